@@ -1,0 +1,3 @@
+//! Networks of p4mvpn routers in network namespaces.
+
+fn main() {}

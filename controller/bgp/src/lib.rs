@@ -1,0 +1,1 @@
+//! A BGP-4 speaker for the VPN families.

@@ -1,0 +1,1 @@
+//! The router's configuration and its validation.

@@ -1,0 +1,1 @@
+//! Forwarding intent as table entries and replication groups.

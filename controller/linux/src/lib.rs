@@ -1,0 +1,1 @@
+//! Packet sockets and network devices on Linux.

@@ -1,0 +1,3 @@
+//! The operator CLI of p4mvpn.
+
+fn main() {}

@@ -1,0 +1,3 @@
+//! The multicast VPN router daemon.
+
+fn main() {}

@@ -1,0 +1,1 @@
+//! A general P4Runtime client.

@@ -1,0 +1,1 @@
+//! PIM and IGMP state machines.

@@ -1,0 +1,1 @@
+//! VRFs, RPF and multicast tunnels.

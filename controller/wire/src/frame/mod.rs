@@ -1,0 +1,1 @@
+//! The headers around control messages.

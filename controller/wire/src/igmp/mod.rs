@@ -1,0 +1,1 @@
+//! IGMP messages (RFC 3376).

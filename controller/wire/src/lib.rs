@@ -1,0 +1,15 @@
+//! Codecs for PIM, IGMP, BGP and their framing: bytes to typed messages and back.
+//!
+//! Decoders accept any input without panicking. A type or family that the router does not speak
+//! decodes to a value that names it; only a broken encoding is an error.
+
+pub mod bgp;
+pub mod frame;
+pub mod igmp;
+pub mod pim;
+
+mod ids;
+mod reader;
+
+pub use ids::{Label, MacAddr, PGroup, ParseError};
+pub use reader::Malformed;

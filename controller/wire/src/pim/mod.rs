@@ -1,0 +1,1 @@
+//! PIM messages (RFC 7761 section 4.9).
