@@ -1,1 +1,11 @@
 //! Packet sockets and network devices on Linux.
+//!
+//! This is the only crate of the workspace with `unsafe` code: a few system calls that no safe
+//! wrapper covers. All of it works in an unprivileged user namespace that owns the network
+//! namespace.
+
+mod offload;
+mod packet_socket;
+
+pub use offload::disable_offloads;
+pub use packet_socket::{MAX_FRAME_LEN, PacketSocket};
