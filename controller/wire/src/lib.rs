@@ -6,6 +6,7 @@
 pub mod bgp;
 pub mod frame;
 pub mod igmp;
+pub mod mdt;
 pub mod pim;
 
 mod ids;

@@ -1,0 +1,81 @@
+//! UDP (RFC 768) and TCP (RFC 9293) headers. Their checksums are not checked.
+
+use crate::Malformed;
+use crate::reader::Reader;
+
+/// A UDP datagram.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Udp<'a> {
+    /// The sender's port.
+    pub source_port: u16,
+    /// The receiver's port.
+    pub destination_port: u16,
+    /// The data.
+    pub payload: &'a [u8],
+}
+
+impl<'a> Udp<'a> {
+    /// Reads a whole datagram.
+    pub fn decode(bytes: &'a [u8]) -> Result<Self, Malformed> {
+        const FIELD: &str = "UDP header";
+        let mut reader = Reader::new(bytes);
+        let source_port = reader.u16(FIELD)?;
+        let destination_port = reader.u16(FIELD)?;
+        let payload_len = reader
+            .u16(FIELD)?
+            .checked_sub(8)
+            .ok_or(Malformed::Invalid("UDP length"))?;
+        let _checksum = reader.u16(FIELD)?;
+        let payload = reader.take(payload_len.into(), "UDP payload")?;
+        Ok(Self {
+            source_port,
+            destination_port,
+            payload,
+        })
+    }
+}
+
+/// A TCP segment.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Tcp<'a> {
+    /// The sender's port.
+    pub source_port: u16,
+    /// The receiver's port.
+    pub destination_port: u16,
+    /// The sequence number.
+    pub sequence: u32,
+    /// Whether the segment opens the connection.
+    pub syn: bool,
+    /// Whether the sender has no more to send.
+    pub fin: bool,
+    /// Whether the sender aborts the connection.
+    pub rst: bool,
+    /// The data.
+    pub payload: &'a [u8],
+}
+
+impl<'a> Tcp<'a> {
+    /// Reads a segment.
+    pub fn decode(bytes: &'a [u8]) -> Result<Self, Malformed> {
+        const FIELD: &str = "TCP header";
+        let mut reader = Reader::new(bytes);
+        let source_port = reader.u16(FIELD)?;
+        let destination_port = reader.u16(FIELD)?;
+        let sequence = reader.u32(FIELD)?;
+        let _acknowledgment = reader.u32(FIELD)?;
+        let [data_offset, flags, ..] = reader.array::<8>(FIELD)?;
+        let option_words = (data_offset >> 4)
+            .checked_sub(5)
+            .ok_or(Malformed::Invalid("TCP data offset"))?;
+        reader.take(usize::from(option_words) * 4, "TCP options")?;
+        Ok(Self {
+            source_port,
+            destination_port,
+            sequence,
+            syn: flags & 0x02 != 0,
+            fin: flags & 0x01 != 0,
+            rst: flags & 0x04 != 0,
+            payload: reader.rest(),
+        })
+    }
+}
