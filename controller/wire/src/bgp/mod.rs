@@ -1,1 +1,32 @@
-//! BGP-4 messages (RFC 4271).
+//! BGP-4 messages (RFC 4271) with the VPNv4 and MDT-SAFI families.
+//!
+//! A [`Framer`] cuts a TCP stream into frames. A speaker reads each with [`Message::decode`]; an
+//! observer that did not see the OPENs uses [`Message::inspect`]. A [`DecodeError`] ends the
+//! session, while the faults that a session survives (RFC 7606) are listed in [`Update::errors`].
+
+mod capability;
+mod error;
+mod family;
+mod framing;
+mod message;
+mod notification;
+mod open;
+mod registry;
+mod route_refresh;
+mod update;
+mod vpn_ids;
+
+pub use capability::{Capability, CapabilityCode};
+pub use error::{AttributeError, DecodeError, Recovery};
+pub use family::{Afi, Family, Safi};
+pub use framing::{Framer, HEADER_LEN, MAX_MESSAGE_LEN, MessageType, encode_keepalive, frame_len};
+pub use message::{Message, Peering};
+pub use notification::{ErrorCode, Notification};
+pub use open::Open;
+pub use route_refresh::RouteRefresh;
+pub use update::{
+    AS_TRANS, Aggregator, AsPath, AsWidth, AttributeType, Community, Connector, ConnectorForm,
+    ExtendedCommunity, Nlri, Origin, PathAttributes, Route, Segment, SegmentKind, SkippedNlri,
+    UnknownAttribute, Update, UpdatePacker,
+};
+pub use vpn_ids::{RouteDistinguisher, RouteTarget};

@@ -1,0 +1,63 @@
+//! Communities (RFC 1997) and extended communities (RFC 4360).
+
+use std::fmt;
+
+use crate::bgp::RouteTarget;
+use crate::bgp::registry::present_as_text;
+
+/// A tag on a route: by convention an AS number, then a value.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Community(pub u32);
+
+impl From<[u8; 4]> for Community {
+    fn from(octets: [u8; 4]) -> Self {
+        Self(u32::from_be_bytes(octets))
+    }
+}
+
+impl fmt::Display for Community {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0 {
+            0xffff_ff01 => out.write_str("no_export"),
+            0xffff_ff02 => out.write_str("no_advertise"),
+            0xffff_ff03 => out.write_str("no_export_subconfed"),
+            other => write!(out, "{}:{}", other >> 16, other & 0xffff),
+        }
+    }
+}
+
+present_as_text!(Community);
+
+/// A typed tag on a route.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct ExtendedCommunity(pub [u8; 8]);
+
+impl ExtendedCommunity {
+    /// The route target, if this is one.
+    pub fn route_target(self) -> Option<RouteTarget> {
+        RouteTarget::from_octets(self.0)
+    }
+}
+
+impl From<[u8; 8]> for ExtendedCommunity {
+    fn from(octets: [u8; 8]) -> Self {
+        Self(octets)
+    }
+}
+
+impl From<RouteTarget> for ExtendedCommunity {
+    fn from(target: RouteTarget) -> Self {
+        Self(target.octets())
+    }
+}
+
+impl fmt::Display for ExtendedCommunity {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.route_target() {
+            Some(target) => write!(out, "target:{target}"),
+            None => write!(out, "{:#018x}", u64::from_be_bytes(self.0)),
+        }
+    }
+}
+
+present_as_text!(ExtendedCommunity);

@@ -1,0 +1,212 @@
+//! The destinations of each family, and their next hops.
+
+use std::fmt;
+use std::net::Ipv4Addr;
+
+use ipnet::Ipv4Net;
+use serde::Serialize;
+
+use crate::bgp::{Family, RouteDistinguisher};
+use crate::reader::{Malformed, Reader};
+use crate::{Label, PGroup};
+
+/// What a VPNv4 length counts before the prefix: one label and an RD (RFC 8277 section 2.2).
+const VPNV4_HEAD_BITS: u8 = 24 + 64;
+/// The draft leaves out this length octet, but every implementation sends it.
+const MDT_BITS: u8 = 128;
+const BOTTOM_OF_STACK: u32 = 1;
+/// Fills the label field of a withdrawal (RFC 8277 section 2.4).
+const NO_LABEL: u32 = 0x80_0000;
+
+/// A destination: the key under which a route is announced, replaced and withdrawn.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[serde(tag = "family", rename_all = "snake_case")]
+pub enum Nlri {
+    /// A prefix outside any VPN.
+    Ipv4Unicast {
+        /// The prefix.
+        prefix: Ipv4Net,
+    },
+    /// A customer prefix (RFC 4364 section 4.3.4).
+    Vpnv4 {
+        /// The distinguisher of the VRF that it comes from.
+        rd: RouteDistinguisher,
+        /// The prefix.
+        prefix: Ipv4Net,
+    },
+    /// A PE's membership of a Default MDT (draft-nalawade-idr-mdt-safi-03 section 5).
+    #[serde(rename = "ipv4_mdt")]
+    Mdt {
+        /// The distinguisher of the VRF at that PE.
+        rd: RouteDistinguisher,
+        /// The PE, which is the source of its tree.
+        pe: Ipv4Addr,
+        /// The group of the Default MDT.
+        group: PGroup,
+    },
+}
+
+/// A destination and how to forward to it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+pub struct Route {
+    /// The destination.
+    #[serde(flatten)]
+    pub nlri: Nlri,
+    /// The label that the next hop expects, in the families that have one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub label: Option<Label>,
+    /// The router to forward to.
+    pub next_hop: Ipv4Addr,
+}
+
+impl Nlri {
+    /// The family that carries this destination.
+    pub fn family(&self) -> Family {
+        match self {
+            Self::Ipv4Unicast { .. } => Family::IPV4_UNICAST,
+            Self::Vpnv4 { .. } => Family::VPNV4,
+            Self::Mdt { .. } => Family::MDT,
+        }
+    }
+
+    /// The route distinguisher, in the families that have one.
+    pub fn rd(&self) -> Option<RouteDistinguisher> {
+        match *self {
+            Self::Ipv4Unicast { .. } => None,
+            Self::Vpnv4 { rd, .. } | Self::Mdt { rd, .. } => Some(rd),
+        }
+    }
+
+    pub(super) fn encode(&self, label: Option<Label>, out: &mut Vec<u8>) {
+        match *self {
+            Self::Ipv4Unicast { prefix } => {
+                out.push(prefix.prefix_len());
+                encode_prefix(prefix, out);
+            }
+            Self::Vpnv4 { rd, prefix } => {
+                let field = label.map_or(NO_LABEL, |label| label.value() << 4 | BOTTOM_OF_STACK);
+                let [_, a, b, c] = field.to_be_bytes();
+                out.extend([VPNV4_HEAD_BITS + prefix.prefix_len(), a, b, c]);
+                out.extend(rd.octets());
+                encode_prefix(prefix, out);
+            }
+            Self::Mdt { rd, pe, group } => {
+                out.push(MDT_BITS);
+                out.extend(rd.octets());
+                out.extend(pe.octets());
+                out.extend(group.0.octets());
+            }
+        }
+    }
+}
+
+impl fmt::Display for Nlri {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Ipv4Unicast { prefix } => prefix.fmt(out),
+            Self::Vpnv4 { rd, prefix } => write!(out, "{rd} {prefix}"),
+            Self::Mdt { rd, pe, group } => write!(out, "{rd} ({pe}, {group})"),
+        }
+    }
+}
+
+type Entry = (Nlri, Option<Label>);
+
+/// How the routes of one family are laid out.
+#[derive(Clone, Copy)]
+pub(super) struct Layout {
+    /// A VPNv4 next hop has a zero RD before its address (RFC 4364 section 4.3.2).
+    next_hop_padding: usize,
+    decode_entry: fn(&mut Reader<'_>) -> Result<Entry, Malformed>,
+}
+
+impl Layout {
+    pub(super) const IPV4_UNICAST: Self = Self {
+        next_hop_padding: 0,
+        decode_entry: decode_ipv4_unicast,
+    };
+    const VPNV4: Self = Self {
+        next_hop_padding: 8,
+        decode_entry: decode_vpnv4,
+    };
+    const MDT: Self = Self {
+        next_hop_padding: 0,
+        decode_entry: decode_mdt,
+    };
+
+    /// The layout of a family that this router speaks.
+    pub(super) fn of(family: Family) -> Option<Self> {
+        match family {
+            Family::IPV4_UNICAST => Some(Self::IPV4_UNICAST),
+            Family::VPNV4 => Some(Self::VPNV4),
+            Family::MDT => Some(Self::MDT),
+            _ => None,
+        }
+    }
+
+    pub(super) fn decode_entries(self, field: &[u8]) -> Result<Vec<Entry>, Malformed> {
+        let mut reader = Reader::new(field);
+        let next = || (!reader.is_empty()).then(|| (self.decode_entry)(&mut reader));
+        std::iter::from_fn(next).collect()
+    }
+
+    pub(super) fn decode_next_hop(self, field: &[u8]) -> Result<Ipv4Addr, Malformed> {
+        match field.get(self.next_hop_padding..) {
+            Some(&[a, b, c, d]) => Ok(Ipv4Addr::new(a, b, c, d)),
+            _ => Err(Malformed::Invalid("next hop length")),
+        }
+    }
+
+    pub(super) fn next_hop_field(self, next_hop: Ipv4Addr) -> Vec<u8> {
+        let mut field = vec![0; self.next_hop_padding];
+        field.extend(next_hop.octets());
+        field
+    }
+}
+
+fn decode_ipv4_unicast(reader: &mut Reader<'_>) -> Result<Entry, Malformed> {
+    let bits = reader.u8("prefix length")?;
+    let prefix = decode_prefix(reader, bits)?;
+    Ok((Nlri::Ipv4Unicast { prefix }, None))
+}
+
+/// There is one label, whatever its S bit says (RFC 8277 section 2.2).
+fn decode_vpnv4(reader: &mut Reader<'_>) -> Result<Entry, Malformed> {
+    let [bits, a, b, c] = reader.array("VPNv4 label")?;
+    let label = Label::from_bits(u32::from_be_bytes([0, a, b, c]) >> 4);
+    let rd = RouteDistinguisher::from_octets(reader.array("route distinguisher")?);
+    let bits = bits.checked_sub(VPNV4_HEAD_BITS);
+    let prefix = decode_prefix(reader, bits.ok_or(Malformed::Invalid("prefix length"))?)?;
+    Ok((Nlri::Vpnv4 { rd, prefix }, Some(label)))
+}
+
+fn decode_mdt(reader: &mut Reader<'_>) -> Result<Entry, Malformed> {
+    if reader.u8("MDT NLRI length")? != MDT_BITS {
+        return Err(Malformed::Invalid("MDT NLRI length"));
+    }
+    let nlri = Nlri::Mdt {
+        rd: RouteDistinguisher::from_octets(reader.array("route distinguisher")?),
+        pe: reader.ipv4("MDT source")?,
+        group: PGroup(reader.ipv4("MDT group")?),
+    };
+    Ok((nlri, None))
+}
+
+/// The bits past the length are irrelevant (RFC 4271 section 4.3), so they are cleared.
+fn decode_prefix(reader: &mut Reader<'_>, bits: u8) -> Result<Ipv4Net, Malformed> {
+    let mut address = [0; 4];
+    let sent = reader.take(bits.div_ceil(8).into(), "prefix")?;
+    address
+        .iter_mut()
+        .zip(sent)
+        .for_each(|(to, from)| *to = *from);
+    let prefix = Ipv4Net::new(address.into(), bits);
+    Ok(prefix
+        .map_err(|_| Malformed::Invalid("prefix length"))?
+        .trunc())
+}
+
+fn encode_prefix(prefix: Ipv4Net, out: &mut Vec<u8>) {
+    let len = prefix.prefix_len().div_ceil(8).into();
+    out.extend(prefix.network().octets().into_iter().take(len));
+}
