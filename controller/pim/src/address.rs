@@ -1,0 +1,100 @@
+//! The names of things, and what the state machines need to know of the address family.
+
+use std::fmt;
+use std::net::{IpAddr, Ipv4Addr};
+use std::ops::RangeInclusive;
+
+use serde::Serialize;
+
+use crate::Discard;
+
+/// The address of a host, a router or a group.
+pub type Address = Ipv4Addr;
+
+/// A range of addresses.
+pub type Prefix = ipnet::Ipv4Net;
+
+pub(crate) const ADDRESS_LEN: usize = 4;
+pub(crate) const IP_HEADER_LEN: usize = 20;
+/// The datagram size that every link carries (RFC 791).
+pub(crate) const MIN_MTU: u16 = 68;
+
+/// The bounds of range queries over keys that hold an address.
+pub(crate) const LOWEST: Address = Ipv4Addr::UNSPECIFIED;
+pub(crate) const HIGHEST: Address = Ipv4Addr::BROADCAST;
+
+/// The groups reserved for source-specific multicast (RFC 4607 section 1).
+pub(crate) const SSM_RANGE: Prefix = Prefix::new_assert(Ipv4Addr::new(232, 0, 0, 0), 8);
+const LINK_LOCAL_GROUPS: Prefix = Prefix::new_assert(Ipv4Addr::new(224, 0, 0, 0), 24);
+
+/// The owner's name for an interface.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+pub struct InterfaceId(pub u16);
+
+impl InterfaceId {
+    pub(crate) const MIN: Self = Self(u16::MIN);
+    pub(crate) const MAX: Self = Self(u16::MAX);
+}
+
+/// An (S,G). These sort by group, then by source.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+pub struct SourceGroup {
+    /// G.
+    pub group: Address,
+    /// S.
+    pub source: Address,
+}
+
+impl SourceGroup {
+    /// The pair (`source`, `group`).
+    pub const fn new(source: Address, group: Address) -> Self {
+        Self { group, source }
+    }
+
+    /// Every (S,G) of one group.
+    pub(crate) fn all_of(group: Address) -> RangeInclusive<Self> {
+        Self::new(LOWEST, group)..=Self::new(HIGHEST, group)
+    }
+
+    /// Refuses a pair for which no tree can exist.
+    pub(crate) fn checked(self) -> Result<Self, Discard> {
+        check_group(self.group)?;
+        is_unicast(self.source)
+            .then_some(self)
+            .ok_or(Discard::InvalidSource)
+    }
+}
+
+impl fmt::Display for SourceGroup {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "({}, {})", self.source, self.group)
+    }
+}
+
+/// Whether a host on some network can own this address.
+pub(crate) fn is_unicast(address: Address) -> bool {
+    matches!(address.octets()[0], 1..224) && !address.is_loopback()
+}
+
+/// Refuses a group that routers do not forward.
+pub(crate) fn check_group(group: Address) -> Result<(), Discard> {
+    if !group.is_multicast() {
+        Err(Discard::InvalidGroup)
+    } else if LINK_LOCAL_GROUPS.contains(&group) {
+        Err(Discard::LinkLocalGroup)
+    } else {
+        Ok(())
+    }
+}
+
+/// Refuses an address of the other family.
+pub(crate) fn from_wire(address: IpAddr) -> Result<Address, Discard> {
+    match address {
+        IpAddr::V4(address) => Ok(address),
+        IpAddr::V6(_) => Err(Discard::OtherFamily),
+    }
+}
+
+pub(crate) fn addresses_of(prefix: Prefix) -> RangeInclusive<Address> {
+    prefix.network()..=prefix.broadcast()
+}

@@ -1,0 +1,216 @@
+//! What the owner decides. The defaults are those of the RFCs.
+
+use std::time::Duration;
+
+use mvpn_wire::pim::HOLDTIME_FOREVER;
+
+use crate::address::{IP_HEADER_LEN, MIN_MTU, SSM_RANGE};
+use crate::{Address, IgmpVersion, Prefix};
+
+/// The settings of an instance.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Config {
+    /// The groups that can be joined only by source (RFC 4604).
+    pub ssm_ranges: Vec<Prefix>,
+    /// Bounds on the state that the network can create.
+    pub limits: Limits,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            ssm_ranges: vec![SSM_RANGE],
+            limits: Limits::default(),
+        }
+    }
+}
+
+impl Config {
+    pub(crate) fn is_ssm(&self, group: Address) -> bool {
+        self.ssm_ranges.iter().any(|range| range.contains(&group))
+    }
+}
+
+/// At a limit, what exists is kept and refreshed, and what is new is counted and refused.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Limits {
+    /// (S,G) routes in the instance.
+    pub routes: usize,
+    /// PIM neighbours on one interface.
+    pub neighbors: usize,
+    /// Secondary addresses of one neighbour.
+    pub secondary_addresses: usize,
+    /// IGMP groups on one interface.
+    pub igmp_groups: usize,
+    /// IGMP source records on one interface, over all its groups.
+    pub igmp_sources: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            routes: 1 << 20,
+            neighbors: 4096,
+            secondary_addresses: 256,
+            igmp_groups: 1 << 17,
+            igmp_sources: 1 << 18,
+        }
+    }
+}
+
+/// The settings of an interface.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct InterfaceConfig {
+    /// The primary address, from which all messages are sent.
+    pub address: Address,
+    /// The subnet that senders must be in. A multicast tunnel has none, and admits any sender.
+    pub subnet: Option<Prefix>,
+    /// The largest IP packet that the link carries.
+    pub mtu: u16,
+    /// `None` turns PIM off. The router then acts as the link's DR.
+    pub pim: Option<PimConfig>,
+    /// `None` turns IGMP off.
+    pub igmp: Option<IgmpConfig>,
+}
+
+impl InterfaceConfig {
+    /// An interface with Ethernet's MTU that runs PIM but not IGMP.
+    pub fn new(address: Address, subnet: Option<Prefix>) -> Self {
+        Self {
+            address,
+            subnet,
+            mtu: 1500,
+            pim: Some(PimConfig::default()),
+            igmp: None,
+        }
+    }
+
+    /// The room in one packet after an IP header without options.
+    pub(crate) fn max_payload(&self) -> usize {
+        usize::from(self.mtu.max(MIN_MTU)) - IP_HEADER_LEN
+    }
+}
+
+/// PIM on one interface (RFC 7761 section 4.11).
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct PimConfig {
+    /// The highest priority wins the DR election.
+    pub dr_priority: u32,
+    /// Our other addresses on the link, which neighbours may have as next hops.
+    pub secondary_addresses: Vec<Address>,
+    /// Hello_Period.
+    pub hello_period: Duration,
+    /// The holdtime of our hellos, rounded up to seconds; `None` for 3.5 periods.
+    pub hello_holdtime: Option<Duration>,
+    /// Triggered_Hello_Delay.
+    pub triggered_hello_delay: Duration,
+    /// t_periodic.
+    pub join_prune_period: Duration,
+    /// The holdtime of our joins, rounded up to seconds; `None` for 3.5 periods.
+    pub join_prune_holdtime: Option<Duration>,
+    /// Propagation_Delay(I).
+    pub propagation_delay: Duration,
+    /// Override_Interval(I).
+    pub override_interval: Duration,
+}
+
+impl Default for PimConfig {
+    fn default() -> Self {
+        Self {
+            dr_priority: 1,
+            secondary_addresses: Vec::new(),
+            hello_period: Duration::from_secs(30),
+            hello_holdtime: None,
+            triggered_hello_delay: Duration::from_secs(5),
+            join_prune_period: Duration::from_secs(60),
+            join_prune_holdtime: None,
+            propagation_delay: Self::PROPAGATION_DELAY_DEFAULT,
+            override_interval: Self::T_OVERRIDE_DEFAULT,
+        }
+    }
+}
+
+impl PimConfig {
+    pub(crate) const PROPAGATION_DELAY_DEFAULT: Duration = Duration::from_millis(500);
+    pub(crate) const T_OVERRIDE_DEFAULT: Duration = Duration::from_millis(2500);
+    pub(crate) const DEFAULT_HELLO_HOLDTIME: u16 = 105;
+
+    pub(crate) fn hello_holdtime_secs(&self) -> u16 {
+        holdtime_secs(self.hello_holdtime, self.hello_period)
+    }
+
+    pub(crate) fn join_prune_holdtime_secs(&self) -> u16 {
+        holdtime_secs(self.join_prune_holdtime, self.join_prune_period)
+    }
+
+    /// Brings every value into the range that the timers and the wire can hold.
+    pub(crate) fn clamped(self) -> Self {
+        const LONGEST_PERIOD: Duration = Duration::from_secs((HOLDTIME_FOREVER as u64 - 1) * 2 / 7);
+        let period = |period: Duration| period.clamp(Duration::from_millis(10), LONGEST_PERIOD);
+        Self {
+            hello_period: period(self.hello_period),
+            join_prune_period: period(self.join_prune_period),
+            triggered_hello_delay: self.triggered_hello_delay.min(LONGEST_PERIOD),
+            propagation_delay: self.propagation_delay.min(Duration::from_millis(0x7fff)),
+            override_interval: self.override_interval.min(Duration::from_millis(0xffff)),
+            ..self
+        }
+    }
+}
+
+fn holdtime_secs(configured: Option<Duration>, period: Duration) -> u16 {
+    let holdtime = configured.unwrap_or(period * 7 / 2);
+    holdtime
+        .as_millis()
+        .div_ceil(1000)
+        .clamp(1, HOLDTIME_FOREVER.into()) as u16
+}
+
+/// IGMP on one interface (RFC 3376 section 8).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct IgmpConfig {
+    /// The version of our queries: that of the oldest router on the link (section 7.3.1).
+    pub version: IgmpVersion,
+    /// The Robustness Variable, which is also the Startup and Last Member Query Count.
+    pub robustness: u8,
+    /// The Query Interval. The Startup Query Interval is a quarter of it.
+    pub query_interval: Duration,
+    /// The Query Response Interval. The wire counts it in tenths of a second.
+    pub query_response_interval: Duration,
+    /// The Last Member Query Interval. The wire counts it in tenths of a second.
+    pub last_member_query_interval: Duration,
+}
+
+impl Default for IgmpConfig {
+    fn default() -> Self {
+        Self {
+            version: IgmpVersion::V3,
+            robustness: 2,
+            query_interval: Duration::from_secs(125),
+            query_response_interval: Duration::from_secs(10),
+            last_member_query_interval: Duration::from_secs(1),
+        }
+    }
+}
+
+impl IgmpConfig {
+    /// Brings every value into the range that the timers and the wire can hold.
+    pub(crate) fn clamped(self) -> Self {
+        const TENTH: Duration = Duration::from_millis(100);
+        const LARGEST_CODE_VALUE: u32 = 31_744;
+        let response = |interval: Duration| interval.clamp(TENTH, TENTH * LARGEST_CODE_VALUE);
+        Self {
+            version: self.version,
+            robustness: self.robustness.max(1),
+            query_interval: self
+                .query_interval
+                .clamp(TENTH, Duration::from_secs(LARGEST_CODE_VALUE.into())),
+            query_response_interval: match self.version {
+                // A version 1 query cannot say otherwise (RFC 1112 appendix I).
+                IgmpVersion::V1 => Duration::from_secs(10),
+                _ => response(self.query_response_interval),
+            },
+            last_member_query_interval: response(self.last_member_query_interval),
+        }
+    }
+}

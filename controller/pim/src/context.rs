@@ -1,0 +1,43 @@
+//! What all the state machines of an instance share.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use rand::rngs::SmallRng;
+use rand::{Rng, SeedableRng};
+
+use crate::timers::{Time, Timers};
+use crate::{Config, Counters, Packet};
+
+#[derive(Debug)]
+pub(crate) struct Context {
+    pub(crate) config: Config,
+    /// The time of the event being handled.
+    pub(crate) now: Time,
+    pub(crate) timers: Timers,
+    pub(crate) outbox: VecDeque<Packet>,
+    pub(crate) counters: Counters,
+    rng: SmallRng,
+}
+
+impl Context {
+    pub(crate) fn new(config: Config, seed: u64) -> Self {
+        Self {
+            config,
+            now: Time::START,
+            timers: Timers::default(),
+            outbox: VecDeque::new(),
+            counters: Counters::default(),
+            rng: SmallRng::seed_from_u64(seed),
+        }
+    }
+
+    /// The RFC's rand(0, `longest`).
+    pub(crate) fn random_delay(&mut self, longest: Duration) -> Duration {
+        self.rng.random_range(Duration::ZERO..=longest)
+    }
+
+    pub(crate) fn random_id(&mut self) -> u32 {
+        self.rng.random()
+    }
+}

@@ -1,0 +1,94 @@
+//! What was sent, received and refused.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+/// Why a message, or one entry of it, had no effect.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, thiserror::Error)]
+#[serde(rename_all = "snake_case")]
+#[allow(missing_docs, reason = "each variant's message describes it")]
+pub enum Discard {
+    #[error("protocol not enabled on the interface")]
+    NotEnabled,
+    #[error("sender has our own address")]
+    OwnAddress,
+    #[error("sender is not a unicast address")]
+    InvalidSender,
+    #[error("sender is outside the subnet")]
+    OffSubnet,
+    #[error("not addressed to all PIM routers")]
+    WrongDestination,
+    #[error("sender is not a PIM neighbor")]
+    NotNeighbor,
+    #[error("address of another family")]
+    OtherFamily,
+    #[error("source is not a unicast host")]
+    InvalidSource,
+    #[error("group is not one multicast address")]
+    InvalidGroup,
+    #[error("link-local group")]
+    LinkLocalGroup,
+    #[error("unsupported PIM message")]
+    UnsupportedPim,
+    #[error("unsupported IGMP message or record")]
+    UnsupportedIgmp,
+    #[error("entry for a shared tree")]
+    SharedTree,
+    #[error("any-source membership in the SSM range")]
+    AnySourceInSsmRange,
+    #[error("record ignored while older IGMP hosts are present")]
+    OlderHostPresent,
+    #[error("route limit reached")]
+    RouteLimit,
+    #[error("neighbor limit reached")]
+    NeighborLimit,
+    #[error("secondary address limit reached")]
+    SecondaryAddressLimit,
+    #[error("IGMP group limit reached")]
+    IgmpGroupLimit,
+    #[error("IGMP source limit reached")]
+    IgmpSourceLimit,
+}
+
+/// Totals since the instance was created.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+pub struct Counters {
+    /// PIM messages received, discarded ones included.
+    pub pim_received: u64,
+    /// PIM messages sent.
+    pub pim_sent: u64,
+    /// IGMP messages received, discarded ones included.
+    pub igmp_received: u64,
+    /// IGMP messages sent.
+    pub igmp_sent: u64,
+    /// Queries heard in a version other than the interface's (RFC 3376 section 7.3.1).
+    pub igmp_version_mismatches: u64,
+    /// Secondary addresses that one neighbour took from another (RFC 7761 section 4.3.4).
+    pub secondary_address_conflicts: u64,
+    /// Messages and entries refused, for each reason that has occurred.
+    pub discards: BTreeMap<Discard, u64>,
+}
+
+impl Counters {
+    /// How often `reason` has occurred.
+    pub fn discarded(&self, reason: Discard) -> u64 {
+        self.discards.get(&reason).copied().unwrap_or(0)
+    }
+
+    /// Counts a refusal, and passes anything else on.
+    pub(crate) fn tally<T>(&mut self, outcome: Result<T, Discard>) -> Option<T> {
+        outcome.map_err(|reason| self.discard(reason)).ok()
+    }
+
+    pub(crate) fn discard(&mut self, reason: Discard) {
+        *self.discards.entry(reason).or_default() += 1;
+    }
+}
+
+/// Counts an event and says whether to log it. Logging thins out as the count doubles, so a
+/// lasting fault cannot flood the log.
+pub(crate) fn count_for_log(counter: &mut u64) -> bool {
+    *counter += 1;
+    counter.is_power_of_two()
+}

@@ -1,0 +1,203 @@
+//! The router side of IGMP on one interface (RFC 3376 sections 6 and 7.3, RFC 4604).
+
+mod group;
+mod querier;
+
+use std::collections::BTreeMap;
+
+use mvpn_wire::igmp::{Message, Query, RecordType};
+
+pub(crate) use group::Group;
+use group::Scope;
+use querier::Querier;
+
+use crate::address::{check_group, is_unicast};
+use crate::context::Context;
+use crate::interface::Link;
+use crate::timers::IgmpTimer;
+use crate::{Address, Discard, IgmpConfig, IgmpVersion};
+
+/// The sources of one group whose [`Group::membership`] is worth asking again.
+#[derive(Debug)]
+pub(crate) struct Update {
+    pub(crate) group: Address,
+    pub(crate) sources: Vec<Address>,
+    /// The filter mode changed, and with it the answer for every source without a record.
+    pub(crate) unlisted_sources: bool,
+}
+
+/// A group record, or the older message that stands for one (section 7.3.2).
+#[derive(Clone, Copy, Debug)]
+struct Record<'a> {
+    kind: RecordType,
+    group: Address,
+    sources: &'a [Address],
+    version: IgmpVersion,
+    reporter: Address,
+}
+
+#[derive(Debug)]
+pub(crate) struct Igmp {
+    pub(crate) querier: Querier,
+    groups: BTreeMap<Address, Group>,
+    /// Source records over all groups.
+    source_count: usize,
+}
+
+impl Igmp {
+    pub(crate) fn start(cx: &mut Context, link: Link, config: IgmpConfig) -> Self {
+        Self {
+            querier: Querier::start(cx, link, config),
+            groups: BTreeMap::new(),
+            source_count: 0,
+        }
+    }
+
+    pub(crate) fn stop(mut self, cx: &mut Context) {
+        while let Some((&address, _)) = self.groups.first_key_value() {
+            self.with_group(cx, address, Group::clear);
+        }
+        self.querier.stop(cx);
+    }
+
+    pub(crate) fn group(&self, address: Address) -> Option<&Group> {
+        self.groups.get(&address)
+    }
+
+    pub(crate) fn groups(&self) -> impl ExactSizeIterator<Item = (Address, &Group)> {
+        self.groups.iter().map(|(&address, group)| (address, group))
+    }
+
+    pub(crate) fn source_count(&self) -> usize {
+        self.source_count
+    }
+
+    pub(crate) fn receive(
+        &mut self,
+        cx: &mut Context,
+        sender: Address,
+        message: &Message,
+    ) -> Result<Vec<Update>, Discard> {
+        // Section 4.2.13: a host without an address reports from zero.
+        if !sender.is_unspecified() {
+            self.querier.link.check_sender(sender)?;
+        }
+        let older = |kind, &group: &Address, version| {
+            vec![Record {
+                kind,
+                group,
+                sources: &[],
+                version,
+                reporter: sender,
+            }]
+        };
+        let records = match message {
+            Message::Query(query) => {
+                self.receive_query(cx, sender, query);
+                Vec::new()
+            }
+            Message::V1Report { group } => older(RecordType::IsExclude, group, IgmpVersion::V1),
+            Message::V2Report { group } => older(RecordType::IsExclude, group, IgmpVersion::V2),
+            Message::Leave { group } => older(RecordType::ToInclude, group, IgmpVersion::V2),
+            Message::V3Report { records } => records
+                .iter()
+                .map(|record| Record {
+                    kind: record.kind,
+                    group: record.group,
+                    sources: &record.sources,
+                    version: IgmpVersion::V3,
+                    reporter: sender,
+                })
+                .collect(),
+            Message::Other { .. } => return Err(Discard::UnsupportedIgmp),
+        };
+        let updates = records.into_iter().filter_map(|record| {
+            let outcome = self.receive_record(cx, record);
+            cx.counters.tally(outcome).flatten()
+        });
+        Ok(updates.collect())
+    }
+
+    fn receive_query(&mut self, cx: &mut Context, sender: Address, query: &Query) {
+        self.querier.hear(cx, sender, query);
+        // Section 6.6.1. The querier has lowered its own timers already.
+        if let Some(address) = query.group
+            && !query.suppress
+            && !self.querier.is_elected()
+        {
+            self.with_group(cx, address, |group, scope| group.hear_query(scope, query));
+        }
+    }
+
+    fn receive_record(
+        &mut self,
+        cx: &mut Context,
+        record: Record<'_>,
+    ) -> Result<Option<Update>, Discard> {
+        check_group(record.group)?;
+        if matches!(record.kind, RecordType::Unknown(_)) {
+            return Err(Discard::UnsupportedIgmp);
+        }
+        if !record.sources.iter().all(|&source| is_unicast(source)) {
+            return Err(Discard::InvalidSource);
+        }
+        // RFC 4604 sections 3.1, 3.5 and 3.7.
+        let excludes = matches!(record.kind, RecordType::IsExclude | RecordType::ToExclude);
+        if cx.config.is_ssm(record.group) && (excludes || record.version < IgmpVersion::V3) {
+            return Err(Discard::AnySourceInSsmRange);
+        }
+
+        // A group without a record is in INCLUDE mode with no sources, which leaves do not change.
+        let includes = record.kind != RecordType::Block && !record.sources.is_empty();
+        if (excludes || includes) && !self.groups.contains_key(&record.group) {
+            if self.groups.len() >= cx.config.limits.igmp_groups {
+                return Err(Discard::IgmpGroupLimit);
+            }
+            self.groups
+                .insert(record.group, Group::new(cx.now, record.reporter));
+        }
+        Ok(self.with_group(cx, record.group, |group, scope| {
+            group.receive(scope, record)
+        }))
+    }
+
+    pub(crate) fn timer_expires(&mut self, cx: &mut Context, timer: IgmpTimer) -> Option<Update> {
+        match timer {
+            IgmpTimer::Querier => {
+                self.querier.timer_expires(cx);
+                None
+            }
+            IgmpTimer::Source(sg) => self.with_group(cx, sg.group, |group, scope| {
+                group.source_timer_expires(scope, sg.source)
+            }),
+            IgmpTimer::Group(address) => self.with_group(cx, address, Group::group_timer_expires),
+            IgmpTimer::Retransmit(address) => self.with_group(cx, address, Group::send_queries),
+        }
+    }
+
+    /// Runs one event of a group's machine, and deletes the record if that leaves it empty.
+    fn with_group(
+        &mut self,
+        cx: &mut Context,
+        address: Address,
+        event: impl FnOnce(&mut Group, &mut Scope<'_>),
+    ) -> Option<Update> {
+        let group = self.groups.get_mut(&address)?;
+        let mut scope = Scope {
+            cx,
+            querier: &self.querier,
+            source_count: &mut self.source_count,
+            update: Update {
+                group: address,
+                sources: Vec::new(),
+                unlisted_sources: false,
+            },
+        };
+        event(group, &mut scope);
+        if group.is_empty() {
+            group.clear(&mut scope);
+            self.groups.remove(&address);
+        }
+        Some(scope.update)
+    }
+}

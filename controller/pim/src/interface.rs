@@ -1,0 +1,198 @@
+//! An interface, and the sending of PIM messages on it (RFC 7761 section 4.3.1).
+
+use std::time::Duration;
+
+use mvpn_wire::pim::{self, ALL_PIM_ROUTERS, Hello, LanPruneDelay};
+
+use crate::address::is_unicast;
+use crate::context::Context;
+use crate::igmp::Igmp;
+use crate::neighbors::{Negotiated, Neighbors};
+use crate::packing::{Batch, pack};
+use crate::timers::{Deadline, Timer};
+use crate::{Address, Discard, InterfaceConfig, InterfaceId, Message, Packet, PimConfig, Prefix};
+
+#[derive(Debug)]
+pub(crate) struct Interface {
+    pub(crate) link: Link,
+    pub(crate) pim: Option<PimInterface>,
+    pub(crate) igmp: Option<Igmp>,
+}
+
+/// What both protocols know of an interface.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Link {
+    pub(crate) id: InterfaceId,
+    pub(crate) address: Address,
+    pub(crate) subnet: Option<Prefix>,
+    pub(crate) max_payload: usize,
+}
+
+impl Link {
+    /// Refuses a sender that cannot be another system on this link.
+    pub(crate) fn check_sender(&self, sender: Address) -> Result<(), Discard> {
+        if sender == self.address {
+            Err(Discard::OwnAddress)
+        } else if !is_unicast(sender) {
+            Err(Discard::InvalidSender)
+        } else if self.subnet.is_some_and(|subnet| !subnet.contains(&sender)) {
+            Err(Discard::OffSubnet)
+        } else {
+            Ok(())
+        }
+    }
+
+    pub(crate) fn send(&self, cx: &mut Context, destination: Address, message: Message) {
+        match message {
+            Message::Pim(_) => cx.counters.pim_sent += 1,
+            Message::Igmp(_) => cx.counters.igmp_sent += 1,
+        }
+        cx.outbox.push_back(Packet {
+            interface: self.id,
+            source: self.address,
+            destination,
+            message,
+        });
+    }
+}
+
+impl Interface {
+    pub(crate) fn start(cx: &mut Context, id: InterfaceId, config: InterfaceConfig) -> Self {
+        let link = Link {
+            id,
+            address: config.address,
+            subnet: config.subnet,
+            max_payload: config.max_payload(),
+        };
+        Self {
+            link,
+            pim: config
+                .pim
+                .map(|pim| PimInterface::start(cx, link, pim.clamped())),
+            igmp: config
+                .igmp
+                .map(|igmp| Igmp::start(cx, link, igmp.clamped())),
+        }
+    }
+
+    /// Says goodbye and stops every timer.
+    pub(crate) fn stop(self, cx: &mut Context) {
+        if let Some(pim) = self.pim {
+            pim.stop(cx);
+        }
+        if let Some(igmp) = self.igmp {
+            igmp.stop(cx);
+        }
+    }
+
+    /// I_am_DR(I). Without PIM there is no election to lose.
+    pub(crate) fn i_am_dr(&self) -> bool {
+        self.pim
+            .as_ref()
+            .is_none_or(|pim| pim.negotiated.dr == self.link.address)
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct PimInterface {
+    pub(crate) link: Link,
+    pub(crate) config: PimConfig,
+    pub(crate) generation_id: u32,
+    pub(crate) neighbors: Neighbors,
+    pub(crate) negotiated: Negotiated,
+    /// Where in t_periodic our refreshes fall, so that routers started together drift apart.
+    pub(crate) join_phase: Duration,
+    hello_timer: Deadline,
+    /// Runs while some neighbour may not have heard us yet.
+    triggered_hello_timer: Deadline,
+}
+
+impl PimInterface {
+    fn start(cx: &mut Context, link: Link, config: PimConfig) -> Self {
+        let neighbors = Neighbors::new(link.id);
+        let mut hello_timer = Deadline::default();
+        let first_hello = cx.now + cx.random_delay(config.triggered_hello_delay);
+        cx.timers
+            .set(Timer::Hello(link.id), &mut hello_timer, first_hello);
+        Self {
+            link,
+            generation_id: cx.random_id(),
+            negotiated: neighbors.negotiate(link.address, &config),
+            neighbors,
+            join_phase: cx.random_delay(config.join_prune_period),
+            config,
+            hello_timer,
+            triggered_hello_timer: Deadline::default(),
+        }
+    }
+
+    fn stop(mut self, cx: &mut Context) {
+        self.send_hello_with_holdtime(cx, 0);
+        cx.timers
+            .stop(Timer::Hello(self.link.id), &mut self.hello_timer);
+        self.neighbors.clear(cx);
+    }
+
+    pub(crate) fn renegotiate(&mut self) {
+        self.negotiated = self.neighbors.negotiate(self.link.address, &self.config);
+    }
+
+    pub(crate) fn hello_timer_expires(&mut self, cx: &mut Context) {
+        self.send_hello(cx);
+        let next = cx.now + self.config.hello_period;
+        cx.timers
+            .set(Timer::Hello(self.link.id), &mut self.hello_timer, next);
+    }
+
+    /// Answers a new or restarted neighbour. One hello serves all that appear before it is sent.
+    pub(crate) fn trigger_hello(&mut self, cx: &mut Context) {
+        if !self.triggered_hello_timer.is_running() {
+            let at = cx.now + cx.random_delay(self.config.triggered_hello_delay);
+            cx.timers.set(
+                Timer::TriggeredHello(self.link.id),
+                &mut self.triggered_hello_timer,
+                at,
+            );
+        }
+    }
+
+    pub(crate) fn send_hello(&mut self, cx: &mut Context) {
+        self.send_hello_with_holdtime(cx, self.config.hello_holdtime_secs());
+    }
+
+    fn send_hello_with_holdtime(&mut self, cx: &mut Context, holdtime: u16) {
+        cx.timers.stop(
+            Timer::TriggeredHello(self.link.id),
+            &mut self.triggered_hello_timer,
+        );
+        let secondaries = self.config.secondary_addresses.iter();
+        let hello = Hello {
+            holdtime: Some(holdtime),
+            lan_prune_delay: Some(LanPruneDelay {
+                tracking_support: false,
+                propagation_delay_ms: self.config.propagation_delay.as_millis() as u16,
+                override_interval_ms: self.config.override_interval.as_millis() as u16,
+            }),
+            dr_priority: Some(self.config.dr_priority),
+            generation_id: Some(self.generation_id),
+            secondary_addresses: secondaries.map(|&address| address.into()).collect(),
+            other_options: Vec::new(),
+        };
+        self.send(cx, pim::Message::Hello(hello));
+    }
+
+    pub(crate) fn send_join_prunes(&mut self, cx: &mut Context, upstream: Address, batch: Batch) {
+        // A neighbour that has not heard our hello would discard these.
+        if self.triggered_hello_timer.is_running() {
+            self.send_hello(cx);
+        }
+        let holdtime = self.config.join_prune_holdtime_secs();
+        for message in pack(batch, upstream, holdtime, self.link.max_payload) {
+            self.send(cx, pim::Message::JoinPrune(message));
+        }
+    }
+
+    fn send(&self, cx: &mut Context, message: pim::Message) {
+        self.link.send(cx, ALL_PIM_ROUTERS, Message::Pim(message));
+    }
+}

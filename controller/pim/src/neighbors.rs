@@ -1,0 +1,259 @@
+//! The PIM neighbours on one link, and what they agree on (RFC 7761 sections 4.3.2 to 4.3.4).
+
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
+use std::mem;
+use std::time::Duration;
+
+use mvpn_wire::pim::{Hello, LanPruneDelay};
+
+use crate::address::{from_wire, is_unicast};
+use crate::context::Context;
+use crate::counters::count_for_log;
+use crate::timers::{Deadline, Time, Timer};
+use crate::{Address, Discard, InterfaceId, PimConfig};
+
+#[derive(Debug)]
+pub(crate) struct Neighbor {
+    pub(crate) up_since: Time,
+    pub(crate) liveness: Deadline,
+    pub(crate) options: Options,
+    /// Sorted.
+    pub(crate) secondary_addresses: Vec<Address>,
+}
+
+/// The options of a neighbour's last hello.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Options {
+    pub(crate) generation_id: Option<u32>,
+    pub(crate) dr_priority: Option<u32>,
+    lan_prune_delay: Option<LanPruneDelay>,
+}
+
+/// What a hello or a timeout changed. A periodic hello changes nothing.
+#[derive(Debug, Default)]
+pub(crate) struct Change {
+    /// The neighbour is new or has a new GenID: it knows nothing of us.
+    pub(crate) started: bool,
+    /// [`Neighbors::negotiate`] may have a new result.
+    pub(crate) renegotiate: bool,
+    /// The addresses that [`Neighbors::nbr`] now maps differently.
+    pub(crate) remapped: Vec<Address>,
+}
+
+/// The values that follow from all the hellos on a link.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Negotiated {
+    /// DR(I).
+    pub(crate) dr: Address,
+    /// Effective_Propagation_Delay(I).
+    pub(crate) propagation_delay: Duration,
+    /// Effective_Override_Interval(I).
+    pub(crate) override_interval: Duration,
+    /// Suppression_Enabled(I).
+    pub(crate) suppression_enabled: bool,
+}
+
+#[derive(Debug)]
+pub(crate) struct Neighbors {
+    interface: InterfaceId,
+    by_primary: BTreeMap<Address, Neighbor>,
+    primary_of_secondary: BTreeMap<Address, Address>,
+}
+
+impl Neighbors {
+    pub(crate) fn new(interface: InterfaceId) -> Self {
+        Self {
+            interface,
+            by_primary: BTreeMap::new(),
+            primary_of_secondary: BTreeMap::new(),
+        }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.by_primary.len()
+    }
+
+    pub(crate) fn get(&self, primary: Address) -> Option<&Neighbor> {
+        self.by_primary.get(&primary)
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = (Address, &Neighbor)> {
+        self.by_primary
+            .iter()
+            .map(|(&primary, neighbor)| (primary, neighbor))
+    }
+
+    /// NBR(I, A): the primary address of the neighbour that owns `address`.
+    pub(crate) fn nbr(&self, address: Address) -> Option<Address> {
+        let owner = || self.primary_of_secondary.get(&address).copied();
+        self.get(address).map(|_| address).or_else(owner)
+    }
+
+    /// Records a hello from `primary`.
+    pub(crate) fn hear(
+        &mut self,
+        cx: &mut Context,
+        primary: Address,
+        hello: &Hello,
+    ) -> Result<Change, Discard> {
+        let holdtime = hello.holdtime.unwrap_or(PimConfig::DEFAULT_HELLO_HOLDTIME);
+        if holdtime == 0 {
+            return Ok(self.remove(cx, primary, "goodbye"));
+        }
+        let options = Options {
+            generation_id: hello.generation_id,
+            dr_priority: hello.dr_priority,
+            lan_prune_delay: hello.lan_prune_delay,
+        };
+        let is_full = self.len() >= cx.config.limits.neighbors;
+        let mut change = Change::default();
+        let neighbor = match self.by_primary.entry(primary) {
+            Entry::Occupied(entry) => {
+                let neighbor = entry.into_mut();
+                let old = mem::replace(&mut neighbor.options, options);
+                change.started = old.generation_id != options.generation_id;
+                change.renegotiate = old != options;
+                neighbor
+            }
+            Entry::Vacant(_) if is_full => return Err(Discard::NeighborLimit),
+            Entry::Vacant(entry) => {
+                change = Change {
+                    started: true,
+                    renegotiate: true,
+                    remapped: vec![primary],
+                };
+                entry.insert(Neighbor {
+                    up_since: cx.now,
+                    liveness: Deadline::default(),
+                    options,
+                    secondary_addresses: Vec::new(),
+                })
+            }
+        };
+        if change.started {
+            neighbor.up_since = cx.now;
+            tracing::info!(interface = self.interface.0, neighbor = %primary, "PIM neighbor up");
+        }
+        let timer = Timer::NeighborLiveness(self.interface, primary);
+        cx.timers.set(
+            timer,
+            &mut neighbor.liveness,
+            cx.now.after_holdtime(holdtime),
+        );
+
+        let listed = listed_secondaries(cx, primary, hello);
+        if listed != neighbor.secondary_addresses {
+            let old = mem::replace(&mut neighbor.secondary_addresses, listed.clone());
+            self.release(&old);
+            self.claim(cx, primary, &listed);
+            change.remapped.extend(old.into_iter().chain(listed));
+        }
+        Ok(change)
+    }
+
+    pub(crate) fn remove(&mut self, cx: &mut Context, primary: Address, reason: &str) -> Change {
+        let Some(mut neighbor) = self.by_primary.remove(&primary) else {
+            return Change::default();
+        };
+        tracing::info!(interface = self.interface.0, neighbor = %primary, reason, "PIM neighbor down");
+        cx.timers.stop(
+            Timer::NeighborLiveness(self.interface, primary),
+            &mut neighbor.liveness,
+        );
+        self.release(&neighbor.secondary_addresses);
+        let mut remapped = neighbor.secondary_addresses;
+        remapped.push(primary);
+        Change {
+            started: false,
+            renegotiate: true,
+            remapped,
+        }
+    }
+
+    pub(crate) fn clear(&mut self, cx: &mut Context) {
+        while let Some((&primary, _)) = self.by_primary.first_key_value() {
+            self.remove(cx, primary, "interface removed");
+        }
+    }
+
+    fn release(&mut self, secondaries: &[Address]) {
+        for address in secondaries {
+            self.primary_of_secondary.remove(address);
+        }
+    }
+
+    /// Section 4.3.4: of two neighbours that list one address, the latest has it.
+    fn claim(&mut self, cx: &mut Context, primary: Address, secondaries: &[Address]) {
+        for &address in secondaries {
+            let former = self.primary_of_secondary.insert(address, primary);
+            if let Some(former) = former.and_then(|former| self.by_primary.get_mut(&former)) {
+                former.secondary_addresses.retain(|&kept| kept != address);
+                if count_for_log(&mut cx.counters.secondary_address_conflicts) {
+                    tracing::warn!(interface = self.interface.0, %address, "two PIM neighbors list one address");
+                }
+            }
+        }
+    }
+
+    pub(crate) fn negotiate(&self, me: Address, config: &PimConfig) -> Negotiated {
+        let mut negotiated = Negotiated {
+            dr: self.dr(me, config.dr_priority),
+            propagation_delay: PimConfig::PROPAGATION_DELAY_DEFAULT,
+            override_interval: PimConfig::T_OVERRIDE_DEFAULT,
+            suppression_enabled: true,
+        };
+        let offers = || {
+            self.by_primary
+                .values()
+                .map(|neighbor| neighbor.options.lan_prune_delay)
+        };
+        let lan_delay_enabled = offers().all(|offer| offer.is_some());
+        if lan_delay_enabled {
+            let longest = |ours, field: fn(LanPruneDelay) -> u16| {
+                let theirs = offers().flatten().map(field).max().unwrap_or(0);
+                Duration::from_millis(theirs.into()).max(ours)
+            };
+            negotiated.propagation_delay =
+                longest(config.propagation_delay, |offer| offer.propagation_delay_ms);
+            negotiated.override_interval =
+                longest(config.override_interval, |offer| offer.override_interval_ms);
+            negotiated.suppression_enabled =
+                offers().flatten().any(|offer| !offer.tracking_support);
+        }
+        negotiated
+    }
+
+    /// Section 4.3.2: the highest priority, if all have one, and then the highest address.
+    fn dr(&self, me: Address, my_priority: u32) -> Address {
+        let rivals = || {
+            self.iter()
+                .map(|(address, neighbor)| (neighbor.options.dr_priority, address))
+        };
+        let all_have_priority = rivals().all(|(priority, _)| priority.is_some());
+        let rank = |(priority, address): (Option<u32>, Address)| {
+            (priority.filter(|_| all_have_priority), address)
+        };
+        let (_, dr) = rivals()
+            .map(rank)
+            .fold(rank((Some(my_priority), me)), Ord::max);
+        dr
+    }
+}
+
+/// The usable part of a hello's Address List, sorted.
+fn listed_secondaries(cx: &mut Context, primary: Address, hello: &Hello) -> Vec<Address> {
+    let mut listed: Vec<_> = hello
+        .secondary_addresses
+        .iter()
+        .filter_map(|&address| from_wire(address).ok())
+        .filter(|&address| address != primary && is_unicast(address))
+        .collect();
+    listed.sort_unstable();
+    listed.dedup();
+    if listed.len() > cx.config.limits.secondary_addresses {
+        listed.truncate(cx.config.limits.secondary_addresses);
+        cx.counters.discard(Discard::SecondaryAddressLimit);
+    }
+    listed
+}

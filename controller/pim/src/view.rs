@@ -1,0 +1,191 @@
+//! Read-only copies of an instance's state, for operators and tests.
+//!
+//! An `expires` of `None` is a timer that is not running.
+
+use std::time::Duration;
+
+use serde::Serialize;
+
+pub use crate::route::Membership;
+use crate::{Address, IgmpVersion, Incoming, InterfaceId, Prefix, SourceGroup};
+
+/// An interface.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Interface {
+    /// The owner's name for it.
+    pub id: InterfaceId,
+    /// Our address on it.
+    pub address: Address,
+    /// Its subnet.
+    pub subnet: Option<Prefix>,
+    /// `None` if PIM is off.
+    pub pim: Option<PimInterface>,
+    /// `None` if IGMP is off.
+    pub igmp: Option<IgmpInterface>,
+}
+
+/// PIM on an interface.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct PimInterface {
+    /// The designated router, which may be this one.
+    pub dr: Address,
+    /// Our priority in that election.
+    pub dr_priority: u32,
+    /// Our generation id.
+    pub generation_id: u32,
+    /// How many neighbours there are.
+    pub neighbors: usize,
+}
+
+/// IGMP on an interface.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct IgmpInterface {
+    /// The configured version.
+    pub version: IgmpVersion,
+    /// The querier, which may be this router.
+    pub querier: Address,
+    /// How many groups have members.
+    pub groups: usize,
+}
+
+/// A PIM neighbour.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Neighbor {
+    /// Where it is.
+    pub interface: InterfaceId,
+    /// Its primary address.
+    pub address: Address,
+    /// Its other addresses.
+    pub secondary_addresses: Vec<Address>,
+    /// The time since it appeared or last restarted.
+    pub uptime: Duration,
+    /// What is left of its holdtime.
+    pub expires: Option<Duration>,
+    /// Its DR priority, if it sends one.
+    pub dr_priority: Option<u32>,
+    /// Its generation id, if it sends one.
+    pub generation_id: Option<u32>,
+    /// Whether it is the link's designated router.
+    pub is_dr: bool,
+}
+
+/// How to read a group's sources (RFC 3376 section 6.2.1).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum FilterMode {
+    /// Only the listed sources are wanted.
+    Include,
+    /// All sources are wanted, except those listed with a stopped timer.
+    Exclude,
+}
+
+/// The members of a group on one interface.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct IgmpGroup {
+    /// Where they are.
+    pub interface: InterfaceId,
+    /// The group.
+    pub group: Address,
+    /// The router filter mode.
+    pub mode: FilterMode,
+    /// The version of the oldest member.
+    pub version: IgmpVersion,
+    /// The time since the first report.
+    pub uptime: Duration,
+    /// The group timer, or in INCLUDE mode the longest source timer.
+    pub expires: Option<Duration>,
+    /// The host last heard.
+    pub last_reporter: Address,
+    /// The source records.
+    pub sources: Vec<IgmpSource>,
+}
+
+/// A source record.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct IgmpSource {
+    /// The source.
+    pub address: Address,
+    /// `None` if the source is excluded.
+    pub expires: Option<Duration>,
+}
+
+/// An (S,G) route.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Route {
+    /// The source and group.
+    pub sg: SourceGroup,
+    /// The time since it was created.
+    pub uptime: Duration,
+    /// The RPF interface.
+    pub incoming: Incoming,
+    /// What is done about the tree towards the source.
+    pub upstream: Upstream,
+    /// Whether the owner joined it.
+    pub local_interest: bool,
+    /// The interfaces that want it. The incoming one may be among them, but gets no copy.
+    pub outgoing: Vec<Outgoing>,
+}
+
+/// The upstream side of a route.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Upstream {
+    /// Joins are sent.
+    Joined {
+        /// RPF'(S,G).
+        neighbor: Address,
+        /// What is left of the Join Timer.
+        next_join: Duration,
+    },
+    /// No join can be sent, as the next hop is not a PIM neighbour.
+    NoNeighbor {
+        /// The unicast next hop.
+        next_hop: Address,
+    },
+    /// No join is needed: the source is on the incoming interface.
+    Connected,
+    /// No join is needed: the source is this router.
+    Local,
+    /// There is no unicast route to the source.
+    NoRoute,
+}
+
+/// An interface of a route, with one or both reasons for it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Outgoing {
+    /// The interface.
+    pub interface: InterfaceId,
+    /// Set if a downstream router joined.
+    pub downstream: Option<Downstream>,
+    /// Set if hosts joined and we are their DR.
+    pub membership: Option<Membership>,
+    /// When the last of the reasons runs out, unless refreshed.
+    pub expires: Option<Duration>,
+}
+
+/// The state of the downstream machine (RFC 7761 section 4.5.2).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Downstream {
+    /// A join is held.
+    Join,
+    /// A prune was heard, and other routers may yet override it.
+    PrunePending,
+}
+
+/// How much an instance holds. All is zero when it has no interfaces and no local interest; an
+/// idle interface adds only one timer for each of its protocols.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+pub struct Usage {
+    /// PIM neighbours.
+    pub neighbors: usize,
+    /// (S,G) routes.
+    pub routes: usize,
+    /// Sources whose RPF is cached.
+    pub rpf_sources: usize,
+    /// IGMP group records.
+    pub igmp_groups: usize,
+    /// IGMP source records.
+    pub igmp_sources: usize,
+    /// Running timers.
+    pub timers: usize,
+}
