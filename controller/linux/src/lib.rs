@@ -1,11 +1,15 @@
-//! Packet sockets and network devices on Linux.
+//! Packet sockets, network devices and routes on Linux.
 //!
 //! This is the only crate of the workspace with `unsafe` code: a few system calls that no safe
 //! wrapper covers. All of it works in an unprivileged user namespace that owns the network
 //! namespace.
 
+mod netlink;
 mod offload;
 mod packet_socket;
 
+pub use netlink::{
+    GatewayRoute, KernelRoute, Link, LinkIndex, LinkSetting, Netlink, RouteAction, RouteWatcher,
+};
 pub use offload::disable_offloads;
 pub use packet_socket::{MAX_FRAME_LEN, PacketSocket};

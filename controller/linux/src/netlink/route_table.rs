@@ -1,0 +1,128 @@
+//! A copy of the kernel's main IPv4 table.
+
+use std::collections::BTreeMap;
+use std::net::Ipv4Addr;
+
+use ipnet::Ipv4Net;
+use rtnetlink::packet_core::{NLM_F_APPEND, NLM_F_REPLACE};
+use rtnetlink::packet_route::AddressFamily;
+use rtnetlink::packet_route::route::{
+    RouteAddress, RouteAttribute, RouteFlags, RouteHeader, RouteMessage, RouteNextHopFlags,
+    RouteType,
+};
+
+use super::LinkIndex;
+
+/// One route of the kernel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct KernelRoute {
+    /// What becomes of a packet.
+    pub action: RouteAction,
+    /// Among routes to one prefix, the lowest wins.
+    pub metric: u32,
+}
+
+/// What a route does with a packet.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RouteAction {
+    /// Sends it on. Of several next hops, this is the live one with the lowest gateway, so the
+    /// choice does not depend on the order in which they were listed.
+    Forward {
+        /// The link that it leaves by.
+        link: LinkIndex,
+        /// The neighbour, unless the prefix is connected.
+        gateway: Option<Ipv4Addr>,
+    },
+    /// Discards it silently.
+    Blackhole,
+    /// Refuses it: the route is `unreachable`, `prohibit` or `throw`, or has no IPv4 next hop.
+    Unreachable,
+}
+
+/// The routes to each prefix in the kernel's own order, in which the first is used.
+#[derive(Debug, Default)]
+pub(super) struct RouteTable(BTreeMap<Ipv4Net, Vec<KernelRoute>>);
+
+impl RouteTable {
+    pub(super) fn best(&self, prefix: Ipv4Net) -> Option<KernelRoute> {
+        self.0.get(&prefix)?.first().copied()
+    }
+
+    pub(super) fn prefixes(&self) -> impl Iterator<Item = Ipv4Net> {
+        self.0.keys().copied()
+    }
+
+    /// `flags`, of the netlink header, place the route among those of the same metric.
+    pub(super) fn add(&mut self, prefix: Ipv4Net, route: KernelRoute, flags: u16) {
+        let routes = self.0.entry(prefix).or_default();
+        // A dump may already have shown what a queued notification tells.
+        if routes.contains(&route) {
+            return;
+        }
+        let first = routes.partition_point(|other| other.metric < route.metric);
+        let end = routes.partition_point(|other| other.metric <= route.metric);
+        if flags & NLM_F_REPLACE != 0 && first < end {
+            routes[first] = route;
+        } else if flags & NLM_F_APPEND != 0 {
+            routes.insert(end, route);
+        } else {
+            routes.insert(first, route);
+        }
+    }
+
+    pub(super) fn remove(&mut self, prefix: Ipv4Net, route: KernelRoute) {
+        if let Some(routes) = self.0.get_mut(&prefix) {
+            routes.retain(|other| *other != route);
+            if routes.is_empty() {
+                self.0.remove(&prefix);
+            }
+        }
+    }
+}
+
+/// Reads a route, unless it is of another table or family or the kernel itself would skip it.
+pub(super) fn decode(message: &RouteMessage) -> Option<(Ipv4Net, KernelRoute)> {
+    let header = &message.header;
+    if header.address_family != AddressFamily::Inet
+        || header.table != RouteHeader::RT_TABLE_MAIN
+        || header.tos != 0
+        || header.flags.contains(RouteFlags::Dead)
+    {
+        return None;
+    }
+    let (mut destination, mut metric, mut hops) = (Ipv4Addr::UNSPECIFIED, 0, Vec::new());
+    for attribute in &message.attributes {
+        match attribute {
+            RouteAttribute::Destination(RouteAddress::Inet(address)) => destination = *address,
+            RouteAttribute::Priority(priority) => metric = *priority,
+            RouteAttribute::Oif(link) => hops.extend(next_hop(*link, &message.attributes)),
+            RouteAttribute::MultiPath(paths) => hops.extend(
+                paths
+                    .iter()
+                    .filter(|path| !path.flags.contains(RouteNextHopFlags::Dead))
+                    .filter_map(|path| next_hop(path.interface_index, &path.attributes)),
+            ),
+            _ => {}
+        }
+    }
+    let action = match (header.kind, hops.into_iter().min()) {
+        (RouteType::Unicast, Some((gateway, link))) => RouteAction::Forward { link, gateway },
+        (RouteType::BlackHole, _) => RouteAction::Blackhole,
+        _ => RouteAction::Unreachable,
+    };
+    let prefix = Ipv4Net::new(destination, header.destination_prefix_length).ok()?;
+    Some((prefix, KernelRoute { action, metric }))
+}
+
+fn next_hop(link: u32, attributes: &[RouteAttribute]) -> Option<(Option<Ipv4Addr>, LinkIndex)> {
+    let mut gateway = None;
+    for attribute in attributes {
+        match attribute {
+            RouteAttribute::Gateway(RouteAddress::Inet(address)) => gateway = Some(*address),
+            // A gateway of another family. Leaving it out would make the prefix look connected.
+            RouteAttribute::Via(_) => return None,
+            _ => {}
+        }
+    }
+    Some((gateway, LinkIndex(link)))
+}
