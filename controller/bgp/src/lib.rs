@@ -1,1 +1,27 @@
 //! A BGP-4 speaker for the VPN families.
+//!
+//! The [`Speaker`] does no I/O and reads no clock. Its owner reports what happens with the
+//! `handle_*` methods, and after any call that changes the speaker it drains three things:
+//!
+//! - [`Speaker::poll_action`]: connections to open, write to and close;
+//! - [`Speaker::poll_event`]: next hops to resolve, and changes of best path;
+//! - [`Speaker::poll_timeout`]: when to call [`Speaker::handle_timeout`].
+//!
+//! Only the routes that the owner originates are advertised.
+
+mod config;
+mod local;
+mod neighbor;
+mod rib;
+mod session;
+mod speaker;
+mod status;
+mod transport;
+
+pub use config::{Config, NeighborConfig};
+pub use local::{LocalRoute, TooManyRouteTargets};
+pub use mvpn_wire::bgp::{ConnectorForm, Family, Nlri, PathAttributes};
+pub use rib::{Event, Path, PathSource, select_best};
+pub use speaker::Speaker;
+pub use status::{MessageCounters, NeighborStatus, RouteStatus, SessionError, State};
+pub use transport::{Action, ConnectionId};

@@ -1,0 +1,77 @@
+//! The routes that this router originates.
+
+use std::collections::BTreeMap;
+use std::net::Ipv4Addr;
+
+use ipnet::Ipv4Net;
+use mvpn_wire::bgp::{Nlri, RouteDistinguisher, RouteTarget};
+use mvpn_wire::{Label, PGroup};
+
+pub(crate) type LocalRoutes = BTreeMap<Nlri, LocalRoute>;
+
+/// A route has more targets than an UPDATE holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0} route targets are more than the {max} that fit", max = LocalRoute::MAX_ROUTE_TARGETS)]
+pub struct TooManyRouteTargets(pub usize);
+
+/// A route to advertise to every peer of its family.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct LocalRoute {
+    /// The destination.
+    pub nlri: Nlri,
+    /// The label of a VPNv4 route.
+    pub label: Option<Label>,
+    /// Where peers, internal or external, send the traffic.
+    pub next_hop: Ipv4Addr,
+    /// The export targets.
+    pub route_targets: Vec<RouteTarget>,
+    /// The address for the Connector attribute.
+    pub connector: Option<Ipv4Addr>,
+}
+
+impl LocalRoute {
+    /// As many targets as leave room in an UPDATE for the other attributes and a few routes.
+    pub const MAX_ROUTE_TARGETS: usize = 480;
+
+    /// A VPNv4 route (RFC 4364 section 4.3.2). The prefix must have no host bits set.
+    pub fn vpnv4(
+        rd: RouteDistinguisher,
+        prefix: Ipv4Net,
+        label: Label,
+        next_hop: Ipv4Addr,
+        route_targets: Vec<RouteTarget>,
+        connector: Option<Ipv4Addr>,
+    ) -> Self {
+        Self {
+            nlri: Nlri::Vpnv4 { rd, prefix },
+            label: Some(label),
+            next_hop,
+            route_targets,
+            connector,
+        }
+    }
+
+    /// An MDT-SAFI route whose next hop is the PE. It needs no targets (RFC 6037 section 4.4.1).
+    pub fn mdt(
+        rd: RouteDistinguisher,
+        pe: Ipv4Addr,
+        group: PGroup,
+        route_targets: Vec<RouteTarget>,
+    ) -> Self {
+        Self {
+            nlri: Nlri::Mdt { rd, pe, group },
+            label: None,
+            next_hop: pe,
+            route_targets,
+            connector: None,
+        }
+    }
+
+    /// Whether one UPDATE can announce both routes. The RD counts, as a Connector may repeat it.
+    pub(crate) fn shares_attributes_with(&self, other: &Self) -> bool {
+        self.next_hop == other.next_hop
+            && self.route_targets == other.route_targets
+            && self.connector == other.connector
+            && (self.connector.is_none() || self.nlri.rd() == other.nlri.rd())
+    }
+}

@@ -1,0 +1,280 @@
+//! One configured peer: getting a connection to it, and keeping only one.
+//!
+//! RFC 4271 runs a state machine for each connection (section 8.2.1). Here Idle, Connect and Active
+//! belong to the neighbour and the later states to each [`Session`], and the numbered events are
+//! those of section 8.1.
+
+mod collision;
+mod lifecycle;
+
+use std::time::Instant;
+
+use mvpn_wire::bgp::Nlri;
+use tracing::{debug, info};
+
+use crate::session::{Ending, Initiator, Session, Statistics};
+use crate::speaker::Shared;
+use crate::{Action, ConnectionId, NeighborConfig, NeighborStatus, SessionError, State};
+use collision::lost_collision;
+use lifecycle::{IdleHold, Phase};
+
+#[derive(Debug)]
+pub(crate) struct Neighbor {
+    config: NeighborConfig,
+    phase: Phase,
+    /// Our connection while TCP sets it up.
+    dialing: Option<ConnectionId>,
+    /// At most one from each end on the way up, and one established.
+    sessions: Vec<Session>,
+    idle_hold: IdleHold,
+    state: State,
+    since: Instant,
+    statistics: Statistics,
+    last_error: Option<SessionError>,
+}
+
+impl Neighbor {
+    /// Events 1 and 4.
+    pub(crate) fn new(now: Instant, config: NeighborConfig, shared: &mut Shared) -> Self {
+        let mut neighbor = Self {
+            config,
+            phase: Phase::Stopped,
+            dialing: None,
+            sessions: Vec::new(),
+            idle_hold: IdleHold::default(),
+            state: State::Idle,
+            since: now,
+            statistics: Statistics::default(),
+            last_error: None,
+        };
+        neighbor.start(now, shared);
+        neighbor.settle(now, shared);
+        neighbor
+    }
+
+    /// Event 16.
+    pub(crate) fn handle_connected(&mut self, now: Instant, id: ConnectionId, shared: &mut Shared) {
+        if self.dialing.take_if(|dialing| *dialing == id).is_some() {
+            self.add_session(now, id, Initiator::Local, shared);
+        }
+    }
+
+    /// Event 17.
+    pub(crate) fn handle_accepted(
+        &mut self,
+        now: Instant,
+        shared: &mut Shared,
+    ) -> Option<ConnectionId> {
+        if self.phase.is_idle() {
+            return None;
+        }
+        // A peer that connects again has given up its last attempt.
+        let abandoned = self.find_session(|session| {
+            session.initiator == Initiator::Remote && session.state() != State::Established
+        });
+        let id = shared.new_connection_id(self.config.address);
+        self.add_session(now, id, Initiator::Remote, shared);
+        if let Some(abandoned) = abandoned {
+            self.dump(now, abandoned, shared);
+        }
+        Some(id)
+    }
+
+    fn add_session(&mut self, now: Instant, id: ConnectionId, by: Initiator, shared: &Shared) {
+        let session = Session::new(now, id, by, shared.local, &self.config);
+        self.sessions.push(session);
+        self.phase = Phase::Connected;
+    }
+
+    pub(crate) fn handle_bytes(
+        &mut self,
+        now: Instant,
+        id: ConnectionId,
+        bytes: &[u8],
+        shared: &mut Shared,
+    ) {
+        if let Some(session) = session_mut(&mut self.sessions, id) {
+            session.push_bytes(bytes);
+        }
+        if let Err(ending) = self.read_messages(now, id, shared) {
+            self.end_session(now, id, ending, shared);
+        }
+    }
+
+    fn read_messages(
+        &mut self,
+        now: Instant,
+        id: ConnectionId,
+        shared: &mut Shared,
+    ) -> Result<(), Ending> {
+        while let Some(session) = session_mut(&mut self.sessions, id)
+            && let Some(message) = session.next_message(&mut self.statistics)?
+        {
+            let before = session.state();
+            session.handle_message(now, message, &self.config, shared)?;
+            if before == State::OpenSent {
+                self.resolve_collision(now, id, shared);
+            }
+        }
+        Ok(())
+    }
+
+    /// Event 18.
+    pub(crate) fn handle_closed(&mut self, now: Instant, id: ConnectionId, shared: &mut Shared) {
+        if self.dialing.take_if(|dialing| *dialing == id).is_none() {
+            self.end_session(now, id, Ending::ConnectionLost, shared);
+        } else if self.sessions.is_empty() {
+            // The RFC passes through Idle here. We restart at once as a listener (event 5), so
+            // that the peer finds us when it comes up, and the ConnectRetryTimer paces our attempts.
+            self.last_error = Some(SessionError::ConnectFailed);
+        }
+    }
+
+    pub(crate) fn poll_timeout(&self) -> Option<Instant> {
+        let sessions = self.sessions.iter().filter_map(Session::poll_timeout);
+        sessions.chain(self.phase.deadline()).min()
+    }
+
+    /// Events 9 and 13, and those of the sessions.
+    pub(crate) fn handle_timeout(&mut self, now: Instant, shared: &mut Shared) {
+        if self
+            .phase
+            .deadline()
+            .is_some_and(|deadline| deadline <= now)
+        {
+            self.start(now, shared);
+        }
+        let mut endings = Vec::new();
+        for session in &mut self.sessions {
+            if let Err(ending) = session.handle_timeout(now, shared) {
+                endings.push((session.id, ending));
+            }
+        }
+        for (id, ending) in endings {
+            self.end_session(now, id, ending, shared);
+        }
+    }
+
+    pub(crate) fn handle_route_change(&mut self, nlri: Nlri, shared: &mut Shared) {
+        for session in &mut self.sessions {
+            session.handle_route_change(nlri, shared);
+        }
+        self.announce_output(shared);
+    }
+
+    pub(crate) fn request_refresh(&mut self, shared: &mut Shared) -> bool {
+        let requested = self.sessions.iter_mut().any(Session::request_refresh);
+        self.announce_output(shared);
+        requested
+    }
+
+    pub(crate) fn poll_transmit(
+        &mut self,
+        now: Instant,
+        id: ConnectionId,
+        shared: &mut Shared,
+    ) -> Option<Vec<u8>> {
+        session_mut(&mut self.sessions, id)?.poll_transmit(now, &mut self.statistics.sent, shared)
+    }
+
+    /// Closes a connection and deletes the routes learned on it.
+    fn end_session(&mut self, now: Instant, id: ConnectionId, ending: Ending, shared: &mut Shared) {
+        let Some(index) = self.sessions.iter().position(|session| session.id == id) else {
+            return;
+        };
+        let session = self.sessions.remove(index);
+        let state = session.state();
+        let (error, farewell) = match ending {
+            Ending::Notify(notification) => (
+                SessionError::Sent(notification.code),
+                session.farewell(&notification, &mut self.statistics.sent),
+            ),
+            Ending::Notified(code) => (SessionError::Received(code), Vec::new()),
+            Ending::ConnectionLost => (SessionError::ConnectionLost, Vec::new()),
+        };
+        shared.actions.push_back(Action::Close {
+            connection: id,
+            farewell,
+        });
+
+        let has_rival = !self.sessions.is_empty();
+        if state != State::Established && lost_collision(error, has_rival) {
+            debug!(connection = %id, %state, %error, "connection closed");
+        } else {
+            info!(connection = %id, %state, %error, "connection closed");
+            self.last_error = Some(error);
+        }
+        if state == State::Established {
+            shared.rib.remove_neighbor(self.config.address);
+            if self.state == State::Established {
+                self.idle_hold
+                    .note_uptime(now.saturating_duration_since(self.since));
+            }
+        }
+        if !has_rival {
+            self.plan_restart(now, state, error, shared);
+        }
+    }
+
+    /// Runs after every event: records a change of state, and tells the owner of new output.
+    pub(crate) fn settle(&mut self, now: Instant, shared: &mut Shared) {
+        let state = match self.leading_session() {
+            Some(session) => session.state(),
+            None if self.phase.is_idle() => State::Idle,
+            None if self.dialing.is_some() => State::Connect,
+            None => State::Active,
+        };
+        if state != self.state {
+            let (neighbor, from) = (self.config.address, self.state);
+            match state {
+                State::Established => info!(%neighbor, "session established"),
+                _ => debug!(%neighbor, %from, to = %state, "state changed"),
+            }
+            (self.state, self.since) = (state, now);
+        }
+        self.announce_output(shared);
+    }
+
+    fn announce_output(&mut self, shared: &mut Shared) {
+        let sends = self.sessions.iter_mut().filter_map(Session::poll_send);
+        shared.actions.extend(sends);
+    }
+
+    fn leading_session(&self) -> Option<&Session> {
+        self.sessions.iter().max_by_key(|session| session.state())
+    }
+
+    fn find_session(&self, matches: impl Fn(&Session) -> bool) -> Option<ConnectionId> {
+        let session = self.sessions.iter().find(|session| matches(session))?;
+        Some(session.id)
+    }
+
+    pub(crate) fn status(&self, shared: &Shared) -> NeighborStatus {
+        let session = self.leading_session();
+        let terms = session.and_then(Session::terms);
+        NeighborStatus {
+            address: self.config.address,
+            asn: self.config.asn,
+            state: self.state,
+            since: self.since,
+            remote_id: terms.map(|terms| terms.peer.router_id),
+            families: terms
+                .iter()
+                .flat_map(|terms| &terms.families)
+                .copied()
+                .collect(),
+            hold_time: terms.map(|terms| terms.hold_time),
+            received: self.statistics.received,
+            sent: self.statistics.sent,
+            malformed_updates: self.statistics.malformed_updates,
+            prefixes_received: shared.rib.count_from(self.config.address),
+            prefixes_sent: session.map_or(0, Session::prefixes_sent),
+            last_error: self.last_error,
+        }
+    }
+}
+
+/// Borrows only the sessions, so that the caller can still lend out the other fields.
+fn session_mut(sessions: &mut [Session], id: ConnectionId) -> Option<&mut Session> {
+    sessions.iter_mut().find(|session| session.id == id)
+}

@@ -1,0 +1,171 @@
+//! The Adj-RIBs-In of all peers and the Loc-RIB, held as one table (RFC 4271 section 3.2).
+
+mod decision;
+mod next_hops;
+mod path;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::net::Ipv4Addr;
+use std::sync::Arc;
+
+use mvpn_wire::bgp::{Nlri, PathAttributes, Route};
+
+pub(crate) use decision::DEFAULT_LOCAL_PREF;
+pub use decision::select_best;
+pub use path::{Path, PathSource};
+
+use crate::RouteStatus;
+use next_hops::NextHops;
+
+/// A change that the owner must follow. Changes that cancel out between two polls are not reported.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Event {
+    /// Paths now use this next hop. They are unusable until `set_next_hop_cost` resolves it, and
+    /// the owner keeps that cost up to date from now on.
+    NextHopInUse(Ipv4Addr),
+    /// No path uses this next hop any more, and its cost is forgotten.
+    NextHopUnused(Ipv4Addr),
+    /// The best learned path to a destination changed, if only in its interior cost.
+    BestPath {
+        /// The destination.
+        nlri: Nlri,
+        /// The path that was last reported.
+        old: Option<Path>,
+        /// The path to use now.
+        new: Option<Path>,
+    },
+}
+
+/// The paths to one destination: one for each peer that sent it.
+#[derive(Debug, Default)]
+struct Destination {
+    paths: Vec<Path>,
+    best: Option<usize>,
+}
+
+impl Destination {
+    fn best(&self) -> Option<&Path> {
+        self.paths.get(self.best?)
+    }
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Rib {
+    destinations: BTreeMap<Nlri, Destination>,
+    by_neighbor: BTreeMap<Ipv4Addr, BTreeSet<Nlri>>,
+    next_hops: NextHops,
+    /// The destinations whose best path is not the one last reported, each with that old path.
+    unreported: BTreeMap<Nlri, Option<Path>>,
+}
+
+impl Rib {
+    /// Adds a path, in place of any that the same peer sent before.
+    pub(crate) fn insert(
+        &mut self,
+        source: PathSource,
+        route: Route,
+        attributes: Arc<PathAttributes>,
+    ) {
+        let (nlri, neighbor) = (route.nlri, source.neighbor);
+        self.by_neighbor.entry(neighbor).or_default().insert(nlri);
+        self.edit(nlri, |paths, next_hops| {
+            let previous = take_path(paths, neighbor);
+            if let Some(previous) = previous.filter(|path| path.next_hop != route.next_hop) {
+                next_hops.release(previous.next_hop, &(nlri, neighbor));
+            }
+            // Most destinations have a path or two, and a vector would start with room for four.
+            paths.reserve_exact(1);
+            paths.push(Path {
+                source,
+                next_hop: route.next_hop,
+                igp_cost: next_hops.acquire(route.next_hop, (nlri, neighbor)),
+                label: route.label,
+                attributes,
+            });
+        });
+    }
+
+    pub(crate) fn remove(&mut self, neighbor: Ipv4Addr, nlri: Nlri) {
+        let held = self.by_neighbor.get_mut(&neighbor);
+        if held.is_some_and(|held| held.remove(&nlri)) {
+            self.remove_path(neighbor, nlri);
+        }
+    }
+
+    pub(crate) fn remove_neighbor(&mut self, neighbor: Ipv4Addr) {
+        for nlri in self.by_neighbor.remove(&neighbor).unwrap_or_default() {
+            self.remove_path(neighbor, nlri);
+        }
+    }
+
+    fn remove_path(&mut self, neighbor: Ipv4Addr, nlri: Nlri) {
+        self.edit(nlri, |paths, next_hops| {
+            if let Some(path) = take_path(paths, neighbor) {
+                next_hops.release(path.next_hop, &(nlri, neighbor));
+            }
+        });
+    }
+
+    pub(crate) fn set_next_hop_cost(&mut self, next_hop: Ipv4Addr, cost: Option<u32>) {
+        for (nlri, _) in self.next_hops.set_cost(next_hop, cost) {
+            self.edit(nlri, |paths, _| {
+                let affected = paths.iter_mut().filter(|path| path.next_hop == next_hop);
+                affected.for_each(|path| path.igp_cost = cost);
+            });
+        }
+    }
+
+    /// Changes the paths to a destination and selects among them again.
+    fn edit(&mut self, nlri: Nlri, change: impl FnOnce(&mut Vec<Path>, &mut NextHops)) {
+        let destination = self.destinations.entry(nlri).or_default();
+        let unreported = self.unreported.remove(&nlri);
+        let reported = unreported.unwrap_or_else(|| destination.best().cloned());
+
+        change(&mut destination.paths, &mut self.next_hops);
+        let best = select_best(destination.paths.iter().enumerate());
+        destination.best = best.map(|(index, _)| index);
+
+        if destination.best() != reported.as_ref() {
+            self.unreported.insert(nlri, reported);
+        }
+        if destination.paths.is_empty() {
+            self.destinations.remove(&nlri);
+        }
+    }
+
+    /// Next hops come first: if the owner resolves each at once, a route that merely moves to a
+    /// new next hop is never reported as lost.
+    pub(crate) fn poll_event(&mut self) -> Option<Event> {
+        self.next_hops.poll_event().or_else(|| {
+            let (nlri, old) = self.unreported.pop_first()?;
+            let new = self.best(&nlri).cloned();
+            Some(Event::BestPath { nlri, old, new })
+        })
+    }
+
+    pub(crate) fn best(&self, nlri: &Nlri) -> Option<&Path> {
+        self.destinations.get(nlri)?.best()
+    }
+
+    pub(crate) fn count_from(&self, neighbor: Ipv4Addr) -> usize {
+        self.by_neighbor.get(&neighbor).map_or(0, BTreeSet::len)
+    }
+
+    pub(crate) fn routes(&self) -> impl Iterator<Item = RouteStatus<'_>> {
+        self.destinations.iter().flat_map(|(&nlri, destination)| {
+            let paths = destination.paths.iter().enumerate();
+            paths.map(move |(index, path)| RouteStatus {
+                nlri,
+                path,
+                best: destination.best == Some(index),
+            })
+        })
+    }
+}
+
+fn take_path(paths: &mut Vec<Path>, neighbor: Ipv4Addr) -> Option<Path> {
+    let index = paths
+        .iter()
+        .position(|path| path.source.neighbor == neighbor)?;
+    Some(paths.remove(index))
+}
