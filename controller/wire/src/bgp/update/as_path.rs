@@ -111,7 +111,7 @@ impl AsPath {
         self.0.iter().flat_map(|segment| &segment.asns).copied()
     }
 
-    /// The AS that the route was learned from; `None` is the local one (RFC 4271 section 9.1.2.2 c).
+    /// The AS that the route came from; `None` is the local one (RFC 4271 section 9.1.2.2 c).
     pub fn neighbor_as(&self) -> Option<u32> {
         let first = self.0.iter().find(|segment| !segment.is_confederation())?;
         let is_ordered = first.kind == SegmentKind::Sequence;
