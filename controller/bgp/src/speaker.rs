@@ -178,7 +178,7 @@ impl Speaker {
         }
     }
 
-    /// Asks a neighbour for all its routes again. `false` if it is not established or cannot answer.
+    /// Asks a neighbour for its routes again. `false` if it is not established or cannot answer.
     pub fn request_refresh(&mut self, address: Ipv4Addr) -> bool {
         let neighbor = self.neighbors.get_mut(&address);
         neighbor.is_some_and(|neighbor| neighbor.request_refresh(&mut self.shared))

@@ -1,4 +1,4 @@
-//! Starting, stopping and restarting a neighbour: Idle, Connect and Active (RFC 4271 section 8.2.2).
+//! Starting, stopping and restarting: Idle, Connect and Active (RFC 4271 section 8.2.2).
 
 use std::time::{Duration, Instant};
 

@@ -125,7 +125,7 @@ impl Neighbor {
             self.end_session(now, id, Ending::ConnectionLost, shared);
         } else if self.sessions.is_empty() {
             // The RFC passes through Idle here. We restart at once as a listener (event 5), so
-            // that the peer finds us when it comes up, and the ConnectRetryTimer paces our attempts.
+            // that the peer finds us when it comes up, and the ConnectRetryTimer paces us.
             self.last_error = Some(SessionError::ConnectFailed);
         }
     }

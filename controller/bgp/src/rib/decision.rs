@@ -9,7 +9,7 @@ pub(crate) const DEFAULT_LOCAL_PREF: u32 = 100;
 
 /// The best of `candidates`, each given with a key of the caller's; the first, if several tie.
 ///
-/// This takes all candidates at once because MULTI_EXIT_DISC makes pairwise comparison intransitive.
+/// It takes them all at once, because MULTI_EXIT_DISC makes pairwise comparison intransitive.
 /// A path whose next hop is unresolved is never chosen (section 9.1.2.1).
 pub fn select_best<'a, K>(
     candidates: impl IntoIterator<Item = (K, &'a Path)>,

@@ -45,7 +45,9 @@ impl AdjRibOut {
 
     pub(super) fn announce(&mut self, nlri: Nlri) {
         self.to_withdraw.remove(&nlri);
-        self.to_announce.insert(nlri);
+        if !self.to_resend.contains(&nlri.family()) {
+            self.to_announce.insert(nlri);
+        }
     }
 
     pub(super) fn withdraw(&mut self, nlri: Nlri) {
