@@ -4,10 +4,12 @@
 //! wrapper covers. All of it works in an unprivileged user namespace that owns the network
 //! namespace.
 
+mod async_socket;
 mod netlink;
 mod offload;
 mod packet_socket;
 
+pub use async_socket::AsyncPacketSocket;
 pub use netlink::{
     GatewayRoute, KernelRoute, Link, LinkIndex, LinkSetting, Netlink, RouteAction, RouteWatcher,
 };
