@@ -46,8 +46,6 @@ pub struct Tcp<'a> {
     pub sequence: u32,
     /// Whether the segment opens the connection.
     pub syn: bool,
-    /// Whether the sender has no more to send.
-    pub fin: bool,
     /// Whether the sender aborts the connection.
     pub rst: bool,
     /// The data.
@@ -73,7 +71,6 @@ impl<'a> Tcp<'a> {
             destination_port,
             sequence,
             syn: flags & 0x02 != 0,
-            fin: flags & 0x01 != 0,
             rst: flags & 0x04 != 0,
             payload: reader.rest(),
         })

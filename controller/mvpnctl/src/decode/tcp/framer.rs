@@ -1,0 +1,84 @@
+//! Cuts a stream into BGP messages. Unlike a speaker, it finds its place again after losing it.
+
+use mvpn_wire::bgp::{self, HEADER_LEN, frame_len};
+
+use crate::decode::record::{Incomplete, Path, Record, Stamp};
+
+const MARKER: [u8; 16] = [0xff; 16];
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Place {
+    /// The capture began in the middle of the connection, perhaps of a message.
+    Unknown,
+    /// The buffer starts with a message.
+    Aligned,
+    /// Octets are skipped up to the next header. The reason has been reported.
+    Lost,
+}
+
+pub(super) struct Framer {
+    path: Path,
+    place: Place,
+    /// Between calls, less than one message.
+    buffer: Vec<u8>,
+    last_stamp: Stamp,
+}
+
+impl Framer {
+    pub(super) fn new(last_stamp: Stamp, path: Path, is_from_start: bool) -> Self {
+        let place = if is_from_start {
+            Place::Aligned
+        } else {
+            Place::Unknown
+        };
+        Self {
+            path,
+            place,
+            buffer: Vec::new(),
+            last_stamp,
+        }
+    }
+
+    pub(super) fn push(&mut self, stamp: Stamp, bytes: &[u8], out: &mut Vec<Record>) {
+        self.last_stamp = stamp;
+        let stream = [&self.buffer, bytes].concat();
+        let mut rest = stream.as_slice();
+        while rest.len() >= HEADER_LEN {
+            match (self.place, frame_len(rest)) {
+                (Place::Unknown, _) if rest.starts_with(&MARKER) => self.place = Place::Aligned,
+                (Place::Unknown, _) => self.lose(stamp, Incomplete::TcpGap, out),
+                (Place::Lost, Ok(_)) => self.place = Place::Aligned,
+                (Place::Lost, Err(_)) => rest = &rest[1..],
+                (Place::Aligned, Ok(None)) => break,
+                (Place::Aligned, Ok(Some(len))) => {
+                    let (message, after) = rest.split_at(len);
+                    out.push(Record::bgp(
+                        stamp,
+                        &self.path,
+                        bgp::Message::inspect(message),
+                    ));
+                    rest = after;
+                }
+                (Place::Aligned, Err(error)) => {
+                    out.push(Record::bgp(stamp, &self.path, Err(error)));
+                    self.place = Place::Lost;
+                }
+            }
+        }
+        self.buffer = rest.to_vec();
+    }
+
+    /// Reports that octets are missing here.
+    pub(super) fn lose(&mut self, stamp: Stamp, why: Incomplete, out: &mut Vec<Record>) {
+        out.push(Record::incomplete(stamp, &self.path, "bgp", why));
+        self.buffer.clear();
+        self.place = Place::Lost;
+    }
+
+    /// Reports a message whose end never came.
+    pub(super) fn finish(mut self, out: &mut Vec<Record>) {
+        if self.place != Place::Lost && !self.buffer.is_empty() {
+            self.lose(self.last_stamp, Incomplete::TcpGap, out);
+        }
+    }
+}
