@@ -1,0 +1,96 @@
+// Where a frame came from, and what kind of packet it holds.
+
+control Admission(inout Headers hdr, inout IngressState md) {
+    action from_core(InterfaceId interface) {
+        hdr.bridge.ingress_interface = interface;
+        md.from_core = 1;
+    }
+
+    action from_site(InterfaceId interface, VrfId vrf) {
+        hdr.bridge.ingress_interface = interface;
+        hdr.bridge.vrf = vrf;
+        md.arrival = interface;
+    }
+
+    action no_interface() {
+        md.drop = DropReason.NO_INTERFACE;
+    }
+
+    // The router's interfaces. VLAN 0 stands for untagged and priority-tagged frames.
+    table ingress_interface {
+        key = {
+            md.ingress_port: exact @name("port");
+            md.vlan: exact @name("vlan");
+        }
+        actions = { from_core; from_site; @defaultonly no_interface; }
+        const default_action = no_interface;
+        size = INTERFACES;
+    }
+
+    action to_router() {
+        md.to_router_mac = 1;
+    }
+
+    // The MAC address of each interface. Unicast is routed only if it was sent there.
+    table router_mac {
+        key = {
+            md.ingress_port: exact @name("port");
+            md.vlan: exact @name("vlan");
+            hdr.ethernet.destination: exact @name("mac");
+        }
+        actions = { to_router; @defaultonly NoAction; }
+        const default_action = NoAction;
+        size = INTERFACES;
+    }
+
+    action refuse(DropReason reason) {
+        md.drop = reason;
+    }
+
+    action punt(PuntReason reason) {
+        hdr.bridge.punt = reason;
+    }
+
+    action look_up(Lookup lookup) {
+        md.lookup = lookup;
+        md.source = hdr.ipv4.source;
+        md.destination = hdr.ipv4.destination;
+    }
+
+    // The first line that matches decides. Control packets come before the checks on sources and
+    // options, because an IGMP report has an option and may come from 0.0.0.0.
+    table packet_kind {
+        key = {
+            md.ether_type: ternary @name("ether_type");
+            md.bad_ipv4: ternary @name("bad");
+            hdr.ipv4.ihl: ternary @name("ihl");
+            hdr.ipv4.protocol: ternary @name("protocol");
+            hdr.ipv4.source: ternary @name("source");
+            hdr.ipv4.destination: ternary @name("destination");
+            md.to_router_mac: ternary @name("to_router_mac");
+        }
+        actions = { refuse; punt; look_up; }
+        const entries = {
+            (ETHERTYPE_ARP, _, _, _, _, _, _): punt(PuntReason.ARP);
+            (ETHERTYPE_IPV4, 1, _, _, _, _, _): refuse(DropReason.MALFORMED);
+            (ETHERTYPE_IPV4, _, _, PROTOCOL_IGMP, _, ANY_GROUP, _): punt(PuntReason.IGMP);
+            (ETHERTYPE_IPV4, _, _, PROTOCOL_PIM, _, LINK_LOCAL_GROUP, _): punt(PuntReason.PIM);
+            (ETHERTYPE_IPV4, _, _, _, _, LINK_LOCAL_GROUP, _): punt(PuntReason.HOST);
+            (ETHERTYPE_IPV4, _, _, _, THIS_NETWORK, _, _): refuse(DropReason.MARTIAN_SOURCE);
+            (ETHERTYPE_IPV4, _, _, _, LOOPBACK, _, _): refuse(DropReason.MARTIAN_SOURCE);
+            (ETHERTYPE_IPV4, _, _, _, CLASS_D_OR_E, _, _): refuse(DropReason.MARTIAN_SOURCE);
+            (ETHERTYPE_IPV4, _, 5, _, _, ANY_GROUP, _): look_up(Lookup.MULTICAST);
+            (ETHERTYPE_IPV4, _, 5, _, _, _, 1): look_up(Lookup.UNICAST);
+            (ETHERTYPE_IPV4, _, 5, _, _, _, 0): refuse(DropReason.WRONG_MAC);
+            (ETHERTYPE_IPV4, _, _, _, _, _, _): refuse(DropReason.IP_OPTIONS);
+        }
+        const default_action = refuse(DropReason.NOT_IPV4);
+    }
+
+    apply {
+        router_mac.apply();
+        if (ingress_interface.apply().hit) {
+            packet_kind.apply();
+        }
+    }
+}

@@ -1,0 +1,159 @@
+// Packet headers, and what each half of the pipeline remembers about a packet.
+
+const bit<16> ETHERTYPE_IPV4 = 0x0800;
+const bit<16> ETHERTYPE_ARP = 0x0806;
+const bit<16> ETHERTYPE_VLAN = 0x8100;
+const bit<16> ETHERTYPE_MPLS = 0x8847;
+
+const bit<8> PROTOCOL_IGMP = 2;
+const bit<8> PROTOCOL_GRE = 47;
+const bit<8> PROTOCOL_PIM = 103;
+
+const bit<16> IPV4_BYTES = 20;
+const bit<16> GRE_BYTES = 4;
+const bit<16> MPLS_BYTES = 4;
+
+#define ANY_GROUP 0xe0000000 &&& 0xf0000000
+#define LINK_LOCAL_GROUP 0xe0000000 &&& 0xffffff00
+// No host sends from 0/8, 127/8 or 224/3 (RFC 1812 section 5.3.7).
+#define THIS_NETWORK 0x00000000 &&& 0xff000000
+#define LOOPBACK 0x7f000000 &&& 0xff000000
+#define CLASS_D_OR_E 0xe0000000 &&& 0xe0000000
+
+@controller_header("packet_in")
+header PacketIn {
+    InterfaceId interface;
+    VrfId vrf;
+    PuntReason reason;
+}
+
+// Without a tunnel, the frame leaves the port as it is. With one, its IPv4 packet enters that
+// multicast tunnel and keeps its TTL.
+@controller_header("packet_out")
+header PacketOut {
+    TunnelId tunnel;
+    @padding bit<7> padding;
+    Port port;
+}
+
+// All that egress knows of ingress. Every copy of a packet gets the same.
+header Bridge {
+    InterfaceId ingress_interface;
+    // Of a unicast packet. A multicast copy is told by its replica id.
+    InterfaceId egress_interface;
+    // Of the customer packet, whether that is bare or inside a tunnel.
+    VrfId vrf;
+    // The tunnel that copies towards the core enter.
+    TunnelId tunnel;
+    PuntReason punt;
+    bit<6> padding;
+    bit<1> from_controller;
+    // The packet came in a tunnel that ends here, so copies towards sites leave it.
+    bit<1> tunnel_ends;
+    bit<12> label_padding;
+    Label label;
+}
+
+const Bridge EMPTY_BRIDGE = { NONE, NONE, PROVIDER, NONE, PuntReason.NONE, 0, 0, 0, 0, 0 };
+
+header Ethernet {
+    MacAddress destination;
+    MacAddress source;
+    bit<16> ether_type;
+}
+
+header Vlan {
+    bit<4> priority;
+    VlanId id;
+    bit<16> ether_type;
+}
+
+header Ipv4 {
+    bit<4> version;
+    bit<4> ihl;
+    bit<6> dscp;
+    bit<2> ecn;
+    bit<16> total_length;
+    bit<16> identification;
+    // The flags and the fragment offset.
+    bit<16> fragment;
+    bit<8> ttl;
+    bit<8> protocol;
+    bit<16> checksum;
+    Ipv4Address source;
+    Ipv4Address destination;
+}
+
+header Gre {
+    bit<16> flags;
+    bit<16> protocol;
+}
+
+header Mpls {
+    Label label;
+    bit<3> traffic_class;
+    bit<1> bottom;
+    bit<8> ttl;
+}
+
+// In wire order. Entering a tunnel adds the encap headers and leaving one removes ipv4, gre and
+// mpls, so no header is ever copied, and a customer's own GRE is payload like any other.
+struct Headers {
+    Bridge bridge;
+    PacketOut packet_out;
+    PacketIn packet_in;
+    Ethernet ethernet;
+    Vlan vlan;
+    Ipv4 encap_ipv4;
+    Gre encap_gre;
+    Mpls encap_mpls;
+    Ipv4 ipv4;
+    Gre gre;
+    Mpls mpls;
+    Ipv4 inner_ipv4;
+}
+
+struct IngressState {
+    // From the architecture.
+    Port ingress_port;
+    bit<1> bad_ipv4;
+    bit<1> bad_inner_ipv4;
+
+    VlanId vlan;
+    bit<16> ether_type;
+    bit<1> from_core;
+    bit<1> to_router_mac;
+    Lookup lookup;
+
+    // Of the packet being routed: the inner one if a tunnel ends here.
+    InterfaceId arrival;
+    Ipv4Address source;
+    Ipv4Address destination;
+
+    InterfaceId provider_rpf;
+    InterfaceId customer_rpf;
+    NextHopId next_hop;
+    SetId core_set;
+    SetId site_set;
+    MeterColor color;
+    // What to count. A packet refused as a leaf may still go on in transit.
+    DropReason drop;
+
+    // To the architecture, which discards a packet that has neither a port nor a group.
+    bit<1> has_egress_port;
+    Port egress_port;
+    GroupId group;
+}
+
+struct EgressState {
+    // From the architecture.
+    bit<1> to_controller;
+    InterfaceId replica;
+
+    VrfId vrf;
+
+    // To the architecture.
+    bool ipv4_changed;
+    bool inner_ipv4_changed;
+    DropReason drop;
+}

@@ -1,0 +1,136 @@
+// Packets from the core: provider trees, and the ends of tunnels. Nothing from a site comes here,
+// so no header that a customer writes can select a VRF.
+
+control Provider(inout Headers hdr, inout IngressState md) {
+    DIRECT_COUNTER provider_sg_counter;
+    DIRECT_COUNTER provider_star_g_counter;
+
+    // `vrf` is the P-group demux: not PROVIDER where this router is a leaf of the tree.
+    // `core_set` is not NONE where it is a transit hop. It may be both.
+    action on_source_tree(InterfaceId rpf, SetId core_set, VrfId vrf) {
+        md.provider_rpf = rpf;
+        md.core_set = core_set;
+        hdr.bridge.vrf = vrf;
+        provider_sg_counter.count();
+    }
+
+    action on_shared_tree(InterfaceId rpf, SetId core_set, VrfId vrf) {
+        md.provider_rpf = rpf;
+        md.core_set = core_set;
+        hdr.bridge.vrf = vrf;
+        provider_star_g_counter.count();
+    }
+
+    action no_provider_tree() {
+        md.drop = DropReason.NO_PROVIDER_TREE;
+        md.lookup = Lookup.NONE;
+    }
+
+    // (S,G) state of the provider's PIM instance, for trees rooted elsewhere.
+    table provider_sg {
+        key = {
+            hdr.ipv4.source: exact @name("source");
+            hdr.ipv4.destination: exact @name("group");
+        }
+        actions = { on_source_tree; @defaultonly NoAction; }
+        const default_action = NoAction;
+        counters = provider_sg_counter;
+        size = PROVIDER_SG_ROUTES;
+    }
+
+    // Its (*,G) state, for sources that have no (S,G).
+    table provider_star_g {
+        key = {
+            hdr.ipv4.destination: exact @name("group");
+        }
+        actions = { on_shared_tree; @defaultonly no_provider_tree; }
+        const default_action = no_provider_tree;
+        counters = provider_star_g_counter;
+        size = PROVIDER_STAR_G_ROUTES;
+    }
+
+    action into_vrf(VrfId vrf) {
+        hdr.bridge.vrf = vrf;
+    }
+
+    // The VPNv4 labels that this router gave out, at the address that their tunnels end on.
+    table vpn_label {
+        key = {
+            hdr.ipv4.destination: exact @name("endpoint");
+            hdr.mpls.label: exact @name("label");
+        }
+        actions = { into_vrf; @defaultonly NoAction; }
+        const default_action = NoAction;
+        size = VRFS;
+    }
+
+    action refuse_payload(DropReason reason) {
+        hdr.bridge.tunnel_ends = 1;
+        md.lookup = Lookup.NONE;
+        md.drop = reason;
+    }
+
+    action punt_payload() {
+        hdr.bridge.tunnel_ends = 1;
+        md.lookup = Lookup.NONE;
+        hdr.bridge.punt = PuntReason.TUNNEL;
+    }
+
+    action route_payload() {
+        hdr.bridge.tunnel_ends = 1;
+        md.arrival = FROM_TUNNEL;
+        md.source = hdr.inner_ipv4.source;
+        md.destination = hdr.inner_ipv4.destination;
+    }
+
+    // What a tunnel that ends here may hold: multicast under a group, unicast under a label.
+    table payload_kind {
+        key = {
+            hdr.inner_ipv4.isValid(): ternary @name("is_ipv4");
+            md.bad_inner_ipv4: ternary @name("bad");
+            md.lookup: ternary @name("lookup");
+            hdr.mpls.isValid(): ternary @name("is_labelled");
+            hdr.inner_ipv4.ihl: ternary @name("ihl");
+            hdr.inner_ipv4.source: ternary @name("source");
+            hdr.inner_ipv4.destination: ternary @name("destination");
+        }
+        actions = { refuse_payload; punt_payload; route_payload; }
+        const entries = {
+            (false, _, _, _, _, _, _): refuse_payload(DropReason.BAD_TUNNEL_PAYLOAD);
+            (_, 1, _, _, _, _, _): refuse_payload(DropReason.MALFORMED);
+            (_, _, _, _, _, THIS_NETWORK, _): refuse_payload(DropReason.MARTIAN_SOURCE);
+            (_, _, _, _, _, LOOPBACK, _): refuse_payload(DropReason.MARTIAN_SOURCE);
+            (_, _, _, _, _, CLASS_D_OR_E, _): refuse_payload(DropReason.MARTIAN_SOURCE);
+            (_, _, Lookup.MULTICAST, false, _, _, LINK_LOCAL_GROUP): punt_payload;
+            (_, _, Lookup.MULTICAST, false, 5, _, ANY_GROUP): route_payload;
+            (_, _, Lookup.UNICAST, _, 5, _, ANY_GROUP): refuse_payload(DropReason.BAD_TUNNEL_PAYLOAD);
+            (_, _, Lookup.UNICAST, _, 5, _, _): route_payload;
+            (_, _, _, _, 5, _, _): refuse_payload(DropReason.BAD_TUNNEL_PAYLOAD);
+        }
+        const default_action = refuse_payload(DropReason.IP_OPTIONS);
+    }
+
+    action fail_provider_rpf() {
+        md.drop = DropReason.PROVIDER_RPF;
+        md.lookup = Lookup.NONE;
+        md.core_set = NONE;
+    }
+
+    apply {
+        if (md.lookup == Lookup.MULTICAST) {
+            if (provider_sg.apply().miss) {
+                provider_star_g.apply();
+            }
+        } else if (md.lookup == Lookup.UNICAST && hdr.mpls.isValid()) {
+            vpn_label.apply();
+        }
+
+        if (md.lookup == Lookup.MULTICAST && md.provider_rpf != hdr.bridge.ingress_interface) {
+            fail_provider_rpf();
+        } else if (hdr.bridge.vrf != PROVIDER) {
+            payload_kind.apply();
+        } else if (md.lookup == Lookup.MULTICAST) {
+            md.lookup = Lookup.NONE;
+        }
+    }
+}

@@ -1,0 +1,17 @@
+// Every table size. The controller learns them from P4Info.
+
+const bit<32> VRFS = 1024;
+const bit<32> INTERFACES = 4096;
+const bit<32> PROVIDER_SG_ROUTES = 131072;
+const bit<32> PROVIDER_STAR_G_ROUTES = 4096;
+const bit<32> CUSTOMER_SG_ROUTES = 131072;
+const bit<32> CUSTOMER_STAR_G_ROUTES = 8192;
+const bit<32> UNICAST_ROUTES = 32768;
+const bit<32> NEXT_HOPS = 8192;
+const bit<32> TUNNELS = 8192;
+const bit<32> REPLICATIONS = 16384;
+
+// One policer for each punt reason in each VRF.
+const bit<32> PUNT_POLICERS = 8192;
+// One counter for each value of DropReason, with room to grow.
+const bit<32> DROP_REASONS = 64;

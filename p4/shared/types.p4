@@ -1,0 +1,67 @@
+// Identifiers that the controller assigns, and the reasons that the pipeline gives.
+
+typedef bit<48> MacAddress;
+typedef bit<32> Ipv4Address;
+typedef bit<12> VlanId;
+typedef bit<20> Label;
+
+typedef bit<16> InterfaceId;
+typedef bit<16> VrfId;
+typedef bit<16> TunnelId;
+typedef bit<16> NextHopId;
+typedef bit<16> GroupId;
+typedef bit<16> PolicerId;
+// Names a set of outgoing interfaces. See replication.p4.
+typedef bit<16> SetId;
+
+// Zero means "none" in every id above. For a VRF, that is the provider's own network.
+const bit<16> NONE = 0;
+const VrfId PROVIDER = 0;
+// A packet taken out of a tunnel has no interface of its VRF behind it.
+const InterfaceId FROM_TUNNEL = 0;
+
+enum bit<8> PuntReason {
+    NONE = 0,
+    ARP = 1,
+    IGMP = 2,
+    PIM = 3,
+    // For the router's own IP stack: one of its addresses, or a link-local group.
+    HOST = 4,
+    // For a connected host whose MAC address is not known yet.
+    GLEAN = 5,
+    // A link-local packet inside a multicast tunnel. It arrives with its outer headers.
+    TUNNEL = 6
+}
+
+enum bit<8> DropReason {
+    NONE = 0,
+    NO_INTERFACE = 1,
+    NOT_IPV4 = 2,
+    MALFORMED = 3,
+    MARTIAN_SOURCE = 4,
+    IP_OPTIONS = 5,
+    WRONG_MAC = 6,
+    NO_PROVIDER_TREE = 7,
+    PROVIDER_RPF = 8,
+    UNKNOWN_LABEL = 9,
+    BAD_TUNNEL_PAYLOAD = 10,
+    NO_CUSTOMER_ROUTE = 11,
+    CUSTOMER_RPF = 12,
+    NO_ROUTE = 13,
+    TUNNEL_TO_TUNNEL = 14,
+    NO_TUNNEL = 15,
+    NO_NEXT_HOP = 16,
+    NO_RECEIVERS = 17,
+    PUNT_UNWANTED = 18,
+    PUNT_POLICED = 19,
+    NO_EGRESS_INTERFACE = 20,
+    WRONG_VRF = 21,
+    TTL_EXPIRED = 22
+}
+
+// Which lookup a packet goes to next.
+enum bit<8> Lookup {
+    NONE = 0,
+    UNICAST = 1,
+    MULTICAST = 2
+}

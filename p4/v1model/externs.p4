@@ -1,0 +1,17 @@
+// What the shared controls need from an architecture, in v1model's terms.
+
+#include <core.p4>
+#include <v1model.p4>
+
+typedef bit<9> Port;
+// Start the switch with --cpu-port 510.
+const Port CPU_PORT = 510;
+
+typedef bit<2> MeterColor;
+const MeterColor METER_RED = 2;
+
+#define DIRECT_COUNTER direct_counter(CounterType.packets_and_bytes)
+#define PACKET_COUNTER(size) counter(size, CounterType.packets)
+#define COUNT(counters, reason) counters.count((bit<32>)(bit<8>)reason)
+#define PACKET_METER(size) meter(size, MeterType.packets)
+#define EXECUTE_METER(meters, index, color) meters.execute_meter((bit<32>)index, color)
