@@ -1,0 +1,116 @@
+//! Showing a report.
+
+use std::fs;
+
+use super::table::align;
+use super::{BOLD, Console, GREEN, RED};
+use crate::network::Network;
+use crate::report::{Flow, Report};
+
+const HEADER: [&str; 9] = [
+    "VPN",
+    "FROM",
+    "GROUP",
+    "TO",
+    "EXPECT",
+    "SENT",
+    "RECEIVED",
+    "DUPLICATES",
+    "ON LINK",
+];
+const LOG_TAIL_LINES: usize = 15;
+
+impl Console {
+    pub(crate) fn results(&self, report: &Report) {
+        let flows: Vec<_> = report.flows.iter().chain(&report.unicast).collect();
+        if flows.is_empty() {
+            let verdict = self.paint(RED, "FAILED");
+            return self.line(format_args!("\n{verdict} before any traffic was counted"));
+        }
+        self.heading("Results");
+        self.flows(&flows);
+        let sum = |count: fn(&Flow) -> u64| flows.iter().map(|flow| count(flow)).sum::<u64>();
+        let due = sum(|flow| if flow.expected { flow.sent } else { 0 });
+        let delivered = sum(|flow| if flow.expected { flow.received } else { 0 });
+        let duplicates = sum(|flow| flow.duplicates);
+        let stray = sum(|flow| if flow.due_at_site { 0 } else { flow.on_link });
+        let (colour, verdict) = if report.passed {
+            (GREEN, "PASSED")
+        } else {
+            (RED, "FAILED")
+        };
+        self.line(format_args!(
+            "\n{}: {delivered} of {due} delivered, {duplicates} duplicated, \
+             {stray} to sites not joined, {} leaked",
+            self.paint(colour, verdict),
+            report.leaked,
+        ));
+    }
+
+    /// One table, with the rows of each phase under its name.
+    fn flows(&self, flows: &[&Flow]) {
+        let mut rows = vec![HEADER.map(str::to_owned)];
+        rows.extend(flows.iter().map(|flow| row(flow)));
+        let lines = align(&rows);
+        self.line(format_args!("  {}", lines[0]));
+
+        let mut phases: Vec<&str> = Vec::new();
+        for flow in flows {
+            if !phases.contains(&flow.phase.as_str()) {
+                phases.push(&flow.phase);
+            }
+        }
+        for phase in phases {
+            self.line(format_args!("  {}", self.paint(BOLD, phase)));
+            for (flow, line) in flows
+                .iter()
+                .zip(&lines[1..])
+                .filter(|(flow, _)| flow.phase == phase)
+            {
+                let verdict = self.verdict(flow.fault().is_none());
+                self.line(format_args!("  {line}  {}", verdict.trim_end()));
+            }
+        }
+    }
+
+    /// Tells, on standard error, what did not hold and what the routers concerned last said.
+    pub(crate) fn explain(report: &Report, network: &Network) {
+        eprintln!("\nWhat did not hold:");
+        for failure in &report.failures {
+            eprintln!("  {}", failure.what);
+        }
+        for process in network.processes() {
+            if !report
+                .failures
+                .iter()
+                .any(|failure| failure.routers.contains(&process.router))
+            {
+                continue;
+            }
+            let log = fs::read(&process.log).unwrap_or_default();
+            let log = String::from_utf8_lossy(&log);
+            let lines: Vec<_> = log.lines().collect();
+            if !lines.is_empty() {
+                eprintln!("\nThe end of the log of {}:", process.title);
+            }
+            for line in &lines[lines.len().saturating_sub(LOG_TAIL_LINES)..] {
+                eprintln!("  {line}");
+            }
+        }
+    }
+}
+
+fn row(flow: &Flow) -> [String; 9] {
+    [
+        flow.vpn.clone(),
+        flow.sender.clone(),
+        flow.group
+            .map_or("unicast".to_owned(), |group| group.to_string()),
+        flow.receiver.clone(),
+        if flow.expected { "all" } else { "none" }.to_owned(),
+        flow.sent.to_string(),
+        flow.received.to_string(),
+        flow.duplicates.to_string(),
+        flow.on_link.to_string(),
+    ]
+}

@@ -1,0 +1,98 @@
+//! Showing scenarios and their networks.
+
+use super::table::align;
+use super::{BOLD, Console};
+use crate::programs::SwitchKind;
+use crate::scenario::{Port, RouterId, Scenario};
+
+impl Console {
+    /// Opens a run: the network, and the heading of its first steps.
+    pub(crate) fn topology(&self, scenario: &Scenario, switch: SwitchKind) {
+        self.line(self.paint(BOLD, format_args!("{}, on {switch}", scenario.name)));
+        self.line(&scenario.description);
+        self.nodes(scenario);
+        self.heading("Provider network");
+    }
+
+    pub(crate) fn list(&self, built_in: &[Scenario], standing: Option<&Scenario>) {
+        self.line(self.paint(BOLD, "Built-in scenarios"));
+        let row = |scenario: &Scenario| [scenario.name.clone(), scenario.description.clone()];
+        for line in align(&Vec::from_iter(built_in.iter().map(row))) {
+            self.line(line.trim_end());
+        }
+        if let Some(scenario) = standing {
+            self.heading(format_args!("Running: {}", scenario.name));
+            self.nodes(scenario);
+        }
+    }
+
+    /// What to try on a lab that is left standing.
+    pub(crate) fn hints(&self, scenario: &Scenario) {
+        self.heading("The lab is up. Try:");
+        let mut members = scenario.phases.iter().flat_map(|phase| &phase.members);
+        if let Some(member) = members.next() {
+            let (source, group) = (&scenario[member.channel.source], member.channel.group);
+            let (receiver, address) = (&scenario[member.host].name, source.address.addr());
+            self.line(format_args!(
+                "  mvpn-lab exec {receiver} -- mvpn-lab receive {address} {group} &"
+            ));
+            self.line(format_args!(
+                "  mvpn-lab exec {} -- mvpn-lab send {group}",
+                source.name
+            ));
+        }
+        if let Some(router) = scenario.routers.first() {
+            self.line(format_args!(
+                "  mvpn-lab exec {} -- mvpnctl show mroute",
+                router.name
+            ));
+        }
+        self.line("  mvpn-lab down");
+    }
+
+    fn nodes(&self, scenario: &Scenario) {
+        self.line("");
+        for id in scenario.router_ids() {
+            let (name, config) = (&scenario[id].name, &scenario[id].config);
+            let vrfs = config.vrfs.iter().map(|vrf| match &vrf.mdt {
+                Some(mdt) => format!("{} on MDT {}", vrf.name, mdt.default_group),
+                None => vrf.name.clone(),
+            });
+            let role = match Vec::from_iter(vrfs).join(", ") {
+                vrfs if vrfs.is_empty() => "core router".to_owned(),
+                vrfs => format!("PE for {vrfs}"),
+            };
+            let name = self.paint(BOLD, name);
+            self.line(format_args!("  {name}  {}  {role}", config.router.address));
+            for line in align(&cables(scenario, id)) {
+                self.line(format_args!("  {}", line.trim_end()));
+            }
+        }
+    }
+}
+
+/// What is plugged into a router.
+fn cables(scenario: &Scenario, router: RouterId) -> Vec<[String; 3]> {
+    let label = |port: Port| format!("port {}", port.number);
+    let mut rows = Vec::new();
+    for port in scenario.ports_of(router) {
+        for (near, far) in scenario.links.iter().flat_map(|&[a, b]| [(a, b), (b, a)]) {
+            if near == port {
+                rows.push([
+                    label(port),
+                    format!("=== {}", scenario[far.router].name),
+                    label(far),
+                ]);
+            }
+        }
+        for host in scenario.hosts.iter().filter(|host| host.site.port == port) {
+            let vlan = host.site.vlan.map(|vlan| format!(" vlan {vlan}"));
+            rows.push([
+                label(port) + &vlan.unwrap_or_default(),
+                format!("--- {}", host.name),
+                format!("{} in VPN {}", host.address.addr(), host.vpn),
+            ]);
+        }
+    }
+    rows
+}

@@ -1,0 +1,155 @@
+//! The first process of the sandbox, which does the lab's work.
+
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use anyhow::Result;
+use nix::unistd::Uid;
+use serde::{Deserialize, Serialize};
+
+use crate::console::Console;
+use crate::network::Network;
+use crate::programs::Programs;
+use crate::report::Report;
+use crate::sandbox::{self, Doorbell, Lifeline};
+use crate::scenario::{Scenario, Source};
+use crate::trial::Trial;
+
+/// What the outer command asks for.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Order {
+    pub(crate) source: Source,
+    pub(crate) programs: Programs,
+    pub(crate) task: Task,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) enum Task {
+    Run {
+        json: bool,
+        pcap: Option<PathBuf>,
+    },
+    Stand {
+        /// The user as the machine knows them. In a user namespace we are root.
+        owner: u32,
+        name: String,
+    },
+}
+
+pub(crate) fn main() -> Result<ExitCode> {
+    // One thread: a namespace that it visits is then where sockets and processes are made.
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()?;
+    runtime.block_on(async {
+        let (lifeline, order): (_, Order) = Lifeline::accept().await?;
+        let lab = Lab {
+            scenario: order.source.parse()?,
+            programs: order.programs,
+            lifeline,
+        };
+        match order.task {
+            Task::Run { json, pcap } => lab.run(json, pcap.as_deref()).await,
+            Task::Stand { owner, name } => {
+                let doorbell = Doorbell::install(Uid::from_raw(owner), &name)?;
+                lab.stand(doorbell, &order.source).await
+            }
+        }
+    })
+}
+
+struct Lab {
+    scenario: Scenario,
+    programs: Programs,
+    lifeline: Lifeline,
+}
+
+/// How far to take a trial.
+enum Extent {
+    Convergence,
+    AllPhases,
+}
+
+impl Lab {
+    async fn run(mut self, json: bool, pcap: Option<&Path>) -> Result<ExitCode> {
+        let console = if json {
+            Console::silent()
+        } else {
+            Console::new()
+        };
+        let mut network = self.build(&console, pcap).await?;
+        let report = self
+            .try_out(&mut network, &console, Extent::AllPhases)
+            .await?;
+        let Some(report) = report else {
+            return Ok(ExitCode::FAILURE);
+        };
+        if json {
+            Console::new().line(serde_json::to_string(&report)?);
+        }
+        console.results(&report);
+        if report.passed {
+            return Ok(ExitCode::SUCCESS);
+        }
+        Console::explain(&report, &network);
+        Ok(ExitCode::FAILURE)
+    }
+
+    async fn stand(mut self, doorbell: Doorbell, source: &Source) -> Result<ExitCode> {
+        let console = Console::new();
+        let mut network = self.build(&console, None).await?;
+        let report = self
+            .try_out(&mut network, &console, Extent::Convergence)
+            .await?;
+        let Some(report) = report else {
+            return Ok(ExitCode::FAILURE);
+        };
+        if !report.passed {
+            Console::explain(&report, &network);
+            return Ok(ExitCode::FAILURE);
+        }
+        doorbell.post(source)?;
+        console.hints(&self.scenario);
+        self.lifeline.detach().await?;
+        // A person may stop a router to see what happens, so that no longer ends the lab.
+        let reap = async {
+            loop {
+                network.watch().await?;
+            }
+        };
+        tokio::select! {
+            result = doorbell.answer() => Ok(result.map(|()| ExitCode::SUCCESS)?),
+            error = reap => error,
+        }
+    }
+
+    async fn build(&self, console: &Console, pcap: Option<&Path>) -> Result<Network> {
+        sandbox::seal()?;
+        console.topology(&self.scenario, self.programs.kind);
+        let step = console.step("namespaces, links and processes");
+        let network = Network::build(&self.scenario, &self.programs, pcap).await;
+        step.finish(network.is_ok());
+        network
+    }
+
+    /// Has no report if it was interrupted.
+    async fn try_out(
+        &mut self,
+        network: &mut Network,
+        console: &Console,
+        extent: Extent,
+    ) -> Result<Option<Report>> {
+        let (phases, endpoints) = match extent {
+            Extent::Convergence => (&[][..], Vec::new()),
+            Extent::AllPhases => (&self.scenario.phases[..], network.open_endpoints()?),
+        };
+        let mut trial = Trial::new(&self.scenario, endpoints, console)?;
+        let outcome = tokio::select! {
+            result = trial.run(phases) => Some(result.map(|()| None)?),
+            casualty = network.watch() => Some(Some(casualty?)),
+            () = self.lifeline.cut() => None,
+        };
+        network.flush_captures()?;
+        Ok(outcome.map(|casualty| trial.report(self.programs.kind, casualty)))
+    }
+}

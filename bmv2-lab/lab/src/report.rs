@@ -1,0 +1,119 @@
+//! What a run found. Its serde form is what `run --json` prints.
+
+use std::net::Ipv4Addr;
+
+use serde::Serialize;
+
+use crate::programs::SwitchKind;
+use crate::scenario::RouterId;
+
+#[derive(Serialize)]
+pub(crate) struct Report {
+    pub(crate) scenario: String,
+    pub(crate) switch: SwitchKind,
+    pub(crate) passed: bool,
+    /// Packets seen on the link of a host of another VPN.
+    pub(crate) leaked: u64,
+    pub(crate) flows: Vec<Flow>,
+    pub(crate) unicast: Vec<Flow>,
+    pub(crate) failures: Vec<Failure>,
+}
+
+/// What one host saw of one stream in one phase.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Flow {
+    pub(crate) phase: String,
+    pub(crate) vpn: String,
+    pub(crate) sender: String,
+    pub(crate) source: Ipv4Addr,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) group: Option<Ipv4Addr>,
+    pub(crate) receiver: String,
+    pub(crate) expected: bool,
+    /// Whether the sender, or any host that should receive, is on the receiver's LAN.
+    #[serde(skip)]
+    pub(crate) due_at_site: bool,
+    pub(crate) sent: u64,
+    /// Distinct sequence numbers on the UDP socket.
+    pub(crate) received: u64,
+    pub(crate) duplicates: u64,
+    /// Frames on the receiver's link, which also shows those that its kernel discards.
+    pub(crate) on_link: u64,
+}
+
+impl Flow {
+    /// What is wrong with it, if anything.
+    pub(crate) fn fault(&self) -> Option<String> {
+        let Self {
+            sent,
+            received,
+            duplicates,
+            on_link,
+            ..
+        } = *self;
+        if self.expected && received != sent {
+            Some(format!("{received} of {sent} packets arrived"))
+        } else if duplicates > 0 {
+            Some(format!("{duplicates} packets arrived again"))
+        } else if !self.expected && received > 0 {
+            Some(format!("{received} packets arrived without a join"))
+        } else if !self.due_at_site && on_link > 0 {
+            Some(format!(
+                "{on_link} packets reached a site where nobody is joined"
+            ))
+        } else {
+            None
+        }
+    }
+}
+
+/// Something that did not hold.
+#[derive(Clone, Debug, Serialize)]
+#[serde(transparent)]
+pub(crate) struct Failure {
+    pub(crate) what: String,
+    /// Those whose logs may tell why.
+    #[serde(skip)]
+    pub(crate) routers: Vec<RouterId>,
+}
+
+impl Failure {
+    pub(crate) fn at(routers: impl IntoIterator<Item = RouterId>, what: String) -> Self {
+        let routers = routers.into_iter().collect();
+        Self { what, routers }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_flow_holds_only_if_each_packet_came_once_to_where_it_was_due() {
+        for (expected, due_at_site, received, duplicates, on_link, holds) in [
+            (true, true, 10, 0, 10, true),
+            (true, true, 9, 0, 10, false),
+            (true, true, 10, 1, 11, false),
+            (false, false, 0, 0, 0, true),
+            (false, false, 0, 0, 1, false),
+            (false, true, 0, 0, 10, true),
+            (false, true, 1, 0, 10, false),
+        ] {
+            let flow = Flow {
+                phase: "joined".into(),
+                vpn: "red".into(),
+                sender: "red1".into(),
+                source: Ipv4Addr::new(192, 168, 1, 10),
+                group: Some(Ipv4Addr::new(232, 1, 1, 1)),
+                receiver: "red2".into(),
+                expected,
+                due_at_site,
+                sent: 10,
+                received,
+                duplicates,
+                on_link,
+            };
+            assert_eq!(flow.fault().is_none(), holds, "{flow:?}");
+        }
+    }
+}

@@ -1,0 +1,118 @@
+//! A scenario as it is written, with the position of each value that may be at fault.
+
+use std::net::Ipv4Addr;
+
+use ipnet::Ipv4Net;
+use serde::Deserialize;
+use toml::Spanned;
+
+const FORMAT_VERSION: u32 = 1;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct File {
+    #[serde(rename = "version")]
+    _version: u32,
+    #[serde(default)]
+    pub(super) description: String,
+    pub(super) router: Vec<Router>,
+    #[serde(default)]
+    pub(super) link: Vec<Link>,
+    #[serde(default)]
+    pub(super) host: Vec<Host>,
+    #[serde(default)]
+    pub(super) phase: Vec<Phase>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Router {
+    pub(super) name: Spanned<String>,
+    pub(super) config: Spanned<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Link {
+    pub(super) ends: Spanned<Vec<Spanned<String>>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Host {
+    pub(super) name: Spanned<String>,
+    pub(super) vpn: Spanned<String>,
+    pub(super) port: Spanned<String>,
+    pub(super) vlan: Option<u16>,
+    pub(super) address: Spanned<Ipv4Net>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Phase {
+    pub(super) name: Spanned<String>,
+    #[serde(default)]
+    pub(super) join: Vec<Membership>,
+    #[serde(default)]
+    pub(super) leave: Vec<Membership>,
+    pub(super) send: Spanned<Vec<Stream>>,
+    pub(super) packets: Option<Spanned<u32>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Membership {
+    pub(super) host: Spanned<String>,
+    pub(super) source: Spanned<String>,
+    pub(super) group: Spanned<Ipv4Addr>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Stream {
+    pub(super) from: Spanned<String>,
+    pub(super) to: Spanned<String>,
+}
+
+/// Why a file is refused.
+pub(super) enum Fault {
+    /// A cause at a byte offset.
+    At(usize, String),
+    /// A router's configuration, whose errors name their own lines.
+    Config(mvpn_config::ConfigError),
+}
+
+impl Fault {
+    pub(super) fn at<T>(value: &Spanned<T>, cause: impl Into<String>) -> Self {
+        Self::At(value.span().start, cause.into())
+    }
+}
+
+impl From<toml::de::Error> for Fault {
+    fn from(error: toml::de::Error) -> Self {
+        let cause = error
+            .message()
+            .replace("unknown field", "unknown key")
+            .replace("missing field", "missing key");
+        Self::At(error.span().map_or(0, |span| span.start), cause)
+    }
+}
+
+impl File {
+    pub(super) fn parse(text: &str) -> Result<Self, Fault> {
+        /// Read alone, so that a later format is refused as such and not for its new keys.
+        #[derive(Deserialize)]
+        struct Versioned {
+            version: Spanned<u32>,
+        }
+
+        let Versioned { version } = toml::from_str(text)?;
+        if *version.get_ref() != FORMAT_VERSION {
+            let cause = format!(
+                "format version {version} is not supported; this release reads {FORMAT_VERSION}"
+            );
+            return Err(Fault::at(&version, cause));
+        }
+        Ok(toml::from_str(text)?)
+    }
+}

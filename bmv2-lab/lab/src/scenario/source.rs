@@ -1,0 +1,87 @@
+//! Where scenarios come from, and the way from their text to a [`Scenario`].
+
+use std::fs;
+use std::io::{ErrorKind, Read};
+use std::path::Path;
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use serde::{Deserialize, Serialize};
+
+use super::file::{Fault, File};
+use super::{Scenario, phases, topology};
+
+const BUILT_IN: [(&str, &str); 2] = [
+    (
+        "default-mdt",
+        include_str!("../../../scenarios/default-mdt.toml"),
+    ),
+    ("bud-node", include_str!("../../../scenarios/bud-node.toml")),
+];
+
+const MAX_FILE_BYTES: u64 = 16 << 20;
+
+/// A scenario's text, and the name that errors know it by.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Source {
+    pub(super) file: String,
+    pub(super) text: String,
+}
+
+impl Source {
+    pub(crate) fn built_in() -> impl Iterator<Item = Self> {
+        BUILT_IN.into_iter().map(|(name, text)| Self {
+            file: name.to_owned(),
+            text: text.to_owned(),
+        })
+    }
+
+    /// The built-in scenario of this name, or else the file.
+    pub(crate) fn find(name: &Path) -> Result<Self> {
+        let file = name.display().to_string();
+        if let Some(source) = Self::built_in().find(|source| source.file == file) {
+            return Ok(source);
+        }
+        let mut bytes = Vec::new();
+        match fs::File::open(name).and_then(|f| f.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))
+        {
+            Err(error) if error.kind() == ErrorKind::NotFound => {
+                let names = BUILT_IN.map(|(name, _)| name).join(", ");
+                bail!("{file} is neither a file nor a built-in scenario ({names})")
+            }
+            result => result.with_context(|| format!("cannot read {file}"))?,
+        };
+        let limit = MAX_FILE_BYTES >> 20;
+        ensure!(
+            bytes.len() as u64 <= MAX_FILE_BYTES,
+            "{file}: larger than {limit} MiB"
+        );
+        let text = String::from_utf8(bytes).map_err(|error| {
+            let line = line_at(error.as_bytes(), error.utf8_error().valid_up_to());
+            anyhow!("{file}:{line}: this line is not UTF-8; save the file as UTF-8")
+        })?;
+        Ok(Self { file, text })
+    }
+
+    pub(crate) fn parse(&self) -> Result<Scenario> {
+        self.resolve().map_err(|fault| match fault {
+            Fault::At(offset, cause) => anyhow!("{}:{}: {cause}", self.file, self.line_at(offset)),
+            Fault::Config(error) => error.into(),
+        })
+    }
+
+    fn resolve(&self) -> Result<Scenario, Fault> {
+        let file = File::parse(&self.text)?;
+        let mut scenario = topology::resolve(self, &file)?;
+        scenario.phases = phases::resolve(&scenario, &file.phase)?;
+        Ok(scenario)
+    }
+
+    pub(super) fn line_at(&self, offset: usize) -> usize {
+        line_at(self.text.as_bytes(), offset)
+    }
+}
+
+fn line_at(text: &[u8], offset: usize) -> usize {
+    let before = text.iter().take(offset);
+    before.filter(|&&byte| byte == b'\n').count() + 1
+}

@@ -1,0 +1,162 @@
+//! Checks the routers, links and hosts of a file.
+
+use mvpn_config::Config;
+use toml::Spanned;
+
+use super::file::{self, Fault, File};
+use super::{Host, Port, Router, Scenario, Site, Source};
+
+const MAX_NODES: usize = 256;
+const LONGEST_NAME: usize = 15;
+/// The next is the CPU port.
+const HIGHEST_PORT: u32 = 509;
+
+/// The scenario, as yet without its phases.
+pub(super) fn resolve(source: &Source, file: &File) -> Result<Scenario, Fault> {
+    let mut scenario = Scenario {
+        name: source.file.clone(),
+        description: file.description.clone(),
+        routers: Vec::new(),
+        links: Vec::new(),
+        hosts: Vec::new(),
+        phases: Vec::new(),
+    };
+    for written in &file.router {
+        scenario.routers.push(Router {
+            name: node_name(&scenario, &written.name)?,
+            text: written.config.get_ref().clone(),
+            config: config(source, &written.config)?,
+        });
+    }
+    for written in &file.link {
+        scenario.links.push(link(&scenario, written)?);
+    }
+    for written in &file.host {
+        scenario.hosts.push(host(&scenario, written)?);
+    }
+    Ok(scenario)
+}
+
+fn config(source: &Source, text: &Spanned<String>) -> Result<Config, Fault> {
+    // Blank lines in front make the configuration's line numbers those of the scenario. TOML
+    // drops a line break that follows the opening quotes.
+    let start = text.span().start;
+    let after_quotes = source.text.get(start + "'''".len()..).unwrap_or_default();
+    let skipped = usize::from(after_quotes.starts_with(['\r', '\n']));
+    let padded = "\n".repeat(source.line_at(start) - 1 + skipped) + text.get_ref();
+    let config = Config::parse(&source.file, padded.as_bytes()).map_err(Fault::Config)?;
+
+    let table = text.get_ref().parse::<toml::Table>();
+    if table.is_ok_and(|table| table.contains_key("management")) {
+        return Err(Fault::at(text, "leave out [management]: the lab sets it"));
+    }
+    Ok(config)
+}
+
+fn link(scenario: &Scenario, written: &file::Link) -> Result<[Port; 2], Fault> {
+    let [near, far] = written.ends.get_ref().as_slice() else {
+        return Err(Fault::at(&written.ends, "a link has two ends"));
+    };
+    let ends = [
+        unlinked_port(scenario, near)?,
+        unlinked_port(scenario, far)?,
+    ];
+    if ends[0] == ends[1] {
+        return Err(Fault::at(far, format!("{far} is linked to itself")));
+    }
+    Ok(ends)
+}
+
+fn host(scenario: &Scenario, written: &file::Host) -> Result<Host, Fault> {
+    let name = node_name(scenario, &written.name)?;
+    let vpn = plain_name(&written.vpn)?;
+    let (port, vlan) = (unlinked_port(scenario, &written.port)?, written.vlan);
+
+    let mut interfaces = scenario[port.router].config.interfaces.iter();
+    let interface = interfaces.find(|i| (i.port, i.vlan) == (port.number, vlan));
+    let Some((interface, vrf)) = interface.and_then(|i| Some((i, i.vrf.clone()?))) else {
+        let tag = vlan.map_or("without a VLAN".into(), |vlan| format!("with VLAN {vlan}"));
+        let cause = format!("{} has no interface of a VRF {tag}", written.port);
+        return Err(Fault::at(&written.port, cause));
+    };
+
+    let (address, subnet) = (*written.address.get_ref(), interface.address);
+    let is_twin = |other: &&Host| other.vpn == vpn && other.address.addr() == address.addr();
+    let cause = if address.trunc() != subnet.trunc() {
+        format!(
+            "{address} is not on {}, the subnet of its site",
+            subnet.trunc()
+        )
+    } else if address == subnet {
+        format!("{address} is the router's own address")
+    } else if let Some(twin) = scenario.hosts.iter().find(is_twin) {
+        format!("{} of the same VPN has this address", twin.name)
+    } else {
+        let site = Site {
+            port,
+            vlan,
+            interface: interface.name.clone(),
+            vrf,
+            gateway: subnet.addr(),
+        };
+        return Ok(Host {
+            name,
+            vpn,
+            address,
+            site,
+        });
+    };
+    Err(Fault::at(&written.address, cause))
+}
+
+/// Reads `ROUTER:PORT`.
+fn unlinked_port(scenario: &Scenario, text: &Spanned<String>) -> Result<Port, Fault> {
+    let refuse = |cause| Fault::at(text, cause);
+    let parts = text.get_ref().split_once(':');
+    let (name, number) = parts
+        .and_then(|(name, number)| Some((name, number.parse().ok()?)))
+        .ok_or_else(|| refuse(format!("`{text}` is not a router and port, such as pe1:2")))?;
+    let router = scenario.router_ids().find(|&id| scenario[id].name == name);
+    let router = router.ok_or_else(|| refuse(format!("no router is named {name:?}")))?;
+    let port = Port { router, number };
+    if number > HIGHEST_PORT {
+        Err(refuse(format!("the highest port is {HIGHEST_PORT}")))
+    } else if scenario.links.iter().flatten().any(|&end| end == port) {
+        Err(refuse(format!("{text} is already the end of a link")))
+    } else {
+        Ok(port)
+    }
+}
+
+fn node_name(scenario: &Scenario, name: &Spanned<String>) -> Result<String, Fault> {
+    if scenario.node_names().count() == MAX_NODES {
+        Err(Fault::at(
+            name,
+            format!("more than {MAX_NODES} routers and hosts"),
+        ))
+    } else if scenario.node_names().any(|other| other == name.get_ref()) {
+        Err(Fault::at(
+            name,
+            format!("there is already a node named {name}"),
+        ))
+    } else {
+        plain_name(name)
+    }
+}
+
+/// Names end up in file names and in packets.
+fn plain_name(written: &Spanned<String>) -> Result<String, Fault> {
+    let name = written.get_ref();
+    let is_plain = name.starts_with(|c: char| c.is_ascii_alphabetic())
+        && name
+            .chars()
+            .all(|c| c.is_ascii_alphanumeric() || "-_".contains(c));
+    if is_plain && name.len() <= LONGEST_NAME {
+        return Ok(name.clone());
+    }
+    let cause = format!(
+        "{name:?} is not a name: use up to {LONGEST_NAME} letters, digits, `-` or `_`, \
+         beginning with a letter"
+    );
+    Err(Fault::at(written, cause))
+}

@@ -1,0 +1,44 @@
+//! Asking a router for its state.
+
+use anyhow::Result;
+use futures_util::TryStreamExt;
+use mvpn_api::v1::management_client::ManagementClient;
+use mvpn_api::v1::{BgpNeighbor, Everything, Filter, Mdt, Mroute, Switch};
+use tonic::transport::{Channel, Endpoint};
+use tonic::{Response, Status, Streaming};
+
+use crate::sandbox::NodeFiles;
+
+/// Connects when it is first used, and again whenever it has to.
+pub(super) struct Api(Channel);
+
+impl Api {
+    pub(super) fn of(router: &str) -> Result<Self> {
+        let address = format!("unix://{}", NodeFiles::of(router).socket().display());
+        Ok(Self(Endpoint::from_shared(address)?.connect_lazy()))
+    }
+
+    pub(super) async fn switch(&self) -> Result<Switch, Status> {
+        Ok(self.client().get_switch(Everything {}).await?.into_inner())
+    }
+
+    pub(super) async fn bgp_neighbors(&self) -> Result<Vec<BgpNeighbor>, Status> {
+        all(self.client().list_bgp_neighbors(Everything {}).await?).await
+    }
+
+    pub(super) async fn mdts(&self) -> Result<Vec<Mdt>, Status> {
+        all(self.client().list_mdts(Filter::default()).await?).await
+    }
+
+    pub(super) async fn mroutes(&self) -> Result<Vec<Mroute>, Status> {
+        all(self.client().list_mroutes(Filter::default()).await?).await
+    }
+
+    fn client(&self) -> ManagementClient<Channel> {
+        ManagementClient::new(self.0.clone())
+    }
+}
+
+async fn all<T>(response: Response<Streaming<T>>) -> Result<Vec<T>, Status> {
+    response.into_inner().try_collect().await
+}

@@ -1,0 +1,10 @@
+//! `mvpn-lab` as a user runs it. The workspace's other programs must be built beside it.
+
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod bad_input;
+mod captures;
+mod cleanup;
+mod harness;
+mod scenarios;
+mod standing;
