@@ -1,0 +1,268 @@
+//! What can be configured. Field names are the file's keys, with `-` for `_`.
+
+use std::net::Ipv4Addr;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use ipnet::Ipv4Net;
+use mvpn_wire::bgp::{RouteDistinguisher, RouteTarget};
+use mvpn_wire::{MacAddr, PGroup};
+use serde::Deserialize;
+
+use crate::timers::{Igmp, Pim};
+use crate::values;
+
+/// One router's whole configuration.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+#[non_exhaustive]
+pub struct Config {
+    /// The version of the file format.
+    pub version: u32,
+    /// Who this router is.
+    pub router: Router,
+    /// The switch that forwards for it.
+    #[serde(default)]
+    pub switch: Switch,
+    /// How `mvpnctl` reaches it.
+    #[serde(default)]
+    pub management: Management,
+    /// The VPNs that it serves.
+    #[serde(default, rename = "vrf")]
+    pub vrfs: Vec<Vrf>,
+    /// Its interfaces, towards the core and towards sites.
+    #[serde(default, rename = "interface")]
+    pub interfaces: Vec<Interface>,
+    /// Static routes, global and per VRF.
+    #[serde(default, rename = "route")]
+    pub routes: Vec<StaticRoute>,
+    /// PIM timers.
+    #[serde(default)]
+    pub pim: Pim,
+    /// IGMP timers.
+    #[serde(default)]
+    pub igmp: Igmp,
+    /// BGP. A core router needs none.
+    pub bgp: Option<Bgp>,
+}
+
+/// The router's identity.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+#[non_exhaustive]
+pub struct Router {
+    /// Its loopback address: the BGP identifier and next hop, and the source of its tunnels.
+    pub address: Ipv4Addr,
+    /// The TTL of the outer header of its tunnels.
+    #[serde(default = "values::byte::<255>")]
+    pub tunnel_ttl: u8,
+}
+
+/// A P4Runtime server.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+#[non_exhaustive]
+pub struct Switch {
+    /// Its `host:port`.
+    pub address: String,
+    /// The P4Runtime device id.
+    pub device_id: u64,
+    /// This controller's election id. The highest connected one may write.
+    pub election_id: u64,
+}
+
+impl Default for Switch {
+    fn default() -> Self {
+        Self {
+            address: "127.0.0.1:9559".to_owned(),
+            device_id: 1,
+            election_id: 1,
+        }
+    }
+}
+
+/// The management API.
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+#[non_exhaustive]
+pub struct Management {
+    /// The Unix socket to serve it on, if not the one that `mvpnctl` tries by default.
+    pub socket: Option<PathBuf>,
+}
+
+/// One VPN's routing instance on this router.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+#[non_exhaustive]
+pub struct Vrf {
+    /// The name that interfaces and routes know it by.
+    pub name: String,
+    /// Free text.
+    #[serde(default)]
+    pub description: String,
+    /// Keeps its routes apart from other VPNs' in BGP.
+    #[serde(deserialize_with = "values::parsed")]
+    pub rd: RouteDistinguisher,
+    /// It takes the routes that carry any of these.
+    #[serde(default, deserialize_with = "values::parsed_list")]
+    pub import: Vec<RouteTarget>,
+    /// Its own routes carry all of these.
+    #[serde(default, deserialize_with = "values::parsed_list")]
+    pub export: Vec<RouteTarget>,
+    /// Its multicast domain. Without one, multicast stays among this router's own sites.
+    pub mdt: Option<Mdt>,
+}
+
+/// A VRF's multicast domain (draft-rosen-vpn-mcast-07 section 4).
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+#[non_exhaustive]
+pub struct Mdt {
+    /// The group of the Default MDT, the same on every PE of the VPN.
+    #[serde(deserialize_with = "values::p_group")]
+    pub default_group: PGroup,
+    /// Whether the MDT-SAFI route carries the VRF's export targets.
+    #[serde(default = "values::yes")]
+    pub route_targets: bool,
+}
+
+/// A port, or one VLAN of it.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+#[non_exhaustive]
+pub struct Interface {
+    /// Its name, which a core interface also has in Linux.
+    pub name: String,
+    /// Free text.
+    #[serde(default)]
+    pub description: String,
+    /// The switch's port.
+    pub port: u32,
+    /// The 802.1Q tag, if any.
+    pub vlan: Option<u16>,
+    /// The VRF of a site interface. A core interface has none.
+    pub vrf: Option<String>,
+    /// The router's address and the length of the subnet.
+    #[serde(deserialize_with = "values::prefix")]
+    pub address: Ipv4Net,
+    /// The router's MAC address, if not the derived one.
+    #[serde(default, deserialize_with = "values::parsed_option")]
+    pub mac: Option<MacAddr>,
+    /// The largest IP packet that the router itself sends here.
+    #[serde(default = "values::short::<1500>")]
+    pub mtu: u16,
+    /// Whether PIM runs here.
+    #[serde(default = "values::yes")]
+    pub pim: bool,
+    /// The PIM designated router priority.
+    #[serde(default = "values::long::<1>")]
+    pub dr_priority: u32,
+    igmp: Option<bool>,
+    /// The IGMP version of the queries sent here.
+    #[serde(default = "values::byte::<3>")]
+    pub igmp_version: u8,
+}
+
+impl Interface {
+    /// Whether IGMP runs here. Unless told, it does towards sites and not towards the core.
+    pub fn igmp(&self) -> bool {
+        self.igmp.unwrap_or(self.vrf.is_some())
+    }
+
+    /// The router's MAC address here. The derived one is locally administered and holds the
+    /// router's address, so it is unique on any link and outlives changes to the file.
+    pub fn mac_on(&self, router: &Router) -> MacAddr {
+        let [a, b, c, d] = router.address.octets();
+        let [.., port] = self.port.to_be_bytes();
+        self.mac.unwrap_or(MacAddr([0x02, a, b, c, d, port]))
+    }
+}
+
+/// A route through a neighbour on a connected subnet.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+#[non_exhaustive]
+pub struct StaticRoute {
+    /// Its VRF. A global route has none.
+    pub vrf: Option<String>,
+    /// Where it leads.
+    #[serde(deserialize_with = "values::prefix")]
+    pub prefix: Ipv4Net,
+    /// The neighbour.
+    pub via: Ipv4Addr,
+}
+
+/// The BGP speaker.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+#[non_exhaustive]
+pub struct Bgp {
+    /// This router's AS number.
+    pub asn: u32,
+    /// The hold time to offer, in seconds. Zero turns keepalives off.
+    #[serde(default = "values::short::<90>")]
+    pub hold_time: u16,
+    /// The time between attempts to connect.
+    #[serde(default = "values::secs::<30>", deserialize_with = "values::seconds")]
+    pub connect_retry: Duration,
+    /// Its peers.
+    #[serde(default, rename = "neighbor")]
+    pub neighbors: Vec<Neighbor>,
+}
+
+/// A BGP peer.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+#[non_exhaustive]
+pub struct Neighbor {
+    /// Its address.
+    pub address: Ipv4Addr,
+    /// Free text.
+    #[serde(default)]
+    pub description: String,
+    /// Its AS number, if not this router's.
+    pub asn: Option<u32>,
+    /// The address to connect from, if not the router's own.
+    pub local_address: Option<Ipv4Addr>,
+    /// The address families to offer.
+    #[serde(default = "Family::all")]
+    pub families: Vec<Family>,
+    /// Whether to wait for it to connect.
+    #[serde(default)]
+    pub passive: bool,
+    /// How it wants the Connector attribute.
+    #[serde(default)]
+    pub connector: ConnectorForm,
+    /// The session is closed if it sends more routes than this.
+    #[serde(default = "values::long::<1_000_000>")]
+    pub max_prefixes: u32,
+}
+
+/// A BGP address family.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Family {
+    /// VPN-IPv4 unicast (RFC 4364).
+    Vpnv4,
+    /// MDT-SAFI.
+    Mdt,
+}
+
+impl Family {
+    fn all() -> Vec<Self> {
+        vec![Self::Vpnv4, Self::Mdt]
+    }
+}
+
+/// The layouts of the Connector attribute that routers use.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum ConnectorForm {
+    /// 14 octets, with the route's RD: what deployed routers send.
+    #[default]
+    WithRd,
+    /// 6 octets, as in RFC 6037.
+    Rfc6037,
+    /// 8 octets, with a 4-octet type: the only one that freeRtr reads.
+    WideType,
+}

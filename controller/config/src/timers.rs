@@ -1,0 +1,70 @@
+//! Protocol timers. The defaults are the RFCs'.
+
+use std::time::Duration;
+
+use serde::Deserialize;
+
+use crate::values;
+
+/// PIM's timers (RFC 7761 section 4.11), for every instance and interface.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+#[non_exhaustive]
+pub struct Pim {
+    /// Hello_Period.
+    #[serde(deserialize_with = "values::seconds")]
+    pub hello_interval: Duration,
+    /// Triggered_Hello_Delay.
+    #[serde(deserialize_with = "values::seconds")]
+    pub triggered_hello_delay: Duration,
+    /// t_periodic.
+    #[serde(deserialize_with = "values::seconds")]
+    pub join_prune_interval: Duration,
+    /// Propagation_Delay.
+    #[serde(deserialize_with = "values::seconds")]
+    pub propagation_delay: Duration,
+    /// Override_Interval.
+    #[serde(deserialize_with = "values::seconds")]
+    pub override_interval: Duration,
+}
+
+impl Default for Pim {
+    fn default() -> Self {
+        Self {
+            hello_interval: Duration::from_secs(30),
+            triggered_hello_delay: Duration::from_secs(5),
+            join_prune_interval: Duration::from_secs(60),
+            propagation_delay: Duration::from_millis(500),
+            override_interval: Duration::from_millis(2500),
+        }
+    }
+}
+
+/// IGMP's timers (RFC 3376 section 8), for every interface.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+#[non_exhaustive]
+pub struct Igmp {
+    /// Robustness Variable.
+    pub robustness: u8,
+    /// Query Interval.
+    #[serde(deserialize_with = "values::seconds")]
+    pub query_interval: Duration,
+    /// Query Response Interval.
+    #[serde(deserialize_with = "values::seconds")]
+    pub query_response_interval: Duration,
+    /// Last Member Query Interval.
+    #[serde(deserialize_with = "values::seconds")]
+    pub last_member_query_interval: Duration,
+}
+
+impl Default for Igmp {
+    fn default() -> Self {
+        Self {
+            robustness: 2,
+            query_interval: Duration::from_secs(125),
+            query_response_interval: Duration::from_secs(10),
+            last_member_query_interval: Duration::from_secs(1),
+        }
+    }
+}

@@ -1,0 +1,36 @@
+//! Timers must fit the fields that carry them.
+
+use super::{Faults, Place};
+use crate::Config;
+
+/// 3.5 times this is the last holdtime below 65,535, which means for ever.
+const LONGEST_PIM_PERIOD: f64 = 18_724.0;
+
+pub(super) fn check(config: &Config, faults: &mut Faults) {
+    let (pim, igmp) = (&config.pim, &config.igmp);
+    #[rustfmt::skip]
+    let ranges = [
+        ("pim", "hello-interval", pim.hello_interval, 1.0..=LONGEST_PIM_PERIOD),
+        ("pim", "triggered-hello-delay", pim.triggered_hello_delay, 0.0..=60.0),
+        ("pim", "join-prune-interval", pim.join_prune_interval, 1.0..=LONGEST_PIM_PERIOD),
+        ("pim", "propagation-delay", pim.propagation_delay, 0.05..=32.767),
+        ("pim", "override-interval", pim.override_interval, 0.05..=65.535),
+        ("igmp", "query-interval", igmp.query_interval, 1.0..=31_744.0),
+        ("igmp", "query-response-interval", igmp.query_response_interval, 0.1..=25.5),
+        ("igmp", "last-member-query-interval", igmp.last_member_query_interval, 0.1..=25.5),
+    ];
+    for (table, key, time, range) in ranges {
+        faults.require_within(Place::of(table).key(key), time.as_secs_f64(), range);
+    }
+
+    let at_igmp = Place::of("igmp");
+    faults.require_within(at_igmp.key("robustness"), igmp.robustness, 1..=7);
+    // RFC 3376 section 8.3.
+    if igmp.query_response_interval >= igmp.query_interval {
+        let cause = format!(
+            "query-interval must be longer than query-response-interval, which is {} seconds",
+            igmp.query_response_interval.as_secs_f64()
+        );
+        faults.add(at_igmp.key("query-interval"), cause);
+    }
+}

@@ -1,0 +1,120 @@
+//! The example file, and the example with one thing broken.
+
+#![allow(clippy::unwrap_used)]
+
+use std::time::Duration;
+
+use mvpn_config::{Config, ConnectorForm, Family};
+
+const EXAMPLE: &str = include_str!("../../../examples/pe.toml");
+
+fn parse(text: &str) -> Result<Config, String> {
+    Config::parse("pe.toml", text.as_bytes()).map_err(|error| error.to_string())
+}
+
+#[test]
+fn the_example_gets_its_values_and_the_defaults() {
+    let config = parse(EXAMPLE).unwrap();
+    let [core, red, _] = &config.interfaces[..] else {
+        panic!("three interfaces");
+    };
+    assert_eq!((core.igmp(), red.igmp(), red.vlan), (false, true, Some(10)));
+    assert_eq!(red.mac_on(&config.router).to_string(), "02:0a:ff:00:01:02");
+    assert_eq!(config.vrfs[1].rd.to_string(), "65000:201");
+    assert_eq!(config.pim.hello_interval, Duration::from_secs(30));
+    let neighbor = &config.bgp.unwrap().neighbors[0];
+    assert_eq!(neighbor.families, [Family::Vpnv4, Family::Mdt]);
+    assert_eq!(neighbor.connector, ConnectorForm::WithRd);
+}
+
+#[test]
+fn a_byte_order_mark_and_crlf_change_nothing() {
+    let windows = format!("\u{feff}{}", EXAMPLE.replace('\n', "\r\n"));
+    assert_eq!(parse(&windows).unwrap(), parse(EXAMPLE).unwrap());
+}
+
+/// Each case rewrites the last occurrence of some text. The error must name the last line of what
+/// was written, and the cause.
+#[test]
+fn a_fault_is_reported_with_its_line_and_cause() {
+    #[rustfmt::skip]
+    let cases = [
+        ("version = 1", "version = 2", "format version 2 is not supported"),
+        ("device-id = 1", "device_id = 1", "unknown key `device_id`"),
+        ("[switch]", "[swich]", "unknown key `swich`"),
+        ("port = 1", "port = ", "string values must be quoted"),
+        ("port = 1", "port = -1", "invalid value"),
+        ("\"10.255.0.1\"", "\"224.0.0.1\"", "not a unicast address"),
+        ("\"127.0.0.1:9559\"", "\"switch\"", "not a host and port"),
+        ("\"10.0.1.1/30\"", "\"10.0.1.1\"", "with a prefix length"),
+        ("\"192.168.1.1/24\"", "\"192.168.001.010/24\"", "with a prefix length"),
+        ("\"192.168.1.1/24\"", "\"192.168.1.0/24\"", "not a host address"),
+        ("vlan = 20", "vlan = 4095", "vlan is 4095; it must be from 1 to 4094"),
+        ("vlan = 20", "vlan = 20\nmac = \"01:00:5e:00:00:01\"", "not a unicast address"),
+        ("\"blue0\"", "\"red0\"", "interface red0 is defined twice"),
+        ("\"blue0\"", "\"a name with spaces\"", "is not a name"),
+        ("port = 2\nvlan = 20", "vlan = 10\nport = 2", "red0 has the same port and VLAN"),
+        ("vrf = \"blue\"", "vrf = \"green\"", "no VRF is named \"green\""),
+        ("\"blue\"\naddress = \"192.168.1.1/24\"", "\"red\"\naddress = \"192.168.0.9/16\"", "overlaps"),
+        ("\"65000:201\"", "\"65000:101\"", "also that of VRF red"),
+        ("\"65000:201\"", "\"65000\"", "`65000` is not"),
+        ("\"232.0.0.2\"", "\"232.0.0.1\"", "also the default group of VRF red"),
+        ("\"232.0.0.2\"", "\"224.0.0.5\"", "not a routable multicast group"),
+        ("\"232.0.0.2\"", "\"10.0.0.1\"", "not a routable multicast group"),
+        ("\"172.16.0.0/16\"", "\"172.16.0.1/16\"", "write 172.16.0.0/16"),
+        ("\"172.16.0.0/16\"", "\"192.168.1.0/24\"", "is a connected subnet"),
+        ("\"192.168.1.2\"", "\"10.0.1.2\"", "on no interface's subnet in VRF blue"),
+        ("\"192.168.1.2\"", "\"192.168.1.1\"", "is this router itself"),
+        ("asn = 65000", "asn = 23456", "is reserved"),
+        ("asn = 65000", "asn = 65000\nhold-time = 2", "at least 3 seconds"),
+        ("\"10.255.0.3\"", "\"10.255.0.2\"", "defined twice"),
+        ("\"10.255.0.3\"", "\"10.255.0.3\"\nfamilies = [\"evpn\"]", "unknown variant `evpn`"),
+        ("[bgp]", "[pim]\nhello-interval = 0", "hello-interval is 0"),
+        ("[bgp]", "[pim]\nhello-interval = \"30s\"", "expected a number of seconds"),
+        ("[bgp]", "[pim]\nhello-interval = nan", "not a time in seconds"),
+        ("[bgp]", "[igmp]\nquery-interval = 5", "longer than query-response-interval"),
+    ];
+    for (old, new, cause) in cases {
+        let (before, after) = EXAMPLE.rsplit_once(old).unwrap();
+        let kept = if old == "[bgp]" { "\n[bgp]" } else { "" };
+        let error = parse(&format!("{before}{new}{kept}{after}")).unwrap_err();
+        let place = format!("pe.toml:{}: ", format!("{before}{new}").lines().count());
+        let is_it = |line: &str| line.starts_with(&place) && line.contains(cause);
+        assert!(
+            error.lines().any(is_it),
+            "{new}: wanted {place}{cause}, got {error}"
+        );
+    }
+}
+
+#[test]
+fn all_faults_are_reported_at_once_in_file_order() {
+    let text = EXAMPLE
+        .replace("vlan = 20", "vlan = 0")
+        .replace("asn = 65000", "asn = 0");
+    let error = parse(&text).unwrap_err();
+    let lines: Vec<_> = error.lines().collect();
+    assert!(matches!(lines[..], [a, b] if a.contains("AS number") && b.contains("vlan")));
+}
+
+#[test]
+fn other_encodings_are_named() {
+    let utf16: Vec<u8> = EXAMPLE.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let error = Config::parse("pe.toml", &utf16).unwrap_err().to_string();
+    assert_eq!(error, "pe.toml:1: the file is UTF-16; save it as UTF-8");
+    let error = Config::parse("pe.toml", b"version = 1\n# Z\xfcrich\n").unwrap_err();
+    assert!(
+        error
+            .to_string()
+            .starts_with("pe.toml:2: this line is not UTF-8")
+    );
+}
+
+#[test]
+fn a_file_cut_anywhere_is_read_or_refused_by_line() {
+    for end in 0..EXAMPLE.len() {
+        if let Err(error) = parse(&EXAMPLE[..end]) {
+            assert!(error.starts_with("pe.toml:"), "{error}");
+        }
+    }
+}
