@@ -130,14 +130,19 @@ impl Instance {
         }
     }
 
-    /// Sends a hello now, and repeats our joins to `neighbor`. This is for a link that may have
+    /// Sends a hello now, and repeats our joins to `neighbors`. This is for a link that may have
     /// lost them, such as a tunnel whose trees are still being built.
-    pub fn greet(&mut self, now: Instant, interface: InterfaceId, neighbor: Option<Address>) {
+    pub fn greet(
+        &mut self,
+        now: Instant,
+        interface: InterfaceId,
+        neighbors: impl IntoIterator<Item = Address>,
+    ) {
         self.advance(now);
         if let Some(pim) = self.interfaces.pim_mut(interface) {
             pim.send_hello(&mut self.cx);
         }
-        if let Some(address) = neighbor {
+        for address in neighbors {
             for sg in self.routes_through(Peer { interface, address }) {
                 self.send_join(sg);
             }

@@ -1,0 +1,209 @@
+//! The MAC addresses of neighbours (RFC 826).
+//!
+//! The router finds them itself, on core links too. The kernel would resolve only the neighbours
+//! that it talks to, and knows nothing of those that the switch forwards to.
+
+use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::net::Ipv4Addr;
+use std::time::{Duration, Instant};
+
+use ipnet::Ipv4Net;
+use mvpn_pim::InterfaceId;
+use mvpn_wire::MacAddr;
+
+use crate::NextHop;
+use crate::deadlines::Deadlines;
+
+/// Below the usual five minutes of a bridge's MAC table, so that a quiet host is not flooded to.
+const REACHABLE_TIME: Duration = Duration::from_secs(240);
+/// RFC 1122 section 2.3.2.1: one request a second for a destination.
+const PROBE_INTERVAL: Duration = Duration::from_secs(1);
+const PROBES: u8 = 3;
+/// Between requests for a gateway that does not answer.
+const DEAD_GATEWAY_INTERVAL: Duration = Duration::from_secs(5);
+/// Hosts on one interface, so that a scan or a flood of ARP fills nothing.
+const MAX_HOSTS: usize = 1024;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ArpEvent {
+    /// Send a request.
+    Probe(NextHop),
+    /// The neighbour's MAC address was learned, changed or lost.
+    Changed(NextHop),
+}
+
+#[derive(Debug, Default)]
+struct Entry {
+    mac: Option<MacAddr>,
+    unanswered: u8,
+    /// How many routes and tunnels lead through it. While any does, it is never given up.
+    pins: usize,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct ArpCache {
+    entries: BTreeMap<NextHop, Entry>,
+    population: HashMap<InterfaceId, usize>,
+    timers: Deadlines<NextHop>,
+    events: VecDeque<ArpEvent>,
+}
+
+impl ArpCache {
+    pub(crate) fn mac(&self, neighbor: NextHop) -> Option<MacAddr> {
+        self.entries.get(&neighbor)?.mac
+    }
+
+    /// The entries of one interface that are within `prefix`.
+    pub(crate) fn within(
+        &self,
+        interface: InterfaceId,
+        prefix: Ipv4Net,
+    ) -> impl Iterator<Item = Ipv4Addr> {
+        let at = |address| NextHop { interface, address };
+        let entries = self
+            .entries
+            .range(at(prefix.network())..=at(prefix.broadcast()));
+        entries.map(|(neighbor, _)| neighbor.address)
+    }
+
+    /// Moves one pin from a gateway to another.
+    pub(crate) fn repin(&mut self, now: Instant, old: Option<NextHop>, new: Option<NextHop>) {
+        if let Some(gateway) = new {
+            self.entry(now, gateway).pins += 1;
+        }
+        if let Some(entry) = old.and_then(|gateway| self.entries.get_mut(&gateway)) {
+            entry.pins = entry.pins.saturating_sub(1);
+        }
+    }
+
+    /// Starts looking for a host. `false` if its interface has no room for it.
+    pub(crate) fn resolve(&mut self, now: Instant, host: NextHop) -> bool {
+        let population = self.population.get(&host.interface).copied().unwrap_or(0);
+        let has_room = population < MAX_HOSTS || self.entries.contains_key(&host);
+        if has_room {
+            self.entry(now, host);
+        }
+        has_room
+    }
+
+    /// Notes the sender of an ARP packet, if it is a neighbour that we know or look for.
+    pub(crate) fn confirm(&mut self, now: Instant, neighbor: NextHop, mac: MacAddr) {
+        let Some(entry) = self.entries.get_mut(&neighbor) else {
+            return;
+        };
+        entry.unanswered = 0;
+        if entry.mac.replace(mac) != Some(mac) {
+            self.events.push_back(ArpEvent::Changed(neighbor));
+        }
+        self.timers.set(neighbor, Some(now + REACHABLE_TIME));
+    }
+
+    fn entry(&mut self, now: Instant, neighbor: NextHop) -> &mut Entry {
+        self.entries.entry(neighbor).or_insert_with(|| {
+            *self.population.entry(neighbor.interface).or_default() += 1;
+            self.timers.set(neighbor, Some(now));
+            Entry::default()
+        })
+    }
+
+    pub(crate) fn poll_timeout(&self) -> Option<Instant> {
+        self.timers.next()
+    }
+
+    pub(crate) fn handle_timeout(&mut self, now: Instant) {
+        while let Some(neighbor) = self.timers.pop_due(now) {
+            let Some(entry) = self.entries.get_mut(&neighbor) else {
+                continue;
+            };
+            let is_silent = entry.unanswered >= PROBES;
+            if is_silent && entry.mac.take().is_some() {
+                self.events.push_back(ArpEvent::Changed(neighbor));
+            }
+            if is_silent && entry.pins == 0 {
+                self.entries.remove(&neighbor);
+                *self.population.entry(neighbor.interface).or_insert(1) -= 1;
+                continue;
+            }
+            entry.unanswered = entry.unanswered.saturating_add(1);
+            let wait = if is_silent {
+                DEAD_GATEWAY_INTERVAL
+            } else {
+                PROBE_INTERVAL
+            };
+            self.timers.set(neighbor, Some(now + wait));
+            self.events.push_back(ArpEvent::Probe(neighbor));
+        }
+    }
+
+    pub(crate) fn poll_event(&mut self) -> Option<ArpEvent> {
+        self.events.pop_front()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const MAC: MacAddr = MacAddr([2, 0, 0, 0, 0, 9]);
+
+    fn host(number: u32) -> NextHop {
+        NextHop {
+            interface: InterfaceId(1),
+            address: Ipv4Addr::from_bits(0x0a00_0000 + number),
+        }
+    }
+
+    /// Runs the timers for `seconds`, and gives each event with the second that it came in.
+    fn run(cache: &mut ArpCache, start: Instant, seconds: u64) -> Vec<(u64, ArpEvent)> {
+        let mut events = Vec::new();
+        for second in 0..=seconds {
+            cache.handle_timeout(start + Duration::from_secs(second));
+            events.extend(std::iter::from_fn(|| cache.poll_event()).map(|event| (second, event)));
+        }
+        events
+    }
+
+    #[test]
+    fn a_host_that_falls_silent_is_asked_three_times_and_forgotten() {
+        let (mut cache, start) = (ArpCache::default(), Instant::now());
+        cache.resolve(start, host(1));
+        cache.confirm(start, host(1), MAC);
+        let (probe, changed) = (ArpEvent::Probe(host(1)), ArpEvent::Changed(host(1)));
+        assert_eq!(
+            run(&mut cache, start, 600),
+            [
+                (0, changed),
+                (240, probe),
+                (241, probe),
+                (242, probe),
+                (243, changed)
+            ]
+        );
+        assert_eq!((cache.entries.len(), cache.poll_timeout()), (0, None));
+    }
+
+    #[test]
+    fn a_gateway_is_asked_for_until_no_route_uses_it() {
+        let (mut cache, start) = (ArpCache::default(), Instant::now());
+        cache.repin(start, None, Some(host(1)));
+        let times: Vec<_> = run(&mut cache, start, 14)
+            .iter()
+            .map(|event| event.0)
+            .collect();
+        assert_eq!(times, [0, 1, 2, 3, 8, 13]);
+        cache.repin(start, Some(host(1)), None);
+        assert_eq!(run(&mut cache, start, 60), []);
+        assert!(cache.entries.is_empty());
+    }
+
+    #[test]
+    fn a_scan_stops_at_the_limit_and_strangers_are_not_learned() {
+        let (mut cache, start) = (ArpCache::default(), Instant::now());
+        let admitted = (1..5000).filter(|&n| cache.resolve(start, host(n))).count();
+        assert_eq!(admitted, MAX_HOSTS);
+        cache.confirm(start, host(4999), MAC);
+        assert_eq!(cache.mac(host(4999)), None);
+        run(&mut cache, start, 3);
+        assert!(cache.resolve(start, host(4999)));
+    }
+}

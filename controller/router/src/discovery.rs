@@ -1,0 +1,134 @@
+//! Finding the other PEs of each multicast domain (draft-rosen-vpn-mcast-07 section 5.4).
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::net::Ipv4Addr;
+use std::time::{Duration, Instant};
+
+use mvpn_bgp::Path;
+use mvpn_pim::SourceGroup;
+use mvpn_wire::PGroup;
+use mvpn_wire::bgp::RouteDistinguisher;
+
+use crate::interface::MULTICAST_TUNNEL;
+use crate::router::Timer;
+use crate::{Router, VrfId};
+
+const FIRST_GREETING_DELAY: Duration = Duration::from_millis(125);
+const LAST_GREETING_DELAY: Duration = Duration::from_secs(16);
+
+/// The PEs that share a Default MDT with one of our VRFs.
+#[derive(Debug)]
+pub(crate) struct Domain {
+    pub(crate) vrf: VrfId,
+    /// Each with the RDs that it is advertised under.
+    pub(crate) peers: BTreeMap<Ipv4Addr, BTreeSet<RouteDistinguisher>>,
+    /// The peers that may not have heard us yet.
+    newcomers: BTreeSet<Ipv4Addr>,
+    greeting_delay: Duration,
+}
+
+impl Domain {
+    pub(crate) fn new(vrf: VrfId) -> Self {
+        Self {
+            vrf,
+            peers: BTreeMap::new(),
+            newcomers: BTreeSet::new(),
+            greeting_delay: FIRST_GREETING_DELAY,
+        }
+    }
+}
+
+impl Router {
+    /// Follows an MDT-SAFI route. The group picks the VRF. Route targets, if the route has any,
+    /// must agree, but never put a tree of another group into a VRF: two VPNs that share unicast
+    /// routes would then share all their multicast.
+    pub(crate) fn discover(
+        &mut self,
+        now: Instant,
+        rd: RouteDistinguisher,
+        pe: Ipv4Addr,
+        group: PGroup,
+        path: Option<Path>,
+    ) {
+        let Some(vrf) = self.domains.get(&group).map(|domain| domain.vrf) else {
+            return;
+        };
+        let is_imported = |path: Path| {
+            let has_targets = path.attributes.route_targets().next().is_some();
+            !has_targets || self.importers_of(&path).contains(&vrf)
+        };
+        if pe != self.address && path.is_some_and(is_imported) {
+            self.add_peer(now, group, pe, rd);
+        } else {
+            self.remove_peer(now, group, pe, rd);
+        }
+    }
+
+    fn add_peer(&mut self, now: Instant, group: PGroup, pe: Ipv4Addr, rd: RouteDistinguisher) {
+        let Some(domain) = self.domains.get_mut(&group) else {
+            return;
+        };
+        let rds = domain.peers.entry(pe).or_default();
+        let is_new = rds.is_empty();
+        rds.insert(rd);
+        if is_new {
+            tracing::info!(%group, %pe, "found a PE of the multicast domain");
+            self.with_pim(VrfId::GLOBAL, |pim, rib| {
+                if let Err(error) = pim.join(now, SourceGroup::new(pe, group.0), rib) {
+                    tracing::warn!(%group, %pe, %error, "cannot join its Default MDT");
+                }
+            });
+            self.start_greeting(now, group, Some(pe));
+        }
+    }
+
+    fn remove_peer(&mut self, now: Instant, group: PGroup, pe: Ipv4Addr, rd: RouteDistinguisher) {
+        let Some(domain) = self.domains.get_mut(&group) else {
+            return;
+        };
+        let Some(rds) = domain.peers.get_mut(&pe) else {
+            return;
+        };
+        rds.remove(&rd);
+        if rds.is_empty() {
+            tracing::info!(%group, %pe, "lost a PE of the multicast domain");
+            domain.peers.remove(&pe);
+            domain.newcomers.remove(&pe);
+            self.with_pim(VrfId::GLOBAL, |pim, _| {
+                pim.leave(now, SourceGroup::new(pe, group.0))
+            });
+        }
+    }
+
+    /// Our tree reaches a new PE some time after we learn of it, and nothing tells us when. A
+    /// hello or join sent before then is lost, and PIM would wait a whole period to repeat it. So
+    /// they are repeated at doubling intervals, until the ordinary period is about as short.
+    pub(crate) fn start_greeting(
+        &mut self,
+        now: Instant,
+        group: PGroup,
+        newcomer: Option<Ipv4Addr>,
+    ) {
+        if let Some(domain) = self.domains.get_mut(&group) {
+            domain.newcomers.extend(newcomer);
+            domain.greeting_delay = FIRST_GREETING_DELAY;
+            self.timers
+                .hasten(Timer::Greeting(group), now + FIRST_GREETING_DELAY);
+        }
+    }
+
+    pub(crate) fn greet_domain(&mut self, now: Instant, group: PGroup) {
+        let Some(domain) = self.domains.get_mut(&group) else {
+            return;
+        };
+        let (vrf, newcomers) = (domain.vrf, domain.newcomers.clone());
+        domain.greeting_delay *= 2;
+        if domain.greeting_delay <= LAST_GREETING_DELAY {
+            self.timers
+                .set(Timer::Greeting(group), Some(now + domain.greeting_delay));
+        } else {
+            domain.newcomers.clear();
+        }
+        self.with_pim(vrf, |pim, _| pim.greet(now, MULTICAST_TUNNEL, newcomers));
+    }
+}

@@ -1,0 +1,200 @@
+//! What the router wants forwarded, in terms that no particular switch shapes.
+
+use std::net::Ipv4Addr;
+
+use ipnet::Ipv4Net;
+use mvpn_pim::InterfaceId;
+use mvpn_wire::{Label, MacAddr, PGroup};
+
+/// A routing table: the provider's own, or one VPN's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct VrfId(pub u16);
+
+impl VrfId {
+    /// The provider's own table.
+    pub const GLOBAL: Self = Self(0);
+}
+
+/// A neighbour on a connected subnet.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct NextHop {
+    /// The interface to it.
+    pub interface: InterfaceId,
+    /// Its address.
+    pub address: Ipv4Addr,
+}
+
+/// A provider tunnel that starts at this router.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Tunnel {
+    /// IP in GRE, down the tree that this router roots for a group.
+    Tree(PGroup),
+    /// MPLS in GRE, to another PE.
+    Endpoint(Ipv4Addr),
+}
+
+/// A provider tree that is rooted elsewhere.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct TreeId {
+    /// The source.
+    pub root: Ipv4Addr,
+    /// The group.
+    pub group: PGroup,
+}
+
+/// A customer's (S,G).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct FlowId {
+    /// The customer.
+    pub vrf: VrfId,
+    /// The source.
+    pub source: Ipv4Addr,
+    /// The group.
+    pub group: Ipv4Addr,
+}
+
+/// Where an interface is. It stays there for as long as it keeps its id.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Attachment {
+    /// The switch's port.
+    pub port: u32,
+    /// The 802.1Q tag.
+    pub vlan: Option<u16>,
+    /// The router's address on the link.
+    pub mac: MacAddr,
+    /// The table that its packets are looked up in.
+    pub vrf: VrfId,
+}
+
+/// What becomes of a unicast packet.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RouteAction {
+    /// It is for the router itself.
+    Receive,
+    /// It is for a connected host that the router must first find by ARP.
+    Glean,
+    /// It goes nowhere.
+    Discard,
+    /// It goes to a neighbour.
+    Forward(NextHop),
+    /// It enters a tunnel under a label.
+    Encapsulate(Tunnel, Label),
+}
+
+/// How a tunnel's packets leave.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum TunnelPath {
+    /// One copy by each of these core interfaces.
+    Branches(Vec<InterfaceId>),
+    /// To one neighbour.
+    NextHop(NextHop),
+}
+
+/// Where a customer flow must come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Incoming {
+    /// From a site, and whether other PEs want it: then it enters this tunnel.
+    Site(InterfaceId, Option<Tunnel>),
+    /// From any provider tree that ends in the VRF.
+    Tunnel,
+}
+
+/// One thing that the switch should do.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Intent {
+    /// Receive and send on an interface.
+    Interface(InterfaceId, Attachment),
+    /// Pass a table's control packets to the router.
+    Punts(VrfId),
+    /// End unicast tunnels that carry a label.
+    Label {
+        /// The label that this router advertised.
+        label: Label,
+        /// The address that the tunnels end on.
+        endpoint: Ipv4Addr,
+        /// Where their packets are routed.
+        vrf: VrfId,
+    },
+    /// Reach a neighbour at a MAC address.
+    Neighbor(NextHop, MacAddr),
+    /// Start a tunnel.
+    Tunnel {
+        /// Which.
+        id: Tunnel,
+        /// The outer source address.
+        source: Ipv4Addr,
+        /// The outer TTL.
+        ttl: u8,
+        /// The way out.
+        path: TunnelPath,
+    },
+    /// Route a unicast prefix.
+    Route(VrfId, Ipv4Net, RouteAction),
+    /// Be a transit hop of a provider tree, a leaf, or both.
+    Tree {
+        /// Which.
+        id: TreeId,
+        /// The core interface towards the root.
+        incoming: InterfaceId,
+        /// The core interfaces away from it.
+        branches: Vec<InterfaceId>,
+        /// The VRF that takes its packets, at a leaf.
+        leaf: Option<VrfId>,
+    },
+    /// Forward a customer flow.
+    Flow {
+        /// Which.
+        id: FlowId,
+        /// Where it passes the RPF check.
+        incoming: Incoming,
+        /// The site interfaces that want it.
+        sites: Vec<InterfaceId>,
+    },
+}
+
+/// What an intent is about. A later intent replaces an earlier one with the same subject.
+///
+/// Interfaces sort first, since other intents name them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[allow(missing_docs, reason = "each is the key of the `Intent` of its name")]
+pub enum Subject {
+    Interface(InterfaceId),
+    Punts(VrfId),
+    Label(Label),
+    Neighbor(NextHop),
+    Tunnel(Tunnel),
+    Route(VrfId, Ipv4Net),
+    Tree(TreeId),
+    Flow(FlowId),
+}
+
+impl Intent {
+    /// What it is about.
+    pub fn subject(&self) -> Subject {
+        match *self {
+            Self::Interface(id, _) => Subject::Interface(id),
+            Self::Punts(vrf) => Subject::Punts(vrf),
+            Self::Label { label, .. } => Subject::Label(label),
+            Self::Neighbor(next_hop, _) => Subject::Neighbor(next_hop),
+            Self::Tunnel { id, .. } => Subject::Tunnel(id),
+            Self::Route(vrf, prefix, _) => Subject::Route(vrf, prefix),
+            Self::Tree { id, .. } => Subject::Tree(id),
+            Self::Flow { id, .. } => Subject::Flow(id),
+        }
+    }
+}
+
+/// A change of intent. Repeating one is harmless.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Change {
+    /// Begin or replace an intent.
+    Set(Intent),
+    /// End one, if there is one.
+    Remove(Subject),
+}
+
+impl Change {
+    pub(crate) fn of(subject: Subject, intent: Option<Intent>) -> Self {
+        intent.map_or(Self::Remove(subject), Self::Set)
+    }
+}

@@ -1,0 +1,54 @@
+//! The packets that pass between the router and its switch.
+
+use mvpn_pim::InterfaceId;
+
+use crate::{Tunnel, VrfId};
+
+/// Why the switch passed a frame up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum PuntReason {
+    /// It is ARP.
+    Arp,
+    /// It is IGMP.
+    Igmp,
+    /// It is link-local PIM.
+    Pim,
+    /// It is for an address of the router, or for another link-local group.
+    Host,
+    /// It is for a connected host whose MAC address is unknown.
+    Glean,
+    /// It is a link-local packet inside a multicast tunnel.
+    Tunnel,
+}
+
+/// A frame from the switch, as it arrived there.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Punt {
+    /// The interface that it arrived on.
+    pub interface: InterfaceId,
+    /// That interface's VRF or, if the frame holds a tunnel that ends here, the tunnel's.
+    pub vrf: VrfId,
+    /// Why it came up.
+    pub reason: PuntReason,
+    /// From the Ethernet header on.
+    pub frame: Vec<u8>,
+}
+
+/// A packet for the switch to send.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Transmit {
+    /// A whole frame, out of one port.
+    Frame {
+        /// The switch's port.
+        port: u32,
+        /// From the Ethernet header on.
+        frame: Vec<u8>,
+    },
+    /// An IPv4 packet, which the switch encapsulates and replicates as it does data.
+    Tunnelled {
+        /// The tunnel to enter.
+        tunnel: Tunnel,
+        /// From the IPv4 header on.
+        packet: Vec<u8>,
+    },
+}

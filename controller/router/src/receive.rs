@@ -1,0 +1,232 @@
+//! Frames from the switch and from the host's IP stack.
+
+use std::time::Instant;
+
+use mvpn_pim::{InterfaceId, Message, Packet};
+use mvpn_wire::frame::{Arp, ArpOperation, Echo, Ethernet, Gre, Ipv4, Mpls, ether_type, protocol};
+use mvpn_wire::{Malformed, PGroup};
+
+use crate::interface::MULTICAST_TUNNEL;
+use crate::rib::{Best, Configured};
+use crate::{NextHop, Punt, PuntReason, Router, VrfId};
+
+/// Why a frame got no further than the router's door. PIM and IGMP have reasons of their own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Discard {
+    Malformed,
+    /// The switch's account of it does not fit the configuration.
+    WrongContext,
+    /// A protocol that the router does not run there.
+    UnsupportedProtocol,
+    /// Control packets are not reassembled.
+    Fragment,
+    /// For a connected host whose MAC address was not known.
+    AwaitingArp,
+    HostLimit,
+}
+
+impl From<Malformed> for Discard {
+    fn from(cause: Malformed) -> Self {
+        tracing::debug!(%cause, "dropped a malformed packet");
+        Self::Malformed
+    }
+}
+
+impl Router {
+    /// Acts on a frame from the switch, or counts why not.
+    pub fn handle_punt(&mut self, now: Instant, punt: &Punt) {
+        if let Err(reason) = self.receive(now, punt) {
+            *self.discards.entry(reason).or_default() += 1;
+        }
+        self.settle(now);
+    }
+
+    /// Sends on a frame that the host's IP stack wrote to its twin of a core interface.
+    pub fn handle_host_frame(&mut self, interface: InterfaceId, frame: &[u8]) {
+        let link = self
+            .interfaces
+            .get(&interface)
+            .filter(|link| link.is_core());
+        // The kernel also speaks IPv6 on any link that is up, but the core does not.
+        if let (Some(link), Ok(frame)) = (link, Ethernet::decode(frame))
+            && matches!(frame.ether_type, ether_type::IPV4 | ether_type::ARP)
+        {
+            self.transmits.push_back(link.transmit(
+                frame.destination,
+                frame.ether_type,
+                frame.payload,
+            ));
+        }
+    }
+
+    fn receive(&mut self, now: Instant, punt: &Punt) -> Result<(), Discard> {
+        let link = self
+            .interfaces
+            .get(&punt.interface)
+            .ok_or(Discard::WrongContext)?;
+        let was_tunnelled = punt.vrf != link.attachment.vrf;
+        if was_tunnelled && !link.is_core() {
+            return Err(Discard::WrongContext);
+        }
+        let is_for_kernel = link.is_core() && !was_tunnelled;
+        let frame = Ethernet::decode(&punt.frame)?;
+        let packet = || {
+            let outer = Ipv4::decode(frame.payload)?;
+            if was_tunnelled {
+                decapsulate(&outer)
+            } else {
+                Ok(outer)
+            }
+        };
+
+        match (punt.reason, was_tunnelled) {
+            (PuntReason::Arp, false) => {
+                if is_for_kernel {
+                    self.pass_to_host(punt.interface, &frame);
+                }
+                self.receive_arp(now, punt.interface, &Arp::decode(frame.payload)?)
+            }
+            (PuntReason::Igmp | PuntReason::Pim, false) => {
+                self.receive_control(now, punt.vrf, punt.interface, &packet()?)
+            }
+            (PuntReason::Tunnel, true) => {
+                // The switch has said whose tunnel it is. A packet that waited in a queue while
+                // the switch changed could be wrong about that, so the group must agree.
+                let group = PGroup(Ipv4::decode(frame.payload)?.destination);
+                if self.domains.get(&group).map(|domain| domain.vrf) != Some(punt.vrf) {
+                    return Err(Discard::WrongContext);
+                }
+                self.receive_control(now, punt.vrf, MULTICAST_TUNNEL, &packet()?)
+            }
+            (PuntReason::Host, _) if is_for_kernel => {
+                self.pass_to_host(punt.interface, &frame);
+                Ok(())
+            }
+            (PuntReason::Host, false) => self.answer_ping(punt.interface, &frame, &packet()?),
+            (PuntReason::Host, true) => Err(Discard::UnsupportedProtocol),
+            (PuntReason::Glean, _) => self.glean(now, punt.vrf, &packet()?),
+            _ => Err(Discard::WrongContext),
+        }
+    }
+
+    fn pass_to_host(&mut self, interface: InterfaceId, frame: &Ethernet<'_>) {
+        let untagged = Ethernet {
+            vlan: None,
+            ..*frame
+        };
+        self.for_host.push_back((interface, untagged.encode()));
+    }
+
+    fn receive_control(
+        &mut self,
+        now: Instant,
+        vrf: VrfId,
+        interface: InterfaceId,
+        ip: &Ipv4<'_>,
+    ) -> Result<(), Discard> {
+        if ip.fragment.is_some() {
+            return Err(Discard::Fragment);
+        }
+        let packet = Packet {
+            interface,
+            source: ip.source,
+            destination: ip.destination,
+            message: Message::decode(ip.protocol, ip.payload)?
+                .ok_or(Discard::UnsupportedProtocol)?,
+        };
+        self.with_pim(vrf, |pim, rib| pim.handle_packet(now, &packet, rib));
+        Ok(())
+    }
+
+    fn receive_arp(
+        &mut self,
+        now: Instant,
+        interface: InterfaceId,
+        arp: &Arp,
+    ) -> Result<(), Discard> {
+        let link = self
+            .interfaces
+            .get(&interface)
+            .ok_or(Discard::WrongContext)?;
+        if !arp.sender_mac.is_unicast() {
+            return Err(Discard::Malformed);
+        }
+        let is_for_us = arp.target == link.address.addr();
+        // On a core link the kernel answers.
+        if is_for_us && arp.operation == ArpOperation::Request && !link.is_core() {
+            let reply = arp.reply(link.attachment.mac).encode();
+            self.transmits
+                .push_back(link.transmit(arp.sender_mac, ether_type::ARP, &reply));
+        }
+        if link.is_on_link(arp.sender) {
+            let sender = NextHop {
+                interface,
+                address: arp.sender,
+            };
+            // RFC 826: who asks for us is about to be sent to.
+            if is_for_us && !self.arp.resolve(now, sender) {
+                return Err(Discard::HostLimit);
+            }
+            self.arp.confirm(now, sender, arp.sender_mac);
+        }
+        Ok(())
+    }
+
+    /// The packet only tells us whom to look for. The controller forwards no data.
+    fn glean(&mut self, now: Instant, vrf: VrfId, ip: &Ipv4<'_>) -> Result<(), Discard> {
+        let host = self
+            .vrfs
+            .get(&vrf)
+            .and_then(|vrf| vrf.connected_host(ip.destination));
+        let is_on_link = |host: &NextHop| {
+            let link = self.interfaces.get(&host.interface);
+            link.is_some_and(|link| link.is_on_link(host.address))
+        };
+        match host.filter(is_on_link) {
+            Some(host) if self.arp.resolve(now, host) => Err(Discard::AwaitingArp),
+            Some(_) => Err(Discard::HostLimit),
+            None => Err(Discard::UnsupportedProtocol),
+        }
+    }
+
+    /// A VRF has no IP stack, but a site must be able to ping its gateway.
+    fn answer_ping(
+        &mut self,
+        interface: InterfaceId,
+        frame: &Ethernet<'_>,
+        ip: &Ipv4<'_>,
+    ) -> Result<(), Discard> {
+        let link = self
+            .interfaces
+            .get(&interface)
+            .ok_or(Discard::WrongContext)?;
+        let vrf = self.vrfs.get(&link.attachment.vrf);
+        let route = vrf.and_then(|vrf| vrf.rib.get(ip.destination.into()));
+        let is_ours = matches!(route, Some(Best::Configured(Configured::Local)));
+        if ip.protocol != protocol::ICMP || !is_ours || !frame.source.is_unicast() {
+            return Err(Discard::UnsupportedProtocol);
+        }
+        if ip.fragment.is_some() {
+            return Err(Discard::Fragment);
+        }
+        let reply = Echo::decode(ip.payload)?.and_then(Echo::reply);
+        let reply = reply.ok_or(Discard::UnsupportedProtocol)?.encode();
+        let packet = Ipv4::new(ip.destination, ip.source, protocol::ICMP, &reply).encode();
+        self.transmits
+            .push_back(link.transmit(frame.source, ether_type::IPV4, &packet));
+        Ok(())
+    }
+}
+
+/// The IPv4 packet in a GRE tunnel, with or without a label.
+fn decapsulate<'a>(outer: &Ipv4<'a>) -> Result<Ipv4<'a>, Malformed> {
+    if outer.protocol != protocol::GRE {
+        return Err(Malformed::Invalid("tunnel protocol"));
+    }
+    let gre = Gre::decode(outer.payload)?;
+    match gre.protocol {
+        ether_type::IPV4 => Ipv4::decode(gre.payload),
+        ether_type::MPLS => Ipv4::decode(Mpls::decode(gre.payload)?.payload),
+        _ => Err(Malformed::Invalid("GRE protocol type")),
+    }
+}

@@ -1,0 +1,148 @@
+//! The router's state, and the loop that carries each event through to its effects.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
+use std::net::Ipv4Addr;
+use std::time::Instant;
+
+use mvpn_bgp::Speaker;
+use mvpn_pim::InterfaceId;
+use mvpn_wire::PGroup;
+use mvpn_wire::bgp::RouteTarget;
+
+use crate::arp::ArpCache;
+use crate::deadlines::Deadlines;
+use crate::discovery::Domain;
+use crate::receive::Discard;
+use crate::vrf::Vrf;
+use crate::{Change, Interface, NextHop, Transmit, VrfId};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Timer {
+    /// The earliest timer of a PIM instance.
+    Pim(VrfId),
+    /// The next extra hello into a Default MDT.
+    Greeting(PGroup),
+}
+
+/// A provider-edge or core router. See the [crate] documentation for how to drive it.
+#[derive(Debug)]
+pub struct Router {
+    pub(crate) address: Ipv4Addr,
+    pub(crate) tunnel_ttl: u8,
+    pub(crate) interfaces: BTreeMap<InterfaceId, Interface>,
+    pub(crate) vrfs: BTreeMap<VrfId, Vrf>,
+    pub(crate) domains: BTreeMap<PGroup, Domain>,
+    /// The VRFs that import each route target.
+    pub(crate) importers: HashMap<RouteTarget, BTreeSet<VrfId>>,
+    pub(crate) bgp: Option<Speaker>,
+    /// BGP's next hops, each with the neighbour that its tunnel leaves by.
+    pub(crate) endpoints: BTreeMap<Ipv4Addr, Option<NextHop>>,
+    pub(crate) arp: ArpCache,
+    pub(crate) timers: Deadlines<Timer>,
+    /// The PIM instances that may have output or a new timer.
+    pub(crate) touched: BTreeSet<VrfId>,
+    pub(crate) discards: BTreeMap<Discard, u64>,
+    pub(crate) changes: VecDeque<Change>,
+    pub(crate) transmits: VecDeque<Transmit>,
+    pub(crate) for_host: VecDeque<(InterfaceId, Vec<u8>)>,
+}
+
+impl Router {
+    /// Runs the timers that are due.
+    pub fn handle_timeout(&mut self, now: Instant) {
+        self.arp.handle_timeout(now);
+        if let Some(speaker) = &mut self.bgp {
+            speaker.handle_timeout(now);
+        }
+        while let Some(timer) = self.timers.pop_due(now) {
+            match timer {
+                Timer::Pim(vrf) => self.with_pim(vrf, |pim, rib| pim.handle_timeout(now, rib)),
+                Timer::Greeting(group) => self.greet_domain(now, group),
+            }
+        }
+        self.settle(now);
+    }
+
+    /// Lets the owner report socket events to the BGP speaker, and fetch its bytes. `None` if the
+    /// router runs no BGP.
+    pub fn with_bgp<T>(&mut self, now: Instant, act: impl FnOnce(&mut Speaker) -> T) -> Option<T> {
+        let result = self.bgp.as_mut().map(act);
+        self.settle(now);
+        result
+    }
+
+    /// The switch has just become able to send. What was sent before may have been lost, so every
+    /// neighbour is greeted and told our joins.
+    pub fn handle_switch_ready(&mut self, now: Instant) {
+        for (&id, vrf) in &mut self.vrfs {
+            let neighbors: Vec<_> = vrf.pim.neighbors(now).collect();
+            for interface in vrf.pim.interfaces().collect::<Vec<_>>() {
+                let here = neighbors
+                    .iter()
+                    .filter(|peer| peer.interface == interface.id);
+                vrf.pim
+                    .greet(now, interface.id, here.map(|peer| peer.address));
+            }
+            self.touched.insert(id);
+        }
+        self.settle(now);
+    }
+
+    /// Says goodbye: prunes and a last hello on every interface, and a Cease to every BGP peer.
+    /// The packets must go out before the changes, which take the tunnels away.
+    pub fn shutdown(&mut self, now: Instant) {
+        // The provider's instance goes last, because the others speak through its trees.
+        for id in self.vrfs.keys().rev().copied().collect::<Vec<_>>() {
+            self.with_pim(id, |pim, _| {
+                for interface in pim.interfaces().collect::<Vec<_>>() {
+                    pim.remove_interface(now, interface.id);
+                }
+            });
+            self.settle(now);
+        }
+        self.with_bgp(now, |speaker| speaker.shutdown(now));
+    }
+
+    /// When [`Self::handle_timeout`] is next needed.
+    pub fn poll_timeout(&self) -> Option<Instant> {
+        let bgp = self.bgp.as_ref().and_then(Speaker::poll_timeout);
+        let all = [self.timers.next(), self.arp.poll_timeout(), bgp];
+        all.into_iter().flatten().min()
+    }
+
+    /// The next change of what the switch should do.
+    pub fn poll_change(&mut self) -> Option<Change> {
+        self.changes.pop_front()
+    }
+
+    /// The next packet for the switch to send.
+    pub fn poll_transmit(&mut self) -> Option<Transmit> {
+        self.transmits.pop_front()
+    }
+
+    /// The next frame for the host's twin of a core interface.
+    pub fn poll_host_frame(&mut self) -> Option<(InterfaceId, Vec<u8>)> {
+        self.for_host.pop_front()
+    }
+
+    /// The next thing to do to a BGP socket.
+    pub fn poll_bgp_action(&mut self) -> Option<mvpn_bgp::Action> {
+        self.bgp.as_mut()?.poll_action()
+    }
+
+    /// Follows the protocols' output until none has any. Routes come before PIM, so that joins
+    /// are sent once and to the right neighbour.
+    pub(crate) fn settle(&mut self, now: Instant) {
+        loop {
+            if let Some(event) = self.bgp.as_mut().and_then(Speaker::poll_event) {
+                self.follow_bgp(now, event);
+            } else if let Some(event) = self.arp.poll_event() {
+                self.follow_arp(event);
+            } else if let Some(vrf) = self.touched.pop_first() {
+                self.follow_pim(now, vrf);
+            } else {
+                return;
+            }
+        }
+    }
+}
