@@ -1,0 +1,234 @@
+//! The entries of each table, from typed values.
+
+use std::net::Ipv4Addr;
+
+use ipnet::Ipv4Net;
+use mvpn_p4runtime::{Action, Match, MeterConfig, ValueError};
+use mvpn_router::{Attachment, FlowId, InterfaceId, PuntReason, TreeId, Tunnel, VrfId};
+use mvpn_wire::{Label, MacAddr};
+
+use crate::ids::NONE;
+use crate::ledger::{Key, Object, Value};
+use crate::pipeline::{Pipeline, Stage};
+
+type Built = Result<Object, ValueError>;
+
+/// A unicast route's action, with ids in place of next hops and tunnels.
+pub(crate) enum Routed {
+    ToHost,
+    Glean,
+    Nowhere,
+    NextHop(u16),
+    Tunnel(u16, Label),
+}
+
+/// A tunnel's way out, by id.
+pub(crate) enum Exit {
+    CoreSet(u16),
+    NextHop(u16),
+}
+
+trait Bits: Copy {
+    fn bits(self) -> u128;
+}
+
+macro_rules! impl_bits {
+    ($($kind:ty: $value:ident => $bits:expr,)*) => {$(
+        impl Bits for $kind {
+            fn bits(self) -> u128 {
+                let $value = self;
+                u128::from($bits)
+            }
+        }
+    )*};
+}
+
+impl_bits! {
+    u8: number => number,
+    u16: number => number,
+    u32: number => number,
+    u128: number => number,
+    Ipv4Addr: address => address.to_bits(),
+    InterfaceId: id => id.0,
+    VrfId: id => id.0,
+    Label: label => label.value(),
+    MacAddr: mac => mac.0.iter().fold(0, |bits, &octet| bits << 8 | u64::from(octet)),
+}
+
+macro_rules! exact {
+    ($($value:expr),*) => { &[$(Match::Exact($value.bits())),*] };
+}
+
+macro_rules! arguments {
+    ($($value:expr),*) => { &[$($value.bits()),*] };
+}
+
+impl<const ACTIONS: usize> Stage<ACTIONS> {
+    fn entry(&self, matches: &[Match], action: &Action, arguments: &[u128]) -> Built {
+        let key = Key::Entry(self.tier, self.table.key(matches)?);
+        Ok((key, Value::Action(action.call(arguments)?)))
+    }
+}
+
+impl Pipeline {
+    pub(crate) fn interface(
+        &self,
+        id: InterfaceId,
+        at: Attachment,
+    ) -> Result<[Object; 3], ValueError> {
+        let (port, vlan) = (at.port, at.vlan.unwrap_or(0));
+
+        let stage = &self.ingress_interface;
+        let [from_core, from_site] = &stage.actions;
+        let ingress = match at.vrf {
+            VrfId::GLOBAL => stage.entry(exact![port, vlan], from_core, arguments![id]),
+            vrf => stage.entry(exact![port, vlan], from_site, arguments![id, vrf]),
+        };
+
+        let stage = &self.router_mac;
+        let [to_router] = &stage.actions;
+        let mac = stage.entry(exact![port, vlan, at.mac], to_router, &[]);
+
+        let stage = &self.egress_interface;
+        let [untagged, tagged] = &stage.actions;
+        let egress = match at.vlan {
+            None => stage.entry(exact![id], untagged, arguments![at.vrf, at.mac]),
+            Some(vlan) => stage.entry(exact![id], tagged, arguments![at.vrf, at.mac, vlan]),
+        };
+        Ok([ingress?, mac?, egress?])
+    }
+
+    /// A policer for each reason, and the entries that send what passes to `cpu_set`.
+    pub(crate) fn punts(&self, vrf: VrfId, cpu_set: u16) -> Result<Vec<Object>, ValueError> {
+        const POLICERS_PER_VRF: u16 = 8;
+        let stage = &self.punt_policer;
+        let [police] = &stage.actions;
+        let mut objects = Vec::new();
+        for (offset, (reason, code)) in (0..).zip(self.punt_reasons) {
+            let policer = vrf
+                .0
+                .saturating_mul(POLICERS_PER_VRF)
+                .saturating_add(offset);
+            let rate = punts_per_second(vrf, reason);
+            let one_second = MeterConfig::policer(rate, rate);
+            let rates = self
+                .punt_meter
+                .configure(policer.into(), Some(one_second))?;
+            objects.push((Key::Meter(policer), Value::Rates(rates.into())));
+            objects.push(stage.entry(exact![vrf, code], police, arguments![policer, cpu_set])?);
+        }
+        Ok(objects)
+    }
+
+    pub(crate) fn label(&self, endpoint: Ipv4Addr, label: Label, vrf: VrfId) -> Built {
+        let stage = &self.vpn_label;
+        let [into_vrf] = &stage.actions;
+        stage.entry(exact![endpoint, label], into_vrf, arguments![vrf])
+    }
+
+    pub(crate) fn neighbor(
+        &self,
+        id: u16,
+        port: u32,
+        interface: InterfaceId,
+        mac: MacAddr,
+    ) -> Built {
+        let stage = &self.next_hop;
+        let [to_neighbor] = &stage.actions;
+        stage.entry(exact![id], to_neighbor, arguments![port, interface, mac])
+    }
+
+    pub(crate) fn tunnel_exit(&self, id: u16, exit: Exit) -> Built {
+        let stage = &self.tunnel;
+        let [down_tree, towards_endpoint] = &stage.actions;
+        match exit {
+            Exit::CoreSet(set) => stage.entry(exact![id], down_tree, arguments![set]),
+            Exit::NextHop(hop) => stage.entry(exact![id], towards_endpoint, arguments![hop]),
+        }
+    }
+
+    pub(crate) fn tunnel_headers(
+        &self,
+        id: u16,
+        tunnel: Tunnel,
+        source: Ipv4Addr,
+        ttl: u8,
+    ) -> Built {
+        let stage = &self.encapsulation;
+        let [ip_in_gre, mpls_in_gre] = &stage.actions;
+        let (action, destination) = match tunnel {
+            Tunnel::Tree(group) => (ip_in_gre, group.0),
+            Tunnel::Endpoint(pe) => (mpls_in_gre, pe),
+        };
+        stage.entry(exact![id], action, arguments![source, destination, ttl])
+    }
+
+    pub(crate) fn route(&self, vrf: VrfId, prefix: Ipv4Net, routed: Routed) -> Built {
+        let stage = &self.unicast_route;
+        let [via_next_hop, via_tunnel, to_host, glean, no_route] = &stage.actions;
+        let destination = Match::Lpm {
+            value: prefix.network().bits(),
+            prefix_len: prefix.prefix_len().into(),
+        };
+        let key = &[Match::Exact(vrf.bits()), destination];
+        match routed {
+            Routed::ToHost => stage.entry(key, to_host, &[]),
+            Routed::Glean => stage.entry(key, glean, &[]),
+            Routed::Nowhere => stage.entry(key, no_route, &[]),
+            Routed::NextHop(id) => stage.entry(key, via_next_hop, arguments![id]),
+            Routed::Tunnel(id, label) => stage.entry(key, via_tunnel, arguments![id, label]),
+        }
+    }
+
+    pub(crate) fn tree(
+        &self,
+        id: TreeId,
+        rpf: InterfaceId,
+        core_set: u16,
+        leaf: Option<VrfId>,
+    ) -> Built {
+        let stage = &self.provider_sg;
+        let [on_tree] = &stage.actions;
+        let vrf = leaf.unwrap_or(VrfId::GLOBAL);
+        stage.entry(
+            exact![id.root, id.group.0],
+            on_tree,
+            arguments![rpf, core_set, vrf],
+        )
+    }
+
+    /// `rpf` is `None` for a flow that comes from the tunnel.
+    pub(crate) fn flow(
+        &self,
+        id: FlowId,
+        rpf: Option<InterfaceId>,
+        site_set: u16,
+        tunnel: u16,
+    ) -> Built {
+        let stage = &self.customer_sg;
+        let [on_route] = &stage.actions;
+        let rpf = rpf.map_or(NONE, |interface| interface.0);
+        stage.entry(
+            exact![id.vrf, id.source, id.group],
+            on_route,
+            arguments![rpf, site_set, tunnel],
+        )
+    }
+
+    pub(crate) fn group_choice(&self, core_set: u16, site_set: u16, group: u16) -> Built {
+        let stage = &self.replication;
+        let [replicate] = &stage.actions;
+        stage.entry(exact![core_set, site_set], replicate, arguments![group])
+    }
+}
+
+/// Well above what the protocols need. BGP and the IGP arrive as `Host` in the global table.
+fn punts_per_second(vrf: VrfId, reason: PuntReason) -> u32 {
+    match reason {
+        PuntReason::Host if vrf == VrfId::GLOBAL => 10_000,
+        PuntReason::Pim | PuntReason::Tunnel => 5_000,
+        PuntReason::Igmp => 2_000,
+        PuntReason::Arp => 500,
+        PuntReason::Host | PuntReason::Glean => 100,
+    }
+}

@@ -1,0 +1,323 @@
+//! Lays each intent out as objects in the ledger, and tracks what intents share.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use mvpn_p4runtime::{EntryKey, Replica};
+use mvpn_router::{
+    FlowId, Incoming, Intent, InterfaceId, NextHop, RouteAction, Subject, Tunnel, TunnelPath,
+};
+
+use crate::entries::{Exit, Routed};
+use crate::error::PlanError;
+use crate::ids::{Ids, NONE};
+use crate::ledger::{Key, Ledger, Object, Status};
+use crate::pipeline::{Pipeline, Program};
+use crate::replication::{Junction, Member, Pair, Replication};
+
+/// A hold on something shared. Claims are released in this order, so a set outlasts its pairs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Claim {
+    Member(Junction, Member),
+    Pair(Pair),
+    Set(u16),
+    Tunnel(u16),
+    NextHop(u16),
+}
+
+#[derive(Debug, Default)]
+struct Placement {
+    /// The first is the entry that counts the intent's packets, if any does.
+    keys: Vec<Key>,
+    claims: Vec<Claim>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Layout {
+    pub(crate) pipeline: Pipeline,
+    pub(crate) ledger: Ledger,
+    cpu_port: u32,
+    ports: HashMap<InterfaceId, u32>,
+    replication: Replication,
+    tunnels: Ids<Tunnel>,
+    next_hops: Ids<NextHop>,
+    placements: HashMap<Subject, Placement>,
+    /// The claims of the intent being placed.
+    claims: Vec<Claim>,
+    /// Those of replaced intents, whose entries may still be in the switch.
+    retired: BTreeMap<Claim, usize>,
+}
+
+impl Layout {
+    pub(crate) fn new(pipeline: Pipeline, program: &Program) -> Self {
+        Self {
+            pipeline,
+            ledger: Ledger::default(),
+            cpu_port: program.cpu_port,
+            ports: HashMap::new(),
+            replication: Replication::new(program.last_group_id),
+            tunnels: Ids::new("tunnel", u16::MAX),
+            next_hops: Ids::new("next hop", u16::MAX),
+            placements: HashMap::new(),
+            claims: Vec::new(),
+            retired: BTreeMap::new(),
+        }
+    }
+
+    /// Replaces whatever had the intent's subject. On failure the subject is left with nothing.
+    pub(crate) fn place(&mut self, intent: &Intent) -> Result<(), PlanError> {
+        let planned = self.plan(intent);
+        let claims = std::mem::take(&mut self.claims);
+        let objects = planned.inspect_err(|_| {
+            self.retire(&claims);
+            self.remove(intent.subject());
+        })?;
+        let keys: Vec<_> = objects.iter().map(|(key, _)| key.clone()).collect();
+        objects
+            .into_iter()
+            .for_each(|object| self.ledger.set(object));
+        if let Some(mut old) = self.placements.remove(&intent.subject()) {
+            old.keys.retain(|key| !keys.contains(key));
+            self.discard(old);
+        }
+        self.placements
+            .insert(intent.subject(), Placement { keys, claims });
+        Ok(())
+    }
+
+    pub(crate) fn remove(&mut self, subject: Subject) {
+        if let Subject::Interface(id) = subject {
+            self.ports.remove(&id);
+        }
+        if let Some(old) = self.placements.remove(&subject) {
+            self.discard(old);
+        }
+    }
+
+    fn discard(&mut self, old: Placement) {
+        self.retire(&old.claims);
+        old.keys.into_iter().for_each(|key| self.ledger.unset(key));
+    }
+
+    fn retire(&mut self, claims: &[Claim]) {
+        for &claim in claims {
+            *self.retired.entry(claim).or_default() += 1;
+        }
+    }
+
+    /// Frees what only replaced intents held, and returns whether there was any. Call it once
+    /// their entries are out of the switch: until then packets need the old groups, and an id
+    /// given to another VPN would take packets there.
+    pub(crate) fn release_retired(&mut self) -> bool {
+        let retired = std::mem::take(&mut self.retired);
+        let (pipeline, ledger) = (&self.pipeline, &mut self.ledger);
+        for (&claim, &count) in &retired {
+            for _ in 0..count {
+                match claim {
+                    Claim::Member(junction, member) => {
+                        self.replication.leave(junction, member, pipeline, ledger);
+                    }
+                    Claim::Pair(pair) => self.replication.release_pair(pair, pipeline, ledger),
+                    Claim::Set(id) => self.replication.release_set(id),
+                    Claim::Tunnel(id) => _ = self.tunnels.release(id),
+                    Claim::NextHop(id) => _ = self.next_hops.release(id),
+                }
+            }
+        }
+        !retired.is_empty()
+    }
+
+    pub(crate) fn has(&self, subject: Subject) -> bool {
+        self.placements.contains_key(&subject)
+    }
+
+    pub(crate) fn tunnel_id(&self, tunnel: Tunnel) -> Option<u16> {
+        self.tunnels.get(&tunnel)
+    }
+
+    pub(crate) fn counted_entry(&self, subject: Subject) -> Option<&EntryKey> {
+        match self.placements.get(&subject)?.keys.first()? {
+            Key::Entry(_, entry) => Some(entry),
+            _ => None,
+        }
+    }
+
+    /// The worst status among the subject's own entries and the groups that its packets need.
+    pub(crate) fn status(&self, subject: Subject) -> Option<Status> {
+        let placement = self.placements.get(&subject)?;
+        let pairs = placement.claims.iter().flat_map(|claim| match *claim {
+            Claim::Pair(pair) => vec![pair],
+            Claim::Member(junction, site @ Member::Site(_)) => {
+                self.replication.pairs(junction, site)
+            }
+            _ => Vec::new(),
+        });
+        let shared = pairs.flat_map(|pair| self.replication.keys(pair, &self.pipeline));
+        let keys = placement.keys.iter().cloned().chain(shared);
+        keys.map(|key| self.ledger.status(&key)).max()
+    }
+
+    fn plan(&mut self, intent: &Intent) -> Result<Vec<Object>, PlanError> {
+        Ok(match *intent {
+            Intent::Interface(id, attachment) => {
+                let objects = self.pipeline.interface(id, attachment)?;
+                self.ports.insert(id, attachment.port);
+                objects.into()
+            }
+            Intent::Punts(vrf) => {
+                let site = self.claim_cpu_set()?;
+                self.claim_pair(Pair { core: NONE, site })?;
+                self.pipeline.punts(vrf, site)?
+            }
+            Intent::Label {
+                label,
+                endpoint,
+                vrf,
+            } => vec![self.pipeline.label(endpoint, label, vrf)?],
+            Intent::Neighbor(next_hop @ NextHop { interface, .. }, mac) => {
+                let (id, port) = (self.claim_next_hop(next_hop)?, self.port(interface)?);
+                vec![self.pipeline.neighbor(id, port, interface, mac)?]
+            }
+            Intent::Tunnel {
+                id: tunnel,
+                source,
+                ttl,
+                ref path,
+            } => {
+                let id = self.claim_tunnel(tunnel)?;
+                let exit = self.plan_exit(id, path)?;
+                let headers = self.pipeline.tunnel_headers(id, tunnel, source, ttl)?;
+                vec![self.pipeline.tunnel_exit(id, exit)?, headers]
+            }
+            Intent::Route(vrf, prefix, action) => {
+                let routed = self.plan_route(action)?;
+                vec![self.pipeline.route(vrf, prefix, routed)?]
+            }
+            Intent::Tree {
+                id,
+                incoming,
+                ref branches,
+                leaf,
+            } => {
+                let core = self.claim_core_set(branches)?;
+                if let Some(vrf) = leaf {
+                    self.claim_member(Junction::Leaving(vrf), Member::Core(core))?;
+                    // For the PIM messages inside the tunnel.
+                    let site = self.claim_cpu_set()?;
+                    self.claim_pair(Pair { core, site })?;
+                }
+                vec![self.pipeline.tree(id, incoming, core, leaf)?]
+            }
+            Intent::Flow {
+                id,
+                incoming,
+                ref sites,
+            } => vec![self.plan_flow(id, incoming, sites)?],
+        })
+    }
+
+    fn plan_exit(&mut self, tunnel: u16, path: &TunnelPath) -> Result<Exit, PlanError> {
+        Ok(match path {
+            TunnelPath::NextHop(next_hop) => Exit::NextHop(self.claim_next_hop(*next_hop)?),
+            TunnelPath::Branches(branches) => {
+                let core = self.claim_core_set(branches)?;
+                self.claim_member(Junction::Entering(tunnel), Member::Core(core))?;
+                Exit::CoreSet(core)
+            }
+        })
+    }
+
+    fn plan_route(&mut self, action: RouteAction) -> Result<Routed, PlanError> {
+        Ok(match action {
+            RouteAction::Receive => Routed::ToHost,
+            RouteAction::Glean => Routed::Glean,
+            RouteAction::Discard => Routed::Nowhere,
+            RouteAction::Forward(next_hop) => Routed::NextHop(self.claim_next_hop(next_hop)?),
+            RouteAction::Encapsulate(tunnel, label) => {
+                Routed::Tunnel(self.claim_tunnel(tunnel)?, label)
+            }
+        })
+    }
+
+    fn plan_flow(
+        &mut self,
+        id: FlowId,
+        incoming: Incoming,
+        sites: &[InterfaceId],
+    ) -> Result<Object, PlanError> {
+        let site = self.claim_set(self.replicas(sites)?)?;
+        let (rpf, tunnel) = match incoming {
+            Incoming::Tunnel => {
+                self.claim_member(Junction::Leaving(id.vrf), Member::Site(site))?;
+                (None, NONE)
+            }
+            Incoming::Site(interface, Some(tunnel)) => {
+                let tunnel = self.claim_tunnel(tunnel)?;
+                self.claim_member(Junction::Entering(tunnel), Member::Site(site))?;
+                (Some(interface), tunnel)
+            }
+            Incoming::Site(interface, None) => {
+                self.claim_pair(Pair { core: NONE, site })?;
+                (Some(interface), NONE)
+            }
+        };
+        Ok(self.pipeline.flow(id, rpf, site, tunnel)?)
+    }
+
+    fn port(&self, interface: InterfaceId) -> Result<u32, PlanError> {
+        let port = self.ports.get(&interface).copied();
+        port.ok_or(PlanError::UnknownInterface(interface.0))
+    }
+
+    /// Egress finds a copy's interface by its replica id.
+    fn replicas(&self, interfaces: &[InterfaceId]) -> Result<BTreeSet<Replica>, PlanError> {
+        let replica = |&interface: &InterfaceId| {
+            let (port, instance) = (self.port(interface)?, interface.0.into());
+            Ok(Replica { port, instance })
+        };
+        interfaces.iter().map(replica).collect()
+    }
+
+    /// With the group for packets that no customer route adds copies to.
+    fn claim_core_set(&mut self, branches: &[InterfaceId]) -> Result<u16, PlanError> {
+        let core = self.claim_set(self.replicas(branches)?)?;
+        self.claim_pair(Pair { core, site: NONE })?;
+        Ok(core)
+    }
+
+    fn claim_cpu_set(&mut self) -> Result<u16, PlanError> {
+        let (port, instance) = (self.cpu_port, NONE.into());
+        self.claim_set([Replica { port, instance }].into())
+    }
+
+    fn claim_set(&mut self, replicas: BTreeSet<Replica>) -> Result<u16, PlanError> {
+        let id = self.replication.hold_set(replicas)?;
+        self.claims.push(Claim::Set(id));
+        Ok(id)
+    }
+
+    fn claim_pair(&mut self, pair: Pair) -> Result<(), PlanError> {
+        self.replication
+            .hold_pair(pair, &self.pipeline, &mut self.ledger)?;
+        self.claims.push(Claim::Pair(pair));
+        Ok(())
+    }
+
+    fn claim_member(&mut self, junction: Junction, member: Member) -> Result<(), PlanError> {
+        self.replication
+            .join(junction, member, &self.pipeline, &mut self.ledger)?;
+        self.claims.push(Claim::Member(junction, member));
+        Ok(())
+    }
+
+    fn claim_tunnel(&mut self, tunnel: Tunnel) -> Result<u16, PlanError> {
+        let id = self.tunnels.hold(tunnel)?;
+        self.claims.push(Claim::Tunnel(id));
+        Ok(id)
+    }
+
+    fn claim_next_hop(&mut self, next_hop: NextHop) -> Result<u16, PlanError> {
+        let id = self.next_hops.hold(next_hop)?;
+        self.claims.push(Claim::NextHop(id));
+        Ok(id)
+    }
+}

@@ -1,0 +1,228 @@
+//! Every name of the P4 program that the driver uses, checked against P4Info at start-up.
+
+use mvpn_p4runtime::MatchKind::{Exact, Lpm};
+use mvpn_p4runtime::{
+    ANY_WIDTH, Action, Counter, DirectCounter, Meter, MeterUnit, PacketHeader, Resolver, Schema,
+    SchemaError, Table,
+};
+use mvpn_router::PuntReason;
+use sha2::{Digest, Sha256};
+
+/// A compiled pipeline, and the limits of the switch that runs it.
+#[derive(Clone, Debug)]
+pub struct Program {
+    pub(crate) schema: Schema,
+    pub(crate) device_config: &'static [u8],
+    pub(crate) cpu_port: u32,
+    pub(crate) last_group_id: u16,
+}
+
+impl Program {
+    /// The v1model build, for bmv2 and the embedded switch.
+    pub fn v1model() -> Result<Self, SchemaError> {
+        let p4info = include_bytes!("../../../p4/generated/v1model/p4info.bin");
+        Ok(Self {
+            schema: Schema::decode(p4info)?,
+            device_config: include_bytes!("../../../p4/generated/v1model/mvpn.json"),
+            cpu_port: 510,
+            last_group_id: 32_767,
+        })
+    }
+
+    /// Tells this build from any other that a switch may hold.
+    pub(crate) fn cookie(&self) -> u64 {
+        let digest = Sha256::digest(self.device_config);
+        digest.first_chunk().copied().map_or(0, u64::from_be_bytes)
+    }
+}
+
+const ID: u32 = 16;
+const ADDRESS: u32 = 32;
+const MAC: u32 = 48;
+const VLAN: u32 = 12;
+const LABEL: u32 = 20;
+const PORT: u32 = ANY_WIDTH;
+
+/// The order of writing. An object names only objects of earlier tiers, so it is written after
+/// them and deleted before them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Tier {
+    /// Replication groups and meters.
+    Resources,
+    /// What a packet meets last: the choice of group, next hops, rewrites.
+    Outputs,
+    /// Tunnels and the way to the controller.
+    Paths,
+    /// Routes of all kinds.
+    Routes,
+    /// What lets packets in.
+    Inputs,
+}
+
+/// A table with its place in the order of writing, and the actions that the driver gives it.
+#[derive(Debug)]
+pub(crate) struct Stage<const ACTIONS: usize> {
+    pub(crate) table: Table,
+    pub(crate) tier: Tier,
+    pub(crate) actions: [Action; ACTIONS],
+}
+
+#[derive(Debug)]
+pub(crate) struct Pipeline {
+    pub(crate) ingress_interface: Stage<2>,
+    pub(crate) router_mac: Stage<1>,
+    pub(crate) provider_sg: Stage<1>,
+    pub(crate) vpn_label: Stage<1>,
+    pub(crate) customer_sg: Stage<1>,
+    pub(crate) unicast_route: Stage<5>,
+    pub(crate) tunnel: Stage<2>,
+    pub(crate) punt_policer: Stage<1>,
+    pub(crate) next_hop: Stage<1>,
+    pub(crate) replication: Stage<1>,
+    pub(crate) encapsulation: Stage<2>,
+    pub(crate) egress_interface: Stage<2>,
+    /// Every table above.
+    pub(crate) tables: Vec<(Table, Tier)>,
+    pub(crate) tree_counter: DirectCounter,
+    pub(crate) flow_counter: DirectCounter,
+    pub(crate) tunnel_counter: DirectCounter,
+    pub(crate) drop_counters: [Counter; 2],
+    /// The names of the counters' cells.
+    pub(crate) drop_reasons: Vec<(String, u128)>,
+    pub(crate) punt_meter: Meter,
+    pub(crate) punt_reasons: [(PuntReason, u128); 6],
+    pub(crate) packet_in: PacketHeader,
+    pub(crate) packet_out: PacketHeader,
+}
+
+impl Pipeline {
+    pub(crate) fn new(schema: &Schema) -> Result<Self, SchemaError> {
+        schema.resolve(|names| Self::resolve(names, drop_reasons(schema)))
+    }
+
+    #[rustfmt::skip]
+    fn resolve(names: &mut Resolver<'_>, drop_reasons: Vec<(String, u128)>) -> Self {
+        let mut stages = Stages { names, tables: Vec::new() };
+        let outer = [("source", ADDRESS), ("destination", ADDRESS), ("ttl", 8)];
+
+        let ingress_interface = stages.add("ingress_interface", Tier::Inputs,
+            &[("port", Exact, PORT), ("vlan", Exact, VLAN)],
+            [("from_core", &[("interface", ID)]),
+             ("from_site", &[("interface", ID), ("vrf", ID)])]);
+        let router_mac = stages.add("router_mac", Tier::Inputs,
+            &[("port", Exact, PORT), ("vlan", Exact, VLAN), ("mac", Exact, MAC)],
+            [("to_router", &[])]);
+        let provider_sg = stages.add("provider_sg", Tier::Routes,
+            &[("source", Exact, ADDRESS), ("group", Exact, ADDRESS)],
+            [("on_source_tree", &[("rpf", ID), ("core_set", ID), ("vrf", ID)])]);
+        let vpn_label = stages.add("vpn_label", Tier::Routes,
+            &[("endpoint", Exact, ADDRESS), ("label", Exact, LABEL)],
+            [("into_vrf", &[("vrf", ID)])]);
+        let customer_sg = stages.add("customer_sg", Tier::Routes,
+            &[("vrf", Exact, ID), ("source", Exact, ADDRESS), ("group", Exact, ADDRESS)],
+            [("on_source_route", &[("rpf", ID), ("site_set", ID), ("tunnel", ID)])]);
+        let unicast_route = stages.add("unicast_route", Tier::Routes,
+            &[("vrf", Exact, ID), ("destination", Lpm, ADDRESS)],
+            [("via_next_hop", &[("next_hop", ID)]),
+             ("via_tunnel", &[("tunnel", ID), ("label", LABEL)]),
+             ("to_host", &[]), ("glean", &[]), ("no_route", &[])]);
+        let tunnel = stages.add("tunnel", Tier::Paths,
+            &[("tunnel", Exact, ID)],
+            [("down_tree", &[("core_set", ID)]), ("towards_endpoint", &[("next_hop", ID)])]);
+        let punt_policer = stages.add("punt_policer", Tier::Paths,
+            &[("vrf", Exact, ID), ("reason", Exact, 8)],
+            [("police", &[("policer", ID), ("site_set", ID)])]);
+        let next_hop = stages.add("next_hop", Tier::Outputs,
+            &[("next_hop", Exact, ID)],
+            [("to_neighbor", &[("port", PORT), ("interface", ID), ("mac", MAC)])]);
+        let replication = stages.add("replication", Tier::Outputs,
+            &[("core_set", Exact, ID), ("site_set", Exact, ID)],
+            [("replicate", &[("group", ID)])]);
+        let encapsulation = stages.add("encapsulation", Tier::Outputs,
+            &[("tunnel", Exact, ID)],
+            [("ip_in_gre", &outer), ("mpls_in_gre", &outer)]);
+        let egress_interface = stages.add("egress_interface", Tier::Outputs,
+            &[("interface", Exact, ID)],
+            [("untagged", &[("vrf", ID), ("mac", MAC)]),
+             ("tagged", &[("vrf", ID), ("mac", MAC), ("vlan", VLAN)])]);
+
+        let Stages { names, tables } = stages;
+        let punt_reasons = [
+            (PuntReason::Arp, "ARP"), (PuntReason::Igmp, "IGMP"), (PuntReason::Pim, "PIM"),
+            (PuntReason::Host, "HOST"), (PuntReason::Glean, "GLEAN"), (PuntReason::Tunnel, "TUNNEL"),
+        ];
+        Self {
+            tree_counter: names.direct_counter(&provider_sg.table),
+            flow_counter: names.direct_counter(&customer_sg.table),
+            tunnel_counter: names.direct_counter(&tunnel.table),
+            drop_counters: ["ingress_drops", "egress_drops"].map(|name| names.counter(name)),
+            punt_meter: names.meter("punt_meter", MeterUnit::Packets),
+            punt_reasons: punt_reasons
+                .map(|(reason, name)| (reason, names.enum_member("PuntReason", name))),
+            packet_in: names
+                .packet_header("packet_in", &[("interface", ID), ("vrf", ID), ("reason", 8)]),
+            packet_out: names.packet_header("packet_out", &[("tunnel", ID), ("port", PORT)]),
+            ingress_interface, router_mac, provider_sg, vpn_label, customer_sg, unicast_route,
+            tunnel, punt_policer, next_hop, replication, encapsulation, egress_interface,
+            tables, drop_reasons,
+        }
+    }
+}
+
+struct Stages<'a, 'p4info> {
+    names: &'a mut Resolver<'p4info>,
+    tables: Vec<(Table, Tier)>,
+}
+
+impl Stages<'_, '_> {
+    fn add<const ACTIONS: usize>(
+        &mut self,
+        name: &str,
+        tier: Tier,
+        fields: &[(&str, mvpn_p4runtime::MatchKind, u32)],
+        actions: [(&str, &[(&str, u32)]); ACTIONS],
+    ) -> Stage<ACTIONS> {
+        let table = self.names.table(name, fields);
+        let actions = actions.map(|(name, params)| self.names.action(&table, name, params));
+        self.tables.push((table.clone(), tier));
+        Stage {
+            table,
+            tier,
+            actions,
+        }
+    }
+}
+
+/// Whatever the program declares, so that a new reason needs no change here.
+fn drop_reasons(schema: &Schema) -> Vec<(String, u128)> {
+    let types = schema.p4info().type_info.iter();
+    let members = types
+        .filter_map(|types| types.serializable_enums.get("DropReason"))
+        .flat_map(|declared| &declared.members);
+    members
+        .filter_map(|member| {
+            let value = mvpn_p4runtime::bytestring::decode(&member.value)?;
+            Some((member.name.to_lowercase(), value))
+        })
+        .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn another_program_is_refused_with_every_name_that_differs() {
+        let mut p4info = Program::v1model().unwrap().schema.p4info().clone();
+        let alias = |table: &mvpn_p4runtime::proto::config::Table| {
+            table.preamble.as_ref().unwrap().alias.clone()
+        };
+        p4info.tables.retain(|table| alias(table) != "vpn_label");
+        let flows = p4info.tables.iter_mut().find(|t| alias(t) == "customer_sg");
+        flows.unwrap().match_fields[0].bitwidth = 12;
+
+        let error = Pipeline::new(&p4info.into()).unwrap_err().to_string();
+        assert!(error.contains("table vpn_label is missing"), "{error}");
+        assert!(error.contains("customer_sg: vrf has 12 bits"), "{error}");
+    }
+}

@@ -1,0 +1,201 @@
+//! The handle to a switch that a background task keeps programmed.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use mvpn_p4runtime::{Client, Counts, Options, Record};
+use mvpn_router::{Change, Punt, Subject, Transmit};
+use tokio::sync::{Notify, mpsc};
+use tokio::task::AbortHandle;
+
+use crate::{Driver, Error, Program, Status, Totals, session};
+
+/// Beyond this, packets wait in the session's own queue, which drops and counts the excess.
+const EVENT_QUEUE_LEN: usize = 256;
+
+/// News from the switch.
+#[derive(Debug)]
+pub enum Event {
+    /// It holds all that was submitted, after starting or after a lost connection.
+    Ready,
+    /// It passed a frame up.
+    Punt(Punt),
+}
+
+/// The state of the connection.
+#[derive(Clone, Debug)]
+pub struct Health {
+    /// Whether this controller is primary and the switch runs its pipeline.
+    pub connected: bool,
+    /// Why the last connection, or attempt at one, failed.
+    pub last_error: Option<String>,
+    /// How much is installed.
+    pub totals: Totals,
+    /// Packets to and from the switch that were lost on the way.
+    pub packets_lost: u64,
+}
+
+#[derive(Debug)]
+pub(crate) struct State {
+    pub(crate) driver: Driver,
+    pub(crate) client: Option<Client>,
+    pub(crate) last_error: Option<String>,
+    /// Apart from what the present client has counted.
+    pub(crate) packets_lost: u64,
+}
+
+#[derive(Debug)]
+pub(crate) struct Shared {
+    state: Mutex<State>,
+    pub(crate) submitted: Notify,
+}
+
+impl Shared {
+    pub(crate) fn lock(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// A switch behind P4Runtime. No method waits for the switch unless it is `async`.
+///
+/// Dropping it ends the session and leaves the switch forwarding.
+#[derive(Debug)]
+pub struct Switch {
+    shared: Arc<Shared>,
+    task: AbortHandle,
+}
+
+impl Switch {
+    /// Starts connecting, and goes on for as long as it takes. The first connection loads
+    /// `program`, which empties the switch.
+    pub fn start(
+        options: Options,
+        program: Program,
+    ) -> Result<(Self, mpsc::Receiver<Event>), Error> {
+        let state = State {
+            driver: Driver::new(&program)?,
+            client: None,
+            last_error: None,
+            packets_lost: 0,
+        };
+        let shared = Arc::new(Shared {
+            state: Mutex::new(state),
+            submitted: Notify::new(),
+        });
+        let (events, receiver) = mpsc::channel(EVENT_QUEUE_LEN);
+        let task = tokio::spawn(session::run(options, program, Arc::clone(&shared), events));
+        let task = task.abort_handle();
+        Ok((Self { shared, task }, receiver))
+    }
+
+    /// Hands over changes that belong to one round.
+    pub fn submit(&self, changes: impl IntoIterator<Item = Change>) {
+        let mut changes = changes.into_iter().peekable();
+        if changes.peek().is_some() {
+            let mut state = self.shared.lock();
+            changes.for_each(|change| state.driver.submit(change));
+            self.shared.submitted.notify_one();
+        }
+    }
+
+    /// Sends a packet, or counts it as lost.
+    pub fn send(&self, transmit: Transmit) {
+        let mut state = self.shared.lock();
+        match (&state.client, state.driver.packet_out(transmit)) {
+            (Some(client), Some(packet)) => client.send_packet(packet),
+            _ => state.packets_lost += 1,
+        }
+    }
+
+    /// See [`Driver::status`]. Nothing counts as installed in a switch that is out of reach.
+    pub fn status(&self, subject: Subject) -> Option<Status> {
+        let state = self.shared.lock();
+        let status = state.driver.status(subject)?;
+        Some(if state.client.is_some() {
+            status
+        } else {
+            Status::Pending
+        })
+    }
+
+    /// The state of the connection.
+    pub fn health(&self) -> Health {
+        let state = self.shared.lock();
+        Health {
+            connected: state.client.is_some(),
+            last_error: state.last_error.clone(),
+            totals: state.driver.totals(),
+            packets_lost: state.packets_lost + state.client.as_ref().map_or(0, packets_lost),
+        }
+    }
+
+    /// Reads what the switch has counted for those of `subjects` that are flows, trees or tunnels.
+    pub async fn traffic(&self, subjects: &[Subject]) -> Result<HashMap<Subject, Counts>, Error> {
+        let (client, queries, entries) = {
+            let state = self.shared.lock();
+            let layout = &state.driver.layout;
+            let counter = |subject: &Subject| match subject {
+                Subject::Flow(_) => Some(layout.pipeline.flow_counter.query()),
+                Subject::Tree(_) => Some(layout.pipeline.tree_counter.query()),
+                Subject::Tunnel(_) => Some(layout.pipeline.tunnel_counter.query()),
+                _ => None,
+            };
+            // Whole tables are read, since asking for an entry that has just gone fails a read.
+            let mut queries = Vec::new();
+            for query in subjects.iter().filter_map(counter) {
+                if !queries.contains(&query) {
+                    queries.push(query);
+                }
+            }
+            let entry =
+                |&subject: &Subject| Some((layout.counted_entry(subject)?.clone(), subject));
+            let entries: HashMap<_, _> = subjects.iter().filter_map(entry).collect();
+            (state.client.clone(), queries, entries)
+        };
+        let records = client.ok_or(Error::NotConnected)?.read_all(queries).await?;
+        let counted = records.into_iter().filter_map(|record| match record {
+            Record::DirectCounter { key, counts } => Some((*entries.get(&key)?, counts)),
+            _ => None,
+        });
+        Ok(counted.collect())
+    }
+
+    /// Reads how many packets the pipeline has dropped, by the name of the reason.
+    pub async fn drops(&self) -> Result<Vec<(String, u64)>, Error> {
+        let (client, queries, reasons) = {
+            let state = self.shared.lock();
+            let pipeline = &state.driver.layout.pipeline;
+            let queries = pipeline.drop_counters.iter().map(|counter| counter.query());
+            (
+                state.client.clone(),
+                queries.collect(),
+                pipeline.drop_reasons.clone(),
+            )
+        };
+        let records = client.ok_or(Error::NotConnected)?.read_all(queries).await?;
+        let total = |cell: u128| {
+            let packets = records.iter().filter_map(|record| match *record {
+                Record::Counter { index, counts, .. } if index as u128 == cell => {
+                    Some(counts.packets)
+                }
+                _ => None,
+            });
+            packets.fold(0, u64::saturating_add)
+        };
+        Ok(reasons
+            .into_iter()
+            .map(|(name, cell)| (name, total(cell)))
+            .collect())
+    }
+}
+
+impl Drop for Switch {
+    fn drop(&mut self) {
+        self.task.abort();
+    }
+}
+
+pub(crate) fn packets_lost(client: &Client) -> u64 {
+    let losses = client.losses();
+    losses.packets_in + losses.packets_out + losses.rejected
+}
