@@ -1,0 +1,92 @@
+//! BGP's state as API messages.
+
+use mvpn_api::v1;
+use mvpn_bgp::{LocalRoute, NeighborStatus, Nlri, RouteStatus, Speaker};
+
+pub(super) fn neighbors(speaker: &Speaker, config: &mvpn_config::Bgp) -> Vec<v1::BgpNeighbor> {
+    let row = |status: NeighborStatus| {
+        let configured = config
+            .neighbors
+            .iter()
+            .find(|given| given.address == status.address);
+        v1::BgpNeighbor {
+            address: status.address.to_string(),
+            asn: status.asn,
+            state: status.state.to_string().to_lowercase(),
+            state_seconds: status.since.elapsed().as_secs(),
+            router_id: status.remote_id.map(|id| id.to_string()),
+            families: status.families.iter().map(ToString::to_string).collect(),
+            prefixes_received: status.prefixes_received as u64,
+            prefixes_sent: status.prefixes_sent as u64,
+            messages_received: status.received.total(),
+            messages_sent: status.sent.total(),
+            last_error: status.last_error.map(|error| error.to_string()),
+            description: configured
+                .map(|given| given.description.clone())
+                .unwrap_or_default(),
+        }
+    };
+    speaker.neighbors().map(row).collect()
+}
+
+pub(super) fn routes(speaker: &Speaker) -> Vec<v1::BgpRoute> {
+    let own = speaker
+        .local_routes()
+        .map(|route| (route.nlri, own_route(route)));
+    let learned = speaker
+        .routes()
+        .map(|route| (route.nlri, learned_route(route)));
+    let mut rows: Vec<_> = own.chain(learned).collect();
+    rows.sort_by_key(|(nlri, _)| *nlri);
+    rows.into_iter().map(|(_, row)| row).collect()
+}
+
+fn own_route(route: &LocalRoute) -> v1::BgpRoute {
+    v1::BgpRoute {
+        label: route.label.map(|label| label.value()),
+        next_hop: route.next_hop.to_string(),
+        route_targets: route
+            .route_targets
+            .iter()
+            .map(ToString::to_string)
+            .collect(),
+        connector: route.connector.map(|address| address.to_string()),
+        best: true,
+        ..destination(route.nlri)
+    }
+}
+
+fn learned_route(RouteStatus { nlri, path, best }: RouteStatus<'_>) -> v1::BgpRoute {
+    let attributes = &path.attributes;
+    v1::BgpRoute {
+        label: path.label.map(|label| label.value()),
+        next_hop: path.next_hop.to_string(),
+        route_targets: attributes
+            .route_targets()
+            .map(|target| target.to_string())
+            .collect(),
+        connector: attributes
+            .connector
+            .map(|connector| connector.address().to_string()),
+        neighbor: Some(path.source.neighbor.to_string()),
+        best,
+        ..destination(nlri)
+    }
+}
+
+fn destination(nlri: Nlri) -> v1::BgpRoute {
+    let mut row = v1::BgpRoute {
+        family: nlri.family().to_string(),
+        rd: nlri.rd().map(|rd| rd.to_string()).unwrap_or_default(),
+        ..Default::default()
+    };
+    match nlri {
+        Nlri::Vpnv4 { prefix, .. } | Nlri::Ipv4Unicast { prefix } => {
+            row.prefix = Some(prefix.to_string())
+        }
+        Nlri::Mdt { pe, group, .. } => {
+            (row.pe, row.group) = (Some(pe.to_string()), Some(group.to_string()))
+        }
+    }
+    row
+}

@@ -1,0 +1,197 @@
+//! The calls of the management API: the router's state, joined with what the switch says of it.
+
+use std::collections::HashMap;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::time::Instant;
+
+use mvpn_api::v1::management_server::Management;
+use mvpn_api::v1::{self, Everything, Filter};
+use mvpn_config::Config;
+use mvpn_driver::{Counts, Switch};
+use mvpn_router::view::Table;
+use mvpn_router::{Router, Subject};
+use tokio::sync::{mpsc, oneshot};
+use tokio_stream::Stream;
+use tonic::{Request, Response, Status};
+
+use super::{Query, bgp_rows, rows};
+
+type Rows<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
+type Reply<T> = Result<Response<Rows<T>>, Status>;
+
+pub(super) struct Service {
+    pub(super) config: Arc<Config>,
+    pub(super) queries: mpsc::Sender<Query>,
+    pub(super) switch: Arc<Switch>,
+}
+
+impl Service {
+    async fn ask<T: Send + 'static>(
+        &self,
+        look: impl FnOnce(&Router) -> T + Send + 'static,
+    ) -> Result<T, Status> {
+        let (answer, answered) = oneshot::channel();
+        let query: Query = Box::new(|router| _ = answer.send(look(router)));
+        _ = self.queries.send(query).await;
+        answered
+            .await
+            .map_err(|_| Status::unavailable("the router is stopping"))
+    }
+
+    /// The rows of each table that the filter admits.
+    async fn ask_tables<T: Send + 'static>(
+        &self,
+        filter: Request<Filter>,
+        rows: fn(Table<'_>, Instant) -> Vec<T>,
+    ) -> Result<Vec<T>, Status> {
+        let Filter { vrf } = filter.into_inner();
+        let look = move |router: &Router| {
+            let is_wanted =
+                |table: &Table<'_>| vrf.as_ref().is_none_or(|name| name == table.name());
+            let mut tables = router.tables().filter(is_wanted).peekable();
+            if let (None, Some(name)) = (tables.peek(), &vrf) {
+                return Err(Status::not_found(format!("no VRF is named {name:?}")));
+            }
+            let now = Instant::now();
+            Ok(tables.flat_map(|table| rows(table, now)).collect())
+        };
+        self.ask(look).await?
+    }
+
+    /// Whether it is installed and, if not, why.
+    fn installation(&self, subject: Subject) -> (bool, Option<String>) {
+        let reason = match self.switch.status(subject) {
+            Some(mvpn_driver::Status::Installed) => return (true, None),
+            Some(mvpn_driver::Status::Pending) => "waiting for the switch".to_owned(),
+            Some(mvpn_driver::Status::Refused(reason)) => reason,
+            None => "nothing to install".to_owned(),
+        };
+        (false, Some(reason))
+    }
+
+    /// Empty if the switch cannot be read, since the rest of an answer is still worth having.
+    async fn traffic(&self, subjects: Vec<Subject>) -> HashMap<Subject, v1::Traffic> {
+        let counts = self.switch.traffic(&subjects).await.unwrap_or_default();
+        let row = |(subject, Counts { packets, bytes })| (subject, v1::Traffic { packets, bytes });
+        counts.into_iter().map(row).collect()
+    }
+}
+
+fn reply<T: Send + 'static>(rows: Vec<T>) -> Response<Rows<T>> {
+    Response::new(Box::pin(tokio_stream::iter(rows.into_iter().map(Ok))))
+}
+
+#[tonic::async_trait]
+impl Management for Service {
+    type ListInterfacesStream = Rows<v1::Interface>;
+    type ListRoutesStream = Rows<v1::Route>;
+    type ListBgpNeighborsStream = Rows<v1::BgpNeighbor>;
+    type ListBgpRoutesStream = Rows<v1::BgpRoute>;
+    type ListPimNeighborsStream = Rows<v1::PimNeighbor>;
+    type ListIgmpGroupsStream = Rows<v1::IgmpGroup>;
+    type ListMroutesStream = Rows<v1::Mroute>;
+    type ListMdtsStream = Rows<v1::Mdt>;
+    type ListDropsStream = Rows<v1::Drop>;
+
+    async fn list_interfaces(&self, filter: Request<Filter>) -> Reply<v1::Interface> {
+        self.ask_tables(filter, rows::interfaces).await.map(reply)
+    }
+
+    async fn list_routes(&self, filter: Request<Filter>) -> Reply<v1::Route> {
+        let routes = self.ask_tables(filter, rows::routes).await?;
+        let complete = |(subject, mut row): (Subject, v1::Route)| {
+            (row.installed, row.reason) = self.installation(subject);
+            row
+        };
+        Ok(reply(routes.into_iter().map(complete).collect()))
+    }
+
+    async fn list_bgp_neighbors(&self, _: Request<Everything>) -> Reply<v1::BgpNeighbor> {
+        let config = Arc::clone(&self.config);
+        let rows =
+            self.ask(move |router| Some(bgp_rows::neighbors(router.bgp()?, config.bgp.as_ref()?)));
+        Ok(reply(rows.await?.unwrap_or_default()))
+    }
+
+    async fn list_bgp_routes(&self, _: Request<Everything>) -> Reply<v1::BgpRoute> {
+        let rows = self.ask(|router| router.bgp().map(bgp_rows::routes));
+        Ok(reply(rows.await?.unwrap_or_default()))
+    }
+
+    async fn list_pim_neighbors(&self, filter: Request<Filter>) -> Reply<v1::PimNeighbor> {
+        self.ask_tables(filter, rows::pim_neighbors)
+            .await
+            .map(reply)
+    }
+
+    async fn list_igmp_groups(&self, filter: Request<Filter>) -> Reply<v1::IgmpGroup> {
+        self.ask_tables(filter, rows::igmp_groups).await.map(reply)
+    }
+
+    async fn list_mroutes(&self, filter: Request<Filter>) -> Reply<v1::Mroute> {
+        let routes = self.ask_tables(filter, rows::mroutes).await?;
+        let traffic = self
+            .traffic(routes.iter().map(|(subject, _)| *subject).collect())
+            .await;
+        let complete = |(subject, mut row): (Subject, v1::Mroute)| {
+            let (installed, reason) = self.installation(subject);
+            row.installed = installed;
+            row.reason = row.reason.or(reason);
+            row.traffic = traffic.get(&subject).copied();
+            row
+        };
+        Ok(reply(routes.into_iter().map(complete).collect()))
+    }
+
+    async fn list_mdts(&self, filter: Request<Filter>) -> Reply<v1::Mdt> {
+        let mdts = self.ask_tables(filter, rows::mdts).await?;
+        let subjects = mdts.iter().flat_map(|(mdt, _)| {
+            let peers = mdt.peers.iter().map(|peer| peer.subject);
+            peers.chain([mdt.subject])
+        });
+        let traffic = self.traffic(subjects.collect()).await;
+        let in_switch = |subject| (self.installation(subject).0, traffic.get(&subject).copied());
+        let complete = |(mdt, mut row): (mvpn_router::view::Mdt, v1::Mdt)| {
+            (row.installed, row.sent) = in_switch(mdt.subject);
+            for (peer, row) in mdt.peers.iter().zip(&mut row.peers) {
+                (row.installed, row.received) = in_switch(peer.subject);
+            }
+            row
+        };
+        Ok(reply(mdts.into_iter().map(complete).collect()))
+    }
+
+    async fn list_drops(&self, _: Request<Everything>) -> Reply<v1::Drop> {
+        let in_switch = self.switch.drops().await;
+        let in_switch = in_switch.map_err(|error| Status::unavailable(error.to_string()))?;
+        let mut in_controller = self.ask(Router::discards).await?;
+        in_controller.insert(
+            "switch_connection".to_owned(),
+            self.switch.health().packets_lost,
+        );
+
+        let in_switch = in_switch.into_iter().map(|count| ("switch", count));
+        let in_controller = in_controller.into_iter().map(|count| ("controller", count));
+        let rows = in_switch
+            .chain(in_controller)
+            .map(|(place, (reason, packets))| v1::Drop {
+                place: place.to_owned(),
+                reason,
+                packets,
+            });
+        Ok(reply(rows.filter(|row| row.packets > 0).collect()))
+    }
+
+    async fn get_switch(&self, _: Request<Everything>) -> Result<Response<v1::Switch>, Status> {
+        let health = self.switch.health();
+        Ok(Response::new(v1::Switch {
+            address: self.config.switch.address.clone(),
+            connected: health.connected,
+            last_error: health.last_error,
+            installed: health.totals.installed as u64,
+            pending: health.totals.pending as u64,
+            refused: health.totals.refused as u64,
+        }))
+    }
+}

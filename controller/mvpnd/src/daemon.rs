@@ -1,0 +1,144 @@
+//! The event loop. It owns the router, so nothing else needs a lock on it.
+
+use std::iter;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::Context;
+use mvpn_config::Config;
+use mvpn_driver::{Event, Options, Program, Switch};
+use mvpn_router::Router;
+use rand::TryRngCore;
+use rand::rngs::OsRng;
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::sync::mpsc;
+use tokio::time::{sleep_until, timeout};
+
+use crate::api::{self, Query};
+use crate::bgp::BgpSockets;
+use crate::host::{Host, HostEvent};
+
+/// How long goodbyes may take. BGP's travel through the switch, so the loop must go on for them.
+const FAREWELL_TIME: Duration = Duration::from_secs(2);
+/// Leaves the last packet-outs time to reach the switch, which does not acknowledge them.
+const LINGER_TIME: Duration = Duration::from_millis(100);
+
+/// Runs the router until SIGTERM or SIGINT.
+pub(crate) async fn run(config: &Config) -> anyhow::Result<()> {
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    // These two fail if the router already runs, and must do so before anything is changed.
+    let socket = api::Socket::bind(config)?;
+    let bgp = BgpSockets::listen(config.bgp.is_some())?;
+
+    let seed = OsRng.try_next_u64().context("cannot get a random seed")?;
+    let router = Router::new(config, Instant::now(), seed);
+    let host = Host::set_up(config, &router).await?;
+    let target = &config.switch;
+    let options = Options::new(&target.address, target.device_id, target.election_id.into());
+    let (switch, from_switch) = Switch::start(options, Program::v1model()?)?;
+    let switch = Arc::new(switch);
+    let queries = socket.serve(config, Arc::clone(&switch))?;
+    tracing::info!(address = %config.router.address, "started");
+
+    let mut daemon = Daemon {
+        router,
+        switch,
+        from_switch,
+        host,
+        bgp,
+        queries,
+        phase: Phase::AwaitingSwitch,
+    };
+    tokio::select! {
+        () = daemon.run_until(|_| false) => {}
+        _ = terminate.recv() => {}
+        _ = interrupt.recv() => {}
+    }
+    daemon.stop().await;
+    Ok(())
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Phase {
+    /// The protocols are held back, since their first packets would be lost.
+    AwaitingSwitch,
+    Running,
+    /// The switch is left as it is, so that goodbyes still find their tunnels.
+    Stopping,
+}
+
+struct Daemon {
+    router: Router,
+    switch: Arc<Switch>,
+    from_switch: mpsc::Receiver<Event>,
+    host: Host,
+    bgp: BgpSockets,
+    queries: mpsc::Receiver<Query>,
+    phase: Phase,
+}
+
+impl Daemon {
+    /// Safe to cancel.
+    async fn run_until(&mut self, is_done: impl Fn(&Self) -> bool) {
+        self.flush();
+        while !is_done(self) {
+            self.handle_next_event().await;
+            self.flush();
+        }
+    }
+
+    async fn handle_next_event(&mut self) {
+        let is_live = self.phase != Phase::AwaitingSwitch;
+        let deadline = self.router.poll_timeout().filter(|_| is_live);
+        let wake = sleep_until(deadline.unwrap_or_else(Instant::now).into());
+        let router = &mut self.router;
+        tokio::select! {
+            Some(event) = self.from_switch.recv() => match event {
+                Event::Punt(punt) => router.handle_punt(Instant::now(), &punt),
+                Event::Ready if self.phase == Phase::Stopping => {}
+                Event::Ready => {
+                    self.phase = Phase::Running;
+                    router.handle_switch_ready(Instant::now());
+                }
+            },
+            event = self.host.next_event(), if is_live => match event {
+                HostEvent::Frame(interface, frame) => router.handle_host_frame(interface, &frame),
+                HostEvent::Route(prefix, route) => {
+                    router.handle_igp_route(Instant::now(), prefix, route);
+                }
+            },
+            event = self.bgp.next_event(), if is_live => self.bgp.handle(event, router),
+            () = wake, if deadline.is_some() => router.handle_timeout(Instant::now()),
+            Some(query) = self.queries.recv() => query(router),
+        }
+    }
+
+    fn flush(&mut self) {
+        if self.phase != Phase::AwaitingSwitch {
+            self.bgp.flush(&mut self.router);
+        }
+        let changes = iter::from_fn(|| self.router.poll_change());
+        match self.phase {
+            Phase::Stopping => changes.for_each(drop),
+            _ => self.switch.submit(changes),
+        }
+        while let Some(transmit) = self.router.poll_transmit() {
+            self.switch.send(transmit);
+        }
+        while let Some((interface, frame)) = self.router.poll_host_frame() {
+            self.host.deliver(interface, &frame);
+        }
+    }
+
+    async fn stop(mut self) {
+        tracing::info!("stopping");
+        if self.phase == Phase::Running {
+            self.phase = Phase::Stopping;
+            self.router.shutdown(Instant::now());
+            _ = timeout(FAREWELL_TIME, self.run_until(|daemon| daemon.bgp.is_idle())).await;
+            _ = timeout(LINGER_TIME, self.run_until(|_| false)).await;
+        }
+        self.host.tear_down().await;
+    }
+}
