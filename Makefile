@@ -1,0 +1,29 @@
+TARGET := $(or $(CARGO_TARGET_DIR),target)
+
+.PHONY: build demo test lint p4 clean
+
+## Build the four programs into target/release.
+build:
+	cargo build --release --locked
+
+## Carry two VPNs' multicast across a core, in network namespaces.
+demo: build
+	$(TARGET)/release/mvpn-lab run default-mdt
+
+## Install what the checks need, then run them all.
+test:
+	scripts/install-test-tools.sh
+	scripts/test.sh
+
+## Only the formatters and linters.
+lint:
+	scripts/install-test-tools.sh
+	scripts/test.sh lint
+
+## Compile the pipeline with the p4c on PATH.
+p4:
+	p4/build.sh compile
+
+clean:
+	cargo clean
+	rm -rf .venv

@@ -1,0 +1,37 @@
+#!/usr/bin/env bash
+# Installs what `make test` uses beside Rust: Debian packages if it may, and a Python environment
+# in .venv. What it cannot install, test.sh names as not run.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+PATH=$PATH:/usr/sbin:/sbin
+
+# Each command, and the package that has it.
+declare -A packages=(
+    [gobgpd]=gobgpd
+    [ip]=iproute2
+    [shellcheck]=shellcheck
+    [tcpdump]=tcpdump
+)
+
+missing=()
+for tool in "${!packages[@]}"; do
+    command -v "$tool" >/dev/null || missing+=("${packages[$tool]}")
+done
+python3 -c 'import ensurepip' 2>/dev/null || missing+=(python3-venv)
+
+if ((${#missing[@]})); then
+    as_root=(env DEBIAN_FRONTEND=noninteractive)
+    ((EUID == 0)) || as_root=(sudo --non-interactive "${as_root[@]}")
+    echo "Installing ${missing[*]}"
+    if ! { "${as_root[@]}" apt-get update -qq &&
+        "${as_root[@]}" apt-get install -qq --no-install-recommends "${missing[@]}"; } >/dev/null; then
+        echo "Could not install ${missing[*]}. Install them to run every check." >&2
+    fi
+fi
+
+if ! cmp -s pipeline-tests/requirements.txt .venv/requirements.txt; then
+    echo "Making .venv"
+    python3 -m venv --clear .venv
+    .venv/bin/pip install --quiet --disable-pip-version-check -r pipeline-tests/requirements.txt
+    cp pipeline-tests/requirements.txt .venv/
+fi

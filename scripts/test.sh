@@ -1,0 +1,83 @@
+#!/usr/bin/env bash
+# Runs every check that this machine has the tools for, and names the others.
+#
+#   scripts/test.sh [lint]
+set -euo pipefail
+cd "$(dirname "$0")/.."
+PATH=$PWD/.venv/bin:$PATH:/usr/sbin:/sbin
+
+not_run=()
+
+step() {
+    printf '\n== %s\n' "$*"
+    "$@"
+}
+
+# Succeeds if TOOL is on PATH. Otherwise notes that CHECKS did not run.
+have() {
+    local tool=$1 checks=$2
+    command -v "$tool" >/dev/null && return
+    not_run+=("$checks: $tool is not on PATH")
+    return 1
+}
+
+lint() {
+    step cargo fmt --all --check
+    step cargo clippy --workspace --all-targets --locked -- -D warnings
+    step ruff check pipeline-tests
+    step ruff format --check pipeline-tests
+    (cd pipeline-tests && step mypy)
+    if have shellcheck "the shell scripts' lint"; then
+        step shellcheck .ci/run p4/*.sh scripts/*.sh
+    fi
+}
+
+compiled_pipeline() {
+    step p4/build.sh check
+    if have p4c-bm2-ss "compiling the pipeline"; then
+        step p4/build.sh compile "$scratch/v1model"
+    fi
+}
+
+# A test that needs a tool is #[ignore]d, and its name begins with that tool's prefix.
+rust_tests() {
+    local skip=()
+    have simple_switch_grpc "tests and scenarios on bmv2 (bmv2_*)" || skip+=(--skip bmv2_)
+    have gobgpd "BGP against GoBGP (gobgp_*)" || skip+=(--skip gobgp_)
+    have tcpdump "reading captures with tcpdump (tcpdump_*, captures_*)" ||
+        skip+=(--skip tcpdump_ --skip captures_)
+    if [ -z "${MVPN_CAPTURES:-}" ]; then
+        not_run+=("other routers' captures (captures_*): MVPN_CAPTURES is not set")
+        skip+=(--skip captures_)
+    fi
+    # The lab's tests start the other packages' programs.
+    step cargo build --workspace --locked
+    step cargo test --workspace --locked --no-fail-fast -- --include-ignored "${skip[@]}"
+}
+
+pipeline_tests() {
+    have ip "the pipeline tests" || return 0
+    step python pipeline-tests/run.py --switch embedded
+    if have simple_switch_grpc "the pipeline tests on bmv2, and the comparison of the switches"; then
+        step python pipeline-tests/run.py --switch bmv2
+        step python pipeline-tests/run.py --compare
+    fi
+}
+
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+
+lint
+if [ "${1:-}" != lint ]; then
+    compiled_pipeline
+    rust_tests
+    pipeline_tests
+fi
+
+echo
+if ((${#not_run[@]})); then
+    printf 'NOT RUN: %s\n' "${not_run[@]}"
+    echo "Every check that ran has passed."
+else
+    echo "Every check has run and passed."
+fi
