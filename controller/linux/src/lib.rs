@@ -4,6 +4,7 @@
 //! wrapper covers. All of it works in an unprivileged user namespace that owns the network
 //! namespace.
 
+mod arrival;
 mod async_socket;
 mod netlink;
 mod offload;
