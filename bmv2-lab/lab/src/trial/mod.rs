@@ -82,11 +82,7 @@ impl<'a> Trial<'a> {
         self.traffic.set_members(&phase.members)?;
         self.reach(Goal::Trees(phase)).await;
 
-        let title = format!(
-            "{} packets on each of {} streams",
-            phase.packets,
-            phase.streams.len()
-        );
+        let title = format!("{} packets on each stream", phase.packets);
         let step = self.console.step(title);
         self.probe(phase, phase.streams.clone()).await?;
         self.send_counted(phase).await?;
