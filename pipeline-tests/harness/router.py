@@ -1,0 +1,185 @@
+"""Programs a switch in a router's terms, and takes back all that it wrote."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+from p4.v1 import p4runtime_pb2 as p4rt
+
+from harness.device import Device
+from harness.network import PROVIDER, THIS_PE, Interface
+from harness.packets import TUNNEL_TTL
+from harness.schema import Entry, Message, Value, multicast_group
+
+NONE = 0
+# The RPF interface of a source behind another PE.
+FROM_TUNNEL = Interface(id=0, port=0, vlan=0, vrf=PROVIDER)
+
+# P4Runtime port ids, each with its replica instance.
+Replicas = frozenset[tuple[int, int]]
+
+
+class Router:
+    def __init__(self, device: Device) -> None:
+        self.entries: list[Entry] = []
+        self._device = device
+        self._groups: list[Message] = []
+        self._policed: list[int] = []
+        self._core_sets: dict[Replicas, int] = {frozenset(): NONE}
+        self._site_sets: dict[Replicas, int] = {frozenset(): NONE}
+        # One sequence for all kinds of id, so that the pipeline cannot mistake one for another
+        # and pass. It starts above the sentinels' id.
+        self._ids = itertools.count(100)
+
+    def add(self, table: str, key: Mapping[str, Value], action: str, **params: Value) -> Entry:
+        entry = Entry(table, key, action, params)
+        self._write("INSERT", [entry])
+        self.entries.append(entry)
+        return entry
+
+    def remove(self, table: str, **key: Value) -> None:
+        (entry,) = (e for e in self.entries if e.table == table and e.key == key)
+        self._write("DELETE", [entry])
+        self.entries.remove(entry)
+
+    @contextmanager
+    def without(self, entries: Sequence[Entry]) -> Iterator[None]:
+        self._write("DELETE", entries)
+        try:
+            yield
+        finally:
+            self._write("INSERT", entries)
+
+    def clear(self) -> None:
+        self._write("DELETE", self.entries)
+        self._device.client.write("DELETE", self._groups)
+        self._device.client.write("MODIFY", map(self._meter, self._policed))
+
+    def interface(self, interface: Interface) -> None:
+        place = {"port": self._device.port_ids[interface.port], "vlan": interface.vlan}
+        if interface.vrf == PROVIDER:
+            self.add("ingress_interface", place, "from_core", interface=interface.id)
+        else:
+            self.add(
+                "ingress_interface", place, "from_site", interface=interface.id, vrf=interface.vrf
+            )
+        self.add("router_mac", {**place, "mac": interface.mac}, "to_router")
+        key = {"interface": interface.id}
+        vrf, mac = interface.vrf, interface.mac
+        if interface.vlan:
+            self.add("egress_interface", key, "tagged", vrf=vrf, mac=mac, vlan=interface.vlan)
+        else:
+            self.add("egress_interface", key, "untagged", vrf=vrf, mac=mac)
+
+    def provider_tree(
+        self,
+        source: str | None,
+        group: str,
+        rpf: Interface,
+        transit: Iterable[Interface] = (),
+        vrf: int = PROVIDER,
+    ) -> Entry:
+        """(S,G), or (*,G) if there is no source."""
+        params = {"rpf": rpf.id, "core_set": self._core_set(transit), "vrf": vrf}
+        if source is None:
+            return self.add("provider_star_g", {"group": group}, "on_shared_tree", **params)
+        key = {"source": source, "group": group}
+        return self.add("provider_sg", key, "on_source_tree", **params)
+
+    def customer_route(
+        self,
+        vrf: int,
+        source: str | None,
+        group: str,
+        rpf: Interface,
+        sites: Iterable[Interface] = (),
+        tunnel: int = NONE,
+    ) -> Entry:
+        """(S,G), or (*,G) if there is no source."""
+        site_set = self._set(self._site_sets, self._replicas(sites))
+        params = {"rpf": rpf.id, "site_set": site_set, "tunnel": tunnel}
+        key: dict[str, Value] = {"vrf": vrf, "group": group}
+        if source is None:
+            return self.add("customer_star_g", key, "on_shared_route", **params)
+        return self.add("customer_sg", {**key, "source": source}, "on_source_route", **params)
+
+    def multicast_tunnel(
+        self, tunnel: int, group: str, out: Iterable[Interface], ttl: int = TUNNEL_TTL
+    ) -> Entry:
+        key = {"tunnel": tunnel}
+        self.add("encapsulation", key, "ip_in_gre", source=THIS_PE, destination=group, ttl=ttl)
+        return self.add("tunnel", key, "down_tree", core_set=self._core_set(out))
+
+    def unicast_tunnel(
+        self, tunnel: int, endpoint: str, next_hop: int, ttl: int = TUNNEL_TTL
+    ) -> Entry:
+        key = {"tunnel": tunnel}
+        self.add("encapsulation", key, "mpls_in_gre", source=THIS_PE, destination=endpoint, ttl=ttl)
+        return self.add("tunnel", key, "towards_endpoint", next_hop=next_hop)
+
+    def route(self, vrf: int, prefix: str, action: str, **params: Value) -> None:
+        self.add("unicast_route", {"vrf": vrf, "destination": prefix}, action, **params)
+
+    def route_to_neighbor(self, vrf: int, prefix: str, interface: Interface) -> None:
+        self.route(vrf, prefix, "via_next_hop", next_hop=self.next_hop(interface))
+
+    def next_hop(self, interface: Interface) -> int:
+        next_hop = next(self._ids)
+        self.add(
+            "next_hop",
+            {"next_hop": next_hop},
+            "to_neighbor",
+            port=self._device.port_ids[interface.port],
+            interface=interface.id,
+            mac=interface.neighbor_mac,
+        )
+        return next_hop
+
+    def label(self, label: int, vrf: int) -> None:
+        self.add("vpn_label", {"endpoint": THIS_PE, "label": label}, "into_vrf", vrf=vrf)
+
+    def want(self, vrf: int, reason: str) -> int:
+        """Lets a kind of punt through, and returns its policer, which has no limit yet."""
+        policer = next(self._ids)
+        site_set = self._set(self._site_sets, frozenset({(self._device.cpu_port, 0)}))
+        key = {"vrf": vrf, "reason": self._device.schema.punt_reasons[reason]}
+        self.add("punt_policer", key, "police", policer=policer, site_set=site_set)
+        return policer
+
+    def police(self, policer: int, **config: int) -> None:
+        """`config` is that of a P4Runtime meter. Without one, there is no limit."""
+        self._device.client.write("MODIFY", [self._meter(policer, **config)])
+        if policer not in self._policed:
+            self._policed.append(policer)
+
+    def _meter(self, index: int, **config: int) -> Message:
+        meter_id = self._device.schema.find("meters", "punt_meter").preamble.id
+        cell = {"meter_id": meter_id, "index": {"index": index}, "config": config or None}
+        return p4rt.Entity(meter_entry=cell)
+
+    def _replicas(self, interfaces: Iterable[Interface]) -> Replicas:
+        return frozenset((self._device.port_ids[i.port], i.id) for i in interfaces)
+
+    def _core_set(self, interfaces: Iterable[Interface]) -> int:
+        return self._set(self._core_sets, self._replicas(interfaces))
+
+    def _set(self, sets: dict[Replicas, int], replicas: Replicas) -> int:
+        """A new set gets a group with each set of the other side."""
+        if replicas not in sets:
+            sets[replicas] = next(self._ids)
+            is_core = sets is self._core_sets
+            for core in [replicas] if is_core else self._core_sets:
+                for sites in self._site_sets if is_core else [replicas]:
+                    self._replicate(core, sites)
+        return sets[replicas]
+
+    def _replicate(self, core: Replicas, sites: Replicas) -> None:
+        group_id = next(self._ids)
+        group = multicast_group(group_id, sorted(core | sites))
+        self._device.client.write("INSERT", [group])
+        self._groups.append(group)
+        key = {"core_set": self._core_sets[core], "site_set": self._site_sets[sites]}
+        self.add("replication", key, "replicate", group=group_id)
+
+    def _write(self, change: str, entries: Iterable[Entry]) -> None:
+        self._device.client.write(change, map(self._device.schema.entity, entries))
