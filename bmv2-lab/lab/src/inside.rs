@@ -52,7 +52,7 @@ pub(crate) fn main() -> Result<ExitCode> {
             Task::Run { json, pcap } => lab.run(json, pcap.as_deref()).await,
             Task::Stand { owner, name } => {
                 let doorbell = Doorbell::install(Uid::from_raw(owner), &name)?;
-                lab.stand(doorbell, &order.source).await
+                lab.stand(doorbell, &name, &order.source).await
             }
         }
     })
@@ -95,7 +95,7 @@ impl Lab {
         Ok(ExitCode::FAILURE)
     }
 
-    async fn stand(mut self, doorbell: Doorbell, source: &Source) -> Result<ExitCode> {
+    async fn stand(mut self, doorbell: Doorbell, name: &str, source: &Source) -> Result<ExitCode> {
         let console = Console::new();
         let mut network = self.build(&console, None).await?;
         let report = self
@@ -109,7 +109,7 @@ impl Lab {
             return Ok(ExitCode::FAILURE);
         }
         doorbell.post(source)?;
-        console.hints(&self.scenario);
+        console.hints(&self.scenario, name);
         self.lifeline.detach().await?;
         // A person may stop a router to see what happens, so that no longer ends the lab.
         let reap = async {

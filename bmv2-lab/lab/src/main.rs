@@ -94,7 +94,7 @@ struct NetworkArgs {
 #[derive(Args)]
 struct LabName {
     /// Tells apart networks that are running at the same time
-    #[arg(long, env = "MVPN_LAB", default_value = "default")]
+    #[arg(long, env = "MVPN_LAB", default_value = sandbox::DEFAULT_NAME)]
     name: String,
 }
 

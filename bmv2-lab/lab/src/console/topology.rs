@@ -3,6 +3,7 @@
 use super::table::align;
 use super::{BOLD, Console};
 use crate::programs::SwitchKind;
+use crate::sandbox::DEFAULT_NAME;
 use crate::scenario::{Port, RouterId, Scenario};
 
 impl Console {
@@ -27,8 +28,11 @@ impl Console {
     }
 
     /// What to try on a lab that is left standing.
-    pub(crate) fn hints(&self, scenario: &Scenario) {
+    pub(crate) fn hints(&self, scenario: &Scenario, name: &str) {
         self.heading("The lab is up. Try:");
+        if name != DEFAULT_NAME {
+            self.line(format_args!("  export MVPN_LAB={name}"));
+        }
         let mut members = scenario.phases.iter().flat_map(|phase| &phase.members);
         if let Some(member) = members.next() {
             let (source, group) = (&scenario[member.channel.source], member.channel.group);

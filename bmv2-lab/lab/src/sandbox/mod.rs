@@ -21,6 +21,9 @@ pub(crate) use standing::{Doorbell, Standing};
 /// The subcommand by which this program starts its copy inside the sandbox.
 pub(crate) const INSIDE: &str = "inside";
 
+/// That of a standing lab that was given no other.
+pub(crate) const DEFAULT_NAME: &str = "default";
+
 /// Where the lab's tmpfs is mounted: a directory that every system has and that hides little.
 const ROOT: &str = "/dev/shm";
 
