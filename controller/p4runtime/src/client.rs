@@ -15,8 +15,8 @@ use crate::proto::v1::{self, forwarding_pipeline_config::Cookie, stream_message_
 use crate::session::LossCounters;
 use crate::write::{self, Outcome};
 use crate::{
-    Entity, Error, MAX_BATCH_LEN, PacketOut, Record, Records, Schema, StreamLosses, Update,
-    WriteError,
+    Entity, Error, MAX_BATCH_LEN, MulticastGroup, PacketOut, Record, Records, Schema, StreamLosses,
+    Update, WriteError,
 };
 
 /// Reads, writes and sends packets for a [`Session`](crate::Session). Cheap to clone.
@@ -34,12 +34,15 @@ pub struct Client {
 
 impl Client {
     /// Replaces the pipeline, which empties the switch. `cookie` is the caller's name for it.
+    ///
+    /// The multicast groups go first, and so are lost even if the switch refuses the pipeline.
     pub async fn set_pipeline(
         &self,
         schema: &Schema,
         device_config: &[u8],
         cookie: u64,
     ) -> Result<(), Error> {
+        self.delete_groups().await?;
         let request = v1::SetForwardingPipelineConfigRequest {
             device_id: self.device_id,
             election_id: Some(self.election_id.into()),
@@ -134,6 +137,27 @@ impl Client {
     /// What the session's stream has lost so far.
     pub fn losses(&self) -> StreamLosses {
         self.losses.snapshot()
+    }
+
+    /// On a new pipeline, bmv2 forgets its groups but leaves them in its replication engine. Their
+    /// replicas would join any later group of the same id, and no request could remove them.
+    async fn delete_groups(&self) -> Result<(), Error> {
+        let config = self.get_pipeline(ResponseType::P4infoAndCookie).await?;
+        if config.is_none_or(|config| config.p4info.is_none()) {
+            return Ok(());
+        }
+        let groups = self.read_all(vec![MulticastGroup::query_all()]).await?;
+        let deletion = |record| match record {
+            Record::Group(group) => Some(MulticastGroup::delete(group.id)),
+            _ => None,
+        };
+        let deletions: Vec<_> = groups.into_iter().filter_map(deletion).collect();
+        for outcome in self.write(deletions).await {
+            if let Err(WriteError::Refused(error) | WriteError::Unknown(error)) = outcome {
+                return Err(error);
+            }
+        }
+        Ok(())
     }
 
     async fn write_batch(&self, updates: Vec<Update>) -> Result<Vec<Outcome>, WriteError> {
