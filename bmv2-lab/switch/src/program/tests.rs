@@ -44,11 +44,7 @@ fn what_lies_outside_the_subset_is_refused_by_name() {
     let clock = json!({"type": "field", "value": ["standard_metadata", "enq_timestamp"]});
     for (pointer, value, name) in [
         ("/register_arrays", json!([{"name": "flows"}]), "flows"),
-        (
-            "/meter_arrays/0/is_direct",
-            json!(true),
-            "In.packet_meter",
-        ),
+        ("/meter_arrays/0/is_direct", json!(true), "In.packet_meter"),
         (
             "/header_types/0/fields/0",
             json!(["options", "*"]),
