@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from typing import ClassVar
 
 import ptf
+from ptf import testutils
 from ptf.base_tests import BaseTest
 
 from harness import RunError, target
@@ -41,6 +42,18 @@ class SwitchTest(BaseTest):
         if any(f"{RunError.__name__}: " in trace for _, trace in result.errors):
             print("The remaining tests are not run.", file=sys.stderr)
             result.stop()
+
+
+class ComparisonTest(SwitchTest):
+    """bmv2 is the reference: where the two differ, it is right."""
+
+    def setUp(self) -> None:
+        super().setUp()  # type: ignore[no-untyped-call]
+        self.reference, self.embedded = devices()
+        self.seed: int = testutils.test_param_get("seed")
+
+    def report(self, summary: str) -> None:
+        print(f"\n  seed {self.seed}: {summary}", file=sys.stderr)
 
 
 class PipelineTest(SwitchTest):

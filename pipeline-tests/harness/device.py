@@ -42,7 +42,16 @@ class Device:
         self._serial_numbers = itertools.count()
         self._drop_names = {value: name for name, value in self.schema.drop_reasons.items()}
         self._punt_names = {value: name for name, value in self.schema.punt_reasons.items()}
-        self.client.set_pipeline(self.schema.p4info, Path(target.device_config).read_bytes())
+        self._device_config = Path(target.device_config).read_bytes()
+        self.reset()
+
+    def reset(self) -> None:
+        """Loads the pipeline, which empties the switch."""
+        # Left to itself, bmv2 would forget the groups and go on replicating by them. The read
+        # fails, with nothing to delete, on a switch that has no pipeline yet.
+        _, groups = self.client.try_read([multicast_group(0, [])])
+        self.client.write("DELETE", groups)
+        self.client.set_pipeline(self.schema.p4info, self._device_config)
         self._admit_sentinels()
 
     def run(self, inputs: Sequence[Input]) -> Outcome:

@@ -1,0 +1,156 @@
+"""Random packets, aimed at the random tables: valid, mutated and truncated."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from random import Random
+from typing import Any
+
+from random_tables import (
+    DESTINATIONS,
+    GROUPS,
+    LABELS,
+    MULTICAST_TUNNELS,
+    PROVIDER_GROUPS,
+    ROOTS,
+    SOURCES,
+    VPNS,
+    RandomTables,
+)
+from scapy.packet import Packet
+from scapy.utils import checksum
+
+from harness import packets
+from harness.network import (
+    BROADCAST,
+    CORE_INTERFACES,
+    ETHERTYPE_ARP,
+    INTERFACES,
+    THIS_PE,
+    Interface,
+)
+from harness.router import FROM_TUNNEL
+from harness.target import TEST_PORTS
+from harness.traffic import ETHERNET_OCTETS, Frame, Input, PacketOut
+
+# Mutations fall on the headers, where they can change something.
+HEADER_OCTETS = 72
+ETHERTYPE_VLAN = b"\x81\x00"
+TAG_OCTETS = 4
+# Linux drops a shorter frame that claims a tag, before a switch can see it.
+LEAST_TAGGED_OCTETS = 20
+
+
+class RandomPackets:
+    def __init__(self, random: Random, tables: RandomTables) -> None:
+        self._random = random
+        self._tables = tables
+
+    def next(self) -> Input:
+        random = self._random
+        if random.random() < 0.05:
+            return self._packet_out()
+        kinds: list[Callable[[], Frame]] = [
+            self._site_multicast,
+            self._tunnelled_multicast,
+            self._unicast,
+            self._labelled_unicast,
+            self._control,
+        ]
+        frame = random.choices(kinds, (3, 5, 3, 2, 1))[0]()
+        damages: list[Callable[[bytes], bytes]] = [
+            bytes,
+            self._mutate,
+            self._mutate_and_mend,
+            self._truncate,
+            self._pad,
+        ]
+        damage = random.choices(damages, (13, 2, 3, 1, 1))[0]
+        return replace(frame, data=damage(frame.data))
+
+    def _site_multicast(self) -> Frame:
+        vrf, group = self._random.choice(VPNS), self._random.choice(GROUPS)
+        return self._arriving(self._tables.first_hop[vrf, group], self._customer_packet(group))
+
+    def _tunnelled_multicast(self) -> Frame:
+        random = self._random
+        root, group = random.choice(ROOTS), random.choice(PROVIDER_GROUPS)
+        inner = self._customer_packet(random.choice(GROUPS))
+        if random.random() < 0.15:
+            inner = packets.pim_hello(root)
+        packet = packets.in_gre(root, group, inner, **self._header_fields())
+        return self._arriving(self._tables.upstream[group], packet)
+
+    def _unicast(self) -> Frame:
+        packet = self._customer_packet(self._random.choice(DESTINATIONS))
+        return self._arriving(self._random.choice(INTERFACES), packet)
+
+    def _labelled_unicast(self) -> Frame:
+        random = self._random
+        inner = self._customer_packet(random.choice(DESTINATIONS))
+        packet = packets.in_mpls_in_gre(random.choice(ROOTS), THIS_PE, random.choice(LABELS), inner)
+        return self._arriving(random.choice(CORE_INTERFACES), packet)
+
+    def _control(self) -> Frame:
+        interface, source = self._random.choice(INTERFACES), self._random.choice(SOURCES)
+        frames = [
+            interface.receives(packets.arp_request(), to=BROADCAST, ether_type=ETHERTYPE_ARP),
+            interface.receives(packets.igmp_report(source)),
+            interface.receives(packets.pim_hello(source)),
+            interface.receives(packets.datagram(source, "224.0.0.5")),
+        ]
+        return self._random.choice(frames)
+
+    def _packet_out(self) -> PacketOut:
+        """Only IPv4 goes into a tunnel: P4 leaves the fields of a missing header undefined."""
+        random = self._random
+        if random.random() < 0.5:
+            return PacketOut(self._mutate(self._unicast().data), port=random.choice(TEST_PORTS))
+        return PacketOut(self._site_multicast().data, tunnel=random.choice(MULTICAST_TUNNELS))
+
+    def _customer_packet(self, destination: str) -> Packet:
+        random = self._random
+        source = random.choice(SOURCES) if random.random() < 0.97 else "127.0.0.1"
+        if random.random() < 0.1:
+            return packets.in_mpls_in_gre(source, destination, LABELS[0], packets.datagram())
+        length = random.choice((28, 46, 1500, random.randrange(28, 300)))
+        return packets.datagram(source, destination, length, **self._header_fields())
+
+    def _header_fields(self) -> dict[str, Any]:
+        random = self._random
+        return {
+            "ttl": random.choices((0, 1, 2, 64, 255), (1, 1, 4, 12, 4))[0],
+            "tos": random.getrandbits(8),
+            "id": random.getrandbits(16),
+            "flags": random.choices(("", "DF", "MF"), (12, 6, 1))[0],
+            "options": packets.router_alert() if random.random() < 0.02 else [],
+        }
+
+    def _arriving(self, usual: Interface, packet: Packet) -> Frame:
+        random = self._random
+        strays = usual == FROM_TUNNEL or random.random() < 0.1
+        interface = random.choice(INTERFACES) if strays else usual
+        priority = random.randrange(8) if random.random() < 0.1 else None
+        return interface.receives(packet, priority=priority)
+
+    def _mutate(self, data: bytes) -> bytes:
+        mutant = bytearray(data)
+        for _ in range(self._random.randint(1, 3)):
+            position = self._random.randrange(min(len(data), HEADER_OCTETS))
+            mutant[position] ^= 1 << self._random.randrange(8)
+        return bytes(mutant)
+
+    def _mutate_and_mend(self, data: bytes) -> bytes:
+        """With a good checksum, a mutation gets past the first check."""
+        start = ETHERNET_OCTETS + (TAG_OCTETS if data[12:14] == ETHERTYPE_VLAN else 0)
+        mutant = bytearray(self._mutate(data))
+        field = slice(start + 10, start + 12)
+        mutant[field] = bytes(2)
+        mutant[field] = checksum(bytes(mutant[start : start + packets.IPV4_OCTETS])).to_bytes(2)
+        return bytes(mutant)
+
+    def _truncate(self, data: bytes) -> bytes:
+        least = LEAST_TAGGED_OCTETS if data[12:14] == ETHERTYPE_VLAN else ETHERNET_OCTETS
+        return data[: self._random.randrange(least, min(len(data), HEADER_OCTETS))]
+
+    def _pad(self, data: bytes) -> bytes:
+        return data + self._random.randbytes(self._random.randint(1, 24))
