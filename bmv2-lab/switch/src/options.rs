@@ -3,6 +3,8 @@
 use clap::Parser;
 use clap::builder::RangedU64ValueParser;
 
+use crate::state::GroupLimits;
+
 /// v1model's port numbers have nine bits.
 pub(crate) type Port = u16;
 pub(crate) const PORT_COUNT: Port = 512;
@@ -46,10 +48,10 @@ pub(crate) struct TargetOptions {
     #[arg(long, value_parser = port_from(0), default_value_t = PORT_COUNT - 1)]
     pub(crate) drop_port: Port,
     /// How many multicast groups may exist
-    #[arg(long, default_value_t = 4096)]
+    #[arg(long, default_value_t = GroupLimits::BMV2_DEFAULT.groups)]
     pub(crate) max_mc_groups: usize,
     /// How many level-1 nodes may exist: one per distinct replica instance of each group
-    #[arg(long, default_value_t = 4096)]
+    #[arg(long, default_value_t = GroupLimits::BMV2_DEFAULT.nodes)]
     pub(crate) max_l1_entries: usize,
     /// How many level-2 nodes may exist: one per level-1 node
     #[arg(long, default_value_t = 8192)]

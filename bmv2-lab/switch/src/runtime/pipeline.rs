@@ -30,7 +30,7 @@ pub(super) enum Change {
 }
 
 impl Pipeline {
-    pub(super) fn load(
+    pub(crate) fn load(
         config: v1::ForwardingPipelineConfig,
         limits: GroupLimits,
     ) -> anyhow::Result<Self> {
@@ -46,7 +46,7 @@ impl Pipeline {
         })
     }
 
-    pub(super) fn write(&mut self, update: &v1::Update) -> Result {
+    pub(crate) fn write(&mut self, update: &v1::Update) -> Result {
         let entity = contents(update.entity.as_ref())?;
         let change = match update.r#type() {
             Type::Insert => Change::Insert,
@@ -66,7 +66,7 @@ impl Pipeline {
         }
     }
 
-    pub(super) fn read(&self, query: &v1::Entity) -> Result<Vec<Entity>> {
+    pub(crate) fn read(&self, query: &v1::Entity) -> Result<Vec<Entity>> {
         match contents(Some(query))? {
             Entity::TableEntry(query) => self.read_entries(query),
             Entity::DirectCounterEntry(query) => self.read_direct_counters(query),

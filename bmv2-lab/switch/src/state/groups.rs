@@ -13,6 +13,13 @@ pub(crate) struct GroupLimits {
     pub(crate) nodes: usize,
 }
 
+impl GroupLimits {
+    pub(crate) const BMV2_DEFAULT: Self = Self {
+        groups: 4096,
+        nodes: 4096,
+    };
+}
+
 #[derive(Debug)]
 pub(crate) struct Groups {
     groups: BTreeMap<u32, Group>,

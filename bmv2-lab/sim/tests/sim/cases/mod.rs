@@ -1,0 +1,5 @@
+mod bad_input;
+mod bud_node;
+mod default_mdt;
+mod driver;
+mod import;

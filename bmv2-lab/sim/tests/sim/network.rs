@@ -1,0 +1,294 @@
+//! Routers and hosts joined by links that take no time, under a clock that jumps to the next timer.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
+use std::net::Ipv4Addr;
+use std::time::{Duration, Instant};
+
+use mvpn_bgp::{Action, ConnectionId, Speaker};
+use mvpn_wire::MacAddr;
+use mvpn_wire::igmp::RecordType;
+
+use crate::host::Host;
+use crate::node::Node;
+use crate::scenario::{Port, Scenario};
+
+/// One end of a BGP connection.
+type Socket = (String, ConnectionId);
+
+pub(crate) struct Network {
+    pub(crate) now: Instant,
+    pub(crate) nodes: BTreeMap<String, Node>,
+    pub(crate) hosts: BTreeMap<String, Host>,
+    links: BTreeMap<Port, Port>,
+    /// Routers whose core links carry nothing, without any signal of that.
+    cut_off: BTreeSet<String>,
+    /// Frames about to arrive at a router.
+    in_flight: VecDeque<(Port, Vec<u8>)>,
+    far_ends: HashMap<Socket, Socket>,
+    seed: u64,
+}
+
+impl Network {
+    pub(crate) fn start(scenario: &str, seed: u64) -> Self {
+        let scenario: Scenario = toml::from_str(scenario).unwrap();
+        let both_ways = scenario.link.into_iter().flat_map(|link| {
+            let [a, b] = link.ends;
+            [(a.clone(), b.clone()), (b, a)]
+        });
+        let host = |(number, spec): (u8, crate::scenario::Host)| {
+            let (name, mac) = (spec.name.clone(), MacAddr([2, 0xff, 0, 0, 0, number]));
+            (
+                name,
+                Host {
+                    spec,
+                    mac,
+                    channels: BTreeSet::new(),
+                    received: Vec::new(),
+                },
+            )
+        };
+        let mut network = Self {
+            now: Instant::now(),
+            nodes: BTreeMap::new(),
+            hosts: (1..).zip(scenario.host).map(host).collect(),
+            links: both_ways.collect(),
+            cut_off: BTreeSet::new(),
+            in_flight: VecDeque::new(),
+            far_ends: HashMap::new(),
+            seed: seed << 32,
+        };
+        for router in &scenario.router {
+            network.boot(&router.name, router.config());
+        }
+        network.settle();
+        network
+    }
+
+    fn boot(&mut self, name: &str, config: mvpn_config::Config) {
+        self.seed += 1 << 16;
+        self.nodes
+            .insert(name.to_owned(), Node::start(config, self.now, self.seed));
+    }
+
+    /// Replaces a router with a new one, without a goodbye.
+    pub(crate) fn restart(&mut self, name: &str) {
+        let sockets = self.far_ends.keys().filter(|socket| socket.0 == name);
+        for socket in sockets.cloned().collect::<Vec<_>>() {
+            self.close(&socket, &[]);
+        }
+        self.boot(name, self.nodes[name].config.clone());
+        self.settle();
+    }
+
+    /// Stops a router as SIGTERM does.
+    pub(crate) fn stop(&mut self, name: &str) {
+        let mut node = self.nodes.remove(name).unwrap();
+        node.router.shutdown(self.now);
+        let frames = node.flush_packets(self.now);
+        self.carry(name, frames);
+        self.settle();
+        // BGP's goodbye goes through the kernel, and so comes second.
+        self.nodes.insert(name.to_owned(), node);
+        self.serve_bgp(name);
+        self.nodes.remove(name);
+        self.settle();
+    }
+
+    pub(crate) fn cut_off(&mut self, name: &str) {
+        self.cut_off.insert(name.to_owned());
+    }
+
+    pub(crate) fn reconnect(&mut self, name: &str) {
+        self.cut_off.remove(name);
+    }
+
+    pub(crate) fn run_for(&mut self, seconds: f64) {
+        let end = self.now + Duration::from_secs_f64(seconds);
+        loop {
+            let timers = self
+                .nodes
+                .values()
+                .filter_map(|node| node.router.poll_timeout());
+            let Some(next) = timers.min().filter(|&next| next <= end) else {
+                break;
+            };
+            self.now = self.now.max(next);
+            self.nodes
+                .values_mut()
+                .for_each(|node| node.router.handle_timeout(self.now));
+            self.settle();
+        }
+        self.now = end;
+    }
+
+    pub(crate) fn join(&mut self, host: &str, source: &str, group: Ipv4Addr) {
+        let channel = (self.hosts[source].address(), group);
+        self.hosts.get_mut(host).unwrap().channels.insert(channel);
+        self.inject(host, self.hosts[host].report(RecordType::Allow, channel));
+    }
+
+    pub(crate) fn leave(&mut self, host: &str, source: &str, group: Ipv4Addr) {
+        let channel = (self.hosts[source].address(), group);
+        self.hosts.get_mut(host).unwrap().channels.remove(&channel);
+        self.inject(host, self.hosts[host].report(RecordType::Block, channel));
+    }
+
+    /// Sends one datagram, and returns the hosts whose links it reached, once for each copy.
+    pub(crate) fn send(&mut self, sender: &str, destination: Ipv4Addr) -> Vec<String> {
+        let host = &self.hosts[sender];
+        let mac = if destination.is_multicast() {
+            MacAddr::of_group(destination)
+        } else {
+            let links = self.nodes[&host.spec.port.router].router.interfaces();
+            let mut attachments = links.map(|link| link.attachment);
+            let place = (host.spec.port.number, host.spec.vlan);
+            attachments
+                .find(|at| (at.port, at.vlan) == place)
+                .unwrap()
+                .mac
+        };
+        self.inject(sender, host.datagram(mac, destination));
+        let mut reached = Vec::new();
+        for (name, host) in &mut self.hosts {
+            for from in host.received.drain(..) {
+                assert_eq!(from, sender);
+                reached.push(name.clone());
+            }
+        }
+        reached
+    }
+
+    pub(crate) fn inject(&mut self, host: &str, frame: Vec<u8>) {
+        self.in_flight
+            .push_back((self.hosts[host].spec.port.clone(), frame));
+        self.settle();
+    }
+
+    fn settle(&mut self) {
+        for _ in 0..1000 {
+            while let Some((port, frame)) = self.in_flight.pop_front() {
+                if let Some(node) = self.nodes.get_mut(&port.router) {
+                    node.receive(self.now, port.number, &frame);
+                }
+            }
+            let mut was_busy = false;
+            for name in self.nodes.keys().cloned().collect::<Vec<_>>() {
+                was_busy |= self.serve_bgp(&name);
+                let frames = self.nodes.get_mut(&name).unwrap().flush(self.now);
+                self.carry(&name, frames);
+            }
+            if !was_busy && self.in_flight.is_empty() {
+                return;
+            }
+        }
+        panic!("the network does not come to rest");
+    }
+
+    fn carry(&mut self, router: &str, frames: Vec<(u32, Vec<u8>)>) {
+        for (number, frame) in frames {
+            let port = Port {
+                router: router.to_owned(),
+                number,
+            };
+            for host in self
+                .hosts
+                .values_mut()
+                .filter(|host| host.spec.port == port)
+            {
+                let answers = host.receive(&frame).into_iter();
+                self.in_flight
+                    .extend(answers.map(|answer| (port.clone(), answer)));
+            }
+            let far = self
+                .links
+                .get(&port)
+                .filter(|far| self.can_talk(router, &far.router));
+            self.in_flight.extend(far.map(|far| (far.clone(), frame)));
+        }
+    }
+
+    fn can_talk(&self, a: &str, b: &str) -> bool {
+        !self.cut_off.contains(a) && !self.cut_off.contains(b)
+    }
+
+    /// TCP is a pipe between two speakers, which loses everything while either is cut off.
+    fn serve_bgp(&mut self, name: &str) -> bool {
+        let (now, mut was_busy) = (self.now, false);
+        while let Some(action) = self.nodes.get_mut(name).unwrap().router.poll_bgp_action() {
+            was_busy = true;
+            match action {
+                Action::Connect {
+                    connection,
+                    local,
+                    remote,
+                } => {
+                    self.connect((name.to_owned(), connection), local, remote);
+                }
+                Action::Send { connection } => {
+                    while let Some(Some(bytes)) =
+                        self.bgp(name, |bgp| bgp.poll_transmit(now, connection))
+                    {
+                        self.deliver(&(name.to_owned(), connection), &bytes);
+                    }
+                }
+                Action::Close {
+                    connection,
+                    farewell,
+                } => {
+                    self.close(&(name.to_owned(), connection), &farewell);
+                }
+            }
+        }
+        was_busy
+    }
+
+    fn connect(&mut self, near: Socket, local: Ipv4Addr, remote: Ipv4Addr) {
+        let now = self.now;
+        let owner = self
+            .nodes
+            .iter()
+            .find(|(_, node)| node.config.router.address == remote);
+        let peer = owner
+            .map(|(name, _)| name.clone())
+            .filter(|peer| self.can_talk(&near.0, peer));
+        let far = peer.and_then(|peer| {
+            let accepted = self.bgp(&peer, |bgp| bgp.handle_accepted(now, local))??;
+            Some((peer, accepted))
+        });
+        match far {
+            Some(far) => {
+                self.bgp(&near.0, |bgp| bgp.handle_connected(now, near.1));
+                self.far_ends
+                    .extend([(near.clone(), far.clone()), (far, near)]);
+            }
+            None => _ = self.bgp(&near.0, |bgp| bgp.handle_closed(now, near.1)),
+        }
+    }
+
+    fn far_end(&self, near: &Socket) -> Option<Socket> {
+        let far = self.far_ends.get(near).cloned();
+        far.filter(|far| self.can_talk(&near.0, &far.0))
+    }
+
+    fn deliver(&mut self, near: &Socket, bytes: &[u8]) {
+        let now = self.now;
+        if let Some((peer, connection)) = self.far_end(near) {
+            self.bgp(&peer, |bgp| bgp.handle_bytes(now, connection, bytes));
+        }
+    }
+
+    fn close(&mut self, near: &Socket, farewell: &[u8]) {
+        let now = self.now;
+        self.deliver(near, farewell);
+        if let Some((peer, connection)) = self.far_end(near) {
+            self.bgp(&peer, |bgp| bgp.handle_closed(now, connection));
+        }
+        if let Some(far) = self.far_ends.remove(near) {
+            self.far_ends.remove(&far);
+        }
+    }
+
+    fn bgp<T>(&mut self, name: &str, act: impl FnOnce(&mut Speaker) -> T) -> Option<T> {
+        self.nodes.get_mut(name)?.router.with_bgp(self.now, act)
+    }
+}

@@ -1,0 +1,111 @@
+//! One router with its switch, and as much of a kernel as it needs.
+
+use std::iter::from_fn;
+use std::time::Instant;
+
+use mvpn_config::Config;
+use mvpn_router::view::Table;
+use mvpn_router::{IgpRoute, InterfaceId, NextHop, Router};
+use mvpn_switch::Output;
+use mvpn_wire::frame::{Arp, ArpOperation, Ethernet, ether_type};
+
+use crate::switch::Switch;
+
+pub(crate) struct Node {
+    pub(crate) config: Config,
+    pub(crate) router: Router,
+    pub(crate) switch: Switch,
+    /// Frames that have left the switch, with their ports.
+    sent: Vec<(u32, Vec<u8>)>,
+}
+
+impl Node {
+    pub(crate) fn start(config: Config, now: Instant, seed: u64) -> Self {
+        let mut router = Router::new(&config, now, seed);
+        router.handle_switch_ready(now);
+        for route in config.routes.iter().filter(|route| route.vrf.is_none()) {
+            let is_on_link = |link: &&mvpn_router::Interface| {
+                link.is_core() && link.address.contains(&route.via)
+            };
+            let interface = router.interfaces().find(is_on_link).unwrap().id;
+            let gateway = Some(NextHop {
+                interface,
+                address: route.via,
+            });
+            router.handle_igp_route(now, route.prefix, Some(IgpRoute { gateway, metric: 0 }));
+        }
+        let (switch, sent) = (Switch::new(), Vec::new());
+        Self {
+            config,
+            router,
+            switch,
+            sent,
+        }
+    }
+
+    pub(crate) fn table(&self, name: &str) -> Table<'_> {
+        self.router
+            .tables()
+            .find(|table| table.name() == name)
+            .unwrap()
+    }
+
+    pub(crate) fn receive(&mut self, now: Instant, port: u32, frame: &[u8]) {
+        let outputs = self.switch.device.receive(now, port, frame);
+        self.take(now, outputs);
+    }
+
+    /// Does all that the router asks for, and returns the frames that have left its ports.
+    pub(crate) fn flush(&mut self, now: Instant) -> Vec<(u32, Vec<u8>)> {
+        from_fn(|| self.router.poll_change()).for_each(|change| self.switch.driver.submit(change));
+        self.switch.converge();
+        assert!(!self.switch.driver.has_refusals());
+        self.flush_packets(now)
+    }
+
+    pub(crate) fn flush_packets(&mut self, now: Instant) -> Vec<(u32, Vec<u8>)> {
+        while let Some((interface, frame)) = self.router.poll_host_frame() {
+            self.answer_arp(interface, &frame);
+        }
+        while let Some(transmit) = self.router.poll_transmit() {
+            let packet = self.switch.driver.packet_out(transmit).unwrap();
+            let outputs = self.switch.device.packet_out(now, &packet);
+            self.take(now, outputs);
+        }
+        std::mem::take(&mut self.sent)
+    }
+
+    fn take(&mut self, now: Instant, outputs: Vec<Output>) {
+        for output in outputs {
+            match output {
+                Output::Frame(port, frame) => self.sent.push((port, frame)),
+                Output::PacketIn(packet) => {
+                    let punt = self.switch.driver.punt(packet).unwrap();
+                    self.router.handle_punt(now, &punt);
+                }
+            }
+        }
+    }
+
+    fn answer_arp(&mut self, interface: InterfaceId, frame: &[u8]) {
+        let link = self
+            .router
+            .interfaces()
+            .find(|link| link.id == interface)
+            .unwrap();
+        let frame = Ethernet::decode(frame).unwrap();
+        let (ether_type::ARP, Ok(arp)) = (frame.ether_type, Arp::decode(frame.payload)) else {
+            return;
+        };
+        let mac = link.attachment.mac;
+        if arp.operation == ArpOperation::Request && arp.target == link.address.addr() {
+            let reply = Ethernet {
+                destination: arp.sender_mac,
+                source: mac,
+                payload: &arp.reply(mac).encode(),
+                ..frame
+            };
+            self.router.handle_host_frame(interface, &reply.encode());
+        }
+    }
+}

@@ -1,0 +1,60 @@
+//! A driver joined to a switch without P4Runtime between them.
+
+use mvpn_driver::{Driver, Program};
+use mvpn_p4runtime::{Record, Update, WriteError};
+use mvpn_switch::Device;
+
+const P4INFO: &[u8] = include_bytes!("../../../../p4/generated/v1model/p4info.bin");
+const JSON: &[u8] = include_bytes!("../../../../p4/generated/v1model/mvpn.json");
+
+pub(crate) struct Switch {
+    pub(crate) driver: Driver,
+    pub(crate) device: Device,
+}
+
+impl Switch {
+    pub(crate) fn new() -> Self {
+        Self {
+            driver: Driver::new(&Program::v1model().unwrap()).unwrap(),
+            device: empty_device(),
+        }
+    }
+
+    /// Writes until the driver has nothing more, and returns how many updates that took.
+    pub(crate) fn converge(&mut self) -> usize {
+        let mut written = 0;
+        while let Some(updates) = self.driver.poll_updates() {
+            written += updates.len();
+            let outcomes = updates.iter().map(|update| self.write(update)).collect();
+            self.driver.handle_outcomes(outcomes).unwrap();
+        }
+        written
+    }
+
+    pub(crate) fn write(&mut self, update: &Update) -> Result<(), WriteError> {
+        self.device
+            .write(update)
+            .map_err(|status| WriteError::Rejected {
+                code: status.code(),
+                message: status.message().to_owned(),
+            })
+    }
+
+    /// Every entry and group in the switch.
+    pub(crate) fn contents(&self) -> Vec<Record> {
+        let queries = self.driver.contents_queries();
+        let entities = queries
+            .iter()
+            .flat_map(|query| self.device.read(query).unwrap());
+        entities.map(Record::from).collect()
+    }
+
+    /// What the driver does after a lost connection.
+    pub(crate) fn reconnect(&mut self) {
+        self.driver.handle_contents(self.contents());
+    }
+}
+
+pub(crate) fn empty_device() -> Device {
+    Device::load(P4INFO, JSON, 510).unwrap()
+}
