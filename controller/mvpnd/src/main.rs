@@ -49,7 +49,9 @@ fn run(arguments: &Arguments) -> anyhow::Result<()> {
         .with_env_var("MVPN_LOG")
         .with_default_directive(tracing::Level::INFO.into())
         .from_env()
-        .context("MVPN_LOG")?;
+        .context("MVPN_LOG")?
+        // It warns of every attribute that a kernel newer than itself has lengthened.
+        .add_directive("netlink_packet_route=error".parse()?);
     tracing_subscriber::fmt()
         .with_env_filter(filter)
         .with_writer(io::stderr)

@@ -17,6 +17,7 @@ impl Router {
     /// Acts on a PIM instance, and notes that it must be followed.
     pub(crate) fn with_pim(&mut self, id: VrfId, act: impl FnOnce(&mut Instance, &Rib)) {
         if let Some(vrf) = self.vrfs.get_mut(&id) {
+            let _logged_as = tracing::info_span!("pim", vrf = %vrf.name).entered();
             act(&mut vrf.pim, &vrf.rib);
             self.touched.insert(id);
         }

@@ -46,7 +46,7 @@ fn printable(cell: &str) -> String {
 mod tests {
     use super::*;
 
-    impl Columns for (&str, u32) {
+    impl Columns for (&'static str, u32) {
         const HEADINGS: &[&str] = &["NAME", "N"];
 
         fn lines(&self) -> Vec<Vec<String>> {
