@@ -115,7 +115,8 @@ impl Daemon {
     }
 
     fn flush(&mut self) {
-        if self.phase != Phase::AwaitingSwitch {
+        let is_live = self.phase != Phase::AwaitingSwitch;
+        if is_live {
             self.bgp.flush(&mut self.router);
         }
         let changes = iter::from_fn(|| self.router.poll_change());
@@ -123,7 +124,7 @@ impl Daemon {
             Phase::Stopping => changes.for_each(drop),
             _ => self.switch.submit(changes),
         }
-        while let Some(transmit) = self.router.poll_transmit() {
+        while is_live && let Some(transmit) = self.router.poll_transmit() {
             self.switch.send(transmit);
         }
         while let Some((interface, frame)) = self.router.poll_host_frame() {

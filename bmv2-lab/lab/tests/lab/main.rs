@@ -7,4 +7,5 @@ mod captures;
 mod cleanup;
 mod harness;
 mod scenarios;
+mod show;
 mod standing;

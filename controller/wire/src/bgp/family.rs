@@ -85,6 +85,7 @@ impl fmt::Display for Family {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match (self.afi, self.safi) {
             (Afi::IPV4, Safi::VPN) => out.write_str("vpnv4"),
+            (Afi::IPV4, Safi::MDT) => out.write_str("mdt"),
             (Afi::IPV6, Safi::VPN) => out.write_str("vpnv6"),
             (afi, safi) => write!(out, "{afi}_{safi}"),
         }

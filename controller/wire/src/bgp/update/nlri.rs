@@ -35,7 +35,6 @@ pub enum Nlri {
         prefix: Ipv4Net,
     },
     /// A PE's membership of a Default MDT (draft-nalawade-idr-mdt-safi-03 section 5).
-    #[serde(rename = "ipv4_mdt")]
     Mdt {
         /// The distinguisher of the VRF at that PE.
         rd: RouteDistinguisher,

@@ -1,0 +1,114 @@
+//! `mvpnctl show` on the routers of a running network.
+
+use serde_json::{Value, json};
+
+use crate::harness::{Bench, eventually, exits_with, text};
+
+/// Whether some row of the topic's JSON has all of these fields.
+fn shows(bench: &Bench, router: &str, topic: &str, fields: &Value) -> bool {
+    let printed = bench.expect(0, &format!("exec {router} -- mvpnctl --json show {topic}"));
+    let rows: Vec<Value> = serde_json::from_str(&printed).unwrap();
+    rows.iter().any(|row| holds(row, fields))
+}
+
+fn holds(found: &Value, wanted: &Value) -> bool {
+    match wanted {
+        Value::Object(fields) => fields.iter().all(|(key, value)| holds(&found[key], value)),
+        _ => found == wanted,
+    }
+}
+
+fn every_topic_tells_of_one_flow(switch: &str) {
+    let bench = Bench::new();
+    bench.expect(0, &format!("up default-mdt --switch {switch}"));
+    let mut receiver = bench
+        .command("exec red2 -- mvpn-lab receive 192.168.1.10 232.1.1.1")
+        .spawn()
+        .unwrap();
+    let installed = json!({"group": "232.1.1.1", "installed": true});
+    for pe in ["pe1", "pe2"] {
+        eventually(|| shows(&bench, pe, "mroute --vrf red", &installed));
+    }
+    bench.expect(
+        0,
+        "exec red1 -- mvpn-lab send 232.1.1.1 --count 5 --rate 100",
+    );
+
+    let expectations = [
+        (
+            "mroute",
+            json!({"vrf": "red", "source": "192.168.1.10", "incoming": "mdt/red",
+            "rpf_neighbor": "10.255.0.1", "outgoing": ["red0"], "traffic": {"packets": 5}}),
+        ),
+        (
+            "mroute --vrf global",
+            json!({"source": "10.255.0.1", "group": "232.0.0.1",
+            "incoming": "core0", "mdt_vrf": "red", "installed": true}),
+        ),
+        (
+            "mdt",
+            json!({"vrf": "blue", "group": "232.0.0.2", "outgoing": ["core0"]}),
+        ),
+        (
+            "igmp groups",
+            json!({"interface": "red0", "mode": "include", "version": 3,
+            "sources": ["192.168.1.10"], "last_reporter": "192.168.2.10"}),
+        ),
+        (
+            "pim neighbors",
+            json!({"interface": "mdt/blue", "address": "10.255.0.3",
+            "designated_router": true}),
+        ),
+        (
+            "bgp neighbors",
+            json!({"address": "10.255.0.1", "state": "established",
+            "families": ["mdt", "vpnv4"], "prefixes_received": 4}),
+        ),
+        (
+            "bgp routes",
+            json!({"family": "vpnv4", "rd": "65000:101", "connector": "10.255.0.1",
+            "label": 16, "best": true}),
+        ),
+        (
+            "bgp routes",
+            json!({"family": "mdt", "rd": "65000:201", "route_targets": []}),
+        ),
+        (
+            "route --vrf blue",
+            json!({"prefix": "192.168.3.0/24", "label": 17, "installed": true}),
+        ),
+        (
+            "interfaces",
+            json!({"name": "blue0", "vlan": 20, "querier": "192.168.2.1"}),
+        ),
+    ];
+    for (topic, fields) in &expectations {
+        eventually(|| shows(&bench, "pe2", topic, fields));
+        let table = bench.expect(0, &format!("exec pe2 -- mvpnctl show {topic}"));
+        assert!(table.lines().count() > 1, "{table}");
+    }
+    // The Default MDT brings the flow to the PE without receivers too.
+    let unwanted = json!({"place": "switch", "reason": "no_customer_route", "packets": 5});
+    eventually(|| shows(&bench, "pe3", "drops", &unwanted));
+    assert!(!shows(&bench, "pe2", "mroute --vrf blue", &json!({})));
+
+    let refusal = |arguments| text(&exits_with(1, &mut bench.command(arguments)).stderr);
+    assert!(refusal("exec pe2 -- mvpnctl show mroute --vrf green").contains("no VRF is named"));
+    assert!(refusal("exec pe2 -- mvpnctl --socket none show mdt").contains("cannot reach mvpnd"));
+    assert!(
+        refusal("exec pe2 -- mvpnd --config /dev/shm/pe2/mvpnd.toml").contains("another mvpnd")
+    );
+    bench.expect(0, "down");
+    receiver.wait().unwrap();
+}
+
+#[test]
+fn embedded_every_topic_tells_of_one_flow() {
+    every_topic_tells_of_one_flow("embedded");
+}
+
+#[test]
+#[ignore = "needs simple_switch_grpc"]
+fn bmv2_every_topic_tells_of_one_flow() {
+    every_topic_tells_of_one_flow("bmv2");
+}
