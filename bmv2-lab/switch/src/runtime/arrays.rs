@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::time::Instant;
 
 use mvpn_p4runtime::MeterConfig;
+use mvpn_p4runtime::proto::config::counter_spec::Unit;
 use mvpn_p4runtime::proto::v1::{self, entity::Entity};
 use tonic::Status;
 
@@ -12,18 +13,22 @@ use super::{Pipeline, Result, invalid};
 use crate::state::{Counter, Meter};
 
 impl Pipeline {
-    pub(super) fn write_counter(&mut self, change: Change, message: &v1::CounterEntry) -> Result {
-        let cells =
-            &mut self.state.externs.counters[*self.bindings.counters.get(message.counter_id)?];
+    pub(super) fn write_counter(
+        &mut self,
+        change: Result<Change>,
+        message: &v1::CounterEntry,
+    ) -> Result {
+        let &(array, unit) = self.bindings.counters.get(message.counter_id)?;
+        let cells = &mut self.state.externs.counters[array];
         let index = written_index(message.index)?;
-        let counter = written_counter(change, message.data)?;
-        *cells.get_mut(index).ok_or_else(out_of_range)? = counter;
+        let (data, unit) = written_counter(change?, message.data, unit)?;
+        set_counter(cells.get_mut(index).ok_or_else(out_of_range)?, data, unit);
         Ok(())
     }
 
     pub(super) fn read_counters(&self, query: &v1::CounterEntry) -> Result<Vec<Entity>> {
         let mut found = Vec::new();
-        for (counter_id, &array) in self.bindings.counters.select(query.counter_id)? {
+        for (counter_id, &(array, _)) in self.bindings.counters.select(query.counter_id)? {
             let cells = &self.state.externs.counters[array];
             found.extend(queried_range(query.index, cells.len())?.map(|index| {
                 Entity::CounterEntry(v1::CounterEntry {
@@ -36,10 +41,14 @@ impl Pipeline {
         Ok(found)
     }
 
-    pub(super) fn write_meter(&mut self, change: Change, message: &v1::MeterEntry) -> Result {
+    pub(super) fn write_meter(
+        &mut self,
+        change: Result<Change>,
+        message: &v1::MeterEntry,
+    ) -> Result {
         let cells = &mut self.state.externs.meters[*self.bindings.meters.get(message.meter_id)?];
         let index = written_index(message.index)?;
-        if change != Change::Modify {
+        if change? != Change::Modify {
             return invalid("a meter can only be modified");
         }
         let config = message.config.map(checked_rates).transpose()?.flatten();
@@ -65,12 +74,26 @@ impl Pipeline {
     }
 }
 
-/// The value that an update gives a counter. In bmv2, deleting a counter clears it.
-pub(super) fn written_counter(change: Change, data: Option<v1::CounterData>) -> Result<Counter> {
+/// bmv2 counts and reports both units, but a write sets only the one that P4Info declares.
+pub(super) fn set_counter(counter: &mut Counter, data: v1::CounterData, unit: Unit) {
+    if unit != Unit::Bytes {
+        counter.packets = data.packet_count;
+    }
+    if unit != Unit::Packets {
+        counter.bytes = data.byte_count;
+    }
+}
+
+/// What an update writes, and in which unit. In bmv2, deleting a counter clears all of it.
+pub(super) fn written_counter(
+    change: Change,
+    data: Option<v1::CounterData>,
+    unit: Unit,
+) -> Result<(v1::CounterData, Unit)> {
     match change {
         Change::Insert => invalid("a counter cannot be inserted"),
-        Change::Modify => Ok(data.unwrap_or_default().into()),
-        Change::Delete => Ok(Counter::default()),
+        Change::Modify => Ok((data.unwrap_or_default(), unit)),
+        Change::Delete => Ok((v1::CounterData::default(), Unit::Both)),
     }
 }
 
@@ -119,15 +142,6 @@ fn encode_index(index: usize) -> Option<v1::Index> {
 
 fn out_of_range() -> Status {
     Status::unknown("the index is out of range")
-}
-
-impl From<v1::CounterData> for Counter {
-    fn from(data: v1::CounterData) -> Self {
-        Self {
-            packets: data.packet_count,
-            bytes: data.byte_count,
-        }
-    }
 }
 
 impl From<Counter> for v1::CounterData {

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use anyhow::{Context, Result, ensure};
 use mvpn_p4runtime::proto::config::action_ref::Scope;
+use mvpn_p4runtime::proto::config::counter_spec::Unit;
 use mvpn_p4runtime::proto::config::match_field::{Match, MatchType};
 use mvpn_p4runtime::proto::config::{self, P4Info, Preamble};
 use tonic::Status;
@@ -12,7 +13,7 @@ use crate::program::{KeyField, MatchKind, Program, find};
 
 pub(super) struct Bindings {
     pub(super) tables: ById<TableBinding>,
-    pub(super) counters: ById<usize>,
+    pub(super) counters: ById<(usize, Unit)>,
     pub(super) meters: ById<usize>,
 }
 
@@ -26,7 +27,7 @@ pub(super) struct TableBinding {
     /// In the order of the table's own list of actions.
     pub(super) actions: Vec<ActionBinding>,
     pub(super) has_priorities: bool,
-    pub(super) has_counter: bool,
+    pub(super) counter_unit: Option<Unit>,
     pub(super) has_const_default: bool,
 }
 
@@ -62,10 +63,8 @@ impl Bindings {
         });
         let counters = p4info.counters.iter().map(|counter| {
             let Preamble { id, name, .. } = preamble(&counter.preamble)?;
-            Ok((
-                *id,
-                find(&program.counters, "counter", name, |c| &c.name)?.0,
-            ))
+            let (index, _) = find(&program.counters, "counter", name, |c| &c.name)?;
+            Ok((*id, (index, counter.spec.unwrap_or_default().unit())))
         });
         let meters = p4info.meters.iter().map(|meter| {
             let Preamble { id, name, .. } = preamble(&meter.preamble)?;
@@ -105,10 +104,11 @@ impl TableBinding {
             fields,
             actions: actions.collect::<Result<_>>()?,
             has_priorities: table.has_priorities(),
-            has_counter: p4info
+            counter_unit: p4info
                 .direct_counters
                 .iter()
-                .any(|c| c.direct_table_id == *id),
+                .find(|c| c.direct_table_id == *id)
+                .map(|c| c.spec.unwrap_or_default().unit()),
             has_const_default: declared.const_default_action_id != 0,
         })
     }

@@ -2,15 +2,16 @@
 
 #![allow(deprecated, reason = "bmv2 still stores `controller_metadata`")]
 
+use mvpn_p4runtime::proto::config::counter_spec::Unit;
 use mvpn_p4runtime::proto::v1::{self, entity::Entity};
 use tonic::Status;
 
-use super::arrays::written_counter;
+use super::arrays::{set_counter, written_counter};
 use super::binding::TableBinding;
 use super::pipeline::Change;
 use super::{Pipeline, Result, invalid};
 use crate::program::{Key, Table};
-use crate::state::{Entry, TableState};
+use crate::state::{Counter, Entry, TableState};
 
 impl Pipeline {
     pub(super) fn write_entry(&mut self, change: Change, message: &v1::TableEntry) -> Result {
@@ -38,7 +39,7 @@ impl Pipeline {
         }
         let mut found = Vec::new();
         for (_, binding) in self.bindings.tables.select(query.table_id)? {
-            let with_counter = query.counter_data.is_some() && binding.has_counter;
+            let with_counter = query.counter_data.is_some() && binding.counter_unit.is_some();
             let encode = |key: Option<&Key>, entry: &Entry| {
                 Entity::TableEntry(v1::TableEntry {
                     action: Some(binding.encode_call(&entry.call)),
@@ -62,14 +63,14 @@ impl Pipeline {
 
     pub(super) fn write_direct_counter(
         &mut self,
-        change: Change,
+        change: Result<Change>,
         message: &v1::DirectCounterEntry,
     ) -> Result {
         let (binding, named) = self.counted_table(message)?;
         let (index, key) = (binding.index, self.counted_entry(binding, named)?);
-        let counter = written_counter(change, message.data)?;
+        let (data, unit) = written_counter(change?, message.data, binding.require_counter()?)?;
         if let Some(entry) = self.state.tables[index].get_mut(&key) {
-            entry.counter = counter;
+            set_counter(&mut entry.counter, data, unit);
         }
         Ok(())
     }
@@ -134,11 +135,9 @@ impl Pipeline {
 }
 
 impl TableBinding {
-    fn require_counter(&self) -> Result {
-        if !self.has_counter {
-            return invalid("the table has no direct counter");
-        }
-        Ok(())
+    fn require_counter(&self) -> Result<Unit> {
+        self.counter_unit
+            .ok_or_else(|| Status::invalid_argument("the table has no direct counter"))
     }
 
     fn decode_entry(&self, message: &v1::TableEntry) -> Result<Entry> {
@@ -149,12 +148,13 @@ impl TableBinding {
         if message.meter_config.is_some() || message.idle_timeout_ns != 0 {
             return invalid("the table has no direct meter and no idle timeout");
         }
-        if message.counter_data.is_some() {
-            self.require_counter()?;
+        let mut counter = Counter::default();
+        if let Some(data) = message.counter_data {
+            set_counter(&mut counter, data, self.require_counter()?);
         }
         Ok(Entry {
             call,
-            counter: message.counter_data.unwrap_or_default().into(),
+            counter,
             annotation: (message.metadata.clone(), message.controller_metadata),
         })
     }
@@ -184,9 +184,11 @@ impl TableWriter<'_> {
 
     fn modify(&mut self, key: &Key, message: &v1::TableEntry) -> Result {
         let mut entry = self.binding.decode_entry(message)?;
+        let written = message.counter_data.zip(self.binding.counter_unit);
         let old = self.changeable(key)?;
-        if message.counter_data.is_none() {
-            entry.counter = old.counter;
+        entry.counter = old.counter;
+        if let Some((data, unit)) = written {
+            set_counter(&mut entry.counter, data, unit);
         }
         *old = entry;
         Ok(())

@@ -15,13 +15,13 @@ const MAX_GROUP_ID: u32 = 32_767;
 
 pub(super) fn write(
     groups: &mut Groups,
-    change: Change,
+    change: Result<Change>,
     message: &v1::MulticastGroupEntry,
 ) -> Result {
     let Some(id) = decode_id(message)? else {
         return invalid("group ids start at 1");
     };
-    match (change, groups.get(id)) {
+    match (change?, groups.get(id)) {
         (Change::Insert, Some(_)) => Err(Status::already_exists("the group exists")),
         (Change::Modify | Change::Delete, None) => Err(no_such_group()),
         (Change::Insert | Change::Modify, _) => groups

@@ -48,14 +48,15 @@ impl Pipeline {
 
     pub(crate) fn write(&mut self, update: &v1::Update) -> Result {
         let entity = contents(update.entity.as_ref())?;
+        // bmv2 finds fault with an id or an index before it looks at the type.
         let change = match update.r#type() {
-            Type::Insert => Change::Insert,
-            Type::Modify => Change::Modify,
-            Type::Delete => Change::Delete,
-            Type::Unspecified => return invalid("the update has no type"),
+            Type::Insert => Ok(Change::Insert),
+            Type::Modify => Ok(Change::Modify),
+            Type::Delete => Ok(Change::Delete),
+            Type::Unspecified => invalid("the update has no type"),
         };
         match entity {
-            Entity::TableEntry(entry) => self.write_entry(change, entry),
+            Entity::TableEntry(entry) => self.write_entry(change?, entry),
             Entity::DirectCounterEntry(entry) => self.write_direct_counter(change, entry),
             Entity::CounterEntry(entry) => self.write_counter(change, entry),
             Entity::MeterEntry(entry) => self.write_meter(change, entry),

@@ -1,15 +1,17 @@
 //! Counters and meters.
 
 use mvpn_p4runtime::Match::Exact;
+use mvpn_p4runtime::proto::config::{CounterSpec, counter_spec::Unit};
 use mvpn_p4runtime::proto::v1::{self, entity::Entity, update::Type};
 use mvpn_p4runtime::{Code, Counts, MeterConfig, Record, Update};
 
-use crate::fixture::Test;
+use crate::fixture::{self, Test};
 use crate::harness::{Bench, EMBEDDED};
 
 on_both_switches!(
     direct_counters_count_hits_and_outlive_a_modify,
     indexed_counters_count_and_can_be_cleared,
+    counters_take_only_their_unit_from_a_write,
     meters_mark_by_packets_and_by_bytes,
     impossible_meters_are_refused,
 );
@@ -98,6 +100,59 @@ async fn indexed_counters_count_and_can_be_cleared(program: &str) {
     }
 }
 
+async fn counters_take_only_their_unit_from_a_write(program: &str) {
+    let (mut bench, p4) = Bench::start(program).await;
+    let data = Some(v1::CounterData {
+        packet_count: 5,
+        byte_count: 70,
+    });
+    for (unit, packets, bytes) in [(Unit::Packets, 5, FRAME_LEN), (Unit::Bytes, 1, 70)] {
+        // The compiled program is the same for every unit.
+        let mut p4info = fixture::schema().p4info().clone();
+        let spec = Some(CounterSpec { unit: unit.into() });
+        p4info.counters[0].spec = spec;
+        p4info.direct_counters[0].spec = spec;
+        let schema = p4info.into();
+        bench
+            .client
+            .set_pipeline(&schema, fixture::JSON, 2)
+            .await
+            .unwrap();
+
+        let key = p4.by_value.key(&[Exact(1), Exact(2)]).unwrap();
+        bench
+            .apply([key.insert(&p4.answer.call(&[1]).unwrap())])
+            .await;
+        bench.ask(Test::Exact, 1, 2).await;
+        bench.ask(Test::Meter, 0, 0).await;
+        let id = p4.cells.id();
+        let writes = [
+            Entity::CounterEntry(v1::CounterEntry {
+                counter_id: id,
+                index: Some(v1::Index { index: 0 }),
+                data,
+            }),
+            Entity::DirectCounterEntry(v1::DirectCounterEntry {
+                table_entry: Some(key.to_proto()),
+                data,
+            }),
+        ];
+        for (change, counts) in [
+            (Type::Modify, Counts { packets, bytes }),
+            (Type::Delete, counts(0)),
+        ] {
+            bench
+                .apply(writes.clone().map(|entity| Update::new(change, entity)))
+                .await;
+            let (index, key) = (0, key.clone());
+            let cell = Record::Counter { id, index, counts };
+            assert_eq!(bench.read(p4.cells.query()).await[0], cell);
+            let direct = Record::DirectCounter { key, counts };
+            assert_eq!(bench.read(p4.exact_counter.query()).await, [direct]);
+        }
+    }
+}
+
 async fn meters_mark_by_packets_and_by_bytes(program: &str) {
     let (mut bench, p4) = Bench::start(program).await;
     let (green, yellow, red) = (0, 1, 2);
@@ -157,8 +212,12 @@ async fn impossible_meters_are_refused(program: &str) {
         let update = p4.packet_meter.configure(0, Some(config)).unwrap();
         assert_eq!(bench.write(update).await, code, "{config:?}");
     }
-    let wildcard = Update::new(Type::Modify, p4.packet_meter.query());
-    assert_eq!(bench.write(wildcard).await, Code::Unimplemented);
+    for change in [Type::Modify, Type::Unspecified] {
+        for query in [p4.packet_meter.query(), p4.cells.query()] {
+            let wildcard = Update::new(change, query);
+            assert_eq!(bench.write(wildcard).await, Code::Unimplemented);
+        }
+    }
 }
 
 /// An optimised build of bmv2 does not check the index, and can crash.

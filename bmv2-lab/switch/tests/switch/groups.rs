@@ -2,7 +2,7 @@
 
 use mvpn_p4runtime::proto::v1::entity::Entity;
 use mvpn_p4runtime::proto::v1::packet_replication_engine_entry::Type;
-use mvpn_p4runtime::{Code, MulticastGroup, Record, Replica};
+use mvpn_p4runtime::{Code, MulticastGroup, Record, Replica, Update};
 
 use crate::fixture::{self, CPU_PORT, Test};
 use crate::harness::{Bench, MAX_GROUPS, MAX_NODES};
@@ -71,7 +71,13 @@ async fn bad_groups_are_refused(program: &str) {
     {
         group.replicas.extend_from_within(..1);
     }
+    let untyped = |id| Update {
+        r#type: 0,
+        ..group(id, [1]).insert()
+    };
     for (update, code) in [
+        (untyped(2), Code::InvalidArgument),
+        (untyped(32_768), Code::OutOfRange),
         (group(0, [1]).insert(), Code::InvalidArgument),
         (group(32_768, [1]).insert(), Code::OutOfRange),
         (group(32_767, []).insert(), Code::Ok),
