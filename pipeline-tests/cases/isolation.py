@@ -156,6 +156,24 @@ class WrongGroupCannotShowATreeToASite(PipelineTest):
         self.check(RED_A.receives(datagram()), counted=[flow, tunnel], egress_drops=["WRONG_VRF"])
 
 
+class WrongGroupCannotDeliverARefusedPayload(PipelineTest):
+    """The tree's core set holds a site of the tunnel's own VPN."""
+
+    def runTest(self):
+        tree = self.router.provider_tree(REMOTE_PE, RED_MDT, CORE_A, [CORE_B, RED_D], RED)
+        for reason, packet in (
+            ("MALFORMED", in_gre(REMOTE_PE, RED_MDT, datagram(chksum=0xBAD))),
+            ("BAD_TUNNEL_PAYLOAD", datagram(REMOTE_PE, RED_MDT)),
+        ):
+            self.check(
+                CORE_A.receives(packet),
+                CORE_B.sends(forwarded(packet)),
+                counted=[tree],
+                drop=reason,
+                egress_drops=["WRONG_VRF"],
+            )
+
+
 class WrongNextHopCannotLeak(PipelineTest):
     def runTest(self):
         for arrival, wrong in ((RED_A, BLUE_B), (BLUE_A, CORE_A), (CORE_A, RED_D)):
