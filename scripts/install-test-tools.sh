@@ -32,6 +32,7 @@ fi
 if ! cmp -s pipeline-tests/requirements.txt .venv/requirements.txt; then
     echo "Making .venv"
     python3 -m venv --clear .venv
-    .venv/bin/pip install --quiet --disable-pip-version-check -r pipeline-tests/requirements.txt
+    # Everything is pinned. ptf also declares netifaces, which needs a C compiler and is not used.
+    .venv/bin/pip install --quiet --disable-pip-version-check --no-deps -r pipeline-tests/requirements.txt
     cp pipeline-tests/requirements.txt .venv/
 fi

@@ -64,8 +64,9 @@ control Provider(inout Headers hdr, inout IngressState md) {
         size = VRFS;
     }
 
+    // From here on it is a transit packet, which egress lets into no site.
     action refuse_payload(DropReason reason) {
-        hdr.bridge.tunnel_ends = 1;
+        hdr.bridge.vrf = PROVIDER;
         md.lookup = Lookup.NONE;
         md.drop = reason;
     }
