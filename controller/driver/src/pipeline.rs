@@ -6,7 +6,6 @@ use mvpn_p4runtime::{
     SchemaError, Table,
 };
 use mvpn_router::PuntReason;
-use sha2::{Digest, Sha256};
 
 /// A compiled pipeline, and the limits of the switch that runs it.
 #[derive(Clone, Debug)]
@@ -27,12 +26,6 @@ impl Program {
             cpu_port: 510,
             last_group_id: 32_767,
         })
-    }
-
-    /// Tells this build from any other that a switch may hold.
-    pub(crate) fn cookie(&self) -> u64 {
-        let digest = Sha256::digest(self.device_config);
-        digest.first_chunk().copied().map_or(0, u64::from_be_bytes)
     }
 }
 

@@ -1,8 +1,9 @@
 //! The task that connects to the switch, converges, and does so again when the connection fails.
 
 use std::convert::Infallible;
+use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use mvpn_p4runtime::{self as p4runtime, Client, Options, PacketIn, Role, Session};
 use tokio::sync::mpsc;
@@ -27,12 +28,12 @@ pub(crate) async fn run(
         program,
         shared,
         events,
+        cookie: RandomState::new().hash_one(SystemTime::now()),
     };
-    let mut pipeline_is_ours = false;
     let mut delay = FIRST_RECONNECT_DELAY;
     loop {
         let began = Instant::now();
-        let Err(error) = task.serve(&mut pipeline_is_ours).await;
+        let Err(error) = task.serve().await;
         task.note_failure(error.to_string());
         if began.elapsed() > LAST_RECONNECT_DELAY {
             delay = FIRST_RECONNECT_DELAY;
@@ -47,18 +48,20 @@ struct Task {
     program: Program,
     shared: Arc<Shared>,
     events: mpsc::Sender<Event>,
+    /// Marks a pipeline as loaded by this very process.
+    cookie: u64,
 }
 
 impl Task {
     /// One connection, from arbitration to its failure.
-    async fn serve(&self, pipeline_is_ours: &mut bool) -> Result<Infallible, Error> {
+    async fn serve(&self) -> Result<Infallible, Error> {
         let (mut session, packets) = Session::connect(&self.options).await?;
         if session.role() != Role::Primary {
             return Err(Error::NotPrimary);
         }
         let client = session.client().clone();
         let program = async {
-            self.synchronise(&client, pipeline_is_ours).await?;
+            self.synchronise(&client).await?;
             self.converge(&client).await
         };
         tokio::select! {
@@ -71,22 +74,21 @@ impl Task {
         }
     }
 
-    /// Learns what the switch holds. Entries of an earlier process use ids that this one does not
-    /// know, so the first connection starts from an empty switch.
-    async fn synchronise(&self, client: &Client, pipeline_is_ours: &mut bool) -> Result<(), Error> {
+    /// Learns what the switch holds. Another process gives the same ids other meanings, and
+    /// mending its entries one by one could mix two VPNs, so its pipeline is replaced.
+    async fn synchronise(&self, client: &Client) -> Result<(), Error> {
         let Program {
             schema,
             device_config,
             ..
         } = &self.program;
-        let cookie = self.program.cookie();
-        let contents = if *pipeline_is_ours && client.pipeline_cookie().await? == Some(cookie) {
+        let cookie = self.cookie;
+        let contents = if client.pipeline_cookie().await? == Some(cookie) {
             let queries = self.shared.lock().driver.contents_queries();
             client.read_all(queries).await?
         } else {
             client.set_pipeline(schema, device_config, cookie).await?;
             tracing::info!(switch = self.options.address, "loaded the pipeline");
-            *pipeline_is_ours = true;
             Vec::new()
         };
         let mut state = self.shared.lock();
