@@ -44,6 +44,7 @@ rust_tests() {
     local skip=()
     have simple_switch_grpc "tests and scenarios on bmv2 (bmv2_*)" || skip+=(--skip bmv2_)
     have gobgpd "BGP against GoBGP (gobgp_*)" || skip+=(--skip gobgp_)
+    have ip "mvpnd's Linux interfaces (iproute_*)" || skip+=(--skip iproute_)
     have tcpdump "reading captures with tcpdump (tcpdump_*, captures_*)" ||
         skip+=(--skip tcpdump_ --skip captures_)
     if [ -z "${MVPN_CAPTURES:-}" ]; then

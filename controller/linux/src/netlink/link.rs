@@ -81,6 +81,15 @@ impl Netlink {
         result.map_err(|error| refused(error, format!("delete {link}")))
     }
 
+    /// Every link of the namespace.
+    pub async fn links(&self) -> io::Result<Vec<Link>> {
+        let links = self.handle.link().get().execute().map_ok(describe);
+        links
+            .try_collect()
+            .await
+            .map_err(|error| refused(error, "list the links"))
+    }
+
     /// Looks up a link that may not exist.
     pub async fn find_link(&self, name: &str) -> io::Result<Option<Link>> {
         let request = self.handle.link().get().match_name(name.to_owned());

@@ -44,11 +44,11 @@ impl Netlink {
         Ok(Self { handle })
     }
 
-    /// Gives a link an address. It is no error if the link has it already.
+    /// Gives a link an address. Fails with [`io::ErrorKind::AlreadyExists`] if it has it.
     pub async fn add_address(&self, link: LinkIndex, address: Ipv4Net) -> io::Result<()> {
         let addresses = self.handle.address();
         let request = addresses.add(link.0, address.addr().into(), address.prefix_len());
-        let result = request.replace().execute().await;
+        let result = request.execute().await;
         result.map_err(|error| refused(error, format!("add address {address} to {link}")))
     }
 

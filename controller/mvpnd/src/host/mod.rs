@@ -3,6 +3,8 @@
 //! Each core interface has a twin: one end of a veth pair, with the interface's name and
 //! addresses. The daemon holds the other end, and passes frames between it and the switch.
 
+mod routes;
+
 use std::collections::HashMap;
 use std::future::pending;
 use std::io;
@@ -13,13 +15,15 @@ use anyhow::{Context, bail};
 use ipnet::Ipv4Net;
 use mvpn_config::Config;
 use mvpn_linux::{
-    AsyncPacketSocket, GatewayRoute, KernelRoute, LinkIndex, LinkSetting, MAX_FRAME_LEN, Netlink,
-    PacketSocket, RouteAction, RouteWatcher, disable_offloads,
+    AsyncPacketSocket, LinkIndex, LinkSetting, MAX_FRAME_LEN, Netlink, PacketSocket,
+    disable_offloads,
 };
-use mvpn_router::{IgpRoute, Interface, InterfaceId, NextHop, Router};
+use mvpn_router::{IgpRoute, Interface, InterfaceId, Router};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tokio::time::sleep;
+
+use routes::KernelRoutes;
 
 /// Marks a twin, so that one left by a crash is replaced and no other link ever is.
 const ALIAS: &str = "p4mvpn core interface";
@@ -36,7 +40,8 @@ pub(crate) enum HostEvent {
 
 pub(crate) struct Host {
     netlink: Netlink,
-    loopback: Ipv4Net,
+    /// The router's address, unless `lo` had it already.
+    loopback: Option<Ipv4Net>,
     twins: HashMap<LinkIndex, InterfaceId>,
     sockets: HashMap<InterfaceId, Arc<AsyncPacketSocket>>,
     tasks: JoinSet<()>,
@@ -49,7 +54,7 @@ impl Host {
         let (report, events) = mpsc::channel(EVENT_QUEUE_LEN);
         let mut host = Self {
             netlink: Netlink::open()?,
-            loopback: config.router.address.into(),
+            loopback: None,
             twins: HashMap::new(),
             sockets: HashMap::new(),
             tasks: JoinSet::new(),
@@ -79,46 +84,32 @@ impl Host {
         self.netlink
             .set_link(LinkIndex::LOOPBACK, &[LinkSetting::Up])
             .await?;
-        self.netlink
-            .add_address(LinkIndex::LOOPBACK, self.loopback)
-            .await?;
-
-        let core = || router.interfaces().filter(|interface| interface.is_core());
-        // All leftovers go first, since a twin's other end may have had another's name.
-        for interface in core() {
-            self.remove_leftover(&interface.name).await?;
+        let address = config.router.address.into();
+        match self.netlink.add_address(LinkIndex::LOOPBACK, address).await {
+            Ok(()) => self.loopback = Some(address),
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
+            Err(error) => return Err(error.into()),
         }
-        for interface in core() {
+
+        for link in self.netlink.links().await? {
+            if link.alias.as_deref() == Some(ALIAS) {
+                self.netlink.delete_link(link.index).await?;
+            }
+        }
+        for interface in router.interfaces().filter(|interface| interface.is_core()) {
+            let name = &interface.name;
+            if self.netlink.find_link(name).await?.is_some() {
+                bail!("Linux already has a link named {name}; rename the core interface");
+            }
             let socket = self.add_twin(interface).await;
             let socket = Arc::new(socket.with_context(|| format!("interface {}", interface.name))?);
             self.sockets.insert(interface.id, Arc::clone(&socket));
             self.tasks
                 .spawn(read_frames(interface.id, socket, report.clone()));
         }
-        for route in config.routes.iter().filter(|route| route.vrf.is_none()) {
-            let route = GatewayRoute {
-                prefix: route.prefix,
-                gateway: route.via,
-                preferred_source: Some(config.router.address),
-            };
-            self.netlink.add_route(route).await?;
-        }
-        self.tasks.spawn(follow_routes(
-            RouteWatcher::open()?,
-            self.twins.clone(),
-            report,
-        ));
+        let routes = KernelRoutes::open(self.netlink.clone(), config, self.twins.clone()).await?;
+        self.tasks.spawn(routes.follow(report));
         Ok(())
-    }
-
-    async fn remove_leftover(&self, name: &str) -> anyhow::Result<()> {
-        match self.netlink.find_link(name).await? {
-            None => Ok(()),
-            Some(link) if link.alias.as_deref() == Some(ALIAS) => {
-                Ok(self.netlink.delete_link(link.index).await?)
-            }
-            Some(_) => bail!("Linux already has a link named {name}; rename the core interface"),
-        }
     }
 
     async fn add_twin(&mut self, interface: &Interface) -> io::Result<AsyncPacketSocket> {
@@ -163,10 +154,12 @@ impl Host {
                 tracing::warn!(%error, "cannot remove a core interface from Linux");
             }
         }
-        _ = self
-            .netlink
-            .delete_address(LinkIndex::LOOPBACK, self.loopback)
-            .await;
+        if let Some(address) = self.loopback {
+            _ = self
+                .netlink
+                .delete_address(LinkIndex::LOOPBACK, address)
+                .await;
+        }
     }
 }
 
@@ -185,35 +178,6 @@ async fn read_frames(
             }
             Err(error) => {
                 tracing::warn!(interface = interface.0, %error, "cannot read the kernel's frames");
-                sleep(ERROR_PAUSE).await;
-            }
-        }
-    }
-}
-
-async fn follow_routes(
-    mut watcher: RouteWatcher,
-    twins: HashMap<LinkIndex, InterfaceId>,
-    report: mpsc::Sender<HostEvent>,
-) {
-    // The switch cannot follow a route out of any other link, such as the management network's.
-    let for_switch = |KernelRoute { action, metric }| {
-        let gateway = match action {
-            RouteAction::Forward { link, gateway } => twins.get(&link).copied().zip(gateway),
-            RouteAction::Blackhole | RouteAction::Unreachable => None,
-        };
-        let gateway = gateway.map(|(interface, address)| NextHop { interface, address });
-        IgpRoute { gateway, metric }
-    };
-    loop {
-        match watcher.next().await {
-            Ok((prefix, route)) => {
-                _ = report
-                    .send(HostEvent::Route(prefix, route.map(for_switch)))
-                    .await
-            }
-            Err(error) => {
-                tracing::warn!(%error, "cannot follow the kernel's routes");
                 sleep(ERROR_PAUSE).await;
             }
         }
