@@ -58,31 +58,36 @@ control Admission(inout Headers hdr, inout IngressState md) {
     }
 
     // The first line that matches decides. Control packets come before the checks on sources and
-    // options, because an IGMP report has an option and may come from 0.0.0.0.
+    // options, because an IGMP report has an option and may come from 0.0.0.0. It may also
+    // be sent to the router's own address (RFC 3376 section 4.2.14), which TTL 1 stands for.
     table packet_kind {
         key = {
             md.ether_type: ternary @name("ether_type");
             md.bad_ipv4: ternary @name("bad");
             hdr.ipv4.ihl: ternary @name("ihl");
             hdr.ipv4.protocol: ternary @name("protocol");
+            hdr.ipv4.ttl: ternary @name("ttl");
             hdr.ipv4.source: ternary @name("source");
             hdr.ipv4.destination: ternary @name("destination");
             md.to_router_mac: ternary @name("to_router_mac");
         }
         actions = { refuse; punt; look_up; }
         const entries = {
-            (ETHERTYPE_ARP, _, _, _, _, _, _): punt(PuntReason.ARP);
-            (ETHERTYPE_IPV4, 1, _, _, _, _, _): refuse(DropReason.MALFORMED);
-            (ETHERTYPE_IPV4, _, _, PROTOCOL_IGMP, _, ANY_GROUP, _): punt(PuntReason.IGMP);
-            (ETHERTYPE_IPV4, _, _, PROTOCOL_PIM, _, LINK_LOCAL_GROUP, _): punt(PuntReason.PIM);
-            (ETHERTYPE_IPV4, _, _, _, _, LINK_LOCAL_GROUP, _): punt(PuntReason.HOST);
-            (ETHERTYPE_IPV4, _, _, _, THIS_NETWORK, _, _): refuse(DropReason.MARTIAN_SOURCE);
-            (ETHERTYPE_IPV4, _, _, _, LOOPBACK, _, _): refuse(DropReason.MARTIAN_SOURCE);
-            (ETHERTYPE_IPV4, _, _, _, CLASS_D_OR_E, _, _): refuse(DropReason.MARTIAN_SOURCE);
-            (ETHERTYPE_IPV4, _, 5, _, _, ANY_GROUP, _): look_up(Lookup.MULTICAST);
-            (ETHERTYPE_IPV4, _, 5, _, _, _, 1): look_up(Lookup.UNICAST);
-            (ETHERTYPE_IPV4, _, 5, _, _, _, 0): refuse(DropReason.WRONG_MAC);
-            (ETHERTYPE_IPV4, _, _, _, _, _, _): refuse(DropReason.IP_OPTIONS);
+            (ETHERTYPE_ARP, _, _, _, _, _, _, _): punt(PuntReason.ARP);
+            (ETHERTYPE_IPV4, 1, _, _, _, _, _, _): refuse(DropReason.MALFORMED);
+            (ETHERTYPE_IPV4, _, _, PROTOCOL_IGMP, _, _, ANY_GROUP, _): punt(PuntReason.IGMP);
+            (ETHERTYPE_IPV4, _, _, PROTOCOL_IGMP, 1, _, _, 1): punt(PuntReason.IGMP);
+            (ETHERTYPE_IPV4, _, _, PROTOCOL_PIM, _, _, LINK_LOCAL_GROUP, _): punt(PuntReason.PIM);
+            (ETHERTYPE_IPV4, _, _, _, _, _, LINK_LOCAL_GROUP, _): punt(PuntReason.HOST);
+            (ETHERTYPE_IPV4, _, _, _, _, THIS_NETWORK, _, _): refuse(DropReason.MARTIAN);
+            (ETHERTYPE_IPV4, _, _, _, _, LOOPBACK, _, _): refuse(DropReason.MARTIAN);
+            (ETHERTYPE_IPV4, _, _, _, _, CLASS_D_OR_E, _, _): refuse(DropReason.MARTIAN);
+            (ETHERTYPE_IPV4, _, 5, _, _, _, ANY_GROUP, _): look_up(Lookup.MULTICAST);
+            (ETHERTYPE_IPV4, _, _, _, _, _, LOOPBACK, 1): refuse(DropReason.MARTIAN);
+            (ETHERTYPE_IPV4, _, _, _, _, _, CLASS_E, 1): refuse(DropReason.MARTIAN);
+            (ETHERTYPE_IPV4, _, 5, _, _, _, _, 1): look_up(Lookup.UNICAST);
+            (ETHERTYPE_IPV4, _, 5, _, _, _, _, 0): refuse(DropReason.WRONG_MAC);
+            (ETHERTYPE_IPV4, _, _, _, _, _, _, _): refuse(DropReason.IP_OPTIONS);
         }
         const default_action = refuse(DropReason.NOT_IPV4);
     }

@@ -19,6 +19,7 @@ const bit<16> MPLS_BYTES = 4;
 #define THIS_NETWORK 0x00000000 &&& 0xff000000
 #define LOOPBACK 0x7f000000 &&& 0xff000000
 #define CLASS_D_OR_E 0xe0000000 &&& 0xe0000000
+#define CLASS_E 0xf0000000 &&& 0xf0000000
 
 @controller_header("packet_in")
 header PacketIn {

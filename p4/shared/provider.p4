@@ -99,9 +99,9 @@ control Provider(inout Headers hdr, inout IngressState md) {
         const entries = {
             (false, _, _, _, _, _, _): refuse_payload(DropReason.BAD_TUNNEL_PAYLOAD);
             (_, 1, _, _, _, _, _): refuse_payload(DropReason.MALFORMED);
-            (_, _, _, _, _, THIS_NETWORK, _): refuse_payload(DropReason.MARTIAN_SOURCE);
-            (_, _, _, _, _, LOOPBACK, _): refuse_payload(DropReason.MARTIAN_SOURCE);
-            (_, _, _, _, _, CLASS_D_OR_E, _): refuse_payload(DropReason.MARTIAN_SOURCE);
+            (_, _, _, _, _, THIS_NETWORK, _): refuse_payload(DropReason.MARTIAN);
+            (_, _, _, _, _, LOOPBACK, _): refuse_payload(DropReason.MARTIAN);
+            (_, _, _, _, _, CLASS_D_OR_E, _): refuse_payload(DropReason.MARTIAN);
             (_, _, Lookup.MULTICAST, false, _, _, LINK_LOCAL_GROUP): punt_payload;
             (_, _, Lookup.MULTICAST, false, 5, _, ANY_GROUP): route_payload;
             (_, _, Lookup.UNICAST, _, 5, _, ANY_GROUP): refuse_payload(DropReason.BAD_TUNNEL_PAYLOAD);

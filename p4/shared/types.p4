@@ -38,7 +38,7 @@ enum bit<8> DropReason {
     NO_INTERFACE = 1,
     NOT_IPV4 = 2,
     MALFORMED = 3,
-    MARTIAN_SOURCE = 4,
+    MARTIAN = 4,
     IP_OPTIONS = 5,
     WRONG_MAC = 6,
     NO_PROVIDER_TREE = 7,

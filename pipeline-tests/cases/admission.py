@@ -97,7 +97,13 @@ class MartianSourcesAreRefused(AdmissionTest):
     def runTest(self):
         for source in ("0.0.0.0", "0.255.0.1", "127.0.0.1", "224.0.0.1", "255.255.255.255"):
             for destination in (GROUP, HOST):
-                self.check(RED_A.receives(datagram(source, destination)), drop="MARTIAN_SOURCE")
+                self.check(RED_A.receives(datagram(source, destination)), drop="MARTIAN")
+
+
+class MartianDestinationsAreRefused(AdmissionTest):
+    def runTest(self):
+        for destination in ("127.0.0.1", "240.0.0.1"):
+            self.check(RED_A.receives(datagram(SOURCE, destination)), drop="MARTIAN")
 
 
 class SourcesNextToMartiansAreAccepted(AdmissionTest):

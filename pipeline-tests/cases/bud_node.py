@@ -63,7 +63,7 @@ class TransitGoesOnWhenTheLeafRefuses(BudTest):
         for reason, inner, outer in (
             ("NO_CUSTOMER_ROUTE", datagram(OTHER_SOURCE), {}),
             ("MALFORMED", datagram(chksum=0xBAD), {}),
-            ("MARTIAN_SOURCE", datagram("127.0.0.1"), {}),
+            ("MARTIAN", datagram("127.0.0.1"), {}),
             ("IP_OPTIONS", datagram(options=router_alert()), {}),
             ("BAD_TUNNEL_PAYLOAD", datagram(), {"flags": "MF"}),
             ("PUNT_UNWANTED", pim_hello(REMOTE_PE), {}),

@@ -163,7 +163,7 @@ class InnerPacketIsCheckedLikeABareOne(LeafTest):
     def runTest(self):
         self.router.customer_route(RED, None, GROUP, FROM_TUNNEL, [RED_B])
         for source in ("0.0.0.0", "127.0.0.1", "224.0.0.1", "240.0.0.1"):
-            self.check_refused("MARTIAN_SOURCE", datagram(source))
+            self.check_refused("MARTIAN", datagram(source))
         self.check_refused("IP_OPTIONS", datagram(options=router_alert()))
 
 

@@ -70,6 +70,7 @@ class IgmpIsPuntedAndNeverForwarded(PuntTest):
         self.router.customer_route(RED, None, GROUP, RED_B, [RED_D])
         self.check_punted("IGMP", igmp_report(HOST))
         self.check_punted("IGMP", igmp_report("0.0.0.0", "224.0.0.22"))
+        self.check_punted("IGMP", igmp_report(HOST, "192.0.2.1"))
 
 
 class Pim(PuntTest):

@@ -148,7 +148,7 @@ class LabelCarriesOnlyPlainUnicast(EndpointTest):
             ("BAD_TUNNEL_PAYLOAD", labelled(RED_LABEL, datagram())),
             ("BAD_TUNNEL_PAYLOAD", labelled(RED_LABEL, pim_hello(REMOTE_PE))),
             ("BAD_TUNNEL_PAYLOAD", stacked),
-            ("MARTIAN_SOURCE", labelled(RED_LABEL, to_host(source="127.0.0.1"))),
+            ("MARTIAN", labelled(RED_LABEL, to_host(source="127.0.0.1"))),
             ("IP_OPTIONS", labelled(RED_LABEL, to_host(options=router_alert()))),
             ("MALFORMED", labelled(RED_LABEL, to_host(chksum=0xBAD))),
         ):

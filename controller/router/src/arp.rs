@@ -23,6 +23,8 @@ const PROBES: u8 = 3;
 const DEAD_GATEWAY_INTERVAL: Duration = Duration::from_secs(5);
 /// Hosts on one interface, so that a scan or a flood of ARP fills nothing.
 const MAX_HOSTS: usize = 1024;
+/// Hosts on all interfaces. This leaves the switch's table of next hops room for gateways.
+const MAX_HOSTS_IN_ALL: usize = 6144;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum ArpEvent {
@@ -79,7 +81,8 @@ impl ArpCache {
     /// Starts looking for a host. `false` if its interface has no room for it.
     pub(crate) fn resolve(&mut self, now: Instant, host: NextHop) -> bool {
         let population = self.population.get(&host.interface).copied().unwrap_or(0);
-        let has_room = population < MAX_HOSTS || self.entries.contains_key(&host);
+        let has_room = (population < MAX_HOSTS && self.entries.len() < MAX_HOSTS_IN_ALL)
+            || self.entries.contains_key(&host);
         if has_room {
             self.entry(now, host);
         }
@@ -205,5 +208,22 @@ mod tests {
         assert_eq!(cache.mac(host(4999)), None);
         run(&mut cache, start, 3);
         assert!(cache.resolve(start, host(4999)));
+    }
+
+    #[test]
+    fn hosts_on_many_interfaces_leave_room_for_a_gateway() {
+        let (mut cache, start) = (ArpCache::default(), Instant::now());
+        let on = |link, number| NextHop {
+            interface: InterfaceId(link),
+            ..host(number)
+        };
+        let hosts = (1..20).flat_map(|link| (1..1000).map(move |number| on(link, number)));
+        assert_eq!(
+            hosts.filter(|&host| cache.resolve(start, host)).count(),
+            MAX_HOSTS_IN_ALL
+        );
+        cache.repin(start, None, Some(on(20, 1)));
+        cache.confirm(start, on(20, 1), MAC);
+        assert_eq!(cache.mac(on(20, 1)), Some(MAC));
     }
 }
