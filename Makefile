@@ -1,6 +1,6 @@
 TARGET := $(or $(CARGO_TARGET_DIR),target)
 
-.PHONY: build demo test lint p4 clean
+.PHONY: build demo test lint p4 p4-tofino p4-tofino1 p4-tofino2 clean
 
 ## Build the four programs into target/release.
 build:
@@ -22,7 +22,13 @@ lint:
 
 ## Compile the pipeline with the p4c on PATH.
 p4:
-	p4/build.sh compile
+	p4/build.sh v1model
+
+## Compile and assemble it for both Tofinos, and package it for Stratum in target/p4.
+p4-tofino: p4-tofino1 p4-tofino2
+
+p4-tofino1 p4-tofino2:
+	p4/build.sh $(@:p4-%=%)
 
 clean:
 	cargo clean

@@ -24,8 +24,11 @@ have() {
 lint() {
     step cargo fmt --all --check
     step cargo clippy --workspace --all-targets --locked -- -D warnings
+    step ruff check --config pipeline-tests/pyproject.toml p4
+    step ruff format --check --config pipeline-tests/pyproject.toml p4
     step ruff check pipeline-tests
     step ruff format --check pipeline-tests
+    step mypy --strict p4/tofino.py
     (cd pipeline-tests && step mypy)
     if have shellcheck "the shell scripts' lint"; then
         step shellcheck .ci/run p4/*.sh scripts/*.sh
@@ -35,7 +38,11 @@ lint() {
 compiled_pipeline() {
     step p4/build.sh check
     if have p4c-bm2-ss "compiling the pipeline"; then
-        step p4/build.sh compile "$scratch/v1model"
+        step p4/build.sh v1model "$scratch/v1model"
+    fi
+    if have p4c-barefoot "compiling for Tofino" && have bfas "assembling for Tofino"; then
+        step p4/build.sh tofino1 "$scratch/tofino1"
+        step p4/build.sh tofino2 "$scratch/tofino2"
     fi
 }
 

@@ -20,7 +20,7 @@ control Admission(inout Headers hdr, inout IngressState md) {
     table ingress_interface {
         key = {
             md.ingress_port: exact @name("port");
-            md.vlan: exact @name("vlan");
+            md.parsed.vlan: exact @name("vlan");
         }
         actions = { from_core; from_site; @defaultonly no_interface; }
         const default_action = no_interface;
@@ -35,7 +35,7 @@ control Admission(inout Headers hdr, inout IngressState md) {
     table router_mac {
         key = {
             md.ingress_port: exact @name("port");
-            md.vlan: exact @name("vlan");
+            md.parsed.vlan: exact @name("vlan");
             hdr.ethernet.destination: exact @name("mac");
         }
         actions = { to_router; @defaultonly NoAction; }
@@ -62,7 +62,7 @@ control Admission(inout Headers hdr, inout IngressState md) {
     // be sent to the router's own address (RFC 3376 section 4.2.14), which TTL 1 stands for.
     table packet_kind {
         key = {
-            md.ether_type: ternary @name("ether_type");
+            md.parsed.ether_type: ternary @name("ether_type");
             md.bad_ipv4: ternary @name("bad");
             hdr.ipv4.ihl: ternary @name("ihl");
             hdr.ipv4.protocol: ternary @name("protocol");

@@ -50,6 +50,15 @@ control CustomerMulticast(inout Headers hdr, inout IngressState md) {
         size = CUSTOMER_STAR_G_ROUTES;
     }
 
+    apply {
+        if (customer_sg.apply().miss) {
+            customer_star_g.apply();
+        }
+    }
+}
+
+// Apart from the lookup, so that on Tofino it shares a stage with the policing of punts.
+control CustomerRpf(inout Headers hdr, inout IngressState md) {
     action fail_customer_rpf() {
         md.drop = DropReason.CUSTOMER_RPF;
         md.site_set = NONE;
@@ -57,10 +66,7 @@ control CustomerMulticast(inout Headers hdr, inout IngressState md) {
     }
 
     apply {
-        if (customer_sg.apply().miss) {
-            customer_star_g.apply();
-        }
-        if (md.customer_rpf != md.arrival) {
+        if (md.lookup == Lookup.MULTICAST && md.customer_rpf != md.arrival) {
             fail_customer_rpf();
         }
     }

@@ -2,6 +2,12 @@
 
 #include "encapsulation.p4"
 
+// A TTL of 0 or 1.
+#define IS_LAST_HOP(ip) (ip.ttl[7:1] == 0)
+
+// What is done to the packet in one copy. A tunnel in transit is routed as any packet is.
+enum bit<2> Treatment { DROP = 0, ROUTE = 1, ENTER_TUNNEL = 2, LEAVE_TUNNEL = 3 }
+
 control Rewrite(inout Headers hdr, inout EgressState md) {
     Encapsulation() encap;
 
@@ -59,27 +65,40 @@ control Rewrite(inout Headers hdr, inout EgressState md) {
         if (hdr.bridge.egress_interface != NONE) {
             md.replica = hdr.bridge.egress_interface;
         }
+        RESERVED(ReservedUnicastCopies.apply(hdr, md))
 
         // Whatever the groups and next hops say, a customer packet leaves only into its own VRF
         // or inside a tunnel.
+        Treatment treatment = Treatment.DROP;
         if (egress_interface.apply().hit) {
-            bool enters_tunnel = md.vrf == PROVIDER && hdr.bridge.tunnel != NONE;
-            bool stays_in_tunnel = md.vrf == PROVIDER && hdr.bridge.tunnel_ends == 1;
-            if (!enters_tunnel && !stays_in_tunnel && md.vrf != hdr.bridge.vrf) {
+            if (md.vrf == PROVIDER && hdr.bridge.tunnel != NONE) {
+                treatment = Treatment.ENTER_TUNNEL;
+            } else if (md.vrf == PROVIDER && hdr.bridge.tunnel_ends == 1) {
+                treatment = Treatment.ROUTE;
+            } else if (md.vrf != hdr.bridge.vrf) {
                 md.drop = DropReason.WRONG_VRF;
-            } else if (hdr.bridge.tunnel_ends == 1 && !stays_in_tunnel) {
-                if (hdr.inner_ipv4.ttl[7:1] == 0) {
-                    md.drop = DropReason.TTL_EXPIRED;
-                } else {
-                    decapsulate();
-                }
-            } else if (hdr.bridge.from_controller == 0 && hdr.ipv4.ttl[7:1] == 0) {
+            } else if (hdr.bridge.tunnel_ends == 1) {
+                treatment = Treatment.LEAVE_TUNNEL;
+            } else {
+                treatment = Treatment.ROUTE;
+            }
+        }
+
+        if (treatment == Treatment.LEAVE_TUNNEL) {
+            if (IS_LAST_HOP(hdr.inner_ipv4)) {
+                md.drop = DropReason.TTL_EXPIRED;
+            } else {
+                decapsulate();
+            }
+        } else if (treatment != Treatment.DROP) {
+            // What the controller sends into a tunnel has not made its first hop yet.
+            if (hdr.bridge.from_controller == 0 && IS_LAST_HOP(hdr.ipv4)) {
                 md.drop = DropReason.TTL_EXPIRED;
             } else {
                 if (hdr.bridge.from_controller == 0) {
                     decrement_ttl();
                 }
-                if (enters_tunnel) {
+                if (treatment == Treatment.ENTER_TUNNEL) {
                     encap.apply(hdr, md);
                 }
             }

@@ -51,8 +51,9 @@ header Bridge {
     bit<1> from_controller;
     // The packet came in a tunnel that ends here, so copies towards sites leave it.
     bit<1> tunnel_ends;
-    bit<12> label_padding;
+    // Placed as in a label stack entry, which Tofino needs to copy it there.
     Label label;
+    bit<12> label_padding;
 }
 
 const Bridge EMPTY_BRIDGE = { NONE, NONE, PROVIDER, NONE, PuntReason.NONE, 0, 0, 0, 0, 0 };
@@ -85,6 +86,11 @@ header Ipv4 {
     Ipv4Address destination;
 }
 
+#define BEFORE_CHECKSUM(ip) \
+    ip.version, ip.ihl, ip.dscp, ip.ecn, ip.total_length, ip.identification, ip.fragment, \
+    ip.ttl, ip.protocol
+#define CHECKSUMMED(ip) { BEFORE_CHECKSUM(ip), ip.source, ip.destination }
+
 header Gre {
     bit<16> flags;
     bit<16> protocol;
@@ -114,14 +120,24 @@ struct Headers {
     Ipv4 inner_ipv4;
 }
 
+// What the parser notes beside the headers.
+struct Parsed {
+    VlanId vlan;
+    // The one after the VLAN tag, if there is a tag.
+    bit<16> ether_type;
+    // Only where the architecture verifies checksums in the parser.
+    bool checksum_failed;
+    bool inner_checksum_failed;
+}
+
 struct IngressState {
+    Parsed parsed;
+
     // From the architecture.
     Port ingress_port;
     bit<1> bad_ipv4;
     bit<1> bad_inner_ipv4;
 
-    VlanId vlan;
-    bit<16> ether_type;
     bit<1> from_core;
     bit<1> to_router_mac;
     Lookup lookup;

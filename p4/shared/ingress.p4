@@ -12,6 +12,7 @@ control Forwarding(inout Headers hdr, inout IngressState md) {
     Admission() admission;
     Provider() provider;
     CustomerMulticast() customer;
+    CustomerRpf() customer_rpf;
     UnicastRouting() unicast;
     TunnelEntry() tunnel_entry;
     Punt() punts;
@@ -34,19 +35,24 @@ control Forwarding(inout Headers hdr, inout IngressState md) {
             if (md.from_core == 1) {
                 provider.apply(hdr, md);
             }
-            if (md.lookup == Lookup.MULTICAST) {
-                customer.apply(hdr, md);
-            } else if (md.lookup == Lookup.UNICAST) {
+            if (md.lookup == Lookup.UNICAST) {
                 unicast.apply(hdr, md);
+            } else if (md.lookup == Lookup.MULTICAST) {
+                customer.apply(hdr, md);
+            } else if (md.lookup == Lookup.BRIDGE) {
+                RESERVED(ReservedBridging.apply(hdr, md))
             }
         }
 
-        if (hdr.bridge.tunnel != NONE) {
-            tunnel_entry.apply(hdr, md);
-        } else if (hdr.bridge.punt != PuntReason.NONE) {
+        if (hdr.bridge.punt != PuntReason.NONE) {
             punts.apply(hdr, md);
-        } else if (hdr.bridge.from_controller == 1) {
-            md.has_egress_port = 1;
+        } else {
+            customer_rpf.apply(hdr, md);
+            if (hdr.bridge.tunnel != NONE) {
+                tunnel_entry.apply(hdr, md);
+            } else if (hdr.bridge.from_controller == 1) {
+                md.has_egress_port = 1;
+            }
         }
 
         if (md.next_hop != NONE) {

@@ -125,6 +125,7 @@ control Provider(inout Headers hdr, inout IngressState md) {
         } else if (md.lookup == Lookup.UNICAST && hdr.mpls.isValid()) {
             vpn_label.apply();
         }
+        RESERVED(ReservedUpstreamLabels.apply(hdr))
 
         if (md.lookup == Lookup.MULTICAST && md.provider_rpf != hdr.bridge.ingress_interface) {
             fail_provider_rpf();

@@ -30,10 +30,20 @@ control Punt(inout Headers hdr, inout IngressState md) {
         md.site_set = NONE;
     }
 
+    action unknown_label() {
+        md.drop = DropReason.UNKNOWN_LABEL;
+    }
+
     apply {
-        punt_policer.apply();
-        if (md.color == METER_RED) {
-            punt_policed();
+        // A tunnel to this router whose label vpn_label did not know is not for the host.
+        if (hdr.bridge.punt == PuntReason.HOST && md.lookup == Lookup.UNICAST
+                && hdr.bridge.vrf == PROVIDER && hdr.mpls.isValid()) {
+            unknown_label();
+        } else {
+            punt_policer.apply();
+            if (md.color == METER_RED) {
+                punt_policed();
+            }
         }
     }
 }

@@ -1,10 +1,17 @@
-// Every table size. The controller learns them from P4Info.
+// Every table size, for each build profile. The controller learns them from P4Info.
+
+#if __TARGET_TOFINO__ == 1
+const bit<32> PROVIDER_SG_ROUTES = 32768;
+const bit<32> CUSTOMER_SG_ROUTES = 32768;
+#else
+// 1,000 VPNs of 100 PEs each.
+const bit<32> PROVIDER_SG_ROUTES = 131072;
+const bit<32> CUSTOMER_SG_ROUTES = 131072;
+#endif
 
 const bit<32> VRFS = 1024;
 const bit<32> INTERFACES = 4096;
-const bit<32> PROVIDER_SG_ROUTES = 131072;
 const bit<32> PROVIDER_STAR_G_ROUTES = 4096;
-const bit<32> CUSTOMER_SG_ROUTES = 131072;
 const bit<32> CUSTOMER_STAR_G_ROUTES = 8192;
 const bit<32> UNICAST_ROUTES = 32768;
 const bit<32> NEXT_HOPS = 8192;
@@ -15,3 +22,11 @@ const bit<32> REPLICATIONS = 16384;
 const bit<32> PUNT_POLICERS = 8192;
 // One counter for each value of DropReason, with room to grow.
 const bit<32> DROP_REASONS = 64;
+
+// See reserved.p4. A software switch has no room to run out of.
+#ifdef __TARGET_TOFINO__
+#define RESERVE_ROOM
+const bit<32> UPSTREAM_LABELS = __TARGET_TOFINO__ == 1 ? 32w65536 : 32w131072;
+const bit<32> MAC_ADDRESSES = 16384;
+const bit<32> UNICAST_COPIES = 16384;
+#endif

@@ -63,5 +63,7 @@ enum bit<8> DropReason {
 enum bit<8> Lookup {
     NONE = 0,
     UNICAST = 1,
-    MULTICAST = 2
+    MULTICAST = 2,
+    // Nothing asks for it. See reserved.p4.
+    BRIDGE = 3
 }

@@ -22,6 +22,7 @@ control UnicastRouting(inout Headers hdr, inout IngressState md) {
         md.drop = DropReason.NO_ROUTE;
     }
 
+    LARGE_PREFIX_TABLE
     table unicast_route {
         key = {
             hdr.bridge.vrf: exact @name("vrf");
@@ -32,20 +33,8 @@ control UnicastRouting(inout Headers hdr, inout IngressState md) {
         size = UNICAST_ROUTES;
     }
 
-    action unknown_label() {
-        md.drop = DropReason.UNKNOWN_LABEL;
-        hdr.bridge.punt = PuntReason.NONE;
-    }
-
     apply {
-        switch (unicast_route.apply().action_run) {
-            to_host: {
-                // A tunnel to this router whose label vpn_label did not know.
-                if (hdr.bridge.vrf == PROVIDER && hdr.mpls.isValid()) {
-                    unknown_label();
-                }
-            }
-        }
+        unicast_route.apply();
     }
 }
 

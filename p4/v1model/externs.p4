@@ -15,3 +15,8 @@ const MeterColor METER_RED = 2;
 #define COUNT(counters, reason) counters.count((bit<32>)(bit<8>)reason)
 #define PACKET_METER(size) meter(size, MeterType.packets)
 #define EXECUTE_METER(meters, index, color) meters.execute_meter((bit<32>)index, color)
+#define LARGE_PREFIX_TABLE
+
+// Checksums are verified in ingress.
+#define PARSER_CHECKSUM(name)
+#define VERIFY_IN_PARSER(name, header, failed)

@@ -5,13 +5,10 @@
 #include "../shared/types.p4"
 #include "../shared/headers.p4"
 #include "../shared/parser.p4"
+#include "../shared/reserved.p4"
 #include "../shared/ingress.p4"
 #include "../shared/egress.p4"
 
-#define BEFORE_CHECKSUM(ip) \
-    ip.version, ip.ihl, ip.dscp, ip.ecn, ip.total_length, ip.identification, ip.fragment, \
-    ip.ttl, ip.protocol
-#define CHECKSUMMED(ip) { BEFORE_CHECKSUM(ip), ip.source, ip.destination }
 #define WITH_CHECKSUM(ip) { BEFORE_CHECKSUM(ip), ip.checksum, ip.source, ip.destination }
 
 struct Metadata {
@@ -37,7 +34,7 @@ parser Parse(packet_in packet, out Headers hdr, inout Metadata md,
     }
 
     state ethernet {
-        frame.apply(packet, hdr.ethernet, hdr.vlan, hdr.ipv4, hdr.gre, hdr.mpls, hdr.inner_ipv4);
+        frame.apply(packet, FRAME(hdr), md.ingress.parsed);
         transition accept;
     }
 }
@@ -74,11 +71,7 @@ control MvpnIngress(inout Headers hdr, inout Metadata md, inout standard_metadat
 
         bit<32> room = standard.packet_length - hdr.ethernet.minSizeInBytes();
         if (hdr.vlan.isValid()) {
-            md.ingress.vlan = hdr.vlan.id;
-            md.ingress.ether_type = hdr.vlan.ether_type;
             room = room - hdr.vlan.minSizeInBytes();
-        } else if (hdr.ethernet.isValid()) {
-            md.ingress.ether_type = hdr.ethernet.ether_type;
         }
         check_ipv4.apply(hdr.ipv4, room, md.ingress.bad_ipv4);
 
@@ -132,20 +125,5 @@ control UpdateChecksums(inout Headers hdr, inout Metadata md) {
     }
 }
 
-control Deparse(packet_out packet, in Headers hdr) {
-    apply {
-        packet.emit(hdr.packet_in);
-        packet.emit(hdr.ethernet);
-        packet.emit(hdr.vlan);
-        packet.emit(hdr.encap_ipv4);
-        packet.emit(hdr.encap_gre);
-        packet.emit(hdr.encap_mpls);
-        packet.emit(hdr.ipv4);
-        packet.emit(hdr.gre);
-        packet.emit(hdr.mpls);
-        packet.emit(hdr.inner_ipv4);
-    }
-}
-
 @pkginfo(name = "p4mvpn")
-V1Switch(Parse(), NoVerify(), MvpnIngress(), MvpnEgress(), UpdateChecksums(), Deparse()) main;
+V1Switch(Parse(), NoVerify(), MvpnIngress(), MvpnEgress(), UpdateChecksums(), EmitFrame()) main;
