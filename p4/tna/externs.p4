@@ -23,7 +23,15 @@ const PortId_t CPU_PORT = 0;
 typedef bit<8> MeterColor;
 const MeterColor METER_RED = (bit<8>)MeterColor_t.RED;
 
-#define DIRECT_COUNTER DirectCounter<bit<64>>(CounterType_t.PACKETS_AND_BYTES)
+// A stage of Tofino 2 holds about 17,000 counters of full width for one table, and the routes would
+// need 24 stages. At half the width, the chip hands a count to its driver before it overflows.
+#if __TARGET_TOFINO__ == 1
+typedef bit<64> RouteCount;
+#else
+typedef bit<32> RouteCount;
+#endif
+
+#define DIRECT_COUNTER DirectCounter<RouteCount>(CounterType_t.PACKETS_AND_BYTES)
 #define PACKET_COUNTER(size) Counter<bit<64>, bit<8>>(size, CounterType_t.PACKETS)
 #define COUNT(counters, reason) counters.count((bit<8>)reason)
 #define PACKET_METER(size) Meter<PolicerId>(size, MeterType_t.PACKETS)
