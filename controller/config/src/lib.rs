@@ -6,6 +6,7 @@
 mod error;
 mod model;
 mod parse;
+mod switch;
 mod timers;
 mod validate;
 mod values;
@@ -13,7 +14,8 @@ mod values;
 pub use error::ConfigError;
 pub use model::{
     Bgp, Config, ConnectorForm, Family, Interface, Management, Mdt, Neighbor, Router, StaticRoute,
-    Switch, Vrf,
+    Vrf,
 };
 pub use parse::MAX_FILE_BYTES;
+pub use switch::{Switch, Target, Tls};
 pub use timers::{Igmp, Pim};

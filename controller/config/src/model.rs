@@ -9,6 +9,7 @@ use mvpn_wire::bgp::{RouteDistinguisher, RouteTarget};
 use mvpn_wire::{MacAddr, PGroup};
 use serde::Deserialize;
 
+use crate::switch::Switch;
 use crate::timers::{Igmp, Pim};
 use crate::values;
 
@@ -56,29 +57,6 @@ pub struct Router {
     /// The TTL of the outer header of its tunnels.
     #[serde(default = "values::byte::<255>")]
     pub tunnel_ttl: u8,
-}
-
-/// A P4Runtime server.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
-#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
-#[non_exhaustive]
-pub struct Switch {
-    /// Its `host:port`.
-    pub address: String,
-    /// The P4Runtime device id.
-    pub device_id: u64,
-    /// This controller's election id. The highest connected one may write.
-    pub election_id: u64,
-}
-
-impl Default for Switch {
-    fn default() -> Self {
-        Self {
-            address: "127.0.0.1:9559".to_owned(),
-            device_id: 1,
-            election_id: 1,
-        }
-    }
 }
 
 /// The management API.

@@ -41,6 +41,12 @@ fn a_fault_is_reported_with_its_line_and_cause() {
     let cases = [
         ("version = 1", "version = 2", "format version 2 is not supported"),
         ("device-id = 1", "device_id = 1", "unknown key `device_id`"),
+        ("device-id = 1", "target = \"tofino\"", "expected one of `bmv2`, `tofino1`, `tofino2`"),
+        ("device-id = 1", "pipeline = \"\"", "pipeline must be a path"),
+        ("device-id = 1", "[switch.tls]", "missing key `ca`"),
+        ("device-id = 1", "[switch.tls]\nca = \"a\"\nkey = \"k\"", "needs `certificate` too"),
+        ("device-id = 1", "[switch.tls]\nca = \"a\"\ncertificate = \"c\"", "needs `key` too"),
+        ("device-id = 1", "[switch.tls]\nca = \"a\"\nkey = \"-----BEGIN\"", "key must be a path"),
         ("[switch]", "[swich]", "unknown key `swich`"),
         ("port = 1", "port = ", "string values must be quoted"),
         ("port = 1", "port = -1", "invalid value"),

@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use mvpn_p4runtime::{Entity, MulticastGroup, Record, SchemaError, Update, WriteError};
+use mvpn_p4runtime::{Entity, MulticastGroup, Record, Update, WriteError};
 use mvpn_router::{Change, Intent, Subject};
 
+use crate::Program;
 use crate::layout::Layout;
 use crate::ledger::{Key, Status, Totals, Value};
-use crate::pipeline::{Pipeline, Program};
 
 /// Turns changes of intent into updates for one switch.
 ///
@@ -23,13 +23,13 @@ pub struct Driver {
 }
 
 impl Driver {
-    /// A driver for an empty switch. Fails with every name that `program` lacks.
-    pub fn new(program: &Program) -> Result<Self, SchemaError> {
-        Ok(Self {
-            layout: Layout::new(Pipeline::new(&program.schema)?, program),
+    /// A driver for an empty switch.
+    pub fn new(program: &Program) -> Self {
+        Self {
+            layout: Layout::new(program),
             inbox: BTreeMap::new(),
             unplaced: BTreeMap::new(),
-        })
+        }
     }
 
     /// Notes a change for the next round.
@@ -106,7 +106,7 @@ impl Driver {
     pub fn handle_contents(&mut self, records: Vec<Record>) {
         let tables = &self.layout.pipeline.tables;
         let object = |record| match record {
-            Record::Entry { key, action } => {
+            Record::Entry { key, action, .. } => {
                 let (_, tier) = tables
                     .iter()
                     .find(|(table, _)| table.id() == key.table_id())?;

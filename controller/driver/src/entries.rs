@@ -11,6 +11,8 @@ use crate::ids::NONE;
 use crate::ledger::{Key, Object, Value};
 use crate::pipeline::{Pipeline, Stage};
 
+pub(crate) const POLICERS_PER_VRF: u16 = 8;
+
 type Built = Result<Object, ValueError>;
 
 /// A unicast route's action, with ids in place of next hops and tunnels.
@@ -100,7 +102,6 @@ impl Pipeline {
 
     /// A policer for each reason, and the entries that send what passes to `cpu_set`.
     pub(crate) fn punts(&self, vrf: VrfId, cpu_set: u16) -> Result<Vec<Object>, ValueError> {
-        const POLICERS_PER_VRF: u16 = 8;
         let stage = &self.punt_policer;
         let [police] = &stage.actions;
         let mut objects = Vec::new();

@@ -1,14 +1,28 @@
 //! What can go wrong.
 
+use std::path::PathBuf;
+
+use mvpn_config::Target;
 use mvpn_p4runtime::{SchemaError, ValueError, WriteError};
 
 /// Why the driver cannot work with a switch, for now or at all.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// The program lacks names that the driver needs.
-    #[error(transparent)]
-    Schema(#[from] SchemaError),
+    /// The switch belongs to another program.
+    #[error(
+        "the switch runs another pipeline, named \"{name}\", which is left alone unless \
+         `replace-pipeline = true`: {differences}"
+    )]
+    ForeignPipeline {
+        /// What that program calls itself.
+        name: String,
+        /// The names in which it differs from ours.
+        differences: String,
+    },
+    /// The switch refused the pipeline, or does not report it as it was given.
+    #[error("the pipeline did not load: {0}")]
+    NotLoaded(String),
     /// A call failed, or the stream ended.
     #[error(transparent)]
     Session(#[from] mvpn_p4runtime::Error),
@@ -23,11 +37,41 @@ pub enum Error {
     NotConnected,
 }
 
+/// Why a compiled pipeline cannot be used.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum ProgramError {
+    /// It is not where it should be.
+    #[error(
+        "the {0} pipeline's directory {1} does not exist; install the compiled pipeline there, \
+         or set `pipeline` in [switch]"
+    )]
+    NoDirectory(Target, PathBuf),
+    /// One of its files has this fault.
+    #[error("{0}: {1}")]
+    File(PathBuf, String),
+    /// It is for another target.
+    #[error("compiled for the architecture {found:?}, but {target} has {needed:?}")]
+    Architecture {
+        /// The P4Info's.
+        found: String,
+        /// The configured target.
+        target: Target,
+        /// That target's.
+        needed: &'static str,
+    },
+    /// It lacks names that the driver needs.
+    #[error(transparent)]
+    Schema(#[from] SchemaError),
+}
+
 /// Why an intent cannot even be put into entries.
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum PlanError {
     #[error(transparent)]
     Value(#[from] ValueError),
+    #[error("{0}")]
+    Port(String),
     #[error("no {0} id is free")]
     Exhausted(&'static str),
     #[error("it names interface {0}, which the switch does not have")]

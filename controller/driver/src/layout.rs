@@ -7,11 +7,14 @@ use mvpn_router::{
     FlowId, Incoming, Intent, InterfaceId, NextHop, RouteAction, Subject, Tunnel, TunnelPath,
 };
 
+use crate::Program;
 use crate::entries::{Exit, Routed};
 use crate::error::PlanError;
 use crate::ids::{Ids, NONE};
 use crate::ledger::{Key, Ledger, Object, Status};
-use crate::pipeline::{Pipeline, Program};
+use crate::occupancy::Occupancy;
+use crate::pipeline::Pipeline;
+use crate::profile::Profile;
 use crate::replication::{Junction, Member, Pair, Replication};
 
 /// A hold on something shared. Claims are released in this order, so a set outlasts its pairs.
@@ -35,7 +38,7 @@ struct Placement {
 pub(crate) struct Layout {
     pub(crate) pipeline: Pipeline,
     pub(crate) ledger: Ledger,
-    cpu_port: u32,
+    pub(crate) profile: &'static Profile,
     ports: HashMap<InterfaceId, u32>,
     replication: Replication,
     tunnels: Ids<Tunnel>,
@@ -48,15 +51,17 @@ pub(crate) struct Layout {
 }
 
 impl Layout {
-    pub(crate) fn new(pipeline: Pipeline, program: &Program) -> Self {
+    pub(crate) fn new(program: &Program) -> Self {
+        let capacity = program.capacity();
+        let tables = program.pipeline.tables.iter().map(|(table, _)| table);
         Self {
-            pipeline,
-            ledger: Ledger::default(),
-            cpu_port: program.cpu_port,
+            pipeline: program.pipeline.clone(),
+            ledger: Ledger::new(Occupancy::new(tables)),
+            profile: program.profile,
             ports: HashMap::new(),
-            replication: Replication::new(program.last_group_id),
-            tunnels: Ids::new("tunnel", u16::MAX),
-            next_hops: Ids::new("next hop", u16::MAX),
+            replication: Replication::new(capacity),
+            tunnels: Ids::new("tunnel", capacity.tunnels),
+            next_hops: Ids::new("next hop", capacity.next_hops),
             placements: HashMap::new(),
             claims: Vec::new(),
             retired: BTreeMap::new(),
@@ -159,6 +164,8 @@ impl Layout {
     fn plan(&mut self, intent: &Intent) -> Result<Vec<Object>, PlanError> {
         Ok(match *intent {
             Intent::Interface(id, attachment) => {
+                let port = self.profile.check_port(attachment.port);
+                port.map_err(PlanError::Port)?;
                 let objects = self.pipeline.interface(id, attachment)?;
                 self.ports.insert(id, attachment.port);
                 objects.into()
@@ -285,7 +292,7 @@ impl Layout {
     }
 
     fn claim_cpu_set(&mut self) -> Result<u16, PlanError> {
-        let (port, instance) = (self.cpu_port, NONE.into());
+        let (port, instance) = (self.profile.cpu_port, NONE.into());
         self.claim_set([Replica { port, instance }].into())
     }
 

@@ -6,6 +6,7 @@ use mvpn_p4runtime::{
     ActionCall, Code, EntryKey, MAX_BATCH_LEN, MulticastGroup, Replica, Update, WriteError,
 };
 
+use crate::occupancy::Occupancy;
 use crate::pipeline::Tier;
 
 /// Identifies an object in the switch. Keys sort in the order of writing.
@@ -78,8 +79,9 @@ enum Operation {
 }
 
 /// One batch is in flight at a time, and nothing is set or unset until its outcome is in.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(crate) struct Ledger {
+    occupancy: Occupancy,
     slots: HashMap<Key, Slot>,
     to_write: BTreeSet<Key>,
     to_delete: BTreeSet<Key>,
@@ -90,6 +92,18 @@ pub(crate) struct Ledger {
 }
 
 impl Ledger {
+    pub(crate) fn new(occupancy: Occupancy) -> Self {
+        Self {
+            occupancy,
+            slots: HashMap::new(),
+            to_write: BTreeSet::new(),
+            to_delete: BTreeSet::new(),
+            in_flight: Vec::new(),
+            refused: BTreeMap::new(),
+            stuck: BTreeSet::new(),
+        }
+    }
+
     pub(crate) fn set(&mut self, (key, value): Object) {
         let slot = self.slots.entry(key.clone()).or_default();
         if slot.desired.as_ref() != Some(&value) {
@@ -140,6 +154,17 @@ impl Ledger {
     ///
     /// A switch may reorder a batch, so each holds one tier.
     pub(crate) fn next_batch(&mut self) -> Option<Vec<Update>> {
+        while !self.to_write.is_empty() || !self.to_delete.is_empty() {
+            let updates = self.take_batch();
+            if !updates.is_empty() {
+                return Some(updates);
+            }
+        }
+        None
+    }
+
+    /// Empty if no table had room for what was next.
+    fn take_batch(&mut self) -> Vec<Update> {
         let deleting = self.to_write.is_empty();
         let keys = if deleting {
             one_tier(self.to_delete.iter().rev())
@@ -158,12 +183,23 @@ impl Ledger {
                 Held::Nothing => Operation::Insert,
                 _ => Operation::Modify,
             };
-            if let Some(update) = update(&key, slot.desired.as_ref(), operation) {
+            if operation == Operation::Insert
+                && let Err(reason) = self.occupancy.reserve(&key)
+            {
+                self.refuse(key, reason);
+            } else if let Some(update) = update(&key, slot.desired.as_ref(), operation) {
                 updates.push(update);
                 self.in_flight.push((key, operation));
             }
         }
-        Some(updates).filter(|updates| !updates.is_empty())
+        updates
+    }
+
+    fn refuse(&mut self, key: Key, reason: String) {
+        if self.refused.is_empty() {
+            tracing::warn!(reason, "entries are refused; they will be retried");
+        }
+        self.refused.insert(key, reason);
     }
 
     /// Takes the outcomes of the batch in flight. After an error, only [`Self::adopt`] can tell
@@ -193,6 +229,7 @@ impl Ledger {
         match (operation, rejection) {
             (Operation::Delete, None | Some((Code::NotFound, _))) => {
                 slot.held = Held::Nothing;
+                self.occupancy.release(&key);
                 if slot.desired.is_none() {
                     self.slots.remove(&key);
                 }
@@ -210,12 +247,10 @@ impl Ledger {
                 if lingers && !matches!(key, Key::Meter(_)) {
                     slot.held = Held::SomethingElse;
                     self.to_delete.insert(key.clone());
+                } else {
+                    self.occupancy.release(&key);
                 }
-                let reason = format!("the switch answered {code:?}: {message}");
-                if self.refused.is_empty() {
-                    tracing::warn!(reason, "the switch refuses entries; they will be retried");
-                }
-                self.refused.insert(key, reason);
+                self.refuse(key, format!("the switch answered {code:?}: {message}"));
             }
         }
     }
@@ -236,6 +271,9 @@ impl Ledger {
                 Held::SomethingElse
             };
         }
+        let slots = self.slots.iter();
+        let held = slots.filter(|(_, slot)| slot.held != Held::Nothing);
+        self.occupancy.recount(held.map(|(key, _)| key));
         for key in self.slots.keys().cloned().collect::<Vec<_>>() {
             self.schedule(key);
         }

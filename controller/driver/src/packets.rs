@@ -24,7 +24,7 @@ impl Driver {
 
     /// Builds a packet-out, unless the switch has no such port or tunnel.
     pub fn packet_out(&self, transmit: Transmit) -> Option<PacketOut> {
-        let (tunnel, port, frame) = match transmit {
+        let (tunnel, port, mut frame) = match transmit {
             Transmit::Frame { port, frame } => (NONE, port, frame),
             Transmit::Tunnelled { tunnel, packet } => {
                 // Egress writes the addresses and the tag of each copy.
@@ -38,6 +38,7 @@ impl Driver {
                 (self.layout.tunnel_id(tunnel)?, 0, frame.encode())
             }
         };
+        frame.resize(frame.len().max(self.layout.profile.min_frame_len), 0);
         let header = &self.layout.pipeline.packet_out;
         header.packet_out(&[tunnel.into(), port.into()], frame).ok()
     }

@@ -7,29 +7,8 @@ use mvpn_p4runtime::{
 };
 use mvpn_router::PuntReason;
 
-/// A compiled pipeline, and the limits of the switch that runs it.
-#[derive(Clone, Debug)]
-pub struct Program {
-    pub(crate) schema: Schema,
-    pub(crate) device_config: &'static [u8],
-    pub(crate) cpu_port: u32,
-    pub(crate) last_group_id: u16,
-}
-
-impl Program {
-    /// The v1model build, for bmv2 and the embedded switch.
-    pub fn v1model() -> Result<Self, SchemaError> {
-        let p4info = include_bytes!("../../../p4/generated/v1model/p4info.bin");
-        Ok(Self {
-            schema: Schema::decode(p4info)?,
-            device_config: include_bytes!("../../../p4/generated/v1model/mvpn.json"),
-            cpu_port: 510,
-            last_group_id: 32_767,
-        })
-    }
-}
-
-const ID: u32 = 16;
+/// A target may narrow an id. [`Pipeline::last_id`] tells how far.
+const ID: u32 = ANY_WIDTH;
 const ADDRESS: u32 = 32;
 const MAC: u32 = 48;
 const VLAN: u32 = 12;
@@ -53,14 +32,20 @@ pub(crate) enum Tier {
 }
 
 /// A table with its place in the order of writing, and the actions that the driver gives it.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Stage<const ACTIONS: usize> {
     pub(crate) table: Table,
     pub(crate) tier: Tier,
     pub(crate) actions: [Action; ACTIONS],
 }
 
-#[derive(Debug)]
+impl<const ACTIONS: usize> Stage<ACTIONS> {
+    pub(crate) fn size(&self) -> usize {
+        self.table.size()
+    }
+}
+
+#[derive(Clone, Debug)]
 pub(crate) struct Pipeline {
     pub(crate) ingress_interface: Stage<2>,
     pub(crate) router_mac: Stage<1>,
@@ -76,6 +61,8 @@ pub(crate) struct Pipeline {
     pub(crate) egress_interface: Stage<2>,
     /// Every table above.
     pub(crate) tables: Vec<(Table, Tier)>,
+    /// Every action above.
+    actions: Vec<Action>,
     pub(crate) tree_counter: DirectCounter,
     pub(crate) flow_counter: DirectCounter,
     pub(crate) tunnel_counter: DirectCounter,
@@ -93,9 +80,20 @@ impl Pipeline {
         schema.resolve(|names| Self::resolve(names, drop_reasons(schema)))
     }
 
+    /// The highest id that fits every field and parameter that has one of these names.
+    pub(crate) fn last_id(&self, names: &[&str]) -> u16 {
+        let keys = self.tables.iter().flat_map(|(table, _)| table.widths());
+        let params = self.actions.iter().flat_map(Action::widths);
+        let metadata = self.packet_in.widths().chain(self.packet_out.widths());
+        let fields = keys.chain(params).chain(metadata);
+        let named = fields.filter(|(name, _)| names.contains(name));
+        let narrowest = named.map(|(_, width)| width).fold(u16::BITS, u32::min);
+        !u16::MAX.unbounded_shl(narrowest)
+    }
+
     #[rustfmt::skip]
     fn resolve(names: &mut Resolver<'_>, drop_reasons: Vec<(String, u128)>) -> Self {
-        let mut stages = Stages { names, tables: Vec::new() };
+        let mut stages = Stages { names, tables: Vec::new(), actions: Vec::new() };
         let outer = [("source", ADDRESS), ("destination", ADDRESS), ("ttl", 8)];
 
         let ingress_interface = stages.add("ingress_interface", Tier::Inputs,
@@ -139,7 +137,7 @@ impl Pipeline {
             [("untagged", &[("vrf", ID), ("mac", MAC)]),
              ("tagged", &[("vrf", ID), ("mac", MAC), ("vlan", VLAN)])]);
 
-        let Stages { names, tables } = stages;
+        let Stages { names, tables, actions } = stages;
         let punt_reasons = [
             (PuntReason::Arp, "ARP"), (PuntReason::Igmp, "IGMP"), (PuntReason::Pim, "PIM"),
             (PuntReason::Host, "HOST"), (PuntReason::Glean, "GLEAN"), (PuntReason::Tunnel, "TUNNEL"),
@@ -157,7 +155,7 @@ impl Pipeline {
             packet_out: names.packet_header("packet_out", &[("tunnel", ID), ("port", PORT)]),
             ingress_interface, router_mac, provider_sg, vpn_label, customer_sg, unicast_route,
             tunnel, punt_policer, next_hop, replication, encapsulation, egress_interface,
-            tables, drop_reasons,
+            tables, actions, drop_reasons,
         }
     }
 }
@@ -165,6 +163,7 @@ impl Pipeline {
 struct Stages<'a, 'p4info> {
     names: &'a mut Resolver<'p4info>,
     tables: Vec<(Table, Tier)>,
+    actions: Vec<Action>,
 }
 
 impl Stages<'_, '_> {
@@ -178,6 +177,7 @@ impl Stages<'_, '_> {
         let table = self.names.table(name, fields);
         let actions = actions.map(|(name, params)| self.names.action(&table, name, params));
         self.tables.push((table.clone(), tier));
+        self.actions.extend_from_slice(&actions);
         Stage {
             table,
             tier,
@@ -203,6 +203,7 @@ fn drop_reasons(schema: &Schema) -> Vec<(String, u128)> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::Program;
 
     #[test]
     fn another_program_is_refused_with_every_name_that_differs() {
@@ -212,10 +213,10 @@ mod tests {
         };
         p4info.tables.retain(|table| alias(table) != "vpn_label");
         let flows = p4info.tables.iter_mut().find(|t| alias(t) == "customer_sg");
-        flows.unwrap().match_fields[0].bitwidth = 12;
+        flows.unwrap().match_fields[1].bitwidth = 12;
 
         let error = Pipeline::new(&p4info.into()).unwrap_err().to_string();
         assert!(error.contains("table vpn_label is missing"), "{error}");
-        assert!(error.contains("customer_sg: vrf has 12 bits"), "{error}");
+        assert!(error.contains("customer_sg: source has 12 bits"), "{error}");
     }
 }

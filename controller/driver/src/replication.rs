@@ -9,6 +9,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use mvpn_p4runtime::Replica;
 use mvpn_router::VrfId;
 
+use crate::Capacity;
 use crate::error::PlanError;
 use crate::ids::{Ids, NONE};
 use crate::ledger::{Key, Ledger, Object, Value};
@@ -53,10 +54,10 @@ pub(crate) struct Replication {
 }
 
 impl Replication {
-    pub(crate) fn new(last_group_id: u16) -> Self {
+    pub(crate) fn new(capacity: Capacity) -> Self {
         Self {
-            sets: Ids::new("interface set", u16::MAX),
-            groups: Ids::new("replication group", last_group_id),
+            sets: Ids::new("interface set", capacity.interface_sets),
+            groups: Ids::new("replication group", capacity.groups),
             junctions: HashMap::new(),
         }
     }
@@ -183,7 +184,7 @@ fn keys(pair: Pair, group: u16, pipeline: &Pipeline) -> impl Iterator<Item = Key
     choice.into_iter().chain([Key::Group(group.into())])
 }
 
-/// Never `None`: the three fields were checked at start-up to be as wide as these ids.
+/// Never `None`: the pools give out no id that is too wide for these fields.
 fn choice(pair: Pair, group: u16, pipeline: &Pipeline) -> Option<Object> {
     pipeline.group_choice(pair.core, pair.site, group).ok()
 }

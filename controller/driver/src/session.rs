@@ -1,16 +1,16 @@
 //! The task that connects to the switch, converges, and does so again when the connection fails.
 
 use std::convert::Infallible;
-use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use mvpn_p4runtime::{self as p4runtime, Client, Options, PacketIn, Role, Session};
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep, sleep_until};
 
+use crate::loader::Loader;
 use crate::switch::{Shared, packets_lost};
-use crate::{Error, Event, Program};
+use crate::{Error, Event};
 
 const FIRST_RECONNECT_DELAY: Duration = Duration::from_millis(50);
 const LAST_RECONNECT_DELAY: Duration = Duration::from_secs(1);
@@ -19,16 +19,15 @@ const RETRY_INTERVAL: Duration = Duration::from_secs(2);
 
 pub(crate) async fn run(
     options: Options,
-    program: Program,
+    loader: Loader,
     shared: Arc<Shared>,
     events: mpsc::Sender<Event>,
 ) {
     let task = Task {
         options,
-        program,
+        loader,
         shared,
         events,
-        cookie: RandomState::new().hash_one(SystemTime::now()),
     };
     let mut delay = FIRST_RECONNECT_DELAY;
     loop {
@@ -38,6 +37,9 @@ pub(crate) async fn run(
         if began.elapsed() > LAST_RECONNECT_DELAY {
             delay = FIRST_RECONNECT_DELAY;
         }
+        if matches!(error, Error::NotLoaded(_)) {
+            delay = task.loader.reload_delay();
+        }
         sleep(delay).await;
         delay = (delay * 2).min(LAST_RECONNECT_DELAY);
     }
@@ -45,17 +47,18 @@ pub(crate) async fn run(
 
 struct Task {
     options: Options,
-    program: Program,
+    loader: Loader,
     shared: Arc<Shared>,
     events: mpsc::Sender<Event>,
-    /// Marks a pipeline as loaded by this very process.
-    cookie: u64,
 }
 
 impl Task {
     /// One connection, from arbitration to its failure.
     async fn serve(&self) -> Result<Infallible, Error> {
-        let (mut session, packets) = Session::connect(&self.options).await?;
+        let client = Client::connect(&self.options).await?;
+        // Before arbitration, which would unseat the controller of a switch that is not ours.
+        self.loader.admit(client.running().await?.as_ref())?;
+        let (mut session, packets) = Session::open(client, &self.options).await?;
         if session.role() != Role::Primary {
             return Err(Error::NotPrimary);
         }
@@ -74,23 +77,13 @@ impl Task {
         }
     }
 
-    /// Learns what the switch holds. Another process gives the same ids other meanings, and
-    /// mending its entries one by one could mix two VPNs, so its pipeline is replaced.
+    /// Learns what the switch holds. Not even a newly loaded one is taken to be empty.
     async fn synchronise(&self, client: &Client) -> Result<(), Error> {
-        let Program {
-            schema,
-            device_config,
-            ..
-        } = &self.program;
-        let cookie = self.cookie;
-        let contents = if client.pipeline_cookie().await? == Some(cookie) {
-            let queries = self.shared.lock().driver.contents_queries();
-            client.read_all(queries).await?
-        } else {
-            client.set_pipeline(schema, device_config, cookie).await?;
+        if self.loader.ensure_loaded(client).await? {
             tracing::info!(switch = self.options.address, "loaded the pipeline");
-            Vec::new()
-        };
+        }
+        let queries = self.shared.lock().driver.contents_queries();
+        let contents = client.read_all(queries).await?;
         let mut state = self.shared.lock();
         state.driver.handle_contents(contents);
         state.client = Some(client.clone());

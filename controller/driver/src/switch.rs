@@ -8,7 +8,8 @@ use mvpn_router::{Change, Punt, Subject, Transmit};
 use tokio::sync::{Notify, mpsc};
 use tokio::task::AbortHandle;
 
-use crate::{Driver, Error, Program, Status, Totals, session};
+use crate::loader::Loader;
+use crate::{Driver, Error, ForeignPipeline, Program, Status, Totals, session};
 
 /// Beyond this, packets wait in the session's own queue, which drops and counts the excess.
 const EVENT_QUEUE_LEN: usize = 256;
@@ -71,9 +72,10 @@ impl Switch {
     pub fn start(
         options: Options,
         program: Program,
-    ) -> Result<(Self, mpsc::Receiver<Event>), Error> {
+        foreign: ForeignPipeline,
+    ) -> (Self, mpsc::Receiver<Event>) {
         let state = State {
-            driver: Driver::new(&program)?,
+            driver: Driver::new(&program),
             client: None,
             last_error: None,
             packets_lost: 0,
@@ -83,9 +85,10 @@ impl Switch {
             submitted: Notify::new(),
         });
         let (events, receiver) = mpsc::channel(EVENT_QUEUE_LEN);
-        let task = tokio::spawn(session::run(options, program, Arc::clone(&shared), events));
+        let loader = Loader::new(program, foreign);
+        let task = tokio::spawn(session::run(options, loader, Arc::clone(&shared), events));
         let task = task.abort_handle();
-        Ok((Self { shared, task }, receiver))
+        (Self { shared, task }, receiver)
     }
 
     /// Hands over changes that belong to one round.
@@ -131,18 +134,19 @@ impl Switch {
 
     /// Reads what the switch has counted for those of `subjects` that are flows, trees or tunnels.
     pub async fn traffic(&self, subjects: &[Subject]) -> Result<HashMap<Subject, Counts>, Error> {
-        let (client, queries, entries) = {
+        let (client, profile, queries, entries) = {
             let state = self.shared.lock();
             let layout = &state.driver.layout;
             let counter = |subject: &Subject| match subject {
-                Subject::Flow(_) => Some(layout.pipeline.flow_counter.query()),
-                Subject::Tree(_) => Some(layout.pipeline.tree_counter.query()),
-                Subject::Tunnel(_) => Some(layout.pipeline.tunnel_counter.query()),
+                Subject::Flow(_) => Some(&layout.pipeline.flow_counter),
+                Subject::Tree(_) => Some(&layout.pipeline.tree_counter),
+                Subject::Tunnel(_) => Some(&layout.pipeline.tunnel_counter),
                 _ => None,
             };
             // Whole tables are read, since asking for an entry that has just gone fails a read.
             let mut queries = Vec::new();
-            for query in subjects.iter().filter_map(counter) {
+            for counter in subjects.iter().filter_map(counter) {
+                let query = counter.query_with_entries();
                 if !queries.contains(&query) {
                     queries.push(query);
                 }
@@ -150,11 +154,13 @@ impl Switch {
             let entry =
                 |&subject: &Subject| Some((layout.counted_entry(subject)?.clone(), subject));
             let entries: HashMap<_, _> = subjects.iter().filter_map(entry).collect();
-            (state.client.clone(), queries, entries)
+            (state.client.clone(), layout.profile, queries, entries)
         };
         let records = client.ok_or(Error::NotConnected)?.read_all(queries).await?;
         let counted = records.into_iter().filter_map(|record| match record {
-            Record::DirectCounter { key, counts } => Some((*entries.get(&key)?, counts)),
+            Record::Entry { key, counts, .. } => {
+                Some((*entries.get(&key)?, profile.normalise(counts?)))
+            }
             _ => None,
         });
         Ok(counted.collect())

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::Context;
 use mvpn_config::Config;
-use mvpn_driver::{Event, Options, Program, Switch};
+use mvpn_driver::{Event, Switch};
 use mvpn_router::Router;
 use rand::TryRngCore;
 use rand::rngs::OsRng;
@@ -17,6 +17,7 @@ use tokio::time::{sleep_until, timeout};
 use crate::api::{self, Query};
 use crate::bgp::BgpSockets;
 use crate::host::{Host, HostEvent};
+use crate::target::Target;
 
 /// How long goodbyes may take. BGP's travel through the switch, so the loop must go on for them.
 const FAREWELL_TIME: Duration = Duration::from_secs(2);
@@ -24,7 +25,7 @@ const FAREWELL_TIME: Duration = Duration::from_secs(2);
 const LINGER_TIME: Duration = Duration::from_millis(100);
 
 /// Runs the router until SIGTERM or SIGINT.
-pub(crate) async fn run(config: &Config) -> anyhow::Result<()> {
+pub(crate) async fn run(config: &Config, target: Target) -> anyhow::Result<()> {
     let mut terminate = signal(SignalKind::terminate())?;
     let mut interrupt = signal(SignalKind::interrupt())?;
     // These two fail if the router already runs, and must do so before anything is changed.
@@ -32,11 +33,10 @@ pub(crate) async fn run(config: &Config) -> anyhow::Result<()> {
     let bgp = BgpSockets::listen(config.bgp.is_some())?;
 
     let seed = OsRng.try_next_u64().context("cannot get a random seed")?;
-    let router = Router::new(config, Instant::now(), seed);
+    let limits = target.program.capacity().into();
+    let router = Router::new(config, limits, Instant::now(), seed);
     let host = Host::set_up(config, &router).await?;
-    let target = &config.switch;
-    let options = Options::new(&target.address, target.device_id, target.election_id.into());
-    let (switch, from_switch) = Switch::start(options, Program::v1model()?)?;
+    let (switch, from_switch) = Switch::start(target.options, target.program, target.foreign);
     let switch = Arc::new(switch);
     let queries = socket.serve(config, Arc::clone(&switch))?;
     tracing::info!(address = %config.router.address, "started");

@@ -4,6 +4,7 @@ mod api;
 mod bgp;
 mod daemon;
 mod host;
+mod target;
 
 use std::fs::File;
 use std::io::{self, IsTerminal, Read};
@@ -15,6 +16,8 @@ use clap::Parser;
 use mvpn_config::{Config, MAX_FILE_BYTES};
 use tracing_subscriber::EnvFilter;
 
+use crate::target::Target;
+
 /// Run a multicast VPN router on a P4 switch.
 ///
 /// Logs go to standard error. MVPN_LOG sets their level, such as `debug` or `mvpn_bgp=debug`.
@@ -24,7 +27,7 @@ struct Arguments {
     /// The router's TOML configuration
     #[arg(long, value_name = "FILE")]
     config: PathBuf,
-    /// Only validate the configuration
+    /// Only validate the configuration, and the files that it names
     #[arg(long)]
     check: bool,
 }
@@ -41,6 +44,7 @@ fn main() -> ExitCode {
 
 fn run(arguments: &Arguments) -> anyhow::Result<()> {
     let config = load(&arguments.config)?;
+    let target = Target::prepare(&arguments.config.display().to_string(), &config)?;
     if arguments.check {
         println!("{}: ok", arguments.config.display());
         return Ok(());
@@ -57,7 +61,7 @@ fn run(arguments: &Arguments) -> anyhow::Result<()> {
         .with_writer(io::stderr)
         .with_ansi(io::stderr().is_terminal())
         .init();
-    tokio::runtime::Runtime::new()?.block_on(daemon::run(&config))
+    tokio::runtime::Runtime::new()?.block_on(daemon::run(&config, target))
 }
 
 fn load(path: &Path) -> anyhow::Result<Config> {

@@ -52,3 +52,62 @@ fn a_missing_file_is_named() {
         "{printed}"
     );
 }
+
+/// What `--check` says of the example with these lines in `[switch]`, which it must refuse.
+fn refusal(lines: &str) -> String {
+    let config = EXAMPLE.replace("device-id = 1", lines);
+    let (code, printed) = mvpnd(Some(&config), &["--check"]);
+    assert_eq!(code, Some(1), "{printed}");
+    printed
+}
+
+#[test]
+fn a_port_that_the_target_lacks_is_refused() {
+    let config = EXAMPLE.replace("port = 1\n", "port = 510\n");
+    let fault = "pe.toml: interface core0: on bmv2, port 510 is reserved for the CPU\n";
+    assert_eq!(
+        mvpnd(Some(&config), &["--check"]),
+        (Some(1), fault.to_owned())
+    );
+}
+
+#[test]
+fn a_pipeline_must_be_there_whole_and_for_the_target() {
+    let directory = tempfile::tempdir().unwrap();
+    let assert_refused = |target: &str, cause: &str| {
+        let printed = refusal(&format!(
+            "target = {target:?}\npipeline = {:?}",
+            directory.path()
+        ));
+        assert!(printed.contains(cause), "{printed}");
+    };
+    assert_refused("tofino1", "p4info.bin: No such file");
+
+    let p4info = include_bytes!("../../../p4/generated/tofino1/p4info.bin");
+    std::fs::write(directory.path().join("p4info.bin"), p4info).unwrap();
+    std::fs::write(directory.path().join("device-config.bin"), "").unwrap();
+    assert_refused("tofino1", "device-config.bin: not a complete device config");
+    assert_refused("tofino2", r#"architecture "tna", but tofino2 has "t2na""#);
+
+    let printed = refusal("target = \"tofino1\"\npipeline = \"absent\"");
+    assert!(
+        printed.contains("directory absent does not exist"),
+        "{printed}"
+    );
+}
+
+#[test]
+fn the_bmv2_pipeline_can_come_from_a_directory() {
+    let directory = concat!(env!("CARGO_MANIFEST_DIR"), "/../../p4/generated/v1model");
+    let config = EXAMPLE.replace("device-id = 1", &format!("pipeline = {directory:?}"));
+    assert_eq!(mvpnd(Some(&config), &["--check"]).0, Some(0));
+}
+
+#[test]
+fn the_tls_files_are_read() {
+    let printed = refusal("[switch.tls]\nca = \"ca.pem\"");
+    assert!(
+        printed.starts_with("pe.toml: [switch.tls]: ca.pem cannot be read: No such file"),
+        "{printed}"
+    );
+}

@@ -15,8 +15,8 @@ use crate::proto::v1::{self, forwarding_pipeline_config::Cookie, stream_message_
 use crate::session::LossCounters;
 use crate::write::{self, Outcome};
 use crate::{
-    Entity, Error, MAX_BATCH_LEN, MulticastGroup, PacketOut, Record, Records, Schema, StreamLosses,
-    Update, WriteError,
+    Entity, Error, MAX_BATCH_LEN, MulticastGroup, Options, PacketOut, Record, Records, Schema,
+    StreamLosses, Update, WriteError, channel,
 };
 
 /// Reads, writes and sends packets for a [`Session`](crate::Session). Cheap to clone.
@@ -28,21 +28,42 @@ pub struct Client {
     pub(crate) request_timeout: Duration,
     pub(crate) pipeline_timeout: Duration,
     /// Weak, so that the stream ends with the session however many clients remain.
-    pub(crate) outgoing: mpsc::WeakSender<v1::StreamMessageRequest>,
+    pub(crate) outgoing: Option<mpsc::WeakSender<v1::StreamMessageRequest>>,
     pub(crate) losses: Arc<LossCounters>,
 }
 
+/// The pipeline that a switch says it runs.
+#[derive(Debug, Clone)]
+pub struct Running {
+    /// Its P4Info.
+    pub schema: Schema,
+    /// The name that whoever loaded it gave it.
+    pub cookie: Option<u64>,
+}
+
 impl Client {
+    /// Connects without arbitrating, which is enough to read and disturbs no other controller.
+    pub async fn connect(options: &Options) -> Result<Self, Error> {
+        Ok(Self {
+            stub: channel::open(options).await?,
+            device_id: options.device_id,
+            election_id: options.election_id,
+            request_timeout: options.request_timeout,
+            pipeline_timeout: options.pipeline_timeout,
+            outgoing: None,
+            losses: Arc::default(),
+        })
+    }
+
     /// Replaces the pipeline, which empties the switch. `cookie` is the caller's name for it.
     ///
-    /// The multicast groups go first, and so are lost even if the switch refuses the pipeline.
+    /// On bmv2, call [`Self::delete_groups`] first.
     pub async fn set_pipeline(
         &self,
         schema: &Schema,
         device_config: &[u8],
         cookie: u64,
     ) -> Result<(), Error> {
-        self.delete_groups().await?;
         let request = v1::SetForwardingPipelineConfigRequest {
             device_id: self.device_id,
             election_id: Some(self.election_id.into()),
@@ -67,6 +88,17 @@ impl Client {
     pub async fn pipeline_cookie(&self) -> Result<Option<u64>, Error> {
         let config = self.get_pipeline(ResponseType::CookieOnly).await?;
         Ok(config.and_then(|config| Some(config.cookie?.cookie)))
+    }
+
+    /// The switch's pipeline without its device config, if it has one.
+    pub async fn running(&self) -> Result<Option<Running>, Error> {
+        let config = self.get_pipeline(ResponseType::P4infoAndCookie).await?;
+        Ok(config.and_then(|config| {
+            Some(Running {
+                schema: config.p4info?.into(),
+                cookie: config.cookie.map(|cookie| cookie.cookie),
+            })
+        }))
     }
 
     /// The switch's pipeline, if it has one.
@@ -128,7 +160,7 @@ impl Client {
         let message = v1::StreamMessageRequest {
             update: Some(stream_message_request::Update::Packet(packet)),
         };
-        let queue = self.outgoing.upgrade();
+        let queue = self.outgoing.as_ref().and_then(mpsc::WeakSender::upgrade);
         if queue.is_none_or(|queue| queue.try_send(message).is_err()) {
             self.losses.packets_out.fetch_add(1, Ordering::Relaxed);
         }
@@ -139,11 +171,12 @@ impl Client {
         self.losses.snapshot()
     }
 
+    /// Deletes every multicast group.
+    ///
     /// On a new pipeline, bmv2 forgets its groups but leaves them in its replication engine. Their
     /// replicas would join any later group of the same id, and no request could remove them.
-    async fn delete_groups(&self) -> Result<(), Error> {
-        let config = self.get_pipeline(ResponseType::P4infoAndCookie).await?;
-        if config.is_none_or(|config| config.p4info.is_none()) {
+    pub async fn delete_groups(&self) -> Result<(), Error> {
+        if self.running().await?.is_none() {
             return Ok(());
         }
         let groups = self.read_all(vec![MulticastGroup::query_all()]).await?;

@@ -1,5 +1,6 @@
 //! What can go wrong.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use tonic::{Code, Status};
@@ -15,6 +16,9 @@ pub enum Error {
         /// The innermost cause.
         cause: String,
     },
+    /// The TLS settings cannot be used.
+    #[error(transparent)]
+    Tls(#[from] TlsError),
     /// The switch, or the transport on its behalf, answered with an error.
     #[error("{message} ({code:?})")]
     Status {
@@ -48,6 +52,22 @@ impl From<Status> for Error {
             message: status.message().to_owned(),
         }
     }
+}
+
+/// Why [`Tls`](crate::Tls) settings cannot be used. It never quotes a file's contents.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum TlsError {
+    /// A file is missing, or does not hold what it should.
+    #[error("{} {problem}", path.display())]
+    File {
+        /// The file.
+        path: PathBuf,
+        /// The rest of a sentence about it.
+        problem: String,
+    },
+    /// No certificate could bear this name.
+    #[error("the server name {0:?} is neither a DNS name nor an IP address")]
+    ServerName(String),
 }
 
 /// Why one update is not known to have been applied.

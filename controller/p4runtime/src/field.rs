@@ -18,6 +18,10 @@ impl Field {
         }
     }
 
+    pub(crate) fn name_and_width(&self) -> (&str, u32) {
+        (&self.name, self.width)
+    }
+
     /// The canonical bytes of `value`. `owner` names the field's table, action or header.
     pub(crate) fn encode(&self, owner: &str, value: u128) -> Result<Vec<u8>, ValueError> {
         let Self { name, width, .. } = self;

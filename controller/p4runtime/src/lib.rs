@@ -28,7 +28,9 @@
 //! ```
 
 pub mod bytestring;
+mod channel;
 mod client;
+mod difference;
 mod entry;
 mod error;
 mod field;
@@ -40,18 +42,22 @@ mod resource;
 mod schema;
 mod session;
 mod table;
+mod tls;
 mod write;
 
-pub use client::Client;
+pub use channel::Options;
+pub use client::{Client, Running};
+pub use difference::Differences;
 pub use entry::{ActionCall, EntryKey};
-pub use error::{Error, SchemaError, ValueError, WriteError};
+pub use error::{Error, SchemaError, TlsError, ValueError, WriteError};
 pub use group::{MulticastGroup, Replica};
 pub use packet::PacketHeader;
 pub use proto::v1::{Entity, MeterConfig, PacketIn, PacketOut, Update};
 pub use read::{Record, Records};
 pub use resource::{Counter, Counts, DirectCounter, Meter, MeterUnit};
 pub use schema::{ANY_WIDTH, Resolver, Schema};
-pub use session::{Event, Options, Role, Session, StreamLosses};
+pub use session::{Event, Role, Session, StreamLosses};
 pub use table::{Action, Match, MatchKind, Table};
+pub use tls::{Identity, Tls};
 pub use tonic::Code;
 pub use write::MAX_BATCH_LEN;

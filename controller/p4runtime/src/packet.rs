@@ -14,6 +14,11 @@ pub struct PacketHeader {
 }
 
 impl PacketHeader {
+    /// The name and width of each field that was resolved.
+    pub fn widths(&self) -> impl Iterator<Item = (&str, u32)> {
+        self.fields.iter().map(Field::name_and_width)
+    }
+
     /// A packet-out with these field values. Fields that were not resolved are sent as zero.
     pub fn packet_out(&self, values: &[u128], payload: Vec<u8>) -> Result<PacketOut, ValueError> {
         check_count(&self.name, self.fields.len(), values.len())?;

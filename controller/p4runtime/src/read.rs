@@ -19,6 +19,8 @@ pub enum Record {
         key: EntryKey,
         /// `None` if it has no action, or one from an action profile.
         action: Option<ActionCall>,
+        /// Its direct counter, if the query asked for that.
+        counts: Option<Counts>,
     },
     /// The direct counter of a table entry.
     DirectCounter {
@@ -56,6 +58,7 @@ impl From<Entity> for Record {
         match entity.entity {
             Some(Kind::TableEntry(mut entry)) => Self::Entry {
                 action: entry.action.take().and_then(direct_action),
+                counts: entry.counter_data.map(Counts::from),
                 key: EntryKey::new(entry),
             },
             Some(Kind::DirectCounterEntry(v1::DirectCounterEntry {

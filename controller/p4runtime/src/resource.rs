@@ -83,7 +83,16 @@ pub struct DirectCounter {
 }
 
 impl DirectCounter {
-    /// The query for the counts of all entries.
+    /// The query for all entries of the table, each with its counts.
+    pub fn query_with_entries(&self) -> Entity {
+        Entity::from(Kind::TableEntry(v1::TableEntry {
+            table_id: self.table_id,
+            counter_data: Some(v1::CounterData::default()),
+            ..Default::default()
+        }))
+    }
+
+    /// The query for the counts of all entries. Stratum lacks it: see [`Self::query_with_entries`].
     pub fn query(&self) -> Entity {
         Self::entity(v1::TableEntry {
             table_id: self.table_id,

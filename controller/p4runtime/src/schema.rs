@@ -244,7 +244,7 @@ impl Resolver<'_> {
     }
 }
 
-fn match_kind(field: &config::MatchField) -> Option<MatchKind> {
+pub(crate) fn match_kind(field: &config::MatchField) -> Option<MatchKind> {
     let Some(DeclaredMatch::MatchType(kind)) = field.r#match else {
         return None;
     };

@@ -1,62 +1,17 @@
-//! The connection to one switch and its stream channel.
+//! The stream channel to one switch.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::Duration;
 
 use tokio::sync::{mpsc, watch};
 use tokio::task::JoinHandle;
 use tokio_stream::wrappers::ReceiverStream;
-use tonic::transport::{Channel, Endpoint};
 use tonic::{Code, Streaming};
 
 use crate::client::within;
-use crate::proto::v1::p4_runtime_client::P4RuntimeClient;
 use crate::proto::v1::stream_message_response::Update as Incoming;
 use crate::proto::v1::{self, stream_message_request::Update as Outgoing};
-use crate::{Client, Error, PacketIn};
-
-/// Holds a full batch of wordy errors, which travel in the trailers.
-const MAX_HEADER_LIST_LEN: u32 = 1 << 20;
-/// bmv2 returns a whole read in one message.
-const MAX_MESSAGE_LEN: usize = 256 << 20;
-const KEEPALIVE_IDLE: Duration = Duration::from_secs(5);
-const KEEPALIVE_INTERVAL: Duration = Duration::from_secs(2);
-const KEEPALIVE_RETRIES: u32 = 3;
-
-/// Where and how to connect.
-#[derive(Debug, Clone)]
-pub struct Options {
-    /// The server, as `host:port`.
-    pub address: String,
-    /// The switch, among those of the server.
-    pub device_id: u64,
-    /// The client with the highest is primary. No two may use the same at once.
-    pub election_id: u128,
-    /// Limits connecting, and again the first arbitration.
-    pub connect_timeout: Duration,
-    /// Limits each write request, and each wait for more of a read.
-    pub request_timeout: Duration,
-    /// Limits loading a pipeline, which takes hardware a while.
-    pub pipeline_timeout: Duration,
-    /// How many packets may wait in each direction.
-    pub packet_queue_len: usize,
-}
-
-impl Options {
-    /// Options with the usual timeouts and queues.
-    pub fn new(address: impl Into<String>, device_id: u64, election_id: u128) -> Self {
-        Self {
-            address: address.into(),
-            device_id,
-            election_id,
-            connect_timeout: Duration::from_secs(5),
-            request_timeout: Duration::from_secs(30),
-            pipeline_timeout: Duration::from_secs(120),
-            packet_queue_len: 4096,
-        }
-    }
-}
+use crate::{Client, Error, Options, PacketIn};
 
 /// The result of arbitration.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -119,14 +74,15 @@ pub struct Session {
 impl Session {
     /// Connects and arbitrates. Returns the session, primary or not, and its packet-ins.
     pub async fn connect(options: &Options) -> Result<(Self, mpsc::Receiver<PacketIn>), Error> {
-        let channel = open_channel(options)
-            .await
-            .map_err(|error| Error::Connect {
-                address: options.address.clone(),
-                cause: root_cause(&error),
-            })?;
-        let mut stub = P4RuntimeClient::new(channel).max_decoding_message_size(MAX_MESSAGE_LEN);
+        Self::open(Client::connect(options).await?, options).await
+    }
 
+    /// Arbitrates on the connection of a client that was made with the same `options`.
+    pub async fn open(
+        mut client: Client,
+        options: &Options,
+    ) -> Result<(Self, mpsc::Receiver<PacketIn>), Error> {
+        let stub = &mut client.stub;
         let queue_len = options.packet_queue_len.max(1);
         let (outgoing, requests) = mpsc::channel(queue_len);
         // Queued first, because a switch need not even send headers until it has heard from us.
@@ -142,18 +98,11 @@ impl Session {
 
         let (packets, packets_in) = mpsc::channel(queue_len);
         let (report, standing) = watch::channel(Ok(role));
-        let losses = Arc::<LossCounters>::default();
+        client.outgoing = Some(outgoing.downgrade());
+        let losses = Arc::clone(&client.losses);
         let session = Self {
-            drain_task: tokio::spawn(drain(stream, packets, report, Arc::clone(&losses))),
-            client: Client {
-                stub,
-                device_id: options.device_id,
-                election_id: options.election_id,
-                request_timeout: options.request_timeout,
-                pipeline_timeout: options.pipeline_timeout,
-                outgoing: outgoing.downgrade(),
-                losses,
-            },
+            drain_task: tokio::spawn(drain(stream, packets, report, losses)),
+            client,
             role,
             standing,
             _outgoing: outgoing,
@@ -195,26 +144,6 @@ impl Drop for Session {
     fn drop(&mut self) {
         self.drain_task.abort();
     }
-}
-
-async fn open_channel(options: &Options) -> Result<Channel, tonic::transport::Error> {
-    // TCP keepalive rather than HTTP/2 pings: by default, gRPC's C++ server hangs up on an idle
-    // client that pings more often than every five minutes.
-    Endpoint::from_shared(format!("http://{}", options.address))?
-        .connect_timeout(options.connect_timeout)
-        .tcp_keepalive(Some(KEEPALIVE_IDLE))
-        .tcp_keepalive_interval(Some(KEEPALIVE_INTERVAL))
-        .tcp_keepalive_retries(Some(KEEPALIVE_RETRIES))
-        .http2_max_header_list_size(MAX_HEADER_LIST_LEN)
-        .connect()
-        .await
-}
-
-fn root_cause(mut error: &dyn std::error::Error) -> String {
-    while let Some(source) = error.source() {
-        error = source;
-    }
-    error.to_string()
 }
 
 fn arbitration(options: &Options) -> v1::StreamMessageRequest {

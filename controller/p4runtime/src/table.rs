@@ -65,6 +65,11 @@ impl Table {
         self.size
     }
 
+    /// The name and width of each match field.
+    pub fn widths(&self) -> impl Iterator<Item = (&str, u32)> {
+        self.fields.iter().map(|(field, _)| field.name_and_width())
+    }
+
     /// The key of an entry in a table without ternary fields.
     pub fn key(&self, matches: &[Match]) -> Result<EntryKey, ValueError> {
         self.key_with_priority(matches, 0)
@@ -212,6 +217,11 @@ pub struct Action {
 }
 
 impl Action {
+    /// The name and width of each parameter.
+    pub fn widths(&self) -> impl Iterator<Item = (&str, u32)> {
+        self.params.iter().map(Field::name_and_width)
+    }
+
     /// The action with these arguments.
     pub fn call(&self, arguments: &[u128]) -> Result<ActionCall, ValueError> {
         check_count(&self.name, self.params.len(), arguments.len())?;

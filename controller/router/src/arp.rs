@@ -23,8 +23,6 @@ const PROBES: u8 = 3;
 const DEAD_GATEWAY_INTERVAL: Duration = Duration::from_secs(5);
 /// Hosts on one interface, so that a scan or a flood of ARP fills nothing.
 const MAX_HOSTS: usize = 1024;
-/// Hosts on all interfaces. This leaves the switch's table of next hops room for gateways.
-const MAX_HOSTS_IN_ALL: usize = 6144;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum ArpEvent {
@@ -42,8 +40,10 @@ struct Entry {
     pins: usize,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(crate) struct ArpCache {
+    /// On all interfaces.
+    max_hosts: usize,
     entries: BTreeMap<NextHop, Entry>,
     population: HashMap<InterfaceId, usize>,
     timers: Deadlines<NextHop>,
@@ -51,6 +51,17 @@ pub(crate) struct ArpCache {
 }
 
 impl ArpCache {
+    /// Hosts may take three quarters of the switch's `next_hops`. The rest is kept for gateways.
+    pub(crate) fn new(next_hops: usize) -> Self {
+        Self {
+            max_hosts: next_hops - next_hops / 4,
+            entries: BTreeMap::new(),
+            population: HashMap::new(),
+            timers: Deadlines::default(),
+            events: VecDeque::new(),
+        }
+    }
+
     pub(crate) fn mac(&self, neighbor: NextHop) -> Option<MacAddr> {
         self.entries.get(&neighbor)?.mac
     }
@@ -81,7 +92,7 @@ impl ArpCache {
     /// Starts looking for a host. `false` if its interface has no room for it.
     pub(crate) fn resolve(&mut self, now: Instant, host: NextHop) -> bool {
         let population = self.population.get(&host.interface).copied().unwrap_or(0);
-        let has_room = (population < MAX_HOSTS && self.entries.len() < MAX_HOSTS_IN_ALL)
+        let has_room = (population < MAX_HOSTS && self.entries.len() < self.max_hosts)
             || self.entries.contains_key(&host);
         if has_room {
             self.entry(now, host);
@@ -168,7 +179,7 @@ mod tests {
 
     #[test]
     fn a_host_that_falls_silent_is_asked_three_times_and_forgotten() {
-        let (mut cache, start) = (ArpCache::default(), Instant::now());
+        let (mut cache, start) = (ArpCache::new(4000), Instant::now());
         cache.resolve(start, host(1));
         cache.confirm(start, host(1), MAC);
         let (probe, changed) = (ArpEvent::Probe(host(1)), ArpEvent::Changed(host(1)));
@@ -187,7 +198,7 @@ mod tests {
 
     #[test]
     fn a_gateway_is_asked_for_until_no_route_uses_it() {
-        let (mut cache, start) = (ArpCache::default(), Instant::now());
+        let (mut cache, start) = (ArpCache::new(4000), Instant::now());
         cache.repin(start, None, Some(host(1)));
         let times: Vec<_> = run(&mut cache, start, 14)
             .iter()
@@ -201,7 +212,7 @@ mod tests {
 
     #[test]
     fn a_scan_stops_at_the_limit_and_strangers_are_not_learned() {
-        let (mut cache, start) = (ArpCache::default(), Instant::now());
+        let (mut cache, start) = (ArpCache::new(4000), Instant::now());
         let admitted = (1..5000).filter(|&n| cache.resolve(start, host(n))).count();
         assert_eq!(admitted, MAX_HOSTS);
         cache.confirm(start, host(4999), MAC);
@@ -212,7 +223,7 @@ mod tests {
 
     #[test]
     fn hosts_on_many_interfaces_leave_room_for_a_gateway() {
-        let (mut cache, start) = (ArpCache::default(), Instant::now());
+        let (mut cache, start) = (ArpCache::new(4000), Instant::now());
         let on = |link, number| NextHop {
             interface: InterfaceId(link),
             ..host(number)
@@ -220,7 +231,7 @@ mod tests {
         let hosts = (1..20).flat_map(|link| (1..1000).map(move |number| on(link, number)));
         assert_eq!(
             hosts.filter(|&host| cache.resolve(start, host)).count(),
-            MAX_HOSTS_IN_ALL
+            3000
         );
         cache.repin(start, None, Some(on(20, 1)));
         cache.confirm(start, on(20, 1), MAC);

@@ -29,3 +29,4 @@ pub use mvpn_pim::InterfaceId;
 pub use packet::{Punt, PuntReason, Transmit};
 pub use rib::IgpRoute;
 pub use router::Router;
+pub use setup::Limits;

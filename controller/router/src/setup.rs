@@ -10,6 +10,7 @@ use mvpn_config::{self as config, Config};
 use mvpn_pim::{IgmpConfig, IgmpVersion, Instance, InterfaceConfig, InterfaceId, PimConfig};
 use mvpn_wire::Label;
 
+use crate::arp::ArpCache;
 use crate::discovery::Domain;
 use crate::interface::MULTICAST_TUNNEL;
 use crate::rib::{Best, Configured};
@@ -19,13 +20,20 @@ use crate::{Attachment, Change, Intent, Interface, NextHop, Router, VrfId};
 /// An outer IPv4 header and GRE.
 const TUNNEL_OVERHEAD: u16 = 24;
 
+/// The sizes of the switch that the router must keep within by itself.
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    /// Gateways and connected hosts together.
+    pub next_hops: usize,
+}
+
 impl Router {
     /// Starts every protocol. `seed` must differ from one start to the next, as PIM's generation
     /// ids come from it.
     ///
     /// Global static routes are not taken from `config`. They reach the router as those of an IGP
     /// do, through [`Self::handle_igp_route`].
-    pub fn new(config: &Config, now: Instant, seed: u64) -> Self {
+    pub fn new(config: &Config, limits: Limits, now: Instant, seed: u64) -> Self {
         let mut router = Self {
             address: config.router.address,
             tunnel_ttl: config.router.tunnel_ttl,
@@ -38,7 +46,7 @@ impl Router {
                 .as_ref()
                 .map(|bgp| speaker(config, bgp, now, seed)),
             endpoints: BTreeMap::new(),
-            arp: Default::default(),
+            arp: ArpCache::new(limits.next_hops),
             timers: Default::default(),
             touched: Default::default(),
             discards: Default::default(),

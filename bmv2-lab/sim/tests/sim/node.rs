@@ -4,24 +4,34 @@ use std::iter::from_fn;
 use std::time::Instant;
 
 use mvpn_config::Config;
+use mvpn_driver::Program;
 use mvpn_router::view::Table;
-use mvpn_router::{IgpRoute, InterfaceId, NextHop, Router};
+use mvpn_router::{Change, IgpRoute, InterfaceId, NextHop, Router, Transmit};
 use mvpn_switch::Output;
 use mvpn_wire::frame::{Arp, ArpOperation, Ethernet, ether_type};
 
 use crate::switch::Switch;
 
+#[derive(Clone)]
+pub(crate) enum Request {
+    Round(Vec<Change>),
+    Packet(Transmit),
+}
+
 pub(crate) struct Node {
     pub(crate) config: Config,
     pub(crate) router: Router,
     pub(crate) switch: Switch,
+    /// All that the router has asked of its switch, in order.
+    pub(crate) history: Vec<Request>,
     /// Frames that have left the switch, with their ports.
     sent: Vec<(u32, Vec<u8>)>,
 }
 
 impl Node {
     pub(crate) fn start(config: Config, now: Instant, seed: u64) -> Self {
-        let mut router = Router::new(&config, now, seed);
+        let limits = Program::v1model().unwrap().capacity().into();
+        let mut router = Router::new(&config, limits, now, seed);
         router.handle_switch_ready(now);
         for route in config.routes.iter().filter(|route| route.vrf.is_none()) {
             let is_on_link = |link: &&mvpn_router::Interface| {
@@ -39,6 +49,7 @@ impl Node {
             config,
             router,
             switch,
+            history: Vec::new(),
             sent,
         }
     }
@@ -57,7 +68,13 @@ impl Node {
 
     /// Does all that the router asks for, and returns the frames that have left its ports.
     pub(crate) fn flush(&mut self, now: Instant) -> Vec<(u32, Vec<u8>)> {
-        from_fn(|| self.router.poll_change()).for_each(|change| self.switch.driver.submit(change));
+        let changes: Vec<_> = from_fn(|| self.router.poll_change()).collect();
+        if !changes.is_empty() {
+            self.history.push(Request::Round(changes.clone()));
+        }
+        for change in changes {
+            self.switch.driver.submit(change);
+        }
         self.switch.converge();
         assert!(!self.switch.driver.has_refusals());
         self.flush_packets(now)
@@ -68,6 +85,7 @@ impl Node {
             self.answer_arp(interface, &frame);
         }
         while let Some(transmit) = self.router.poll_transmit() {
+            self.history.push(Request::Packet(transmit.clone()));
             let packet = self.switch.driver.packet_out(transmit).unwrap();
             let outputs = self.switch.device.packet_out(now, &packet);
             self.take(now, outputs);

@@ -4,7 +4,7 @@ use mvpn_driver::{Driver, Program};
 use mvpn_p4runtime::{Record, Update, WriteError};
 use mvpn_switch::Device;
 
-const P4INFO: &[u8] = include_bytes!("../../../../p4/generated/v1model/p4info.bin");
+pub(crate) const P4INFO: &[u8] = include_bytes!("../../../../p4/generated/v1model/p4info.bin");
 const JSON: &[u8] = include_bytes!("../../../../p4/generated/v1model/mvpn.json");
 
 pub(crate) struct Switch {
@@ -15,7 +15,7 @@ pub(crate) struct Switch {
 impl Switch {
     pub(crate) fn new() -> Self {
         Self {
-            driver: Driver::new(&Program::v1model().unwrap()).unwrap(),
+            driver: Driver::new(&Program::v1model().unwrap()),
             device: empty_device(),
         }
     }

@@ -23,7 +23,7 @@ on_both_switches!(
 
 fn entries(records: Vec<Record>) -> HashMap<EntryKey, ActionCall> {
     let entry = |record| match record {
-        Record::Entry { key, action } => (key, action.unwrap()),
+        Record::Entry { key, action, .. } => (key, action.unwrap()),
         other => panic!("{other:?}"),
     };
     records.into_iter().map(entry).collect()

@@ -52,6 +52,7 @@ async fn each_replica_is_a_copy_with_its_own_instance(program: &str) {
 async fn no_replica_outlives_its_pipeline(program: &str) {
     let (mut bench, _) = Bench::start(program).await;
     bench.apply([group(1, [1]).insert()]).await;
+    bench.client.delete_groups().await.unwrap();
     bench
         .client
         .set_pipeline(&fixture::schema(), fixture::JSON, 2)

@@ -2,6 +2,7 @@
 
 mod addressing;
 mod bgp;
+mod switch;
 mod timers;
 mod vrfs;
 
@@ -15,6 +16,7 @@ use crate::Config;
 pub(crate) fn validate(config: &Config) -> Vec<(Place, String)> {
     let mut faults = Faults::default();
     router(config, &mut faults);
+    switch::check(config, &mut faults);
     vrfs::check(config, &mut faults);
     addressing::check(config, &mut faults);
     bgp::check(config, &mut faults);
@@ -26,21 +28,6 @@ fn router(config: &Config, faults: &mut Faults) {
     let router = Place::of("router");
     faults.require_unicast(router.key("address"), config.router.address);
     faults.require_within(router.key("tunnel-ttl"), config.router.tunnel_ttl, 1..=255);
-
-    let switch = Place::of("switch");
-    let address = &config.switch.address;
-    let is_host = |host: &str| {
-        let allowed = |c: char| c.is_ascii_alphanumeric() || ".-:[]".contains(c);
-        !host.is_empty() && host.chars().all(allowed)
-    };
-    let endpoint = address.rsplit_once(':');
-    if !endpoint.is_some_and(|(host, port)| is_host(host) && port.parse::<u16>().is_ok()) {
-        let cause = format!("`{address}` is not a host and port, such as 127.0.0.1:9559");
-        faults.add(switch.key("address"), cause);
-    }
-    if config.switch.election_id == 0 {
-        faults.add(switch.key("election-id"), "election-id must not be 0");
-    }
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -22,5 +22,7 @@ macro_rules! on_both_switches {
     };
 }
 
+mod foreign;
 mod recovery;
 mod server;
+mod tls;

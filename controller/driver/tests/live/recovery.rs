@@ -2,7 +2,7 @@
 
 use std::net::Ipv4Addr;
 
-use mvpn_driver::{Driver, Event, Options, Program, Status, Switch};
+use mvpn_driver::{Driver, Event, ForeignPipeline, Options, Program, Status, Switch};
 use mvpn_p4runtime::{MeterConfig, MeterUnit, Record, Role, Schema, Session};
 use mvpn_router::{Attachment, Change, FlowId, Incoming, Intent, InterfaceId, Subject, VrfId};
 use mvpn_wire::MacAddr;
@@ -49,7 +49,8 @@ fn status(switch: &Switch, number: u32) -> Option<Status> {
 
 /// With three interfaces, which take nine entries.
 pub(crate) fn start(options: Options) -> (Switch, Receiver<Event>) {
-    let (switch, events) = Switch::start(options, Program::v1model().unwrap()).unwrap();
+    let program = Program::v1model().unwrap();
+    let (switch, events) = Switch::start(options, program, ForeignPipeline::Refuse);
     switch.submit((1..=3).map(|port| {
         let attachment = Attachment {
             port: port.into(),
@@ -71,9 +72,7 @@ async fn contents(server: &Server) -> Vec<Record> {
     let (session, _) = Session::connect(&Options::new(&server.address, 1, 1))
         .await
         .unwrap();
-    let queries = Driver::new(&Program::v1model().unwrap())
-        .unwrap()
-        .contents_queries();
+    let queries = Driver::new(&Program::v1model().unwrap()).contents_queries();
     session.client().read_all(queries).await.unwrap()
 }
 

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::process::Stdio;
 use std::time::Duration;
 
+use mvpn_driver::Switch;
 use tokio::net::{TcpSocket, TcpStream};
 use tokio::process::{Child, Command};
 
@@ -69,4 +70,11 @@ pub(crate) async fn eventually(holds: impl Fn() -> bool) {
     while !holds() {
         checks.tick().await;
     }
+}
+
+/// Why the driver cannot use its switch, once it has tried.
+pub(crate) async fn failure(switch: &Switch) -> String {
+    eventually(|| switch.health().last_error.is_some()).await;
+    assert!(!switch.health().connected);
+    switch.health().last_error.unwrap()
 }

@@ -106,6 +106,7 @@ columns!(v1::Drop, |row| {
 
 columns!(v1::Switch, |row| {
     "SWITCH" => row.address,
+    "TARGET" => row.target,
     "CONNECTED" => yes_no(row.connected),
     "INSTALLED" => row.installed,
     "PENDING" => row.pending,

@@ -187,6 +187,7 @@ impl Management for Service {
         let health = self.switch.health();
         Ok(Response::new(v1::Switch {
             address: self.config.switch.address.clone(),
+            target: self.config.switch.target.to_string(),
             connected: health.connected,
             last_error: health.last_error,
             installed: health.totals.installed as u64,

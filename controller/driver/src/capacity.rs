@@ -1,0 +1,107 @@
+//! How much a pipeline holds, from the sizes of its tables and the widths of its ids.
+
+use mvpn_config::Config;
+use mvpn_router::Limits;
+
+use crate::Program;
+use crate::entries::POLICERS_PER_VRF;
+use crate::pipeline::Pipeline;
+use crate::profile::{Profile, Server};
+
+/// The most of each thing that a switch can hold. Ids of each kind run from 1 to that number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Capacity {
+    /// VRFs, beside the provider's own table.
+    pub vrfs: u16,
+    /// Interfaces of all tables.
+    pub interfaces: u16,
+    /// Gateways and connected hosts.
+    pub next_hops: u16,
+    /// Default MDTs and tunnels to other PEs.
+    pub tunnels: u16,
+    /// Distinct sets of outgoing interfaces.
+    pub interface_sets: u16,
+    /// Replication groups.
+    pub groups: u16,
+    /// Unicast routes of all tables.
+    pub routes: usize,
+}
+
+impl Capacity {
+    pub(crate) fn new(pipeline: &Pipeline, profile: &Profile) -> Self {
+        let limit = |fields: &[&str], sizes: &[usize]| {
+            let sizes = sizes.iter().filter_map(|&size| size.try_into().ok());
+            sizes.fold(pipeline.last_id(fields), u16::min)
+        };
+        let nameable = usize::from(pipeline.last_id(&["policer"])) + 1;
+        let policers = pipeline.punt_meter.size().min(nameable);
+        let policed_tables = usize::min(
+            policers / usize::from(POLICERS_PER_VRF),
+            pipeline.punt_policer.size() / pipeline.punt_reasons.len(),
+        );
+        let vrfs = [policed_tables.saturating_sub(1), pipeline.vpn_label.size()];
+        let interfaces = [
+            pipeline.ingress_interface.size(),
+            pipeline.router_mac.size(),
+            pipeline.egress_interface.size(),
+        ];
+        let tunnels = [pipeline.tunnel.size(), pipeline.encapsulation.size()];
+        let groups = [pipeline.replication.size(), profile.last_group_id.into()];
+        Self {
+            vrfs: limit(&["vrf"], &vrfs),
+            interfaces: limit(&["interface", "rpf"], &interfaces),
+            next_hops: limit(&["next_hop"], &[pipeline.next_hop.size()]),
+            tunnels: limit(&["tunnel"], &tunnels),
+            interface_sets: limit(&["core_set", "site_set"], &[]),
+            groups: limit(&["group"], &groups),
+            routes: pipeline.unicast_route.size(),
+        }
+    }
+}
+
+impl From<Capacity> for Limits {
+    fn from(capacity: Capacity) -> Self {
+        let next_hops = capacity.next_hops.into();
+        Self { next_hops }
+    }
+}
+
+impl Program {
+    /// Everything in `config` that a switch with this program cannot do.
+    pub fn faults_in(&self, config: &Config) -> Vec<String> {
+        let target = config.switch.target;
+        let mut faults = Vec::new();
+        if self.profile.server != Server::Bmv2 && config.switch.device_id == 0 {
+            faults.push(format!("on {target}, device-id must not be 0"));
+        }
+        for interface in &config.interfaces {
+            if let Err(fault) = self.profile.check_port(interface.port) {
+                let name = &interface.name;
+                faults.push(format!("interface {name}: on {target}, {fault}"));
+            }
+        }
+
+        let room = self.capacity();
+        let mdts = config.vrfs.iter().filter(|vrf| vrf.mdt.is_some()).count();
+        // The router's address, and each interface's subnet and address.
+        let routes = 1 + 2 * config.interfaces.len() + config.routes.len();
+        let needs = [
+            ("VRFs", config.vrfs.len(), room.vrfs.into()),
+            (
+                "interfaces",
+                config.interfaces.len(),
+                room.interfaces.into(),
+            ),
+            ("Default MDTs", mdts, room.tunnels.into()),
+            ("static, connected and local routes", routes, room.routes),
+        ];
+        for (what, needed, room) in needs {
+            if needed > room {
+                faults.push(format!(
+                    "there are {needed} {what}; the {target} pipeline holds {room}"
+                ));
+            }
+        }
+        faults
+    }
+}

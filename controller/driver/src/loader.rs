@@ -1,0 +1,127 @@
+//! Gets our pipeline into a switch, unless the switch belongs to another program.
+
+use std::hash::{BuildHasher, RandomState};
+use std::time::{Duration, SystemTime};
+
+use mvpn_p4runtime::{Client, Running};
+
+use crate::profile::Server;
+use crate::{Error, Program, stratum};
+
+/// What every build of the pipeline calls itself in P4Info.
+const PROGRAM_NAME: &str = "p4mvpn";
+
+/// What to do with a switch that runs a pipeline other than a build of this one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ForeignPipeline {
+    /// Leave the switch alone, and report how its pipeline differs.
+    Refuse,
+    /// Take the switch over.
+    Replace,
+}
+
+pub(crate) struct Loader {
+    program: Program,
+    foreign: ForeignPipeline,
+    /// Marks a pipeline as loaded by this very process.
+    cookie: u64,
+}
+
+impl Loader {
+    pub(crate) fn new(program: Program, foreign: ForeignPipeline) -> Self {
+        let cookie = RandomState::new().hash_one(SystemTime::now());
+        Self {
+            program,
+            foreign,
+            cookie,
+        }
+    }
+
+    /// Fails if the switch's pipeline is not ours to replace.
+    pub(crate) fn admit(&self, running: Option<&Running>) -> Result<(), Error> {
+        let Some(Running { schema, .. }) = running else {
+            return Ok(());
+        };
+        let name = schema.name();
+        if name == PROGRAM_NAME || self.is_ours(running) || self.foreign == ForeignPipeline::Replace
+        {
+            return Ok(());
+        }
+        let differences = schema.differences_from(&self.program.schema);
+        let differences = differences.map_or("only its name differs".to_owned(), |d| d.to_string());
+        Err(Error::ForeignPipeline { name, differences })
+    }
+
+    /// Returns whether it had to load the pipeline. Another process gives the same ids other
+    /// meanings, and mending its entries one by one could mix two VPNs, so its pipeline is replaced.
+    pub(crate) async fn ensure_loaded(&self, client: &Client) -> Result<bool, Error> {
+        let mut running = client.running().await?;
+        let must_load = !self.is_ours(running.as_ref());
+        if must_load {
+            self.admit(running.as_ref())?;
+            self.load(client).await?;
+            running = client.running().await?;
+        }
+        self.verify(running.as_ref())?;
+        Ok(must_load)
+    }
+
+    pub(crate) fn reload_delay(&self) -> Duration {
+        self.program.profile.reload_delay
+    }
+
+    fn is_ours(&self, running: Option<&Running>) -> bool {
+        running.is_some_and(|running| running.cookie == Some(self.cookie))
+    }
+
+    async fn load(&self, client: &Client) -> Result<(), Error> {
+        let program = &self.program;
+        // Stratum resets the whole chip, and cannot even list a group whose port it does not know.
+        if program.profile.server == Server::Bmv2 {
+            client.delete_groups().await?;
+        }
+        let loaded = client.set_pipeline(&program.schema, &program.device_config, self.cookie);
+        loaded.await.map_err(|error| {
+            let answer = error.to_string();
+            Error::NotLoaded(format!("{answer}{}", stratum::advice(&answer)))
+        })
+    }
+
+    fn verify(&self, running: Option<&Running>) -> Result<(), Error> {
+        let differences = running.map(|it| it.schema.differences_from(&self.program.schema));
+        Err(Error::NotLoaded(match differences {
+            None => "the switch reports no pipeline".to_owned(),
+            Some(Some(differences)) => format!("the switch reports another: {differences}"),
+            Some(None) if self.is_ours(running) => return Ok(()),
+            Some(None) => "the switch does not report its cookie".to_owned(),
+        }))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_switch_must_report_what_it_was_given() {
+        let loader = Loader::new(Program::v1model().unwrap(), ForeignPipeline::Replace);
+        let fault = |running: Option<&Running>| loader.verify(running).unwrap_err().to_string();
+        let mut running = Running {
+            schema: loader.program.schema.clone(),
+            cookie: None,
+        };
+        assert!(fault(None).ends_with("reports no pipeline"));
+        assert!(fault(Some(&running)).ends_with("does not report its cookie"));
+        running.cookie = Some(loader.cookie);
+        loader.verify(Some(&running)).unwrap();
+
+        let mut p4info = running.schema.p4info().clone();
+        p4info.tables[0].match_fields.remove(0);
+        running.schema = p4info.into();
+        let fault = fault(Some(&running));
+        assert!(
+            fault.ends_with("it lacks field port of table ingress_interface"),
+            "{fault}"
+        );
+    }
+}
