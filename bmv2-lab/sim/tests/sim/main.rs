@@ -10,3 +10,4 @@ mod network;
 mod node;
 mod scenario;
 mod switch;
+mod validator;

@@ -8,12 +8,12 @@ use crate::network::Network;
 use crate::node::Node;
 use crate::scenario::DEFAULT_MDT;
 
-const GROUP: Ipv4Addr = Ipv4Addr::new(232, 1, 1, 1);
+pub(super) const GROUP: Ipv4Addr = Ipv4Addr::new(232, 1, 1, 1);
 const PES: [&str; 3] = ["pe1", "pe2", "pe3"];
 const NOBODY: [&str; 0] = [];
 
 /// Red has receivers behind pe2 and pe3, and blue, with the same source and group, behind pe2.
-fn with_receivers(seed: u64) -> Network {
+pub(super) fn with_receivers(seed: u64) -> Network {
     let mut network = Network::start(DEFAULT_MDT, seed);
     // Far less than a hello period: nothing may depend on a periodic message.
     network.run_for(1.0);

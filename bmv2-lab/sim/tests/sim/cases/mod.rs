@@ -1,5 +1,7 @@
 mod bad_input;
 mod bud_node;
+mod capacity;
 mod default_mdt;
 mod driver;
 mod import;
+mod tofino;

@@ -1,0 +1,104 @@
+//! The driver under a P4Info whose tables are small and whose ids are narrow.
+
+use std::net::Ipv4Addr;
+
+use mvpn_config::{Config, Target};
+use mvpn_driver::{Driver, Program, Status};
+use mvpn_p4runtime::proto::config::{P4Info, Table};
+use mvpn_p4runtime::{Code, Schema, WriteError};
+use mvpn_router::{Change, Intent, InterfaceId, NextHop, RouteAction, Subject, VrfId};
+
+use crate::switch::{P4INFO, Switch, empty_device};
+
+pub(super) fn table<'a>(p4info: &'a mut P4Info, alias: &str) -> &'a mut Table {
+    let mut tables = p4info.tables.iter_mut();
+    let table = tables.find(|it| it.preamble.as_ref().unwrap().alias == alias);
+    table.unwrap()
+}
+
+fn program(shrink: impl FnOnce(&mut P4Info)) -> Program {
+    let mut p4info = Schema::decode(P4INFO).unwrap().p4info().clone();
+    shrink(&mut p4info);
+    Program::new(Target::Bmv2, p4info.into(), Vec::new().into()).unwrap()
+}
+
+/// Its device has the full sizes, so only the driver can refuse.
+fn switch(shrink: impl FnOnce(&mut P4Info)) -> Switch {
+    let (driver, device) = (Driver::new(&program(shrink)), empty_device());
+    Switch { driver, device }
+}
+
+fn host(number: u8) -> Ipv4Addr {
+    Ipv4Addr::new(10, 0, 0, number)
+}
+
+fn route(number: u8, action: RouteAction) -> Change {
+    Change::Set(Intent::Route(VrfId(1), host(number).into(), action))
+}
+
+fn subject(number: u8) -> Subject {
+    Subject::Route(VrfId(1), host(number).into())
+}
+
+#[test]
+fn a_full_table_is_not_written_to_until_an_entry_has_left_it() {
+    let mut switch = switch(|p4info| table(p4info, "unicast_route").size = 2);
+    (1..=3).for_each(|number| switch.driver.submit(route(number, RouteAction::Glean)));
+    assert_eq!(switch.converge(), 2);
+    let full = Status::Refused("table unicast_route is full, with 2 entries".to_owned());
+    assert_eq!(switch.driver.status(subject(3)), Some(full));
+
+    switch.reconnect();
+    switch.driver.submit(route(1, RouteAction::Discard));
+    assert_eq!(switch.converge(), 1, "a change needs no room");
+
+    switch.driver.submit(Change::Remove(subject(2)));
+    switch.converge();
+    switch.driver.retry();
+    assert_eq!(switch.converge(), 1);
+    assert_eq!(switch.driver.status(subject(3)), Some(Status::Installed));
+}
+
+#[test]
+fn an_insert_that_the_switch_refuses_takes_no_room() {
+    let mut switch = switch(|p4info| table(p4info, "unicast_route").size = 1);
+    switch.driver.submit(route(1, RouteAction::Glean));
+    switch.driver.poll_updates().unwrap();
+    let (code, message) = (Code::ResourceExhausted, String::new());
+    let refusal = Err(WriteError::Rejected { code, message });
+    switch.driver.handle_outcomes(vec![refusal]).unwrap();
+    switch.driver.retry();
+    assert_eq!(switch.converge(), 1);
+}
+
+#[test]
+fn ids_end_where_their_narrowest_field_does() {
+    let mut switch = switch(|p4info| table(p4info, "next_hop").match_fields[0].bitwidth = 2);
+    for number in 1..=4 {
+        let (interface, address) = (InterfaceId(1), host(number));
+        let forward = RouteAction::Forward(NextHop { interface, address });
+        switch.driver.submit(route(number, forward));
+    }
+    assert_eq!(switch.converge(), 3);
+    let exhausted = Status::Refused("no next hop id is free".to_owned());
+    assert_eq!(switch.driver.status(subject(4)), Some(exhausted));
+}
+
+#[test]
+fn a_configuration_is_checked_against_sizes_and_widths() {
+    let example = include_bytes!("../../../../../examples/pe.toml");
+    let config = Config::parse("pe.toml", example).unwrap();
+    let small = program(|p4info| {
+        table(p4info, "customer_sg").match_fields[0].bitwidth = 1;
+        table(p4info, "router_mac").size = 2;
+        table(p4info, "encapsulation").size = 1;
+    });
+    assert_eq!(
+        small.faults_in(&config),
+        [
+            "there are 2 VRFs; the bmv2 pipeline holds 1",
+            "there are 3 interfaces; the bmv2 pipeline holds 2",
+            "there are 2 Default MDTs; the bmv2 pipeline holds 1",
+        ]
+    );
+}

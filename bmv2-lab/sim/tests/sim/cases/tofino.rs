@@ -1,0 +1,172 @@
+//! The `default-mdt` scenario under the Tofino profiles, judged by the Tofino compiler's P4Info.
+
+use std::collections::BTreeSet;
+
+use mvpn_config::Target;
+use mvpn_driver::{Driver, Program};
+use mvpn_p4runtime::proto::config::match_field::{Match, MatchType};
+use mvpn_p4runtime::proto::config::{P4Info, Table, action_ref::Scope};
+use mvpn_p4runtime::proto::v1::field_match::FieldMatchType;
+use mvpn_p4runtime::proto::v1::{entity::Entity, update::Type};
+use mvpn_p4runtime::{MulticastGroup, PacketOut, Replica, Schema, Update};
+
+use super::default_mdt::{GROUP, with_receivers};
+use crate::network::Network;
+use crate::node::{Node, Request};
+use crate::validator::{Validator, Verdict};
+
+const TOFINO1: &[u8] = include_bytes!("../../../../../p4/generated/tofino1/p4info.bin");
+const TOFINO2: &[u8] = include_bytes!("../../../../../p4/generated/tofino2/p4info.bin");
+
+/// With receivers joined and hosts resolved, and after one receiver has left.
+fn scenario() -> Network {
+    let mut network = with_receivers(1);
+    let address = network.hosts["red3"].address();
+    for (sender, receiver) in [("red1", "red3"), ("blue1", "blue3")] {
+        network.send(sender, address);
+        network.run_for(0.001);
+        assert_eq!(network.send(sender, address), [receiver]);
+    }
+    network.leave("red2", "red1", GROUP);
+    network.run_for(6.0);
+    assert_eq!(network.send("red1", GROUP), ["red3"]);
+    network
+}
+
+/// All that a router would have sent to a switch, and a validator that has seen none of it.
+#[derive(Clone)]
+struct Transcript {
+    updates: Vec<Update>,
+    packets: Vec<PacketOut>,
+    validator: Validator,
+}
+
+impl Transcript {
+    fn of(node: &Node, target: Target, p4info: &[u8]) -> Self {
+        let schema = Schema::decode(p4info).unwrap();
+        let ports = node.config.interfaces.iter().map(|link| link.port);
+        let validator = Validator::new(schema.p4info().clone(), ports);
+        let program = Program::new(target, schema, Vec::new().into()).unwrap();
+        assert_eq!(program.faults_in(&node.config), [""; 0]);
+
+        let mut driver = Driver::new(&program);
+        let (mut updates, mut packets) = (Vec::new(), Vec::new());
+        for request in node.history.iter().cloned() {
+            match request {
+                Request::Round(changes) => changes.into_iter().for_each(|it| driver.submit(it)),
+                Request::Packet(packet) => packets.push(driver.packet_out(packet).unwrap()),
+            }
+            while let Some(batch) = driver.poll_updates() {
+                driver.handle_outcomes(vec![Ok(()); batch.len()]).unwrap();
+                updates.extend(batch);
+            }
+        }
+        assert_eq!(driver.totals(), node.switch.driver.totals());
+        Self {
+            updates,
+            packets,
+            validator,
+        }
+    }
+
+    fn validate(&mut self) -> Verdict {
+        let judge = &mut self.validator;
+        self.updates.iter().try_for_each(|it| judge.write(it))?;
+        self.packets.iter().try_for_each(|it| judge.packet_out(it))
+    }
+
+    fn p4info(&mut self) -> &mut P4Info {
+        &mut self.validator.p4info
+    }
+
+    fn table(&mut self, alias: &str) -> &mut Table {
+        super::capacity::table(self.p4info(), alias)
+    }
+
+    fn first_key_bytes(&mut self) -> &mut Vec<u8> {
+        let bytes = self.updates.iter_mut().find_map(|update| {
+            let Entity::TableEntry(entry) = update.entity.as_mut()?.entity.as_mut()? else {
+                return None;
+            };
+            match entry.r#match[0].field_match_type.as_mut()? {
+                FieldMatchType::Exact(exact) => Some(&mut exact.value),
+                _ => None,
+            }
+        });
+        bytes.unwrap()
+    }
+
+    fn add_group(&mut self, id: u32, port: u32, instance: u32) {
+        let replicas = [Replica { port, instance }].into();
+        self.updates.push(MulticastGroup { id, replicas }.insert());
+    }
+}
+
+#[test]
+fn every_request_of_the_scenario_is_valid_on_both_chips() {
+    let network = scenario();
+    for (target, p4info) in [(Target::Tofino1, TOFINO1), (Target::Tofino2, TOFINO2)] {
+        let (mut tables, mut changes) = (BTreeSet::new(), BTreeSet::new());
+        for (name, node) in &network.nodes {
+            let mut transcript = Transcript::of(node, target, p4info);
+            assert_eq!(transcript.validate(), Ok(()), "{name} on {target}");
+            assert!(!transcript.packets.is_empty());
+
+            // As much is left as in the switch that carried the scenario's packets.
+            let Validator {
+                entries, groups, ..
+            } = transcript.validator;
+            let held = entries.values().map(BTreeSet::len).sum::<usize>() + groups.len();
+            assert_eq!(held, node.switch.contents().len(), "{name} on {target}");
+            tables.extend(entries.into_keys());
+            changes.extend(transcript.updates.iter().map(Update::r#type));
+        }
+        // One query is for the groups, and each of the others for a table that the driver writes.
+        let queries = network.nodes["pe1"].switch.driver.contents_queries();
+        assert_eq!(tables.len(), queries.len() - 1, "{tables:?}");
+        assert_eq!(changes, [Type::Insert, Type::Modify, Type::Delete].into());
+    }
+}
+
+#[test]
+fn the_validator_refuses_requests_that_were_encoded_for_bmv2() {
+    let network = scenario();
+    let v1model = include_bytes!("../../../../../p4/generated/v1model/p4info.bin");
+    let mut transcript = Transcript::of(&network.nodes["pe1"], Target::Bmv2, v1model);
+    *transcript.p4info() = Schema::decode(TOFINO1).unwrap().p4info().clone();
+    // The first group holds bmv2's CPU port.
+    assert_eq!(transcript.validate(), Err("unknown port"));
+}
+
+#[test]
+fn the_validator_finds_each_kind_of_fault() {
+    type Damage = fn(&mut Transcript);
+    const LPM: Match = Match::MatchType(MatchType::Lpm as i32);
+    #[rustfmt::skip]
+    let cases: &[(&str, Damage)] = &[
+        ("table id", |it| it.table("tunnel").preamble.as_mut().unwrap().id += 1),
+        ("const table", |it| it.table("tunnel").is_const_table = true),
+        ("table size", |it| it.table("unicast_route").size = 3),
+        ("field id", |it| it.table("customer_sg").match_fields[2].id = 9),
+        ("match kind", |it| it.table("customer_sg").match_fields[1].r#match = Some(LPM)),
+        ("width", |it| it.table("provider_sg").match_fields[1].bitwidth = 31),
+        ("canonical bytes", |it| it.first_key_bytes().insert(0, 0)),
+        ("action id", |it| it.table("next_hop").action_refs.clear()),
+        ("action scope", |it| it.table("next_hop").action_refs[0].set_scope(Scope::DefaultOnly)),
+        ("parameter count", |it| it.p4info().actions.iter_mut().for_each(|a| a.params.clear())),
+        ("meter index", |it| it.p4info().meters[0].size = 8),
+        ("group id", |it| it.add_group(0x1_0000, 1, 1)),
+        ("replica id", |it| it.add_group(999, 1, 0x1_0000)),
+        ("unknown port", |it| it.add_group(999, 99, 1)),
+        ("already exists", |it| it.updates.extend_from_within(..)),
+        ("metadata count", |it| _ = it.packets[0].metadata.pop()),
+        ("metadata id", |it| it.packets[0].metadata[0].metadata_id = 9),
+        ("frame length", |it| it.packets[0].payload.truncate(42)),
+    ];
+    let sound = Transcript::of(&scenario().nodes["pe1"], Target::Tofino1, TOFINO1);
+    for &(rule, damage) in cases {
+        let mut transcript = sound.clone();
+        damage(&mut transcript);
+        assert_eq!(transcript.validate(), Err(rule));
+    }
+}
