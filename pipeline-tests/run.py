@@ -13,11 +13,19 @@ from pathlib import Path
 
 from harness import RunError, sandbox
 from harness.suite import ROOT, run_ptf
-from harness.target import Target, read_port_map
+from harness.target import Target, Tls, read_port_map
 
 DEFAULT_SEED = 6037
 VENV = ROOT.parent / ".venv"
 RUNNING_SWITCH_OPTIONS = ("device_id", "p4info", "device_config", "port_map", "cpu_port")
+# Each option, and one that it needs.
+TLS_OPTIONS = (
+    ("tls_ca", "address"),
+    ("tls_server_name", "tls_ca"),
+    ("tls_certificate", "tls_ca"),
+    ("tls_certificate", "tls_key"),
+    ("tls_key", "tls_certificate"),
+)
 
 
 def number(text: str) -> int:
@@ -52,18 +60,26 @@ def parse_arguments() -> argparse.Namespace:
     )
     running.add_argument("--cpu-port", type=number, metavar="N", help="its id in a replica")
     running.add_argument("--election-id", type=number, metavar="N", default=1)
+    running.add_argument("--tls-ca", metavar="FILE", help="use TLS, and trust only this CA")
+    running.add_argument("--tls-certificate", metavar="FILE", help="ours, for mutual TLS")
+    running.add_argument("--tls-key", metavar="FILE")
+    running.add_argument("--tls-server-name", metavar="NAME", help="if not the address's host")
 
     arguments = parser.parse_intermixed_args()
     for name in RUNNING_SWITCH_OPTIONS:
         if (getattr(arguments, name) is None) != (arguments.address is None):
             parser.error(f"--address and --{name.replace('_', '-')} go together")
+    for name, needed in TLS_OPTIONS:
+        if getattr(arguments, name) is not None and not getattr(arguments, needed):
+            parser.error(f"--{name} needs --{needed}".replace("_", "-"))
     return arguments
 
 
 def running_switch(arguments: argparse.Namespace) -> Target:
     ports = read_port_map(arguments.port_map)
-    for path in (arguments.p4info, arguments.device_config):
-        if not path.is_file():
+    tls_files = (arguments.tls_ca, arguments.tls_certificate, arguments.tls_key)
+    for path in (arguments.p4info, arguments.device_config, *tls_files):
+        if path is not None and not Path(path).is_file():
             raise RunError(f"{path} is not a file")
     for port in ports:
         try:
@@ -79,6 +95,7 @@ def running_switch(arguments: argparse.Namespace) -> Target:
         str(arguments.device_config),
         arguments.cpu_port,
         ports,
+        Tls(*tls_files, arguments.tls_server_name) if arguments.tls_ca else None,
     )
 
 

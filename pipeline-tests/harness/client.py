@@ -3,6 +3,7 @@
 import queue
 import threading
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 import grpc
@@ -32,8 +33,7 @@ class Client:
         self._address = target.address
         self._device_id = target.device_id
         self._election_id = p4rt.Uint128(low=target.election_id)
-        channel = grpc.insecure_channel(target.address, _CHANNEL_OPTIONS)
-        self._stub = p4runtime_pb2_grpc.P4RuntimeStub(channel)
+        self._stub = p4runtime_pb2_grpc.P4RuntimeStub(_channel(target))
         self._outgoing: queue.Queue[Message] = queue.Queue()
         self._incoming: queue.Queue[Message | RunError] = queue.Queue()
         threading.Thread(target=self._run_stream, daemon=True).start()
@@ -121,6 +121,18 @@ class Client:
         if error.code() in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.DEADLINE_EXCEEDED):
             raise RunError(f"lost {self._address}: {_explain(error)}")
         return error.code().name
+
+
+def _channel(target: Target) -> grpc.Channel:
+    tls = target.tls
+    if tls is None:
+        return grpc.insecure_channel(target.address, _CHANNEL_OPTIONS)
+    files = (
+        Path(path).read_bytes() if path else None for path in (tls.ca, tls.key, tls.certificate)
+    )
+    name = [("grpc.ssl_target_name_override", tls.server_name)] if tls.server_name else []
+    credentials = grpc.ssl_channel_credentials(*files)
+    return grpc.secure_channel(target.address, credentials, [*_CHANNEL_OPTIONS, *name])
 
 
 def _explain(error: grpc.RpcError) -> str:

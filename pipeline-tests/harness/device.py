@@ -85,17 +85,17 @@ class Device:
             for stage in ("ingress", "egress")
         }
         queries = [p4rt.Entity(counter_entry={"counter_id": counter}) for counter in stages]
+        # Stratum reads a whole table's direct counters only along with its entries.
         queries += [
-            p4rt.Entity(direct_counter_entry={"table_entry": {"table_id": c.direct_table_id}})
+            p4rt.Entity(table_entry={"table_id": c.direct_table_id, "counter_data": {}})
             for c in p4info.direct_counters
         ]
         totals = Outcome()
         for entity in self.client.read(queries):
-            if entity.HasField("direct_counter_entry"):
-                counter = entity.direct_counter_entry
-                name = self.counter_name(counter.table_entry)
-                totals.packets[name] = counter.data.packet_count
-                totals.octets[name] = counter.data.byte_count
+            if entity.HasField("table_entry"):
+                name = self.counter_name(entity.table_entry)
+                totals.packets[name] = entity.table_entry.counter_data.packet_count
+                totals.octets[name] = entity.table_entry.counter_data.byte_count
             elif count := entity.counter_entry.data.packet_count:
                 index = entity.counter_entry.index.index
                 stage = stages[entity.counter_entry.counter_id]

@@ -32,7 +32,7 @@ class Evidence:
                     self.actions.add((table, action))
 
     def missing_tables(self, schema: Schema) -> list[str]:
-        return sorted(set(map(short_name, schema.p4info.tables)) - self.tables)
+        return sorted(set(map(short_name, schema.tables())) - self.tables)
 
     def missing_actions(self, schema: Schema) -> list[tuple[str, str]]:
         """Of those that a controller can write."""

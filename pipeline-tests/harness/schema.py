@@ -78,8 +78,12 @@ class Schema:
             raise LookupError(f"P4Info has {len(found)} {kind} named {name}")
         return found[0]
 
+    def tables(self) -> list[Message]:
+        """Without those that only hold room on a chip."""
+        return [t for t in self.p4info.tables if not short_name(t).startswith("reserved_")]
+
     def writable_tables(self) -> list[Message]:
-        return [table for table in self.p4info.tables if not table.is_const_table]
+        return [table for table in self.tables() if not table.is_const_table]
 
     def entry_actions(self, table: Message) -> list[Message]:
         """The actions that an entry of the table may have."""

@@ -18,6 +18,16 @@ class Port:
 
 
 @dataclass(frozen=True)
+class Tls:
+    """The paths of PEM files, and the name in the switch's certificate."""
+
+    ca: str
+    certificate: str | None
+    key: str | None
+    server_name: str | None
+
+
+@dataclass(frozen=True)
 class Target:
     address: str
     device_id: int
@@ -26,6 +36,7 @@ class Target:
     device_config: str
     cpu_port: int
     ports: tuple[Port, ...]
+    tls: Tls | None = None
 
 
 def read_port_map(path: Path) -> tuple[Port, ...]:
@@ -55,7 +66,9 @@ def to_json(targets: list[Target]) -> str:
 
 
 def from_json(text: str) -> list[Target]:
-    return [
-        Target(**{**fields, "ports": tuple(Port(**port) for port in fields["ports"])})
-        for fields in json.loads(text)
-    ]
+    targets = []
+    for fields in json.loads(text):
+        fields["ports"] = tuple(Port(**port) for port in fields["ports"])
+        fields["tls"] = fields["tls"] and Tls(**fields["tls"])
+        targets.append(Target(**fields))
+    return targets
