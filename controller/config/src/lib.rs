@@ -5,6 +5,7 @@
 
 mod error;
 mod model;
+mod multicast;
 mod parse;
 mod switch;
 mod timers;
@@ -13,8 +14,11 @@ mod values;
 
 pub use error::ConfigError;
 pub use model::{
-    Bgp, Config, ConnectorForm, Family, Interface, Management, Mdt, Neighbor, Router, StaticRoute,
-    Vrf,
+    Bgp, Config, ConnectorForm, Family, Interface, Management, Mdt, MdtTree, Neighbor, Router,
+    StaticRoute, Vrf,
+};
+pub use multicast::{
+    AutoRp, BsrCandidate, Multicast, Rp, RpCandidate, SptSwitchover, SsmMap, StaticJoin,
 };
 pub use parse::MAX_FILE_BYTES;
 pub use switch::{Switch, Target, Tls};

@@ -9,6 +9,7 @@ use mvpn_wire::bgp::{RouteDistinguisher, RouteTarget};
 use mvpn_wire::{MacAddr, PGroup};
 use serde::Deserialize;
 
+use crate::multicast::{Multicast, StaticJoin};
 use crate::switch::Switch;
 use crate::timers::{Igmp, Pim};
 use crate::values;
@@ -37,6 +38,9 @@ pub struct Config {
     /// Static routes, global and per VRF.
     #[serde(default, rename = "route")]
     pub routes: Vec<StaticRoute>,
+    /// Multicast in the global table.
+    #[serde(default)]
+    pub multicast: Multicast,
     /// PIM timers.
     #[serde(default)]
     pub pim: Pim,
@@ -89,6 +93,11 @@ pub struct Vrf {
     pub export: Vec<RouteTarget>,
     /// Its multicast domain. Without one, multicast stays among this router's own sites.
     pub mdt: Option<Mdt>,
+    /// Its own multicast: the customer's RPs and ranges.
+    #[serde(default)]
+    pub multicast: Multicast,
+    /// The Linux network namespace in which its interfaces appear, for a routing daemon.
+    pub namespace: Option<String>,
 }
 
 /// A VRF's multicast domain (draft-rosen-vpn-mcast-07 section 4).
@@ -102,6 +111,20 @@ pub struct Mdt {
     /// Whether the MDT-SAFI route carries the VRF's export targets.
     #[serde(default = "values::yes")]
     pub route_targets: bool,
+    /// How the provider builds it.
+    #[serde(default)]
+    pub tree: MdtTree,
+}
+
+/// The kinds of Default MDT (draft-rosen-vpn-mcast-07 section 5.4).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum MdtTree {
+    /// A source tree from each PE that MDT-SAFI tells of.
+    #[default]
+    Source,
+    /// The group's shared tree, sparse or bidirectional as its RP is. Hellos tell of the PEs.
+    Shared,
 }
 
 /// A port, or one VLAN of it.
@@ -139,6 +162,17 @@ pub struct Interface {
     /// The IGMP version of the queries sent here.
     #[serde(default = "values::byte::<3>")]
     pub igmp_version: u8,
+    /// What is forwarded here whether or not a host asks.
+    #[serde(default, rename = "static-join")]
+    pub static_joins: Vec<StaticJoin>,
+    /// The groups that cross this interface in neither direction.
+    #[serde(default, deserialize_with = "values::prefixes")]
+    pub boundary: Vec<Ipv4Net>,
+    /// Whether bootstrap messages stop here.
+    #[serde(default)]
+    pub bsr_border: bool,
+    /// The Linux link whose carrier is the port's.
+    pub carrier: Option<String>,
 }
 
 impl Interface {

@@ -26,6 +26,27 @@ pub struct Pim {
     /// Override_Interval.
     #[serde(deserialize_with = "values::seconds")]
     pub override_interval: Duration,
+    /// Keepalive_Period.
+    #[serde(deserialize_with = "values::seconds")]
+    pub keepalive_period: Duration,
+    /// Register_Suppression_Time.
+    #[serde(deserialize_with = "values::seconds")]
+    pub register_suppression_time: Duration,
+    /// Register_Probe_Time.
+    #[serde(deserialize_with = "values::seconds")]
+    pub register_probe_time: Duration,
+    /// Assert_Time.
+    #[serde(deserialize_with = "values::seconds")]
+    pub assert_time: Duration,
+    /// BS_Period of RFC 5059.
+    #[serde(deserialize_with = "values::seconds")]
+    pub bootstrap_interval: Duration,
+    /// C_RP_Adv_Period of RFC 5059.
+    #[serde(deserialize_with = "values::seconds")]
+    pub candidate_rp_interval: Duration,
+    /// The period of Auto-RP's announcements and mappings.
+    #[serde(deserialize_with = "values::seconds")]
+    pub auto_rp_interval: Duration,
 }
 
 impl Default for Pim {
@@ -36,6 +57,13 @@ impl Default for Pim {
             join_prune_interval: Duration::from_secs(60),
             propagation_delay: Duration::from_millis(500),
             override_interval: Duration::from_millis(2500),
+            keepalive_period: Duration::from_secs(210),
+            register_suppression_time: Duration::from_secs(60),
+            register_probe_time: Duration::from_secs(5),
+            assert_time: Duration::from_secs(180),
+            bootstrap_interval: Duration::from_secs(60),
+            candidate_rp_interval: Duration::from_secs(60),
+            auto_rp_interval: Duration::from_secs(60),
         }
     }
 }

@@ -52,6 +52,13 @@ pub(crate) fn prefix<'de, D: Deserializer<'de>>(input: D) -> Result<Ipv4Net, D::
     })
 }
 
+pub(crate) fn prefixes<'de, D: Deserializer<'de>>(input: D) -> Result<Vec<Ipv4Net>, D::Error> {
+    #[derive(Deserialize)]
+    struct Prefix(#[serde(deserialize_with = "prefix")] Ipv4Net);
+    let items = Vec::<Prefix>::deserialize(input)?;
+    Ok(items.into_iter().map(|item| item.0).collect())
+}
+
 pub(crate) fn p_group<'de, D: Deserializer<'de>>(input: D) -> Result<PGroup, D::Error> {
     Ipv4Addr::deserialize(input).map(PGroup)
 }

@@ -86,6 +86,16 @@ fn check_alone(config: &Config, interface: &Interface, place: &Place, faults: &m
     faults.require_name(place.key("name"), &interface.name, LONGEST_NAME);
     faults.require_within(place.key("mtu"), interface.mtu, 576..=9216);
     faults.require_within(place.key("igmp-version"), interface.igmp_version, 1..=3);
+    if interface
+        .carrier
+        .as_ref()
+        .is_some_and(|link| !(1..=LONGEST_NAME).contains(&link.len()))
+    {
+        faults.add(
+            place.key("carrier"),
+            "this cannot be the name of a Linux link",
+        );
+    }
     if let Some(vlan) = interface.vlan {
         faults.require_within(place.key("vlan"), vlan, 1..=4094);
     }

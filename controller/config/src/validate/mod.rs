@@ -2,6 +2,7 @@
 
 mod addressing;
 mod bgp;
+mod multicast;
 mod switch;
 mod timers;
 mod vrfs;
@@ -20,6 +21,7 @@ pub(crate) fn validate(config: &Config) -> Vec<(Place, String)> {
     vrfs::check(config, &mut faults);
     addressing::check(config, &mut faults);
     bgp::check(config, &mut faults);
+    multicast::check(config, &mut faults);
     timers::check(config, &mut faults);
     faults.0
 }
@@ -93,6 +95,15 @@ impl Faults {
         if matches!(address.octets()[0], 0 | 127 | 224..) {
             self.add(place, format!("{address} is not a unicast address"));
         }
+    }
+
+    /// Returns whether it is one.
+    fn require_group(&mut self, place: Place, group: Ipv4Addr) -> bool {
+        let is_routable = group.is_multicast() && group.octets()[..3] != [224, 0, 0];
+        if !is_routable {
+            self.add(place, format!("{group} is not a routable multicast group"));
+        }
+        is_routable
     }
 
     /// Names appear in commands and in Linux, so they are kept plain.

@@ -15,12 +15,25 @@ pub(super) fn check(config: &Config, faults: &mut Faults) {
         ("pim", "join-prune-interval", pim.join_prune_interval, 1.0..=LONGEST_PIM_PERIOD),
         ("pim", "propagation-delay", pim.propagation_delay, 0.05..=32.767),
         ("pim", "override-interval", pim.override_interval, 0.05..=65.535),
+        ("pim", "keepalive-period", pim.keepalive_period, 2.0..=65_535.0),
+        ("pim", "register-suppression-time", pim.register_suppression_time, 1.0..=65_535.0),
+        ("pim", "register-probe-time", pim.register_probe_time, 0.1..=60.0),
+        ("pim", "assert-time", pim.assert_time, 4.0..=65_535.0),
+        ("pim", "bootstrap-interval", pim.bootstrap_interval, 1.0..=LONGEST_PIM_PERIOD),
+        ("pim", "candidate-rp-interval", pim.candidate_rp_interval, 1.0..=LONGEST_PIM_PERIOD),
+        ("pim", "auto-rp-interval", pim.auto_rp_interval, 1.0..=LONGEST_PIM_PERIOD),
         ("igmp", "query-interval", igmp.query_interval, 1.0..=31_744.0),
         ("igmp", "query-response-interval", igmp.query_response_interval, 0.1..=25.5),
         ("igmp", "last-member-query-interval", igmp.last_member_query_interval, 0.1..=25.5),
     ];
     for (table, key, time, range) in ranges {
         faults.require_within(Place::of(table).key(key), time.as_secs_f64(), range);
+    }
+
+    // RFC 7761 section 4.11: the timer is set to half the suppression time, less the probe time.
+    if pim.register_probe_time * 2 >= pim.register_suppression_time {
+        let cause = "register-suppression-time must be more than twice register-probe-time";
+        faults.add(Place::of("pim").key("register-suppression-time"), cause);
     }
 
     let at_igmp = Place::of("igmp");
