@@ -1,7 +1,7 @@
 //! How much a pipeline holds, from the sizes of its tables and the widths of its ids.
 
 use mvpn_config::Config;
-use mvpn_router::Limits;
+use mvpn_intent::Limits;
 
 use crate::Program;
 use crate::entries::POLICERS_PER_VRF;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use mvpn_p4runtime::{Entity, MulticastGroup, Record, Update, WriteError};
-use mvpn_router::{Change, Intent, Subject};
+use mvpn_intent::{Change, Intent, Subject};
 
 use crate::Program;
 use crate::layout::Layout;

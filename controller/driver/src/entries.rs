@@ -4,7 +4,7 @@ use std::net::Ipv4Addr;
 
 use ipnet::Ipv4Net;
 use mvpn_p4runtime::{Action, Match, MeterConfig, ValueError};
-use mvpn_router::{Attachment, FlowId, InterfaceId, PuntReason, TreeId, Tunnel, VrfId};
+use mvpn_intent::{Attachment, FlowId, InterfaceId, PuntReason, TreeId, Tunnel, VrfId};
 use mvpn_wire::{Label, MacAddr};
 
 use crate::ids::NONE;

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use mvpn_p4runtime::{EntryKey, Replica};
-use mvpn_router::{
+use mvpn_intent::{
     FlowId, Incoming, Intent, InterfaceId, NextHop, RouteAction, Subject, Tunnel, TunnelPath,
 };
 

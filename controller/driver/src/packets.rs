@@ -1,7 +1,7 @@
 //! Packet-in and packet-out.
 
 use mvpn_p4runtime::{PacketIn, PacketOut};
-use mvpn_router::{InterfaceId, Punt, Transmit, VrfId};
+use mvpn_intent::{InterfaceId, Punt, Transmit, VrfId};
 use mvpn_wire::MacAddr;
 use mvpn_wire::frame::{Ethernet, ether_type};
 

@@ -5,7 +5,7 @@ use mvpn_p4runtime::{
     ANY_WIDTH, Action, Counter, DirectCounter, Meter, MeterUnit, PacketHeader, Resolver, Schema,
     SchemaError, Table,
 };
-use mvpn_router::PuntReason;
+use mvpn_intent::PuntReason;
 
 /// A target may narrow an id. [`Pipeline::last_id`] tells how far.
 const ID: u32 = ANY_WIDTH;

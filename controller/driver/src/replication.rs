@@ -7,7 +7,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use mvpn_p4runtime::Replica;
-use mvpn_router::VrfId;
+use mvpn_intent::VrfId;
 
 use crate::Capacity;
 use crate::error::PlanError;

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use mvpn_p4runtime::{Client, Counts, Options, Record};
-use mvpn_router::{Change, Punt, Subject, Transmit};
+use mvpn_intent::{Change, Punt, Subject, Transmit};
 use tokio::sync::{Notify, mpsc};
 use tokio::task::AbortHandle;
 

@@ -4,7 +4,6 @@ use std::fmt;
 use std::net::{IpAddr, Ipv4Addr};
 use std::ops::RangeInclusive;
 
-use serde::Serialize;
 
 use crate::Discard;
 
@@ -27,14 +26,7 @@ pub(crate) const HIGHEST: Address = Ipv4Addr::BROADCAST;
 pub(crate) const SSM_RANGE: Prefix = Prefix::new_assert(Ipv4Addr::new(232, 0, 0, 0), 8);
 const LINK_LOCAL_GROUPS: Prefix = Prefix::new_assert(Ipv4Addr::new(224, 0, 0, 0), 24);
 
-/// The owner's name for an interface.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
-pub struct InterfaceId(pub u16);
-
-impl InterfaceId {
-    pub(crate) const MIN: Self = Self(u16::MIN);
-    pub(crate) const MAX: Self = Self(u16::MAX);
-}
+pub use mvpn_wire::InterfaceId;
 
 /// An (S,G). These sort by group, then by source.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]

@@ -104,3 +104,14 @@ impl fmt::Display for PGroup {
         self.0.fmt(out)
     }
 }
+
+/// A router's number for one of its interfaces.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+pub struct InterfaceId(pub u16);
+
+impl InterfaceId {
+    /// The lowest id.
+    pub const MIN: Self = Self(u16::MIN);
+    /// The highest id.
+    pub const MAX: Self = Self(u16::MAX);
+}

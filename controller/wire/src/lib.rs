@@ -12,5 +12,5 @@ pub mod pim;
 mod ids;
 mod reader;
 
-pub use ids::{Label, MacAddr, PGroup, ParseError};
+pub use ids::{InterfaceId, Label, MacAddr, PGroup, ParseError};
 pub use reader::Malformed;

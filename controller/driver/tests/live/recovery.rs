@@ -4,7 +4,7 @@ use std::net::Ipv4Addr;
 
 use mvpn_driver::{Driver, Event, ForeignPipeline, Options, Program, Status, Switch};
 use mvpn_p4runtime::{MeterConfig, MeterUnit, Record, Role, Schema, Session};
-use mvpn_router::{Attachment, Change, FlowId, Incoming, Intent, InterfaceId, Subject, VrfId};
+use mvpn_intent::{Attachment, Change, FlowId, Incoming, Intent, InterfaceId, Subject, VrfId};
 use mvpn_wire::MacAddr;
 use tokio::io::copy_bidirectional;
 use tokio::net::{TcpListener, TcpStream};

@@ -1,6 +1,6 @@
 //! The packets that pass between the router and its switch.
 
-use mvpn_pim::InterfaceId;
+use mvpn_wire::InterfaceId;
 
 use crate::{Tunnel, VrfId};
 
@@ -11,14 +11,18 @@ pub enum PuntReason {
     Arp,
     /// It is IGMP.
     Igmp,
-    /// It is link-local PIM.
+    /// It is link-local PIM, or Auto-RP.
     Pim,
     /// It is for an address of the router, or for another link-local group.
     Host,
     /// It is for a connected host whose MAC address is unknown.
     Glean,
-    /// It is a link-local packet inside a multicast tunnel.
+    /// It is a link-local or Auto-RP packet inside a multicast tunnel.
     Tunnel,
+    /// It is multicast data that has no route, is on the wrong interface, or was sampled.
+    Signal,
+    /// It is multicast data for the RP.
+    Register,
 }
 
 /// A frame from the switch, as it arrived there.
@@ -48,6 +52,13 @@ pub enum Transmit {
     Tunnelled {
         /// The tunnel to enter.
         tunnel: Tunnel,
+        /// From the IPv4 header on.
+        packet: Vec<u8>,
+    },
+    /// A unicast IPv4 packet, which the switch routes as it does data.
+    Routed {
+        /// The table to look it up in.
+        vrf: VrfId,
         /// From the IPv4 header on.
         packet: Vec<u8>,
     },

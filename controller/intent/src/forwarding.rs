@@ -3,8 +3,7 @@
 use std::net::Ipv4Addr;
 
 use ipnet::Ipv4Net;
-use mvpn_pim::InterfaceId;
-use mvpn_wire::{Label, MacAddr, PGroup};
+use mvpn_wire::{InterfaceId, Label, MacAddr, PGroup};
 
 /// A routing table: the provider's own, or one VPN's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -33,22 +32,22 @@ pub enum Tunnel {
     Endpoint(Ipv4Addr),
 }
 
-/// A provider tree that is rooted elsewhere.
+/// An (S,G) or (*,G) of the global table, for packets that arrive on its interfaces.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct TreeId {
-    /// The source.
-    pub root: Ipv4Addr,
+    /// The source, or `None` for all that have no tree of their own.
+    pub root: Option<Ipv4Addr>,
     /// The group.
     pub group: PGroup,
 }
 
-/// A customer's (S,G).
+/// A customer's (S,G) or (*,G).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct FlowId {
     /// The customer.
     pub vrf: VrfId,
-    /// The source.
-    pub source: Ipv4Addr,
+    /// The source, or `None` for all that have no flow of their own.
+    pub source: Option<Ipv4Addr>,
     /// The group.
     pub group: Ipv4Addr,
 }
@@ -90,13 +89,66 @@ pub enum TunnelPath {
     NextHop(NextHop),
 }
 
-/// Where a customer flow must come from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Incoming {
-    /// From a site, and whether other PEs want it: then it enters this tunnel.
-    Site(InterfaceId, Option<Tunnel>),
-    /// From any provider tree that ends in the VRF.
+/// Where a multicast packet enters a routing table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Arrival {
+    /// On one of the table's interfaces.
+    Interface(InterfaceId),
+    /// Out of any provider tree that ends in the VRF.
     Tunnel,
+}
+
+/// Which packets a tree or flow forwards. The others are signalled, as on the wrong interface.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Accept {
+    /// Those that arrive in one place: the RPF check.
+    From(Arrival),
+    /// Those that an [`Intent::Range`] admits. No copy goes back to where a packet came from.
+    /// Only for (*,G).
+    Bidirectional,
+    /// None. This keeps a source's packets from matching the (*,G).
+    Nothing,
+}
+
+/// Whether the router wants a copy of the packets that a tree or flow accepts. Copies are policed,
+/// and that never affects forwarding.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Signal {
+    /// No.
+    None,
+    /// A few, to learn of their sources.
+    Sample,
+    /// All, to send them to the RP.
+    Register,
+}
+
+/// Some groups, as they arrive in one place. The longest prefix decides.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct RangeId {
+    /// The table, which may be the global one.
+    pub vrf: VrfId,
+    /// The place.
+    pub arrival: Arrival,
+    /// The groups.
+    pub groups: Ipv4Net,
+}
+
+/// Where a bidirectional packet goes if its group has no (*,G): towards the RP only.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Upstream {
+    /// Nowhere, as it came from there or the RP is here.
+    None,
+    /// Out of an interface of the table.
+    Interface(InterfaceId),
+    /// Into the VRF's tunnel.
+    Tunnel(Tunnel),
+}
+
+/// The sizes of the switch that the router must keep within by itself.
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    /// Gateways and connected hosts together.
+    pub next_hops: usize,
 }
 
 /// One thing that the switch should do.
@@ -134,22 +186,31 @@ pub enum Intent {
     Tree {
         /// Which.
         id: TreeId,
-        /// The core interface towards the root.
-        incoming: InterfaceId,
-        /// The core interfaces away from it.
+        /// The packets to forward.
+        accept: Accept,
+        /// The core interfaces that want them.
         branches: Vec<InterfaceId>,
         /// The VRF that takes its packets, at a leaf.
         leaf: Option<VrfId>,
+        /// Whether the router does.
+        signal: Signal,
     },
     /// Forward a customer flow.
     Flow {
         /// Which.
         id: FlowId,
-        /// Where it passes the RPF check.
-        incoming: Incoming,
-        /// The site interfaces that want it.
+        /// The packets to forward.
+        accept: Accept,
+        /// The site interfaces that want them.
         sites: Vec<InterfaceId>,
+        /// The tunnel that they enter, if other PEs want them.
+        tunnel: Option<Tunnel>,
+        /// Whether the router does.
+        signal: Signal,
     },
+    /// Admit bidirectional groups, where this router is their designated forwarder or reaches
+    /// their RP. `None` makes a hole in a wider range.
+    Range(RangeId, Option<Upstream>),
 }
 
 /// What an intent is about. A later intent replaces an earlier one with the same subject.
@@ -166,6 +227,7 @@ pub enum Subject {
     Route(VrfId, Ipv4Net),
     Tree(TreeId),
     Flow(FlowId),
+    Range(RangeId),
 }
 
 impl Intent {
@@ -180,6 +242,7 @@ impl Intent {
             Self::Route(vrf, prefix, _) => Subject::Route(vrf, prefix),
             Self::Tree { id, .. } => Subject::Tree(id),
             Self::Flow { id, .. } => Subject::Flow(id),
+            Self::Range(id, _) => Subject::Range(id),
         }
     }
 }
@@ -194,7 +257,8 @@ pub enum Change {
 }
 
 impl Change {
-    pub(crate) fn of(subject: Subject, intent: Option<Intent>) -> Self {
+    /// Sets `intent` or, without one, removes `subject`.
+    pub fn of(subject: Subject, intent: Option<Intent>) -> Self {
         intent.map_or(Self::Remove(subject), Self::Set)
     }
 }
