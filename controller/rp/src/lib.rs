@@ -1,0 +1,1 @@
+//! RP discovery: static, BSR and Auto-RP.
