@@ -59,6 +59,25 @@ pub(super) fn encode_unicast(address: IpAddr, out: &mut Vec<u8>) {
     encode_bare(address, out);
 }
 
+/// An Encoded-Group address in a message that is about one group.
+pub(super) fn decode_group(reader: &mut Reader<'_>) -> Result<IpAddr, Malformed> {
+    let group = Masked::decode(reader, "group address")?;
+    match group.encoding {
+        NATIVE_ENCODING => Ok(group.address),
+        _ => Err(Malformed::Invalid("address encoding type")),
+    }
+}
+
+pub(super) fn encode_group(address: IpAddr, out: &mut Vec<u8>) {
+    let group = Masked {
+        encoding: NATIVE_ENCODING,
+        flags: 0,
+        mask_len: host_mask_len(address),
+        address,
+    };
+    group.encode(out);
+}
+
 /// The mask length that selects `address` alone.
 pub(super) fn host_mask_len(address: IpAddr) -> u8 {
     if address.is_ipv4() { 32 } else { 128 }

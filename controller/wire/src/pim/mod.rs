@@ -1,15 +1,19 @@
 //! PIM version 2 messages (RFC 7761 section 4.9).
 
 mod address;
+mod assert;
 mod hello;
 mod join_prune;
+mod register;
 
 use std::net::{Ipv4Addr, Ipv6Addr};
 
 use serde::Serialize;
 
+pub use assert::Assert;
 pub use hello::{Hello, LanPruneDelay};
 pub use join_prune::{GroupSet, JoinAttribute, JoinPrune, Source, SourceKind};
+pub use register::{Register, RegisterStop};
 
 use crate::Malformed;
 use crate::frame::{checksum, fill_checksum, protocol};
@@ -24,7 +28,9 @@ pub const HOLDTIME_FOREVER: u16 = 0xffff;
 const VERSION: u8 = 2;
 const HELLO: u8 = 0;
 const REGISTER: u8 = 1;
+const REGISTER_STOP: u8 = 2;
 const JOIN_PRUNE: u8 = 3;
+const ASSERT: u8 = 5;
 const REGISTER_HEADER_LEN: usize = 8;
 
 /// A PIM message.
@@ -35,6 +41,12 @@ pub enum Message {
     Hello(Hello),
     /// A router joins and leaves trees.
     JoinPrune(JoinPrune),
+    /// A DR sends a source's packet to the RP.
+    Register(Register),
+    /// The RP wants no more of them.
+    RegisterStop(RegisterStop),
+    /// Routers that forward onto one link choose which goes on.
+    Assert(Assert),
     /// A message with a good checksum, whose body is skipped.
     #[serde(untagged)]
     Other {
@@ -86,6 +98,9 @@ impl Message {
         match code {
             HELLO => Hello::decode(reader).map(Self::Hello),
             JOIN_PRUNE => JoinPrune::decode(reader).map(Self::JoinPrune),
+            REGISTER => Register::decode(reader).map(Self::Register),
+            REGISTER_STOP => RegisterStop::decode(reader).map(Self::RegisterStop),
+            ASSERT => Assert::decode(reader).map(Self::Assert),
             code => Ok(Self::Other {
                 name: name_of_skipped(code),
                 code,
@@ -98,25 +113,32 @@ impl Message {
         let code = match self {
             Self::Hello(_) => HELLO,
             Self::JoinPrune(_) => JOIN_PRUNE,
+            Self::Register(_) => REGISTER,
+            Self::RegisterStop(_) => REGISTER_STOP,
+            Self::Assert(_) => ASSERT,
             Self::Other { code, .. } => code & 0x0f,
         };
         let mut out = vec![VERSION << 4 | code, 0, 0, 0];
         match self {
             Self::Hello(hello) => hello.encode(&mut out),
             Self::JoinPrune(join_prune) => join_prune.encode(&mut out),
+            Self::Register(register) => register.encode(&mut out),
+            Self::RegisterStop(stop) => stop.encode(&mut out),
+            Self::Assert(assert) => assert.encode(&mut out),
             Self::Other { .. } => {}
         }
-        fill_checksum(&mut out, 2);
+        let covered = match code {
+            REGISTER => REGISTER_HEADER_LEN.min(out.len()),
+            _ => out.len(),
+        };
+        fill_checksum(&mut out[..covered], 2);
         out
     }
 }
 
 fn name_of_skipped(code: u8) -> &'static str {
     match code {
-        REGISTER => "register",
-        2 => "register_stop",
         4 => "bootstrap",
-        5 => "assert",
         6 => "graft",
         7 => "graft_ack",
         8 => "candidate_rp_advertisement",
