@@ -82,6 +82,8 @@ control Admission(inout Headers hdr, inout IngressState md) {
             (ETHERTYPE_IPV4, _, _, _, _, THIS_NETWORK, _, _): refuse(DropReason.MARTIAN);
             (ETHERTYPE_IPV4, _, _, _, _, LOOPBACK, _, _): refuse(DropReason.MARTIAN);
             (ETHERTYPE_IPV4, _, _, _, _, CLASS_D_OR_E, _, _): refuse(DropReason.MARTIAN);
+            (ETHERTYPE_IPV4, _, _, _, _, _, AUTO_RP_ANNOUNCE, _): punt(PuntReason.PIM);
+            (ETHERTYPE_IPV4, _, _, _, _, _, AUTO_RP_DISCOVERY, _): punt(PuntReason.PIM);
             (ETHERTYPE_IPV4, _, 5, _, _, _, ANY_GROUP, _): look_up(Lookup.MULTICAST);
             (ETHERTYPE_IPV4, _, _, _, _, _, LOOPBACK, 1): refuse(DropReason.MARTIAN);
             (ETHERTYPE_IPV4, _, _, _, _, _, CLASS_E, 1): refuse(DropReason.MARTIAN);

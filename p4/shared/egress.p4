@@ -91,7 +91,7 @@ control Rewrite(inout Headers hdr, inout EgressState md) {
                 decapsulate();
             }
         } else if (treatment != Treatment.DROP) {
-            // What the controller sends into a tunnel has not made its first hop yet.
+            // What the controller sends has not made its first hop yet.
             if (hdr.bridge.from_controller == 0 && IS_LAST_HOP(hdr.ipv4)) {
                 md.drop = DropReason.TTL_EXPIRED;
             } else {
@@ -131,8 +131,13 @@ control Transmission(inout Headers hdr, inout EgressState md) {
     apply {
         if (md.to_controller == 1) {
             to_controller();
-        } else if (hdr.bridge.from_controller == 0 || hdr.bridge.tunnel != NONE) {
-            rewrite.apply(hdr, md);
+        } else if (hdr.bridge.verbatim == 0) {
+            // A bidirectional tree has one group for all the interfaces that its packets come on.
+            if (hdr.bridge.egress_interface == NONE && md.replica == hdr.bridge.ingress_interface) {
+                md.is_echo = 1;
+            } else {
+                rewrite.apply(hdr, md);
+            }
         }
 
         if (md.drop != DropReason.NONE) {

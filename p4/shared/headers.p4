@@ -15,6 +15,8 @@ const bit<16> MPLS_BYTES = 4;
 
 #define ANY_GROUP 0xe0000000 &&& 0xf0000000
 #define LINK_LOCAL_GROUP 0xe0000000 &&& 0xffffff00
+#define AUTO_RP_ANNOUNCE 0xe0000127
+#define AUTO_RP_DISCOVERY 0xe0000128
 // No host sends from 0/8, 127/8 or 224/3 (RFC 1812 section 5.3.7).
 #define THIS_NETWORK 0x00000000 &&& 0xff000000
 #define LOOPBACK 0x7f000000 &&& 0xff000000
@@ -28,12 +30,14 @@ header PacketIn {
     PuntReason reason;
 }
 
-// Without a tunnel, the frame leaves the port as it is. With one, its IPv4 packet enters that
-// multicast tunnel and keeps its TTL.
+// The frame's IPv4 packet is routed as unicast in a VRF, or else enters a multicast tunnel, and
+// keeps its TTL. With neither, the frame leaves the port as it is.
 @controller_header("packet_out")
 header PacketOut {
     TunnelId tunnel;
-    @padding bit<7> padding;
+    VrfId vrf;
+    bit<1> routed;
+    @padding bit<6> padding;
     Port port;
 }
 
@@ -47,8 +51,10 @@ header Bridge {
     // The tunnel that copies towards the core enter.
     TunnelId tunnel;
     PuntReason punt;
-    bit<6> padding;
+    bit<5> padding;
     bit<1> from_controller;
+    // The controller wrote the whole frame.
+    bit<1> verbatim;
     // The packet came in a tunnel that ends here, so copies towards sites leave it.
     bit<1> tunnel_ends;
     // Placed as in a label stack entry, which Tofino needs to copy it there.
@@ -56,7 +62,7 @@ header Bridge {
     bit<12> label_padding;
 }
 
-const Bridge EMPTY_BRIDGE = { NONE, NONE, PROVIDER, NONE, PuntReason.NONE, 0, 0, 0, 0, 0 };
+const Bridge EMPTY_BRIDGE = { NONE, NONE, PROVIDER, NONE, PuntReason.NONE, 0, 0, 0, 0, 0, 0 };
 
 header Ethernet {
     MacAddress destination;
@@ -147,11 +153,21 @@ struct IngressState {
     Ipv4Address source;
     Ipv4Address destination;
 
+    // From the ranges of bidirectional groups: where the packet arrived if it may arrive there,
+    // or else NOWHERE, and its way to the RP.
+    InterfaceId provider_admitted;
+    InterfaceId customer_admitted;
+    SetId upstream_core_set;
+    SetId upstream_site_set;
+    TunnelId upstream_tunnel;
+
     InterfaceId provider_rpf;
     InterfaceId customer_rpf;
+    PuntReason tree_signal;
     NextHopId next_hop;
     SetId core_set;
     SetId site_set;
+    bit<1> to_controller;
     MeterColor color;
     // What to count. A packet refused as a leaf may still go on in transit.
     DropReason drop;
@@ -172,5 +188,7 @@ struct EgressState {
     // To the architecture.
     bool ipv4_changed;
     bool inner_ipv4_changed;
+    // Discards the copy as `drop` does, but is no fault and is not counted.
+    bit<1> is_echo;
     DropReason drop;
 }

@@ -8,51 +8,73 @@
 #include "punt.p4"
 #include "replication.p4"
 
+control ControllerPacket(inout Headers hdr, inout IngressState md) {
+    action route_in_vrf() {
+        hdr.bridge.vrf = hdr.packet_out.vrf;
+        md.destination = hdr.ipv4.destination;
+        md.lookup = Lookup.UNICAST;
+    }
+
+    action send_verbatim() {
+        hdr.bridge.verbatim = 1;
+        md.has_egress_port = 1;
+        md.egress_port = hdr.packet_out.port;
+    }
+
+    apply {
+        if (hdr.packet_out.routed == 0 && hdr.packet_out.tunnel == NONE) {
+            send_verbatim();
+        } else if (!hdr.ipv4.isValid()) {
+            md.drop = DropReason.NOT_IPV4;
+        } else if (hdr.packet_out.routed == 1) {
+            route_in_vrf();
+        } else {
+            hdr.bridge.tunnel = hdr.packet_out.tunnel;
+        }
+        hdr.bridge.from_controller = 1;
+        hdr.packet_out.setInvalid();
+    }
+}
+
 control Forwarding(inout Headers hdr, inout IngressState md) {
+    ControllerPacket() from_controller;
     Admission() admission;
     Provider() provider;
     CustomerMulticast() customer;
-    CustomerRpf() customer_rpf;
     UnicastRouting() unicast;
     TunnelEntry() tunnel_entry;
-    Punt() punts;
+    Policing() policing;
+    LostPunts() lost_punts;
     NextHop() neighbors;
     Replication() copies;
     PACKET_COUNTER(DROP_REASONS) ingress_drops;
 
-    action from_controller() {
-        hdr.bridge.from_controller = 1;
-        hdr.bridge.tunnel = hdr.packet_out.tunnel;
-        md.egress_port = hdr.packet_out.port;
-        hdr.packet_out.setInvalid();
-    }
-
     apply {
         if (hdr.packet_out.isValid()) {
-            from_controller();
+            from_controller.apply(hdr, md);
         } else {
             admission.apply(hdr, md);
             if (md.from_core == 1) {
                 provider.apply(hdr, md);
             }
-            if (md.lookup == Lookup.UNICAST) {
-                unicast.apply(hdr, md);
-            } else if (md.lookup == Lookup.MULTICAST) {
-                customer.apply(hdr, md);
-            } else if (md.lookup == Lookup.BRIDGE) {
-                RESERVED(ReservedBridging.apply(hdr, md))
-            }
         }
 
-        if (hdr.bridge.punt != PuntReason.NONE) {
-            punts.apply(hdr, md);
+        if (md.lookup == Lookup.UNICAST) {
+            unicast.apply(hdr, md);
+        } else if (md.lookup == Lookup.MULTICAST) {
+            customer.apply(hdr, md);
+        } else if (md.lookup == Lookup.BRIDGE) {
+            RESERVED(ReservedBridging.apply(hdr, md))
+        }
+
+        policing.apply(hdr, md);
+        if (hdr.bridge.tunnel != NONE) {
+            tunnel_entry.apply(hdr, md);
         } else {
-            customer_rpf.apply(hdr, md);
-            if (hdr.bridge.tunnel != NONE) {
-                tunnel_entry.apply(hdr, md);
-            } else if (hdr.bridge.from_controller == 1) {
-                md.has_egress_port = 1;
-            }
+            lost_punts.apply(hdr, md);
+        }
+        if (md.color == METER_RED) {
+            md.to_controller = 0;
         }
 
         if (md.next_hop != NONE) {

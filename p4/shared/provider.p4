@@ -1,53 +1,11 @@
 // Packets from the core: provider trees, and the ends of tunnels. Nothing from a site comes here,
 // so no header that a customer writes can select a VRF.
 
+#include "trees.p4"
+
 control Provider(inout Headers hdr, inout IngressState md) {
-    DIRECT_COUNTER provider_sg_counter;
-    DIRECT_COUNTER provider_star_g_counter;
-
-    // `vrf` is the P-group demux: not PROVIDER where this router is a leaf of the tree.
-    // `core_set` is not NONE where it is a transit hop. It may be both.
-    action on_source_tree(InterfaceId rpf, SetId core_set, VrfId vrf) {
-        md.provider_rpf = rpf;
-        md.core_set = core_set;
-        hdr.bridge.vrf = vrf;
-        provider_sg_counter.count();
-    }
-
-    action on_shared_tree(InterfaceId rpf, SetId core_set, VrfId vrf) {
-        md.provider_rpf = rpf;
-        md.core_set = core_set;
-        hdr.bridge.vrf = vrf;
-        provider_star_g_counter.count();
-    }
-
-    action no_provider_tree() {
-        md.drop = DropReason.NO_PROVIDER_TREE;
-        md.lookup = Lookup.NONE;
-    }
-
-    // (S,G) state of the provider's PIM instance, for trees rooted elsewhere.
-    table provider_sg {
-        key = {
-            hdr.ipv4.source: exact @name("source");
-            hdr.ipv4.destination: exact @name("group");
-        }
-        actions = { on_source_tree; @defaultonly NoAction; }
-        const default_action = NoAction;
-        counters = provider_sg_counter;
-        size = PROVIDER_SG_ROUTES;
-    }
-
-    // Its (*,G) state, for sources that have no (S,G).
-    table provider_star_g {
-        key = {
-            hdr.ipv4.destination: exact @name("group");
-        }
-        actions = { on_shared_tree; @defaultonly no_provider_tree; }
-        const default_action = no_provider_tree;
-        counters = provider_star_g_counter;
-        size = PROVIDER_STAR_G_ROUTES;
-    }
+    ProviderRanges() ranges;
+    ProviderTrees() trees;
 
     action into_vrf(VrfId vrf) {
         hdr.bridge.vrf = vrf;
@@ -103,6 +61,8 @@ control Provider(inout Headers hdr, inout IngressState md) {
             (_, _, _, _, _, LOOPBACK, _): refuse_payload(DropReason.MARTIAN);
             (_, _, _, _, _, CLASS_D_OR_E, _): refuse_payload(DropReason.MARTIAN);
             (_, _, Lookup.MULTICAST, false, _, _, LINK_LOCAL_GROUP): punt_payload;
+            (_, _, Lookup.MULTICAST, false, _, _, AUTO_RP_ANNOUNCE): punt_payload;
+            (_, _, Lookup.MULTICAST, false, _, _, AUTO_RP_DISCOVERY): punt_payload;
             (_, _, Lookup.MULTICAST, false, 5, _, ANY_GROUP): route_payload;
             (_, _, Lookup.UNICAST, _, 5, _, ANY_GROUP): refuse_payload(DropReason.BAD_TUNNEL_PAYLOAD);
             (_, _, Lookup.UNICAST, _, 5, _, _): route_payload;
@@ -115,13 +75,14 @@ control Provider(inout Headers hdr, inout IngressState md) {
         md.drop = DropReason.PROVIDER_RPF;
         md.lookup = Lookup.NONE;
         md.core_set = NONE;
+        hdr.bridge.vrf = PROVIDER;
+        hdr.bridge.punt = PuntReason.SIGNAL;
     }
 
     apply {
+        ranges.apply(hdr, md);
         if (md.lookup == Lookup.MULTICAST) {
-            if (provider_sg.apply().miss) {
-                provider_star_g.apply();
-            }
+            trees.apply(hdr, md);
         } else if (md.lookup == Lookup.UNICAST && hdr.mpls.isValid()) {
             vpn_label.apply();
         }

@@ -1,17 +1,12 @@
 // The way to the controller. It is one more receiver of a replication group, because a PIM
-// message in a tunnel must also travel on down the tree.
+// message in a tunnel, or a sample of data, must also travel on.
 
-control Punt(inout Headers hdr, inout IngressState md) {
+control Policing(inout Headers hdr, inout IngressState md) {
     PACKET_METER(PUNT_POLICERS) punt_meter;
 
-    // `site_set` is the set that holds the CPU port.
-    action police(PolicerId policer, SetId site_set) {
+    action police(PolicerId policer) {
         EXECUTE_METER(punt_meter, policer, md.color);
-        md.site_set = site_set;
-    }
-
-    action punt_unwanted() {
-        md.drop = DropReason.PUNT_UNWANTED;
+        md.to_controller = 1;
     }
 
     // What the controller wants from each VRF. A flood in one leaves the others' policers alone.
@@ -20,29 +15,62 @@ control Punt(inout Headers hdr, inout IngressState md) {
             hdr.bridge.vrf: exact @name("vrf");
             hdr.bridge.punt: exact @name("reason");
         }
-        actions = { police; @defaultonly punt_unwanted; }
-        const default_action = punt_unwanted;
+        actions = { police; @defaultonly NoAction; }
+        const default_action = NoAction;
         size = PUNT_POLICERS;
     }
 
-    action punt_policed() {
-        md.drop = DropReason.PUNT_POLICED;
+    // Undoes what the customer's route asked for, and leaves what the provider's tree did.
+    action fail_customer_rpf() {
+        md.drop = DropReason.CUSTOMER_RPF;
         md.site_set = NONE;
+        hdr.bridge.tunnel = NONE;
+        hdr.bridge.punt = STRONGER(md.tree_signal, PuntReason.SIGNAL);
+    }
+
+    action signal_customer_rpf(PolicerId policer) {
+        fail_customer_rpf();
+        police(policer);
+    }
+
+    // Failing first and policing then would cost Tofino a stage. A policer of its own also keeps
+    // a stream on the wrong interface from hiding new sources.
+    table rpf_policer {
+        key = {
+            hdr.bridge.vrf: exact @name("vrf");
+        }
+        actions = { signal_customer_rpf; @defaultonly fail_customer_rpf; }
+        const default_action = fail_customer_rpf;
+        size = VRFS;
     }
 
     action unknown_label() {
         md.drop = DropReason.UNKNOWN_LABEL;
+        hdr.bridge.punt = PuntReason.NONE;
     }
 
     apply {
-        // A tunnel to this router whose label vpn_label did not know is not for the host.
-        if (hdr.bridge.punt == PuntReason.HOST && md.lookup == Lookup.UNICAST
+        if (md.lookup == Lookup.MULTICAST && md.customer_rpf != md.arrival) {
+            rpf_policer.apply();
+        } else if (hdr.bridge.punt == PuntReason.HOST && md.lookup == Lookup.UNICAST
                 && hdr.bridge.vrf == PROVIDER && hdr.mpls.isValid()) {
+            // A tunnel to this router whose label vpn_label did not know is not for the host.
             unknown_label();
-        } else {
+        } else if (hdr.bridge.punt != PuntReason.NONE) {
             punt_policer.apply();
-            if (md.color == METER_RED) {
-                punt_policed();
+        }
+    }
+}
+
+// A control packet that does not reach the controller is lost. A signal is only a copy of data,
+// whose own fate is what counts.
+control LostPunts(in Headers hdr, inout IngressState md) {
+    apply {
+        if (hdr.bridge.punt != PuntReason.NONE && !IS_SIGNAL(hdr.bridge.punt)) {
+            if (md.to_controller == 0) {
+                md.drop = DropReason.PUNT_UNWANTED;
+            } else if (md.color == METER_RED) {
+                md.drop = DropReason.PUNT_POLICED;
             }
         }
     }

@@ -13,13 +13,15 @@ const bit<32> VRFS = 1024;
 const bit<32> INTERFACES = 4096;
 const bit<32> PROVIDER_STAR_G_ROUTES = 4096;
 const bit<32> CUSTOMER_STAR_G_ROUTES = 8192;
+const bit<32> PROVIDER_RANGES = 1024;
+const bit<32> CUSTOMER_RANGES = 2048;
 const bit<32> UNICAST_ROUTES = 32768;
 const bit<32> NEXT_HOPS = 8192;
 const bit<32> TUNNELS = 8192;
 const bit<32> REPLICATIONS = 16384;
 
-// One policer for each punt reason in each VRF.
-const bit<32> PUNT_POLICERS = 8192;
+// In each VRF, one policer for each punt reason and one for failed RPF checks.
+const bit<32> PUNT_POLICERS = 9 * VRFS;
 // One counter for each value of DropReason, with room to grow.
 const bit<32> DROP_REASONS = 64;
 

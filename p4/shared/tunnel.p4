@@ -28,17 +28,15 @@ control TunnelEntry(inout Headers hdr, inout IngressState md) {
         size = TUNNELS;
     }
 
-    // Every PE reaches every other directly, so a packet that goes back into the core is looping.
-    action tunnel_to_tunnel() {
-        md.drop = DropReason.TUNNEL_TO_TUNNEL;
-        hdr.bridge.tunnel = NONE;
-    }
-
+    // Every PE reaches every other directly, so nothing goes back into the core. A bidirectional
+    // route names the tunnel for its other packets, but a unicast route that does is a loop.
     apply {
-        if (hdr.bridge.tunnel_ends == 1) {
-            tunnel_to_tunnel();
-        } else {
+        if (hdr.bridge.tunnel_ends == 0) {
             tunnel.apply();
+        } else if (md.lookup == Lookup.UNICAST) {
+            md.drop = DropReason.TUNNEL_TO_TUNNEL;
+        } else {
+            hdr.bridge.tunnel = NONE;
         }
     }
 }

@@ -19,19 +19,30 @@ const bit<16> NONE = 0;
 const VrfId PROVIDER = 0;
 // A packet taken out of a tunnel has no interface of its VRF behind it.
 const InterfaceId FROM_TUNNEL = 0;
+// No packet arrives here, so it fails every RPF check.
+const InterfaceId NOWHERE = 0xffff;
 
 enum bit<8> PuntReason {
     NONE = 0,
     ARP = 1,
     IGMP = 2,
+    // Link-local PIM, or Auto-RP.
     PIM = 3,
     // For the router's own IP stack: one of its addresses, or a link-local group.
     HOST = 4,
     // For a connected host whose MAC address is not known yet.
     GLEAN = 5,
-    // A link-local packet inside a multicast tunnel. It arrives with its outer headers.
-    TUNNEL = 6
+    // A link-local or Auto-RP packet inside a multicast tunnel. It arrives with its outer headers.
+    TUNNEL = 6,
+    // Multicast data that has no route, is on the wrong interface, or was sampled.
+    SIGNAL = 8,
+    // Multicast data for the RP.
+    REGISTER = 9
 }
+
+// The bits of REGISTER include that of SIGNAL, which no other reason has.
+#define IS_SIGNAL(reason) (((bit<8>)reason)[3:3] == 1)
+#define STRONGER(signal, other) (PuntReason)((bit<8>)signal | (bit<8>)other)
 
 enum bit<8> DropReason {
     NONE = 0,

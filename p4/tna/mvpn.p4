@@ -139,7 +139,7 @@ control MvpnEgress(inout Headers hdr, inout EgressState md,
         }
 #endif
         transmission.apply(hdr, md);
-        if (md.drop != DropReason.NONE) {
+        if (md.drop != DropReason.NONE || md.is_echo == 1) {
             for_deparser.drop_ctl = 1;
         }
     }
@@ -176,6 +176,7 @@ Pipeline(IngressParser(), MvpnIngress(), IngressDeparser(),
 @pa_solitary("ingress", "md.to_router_mac")
 @pa_solitary("ingress", "md.egress_port")
 @pa_solitary("ingress", "md.has_egress_port")
+@pa_solitary("ingress", "md.to_controller")
 @pa_solitary("ingress", "md.drop")
 @pa_solitary("ingress", "md.lookup")
 @pkginfo(name = "p4mvpn")

@@ -108,7 +108,7 @@ control MvpnEgress(inout Headers hdr, inout Metadata md, inout standard_metadata
             md.egress.to_controller = 1;
         }
         transmission.apply(hdr, md.egress);
-        if (md.egress.drop != DropReason.NONE) {
+        if (md.egress.drop != DropReason.NONE || md.egress.is_echo == 1) {
             mark_to_drop(standard);
         }
     }

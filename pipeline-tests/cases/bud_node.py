@@ -93,7 +93,7 @@ class TransitIsNeverEncapsulatedAgain(BudTest):
         flow = self.router.customer_route(RED, OTHER_SOURCE, GROUP, FROM_TUNNEL, SITES, 5)
         inner = datagram(OTHER_SOURCE)
         copies = in_transit(inner) + at_sites(inner)
-        self.check(arriving(inner), *copies, counted=[self.tree, flow], drop="TUNNEL_TO_TUNNEL")
+        self.check(arriving(inner), *copies, counted=[self.tree, flow])
 
 
 class ProviderRpfFailureStopsEverything(BudTest):

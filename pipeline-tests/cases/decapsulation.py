@@ -176,5 +176,4 @@ class NothingGoesFromTunnelToTunnel(LeafTest):
             CORE_A.receives(in_gre(REMOTE_PE, RED_MDT, inner)),
             RED_B.sends(forwarded(inner)),
             counted=[self.tree, flow],
-            drop="TUNNEL_TO_TUNNEL",
         )

@@ -107,6 +107,7 @@ class Device:
         return f"{short_name(tables[table_entry.table_id])} {identify(table_entry)}"
 
     def _admit_sentinels(self) -> None:
+        """Their group also serves every other packet that is for the controller alone."""
         entries = [
             Entry(
                 "ingress_interface",
@@ -121,11 +122,11 @@ class Device:
                 "punt_policer",
                 {"vrf": SENTINEL, "reason": self.schema.punt_reasons["ARP"]},
                 "police",
-                {"policer": SENTINEL, "site_set": SENTINEL},
+                {"policer": SENTINEL},
             ),
             Entry(
                 "replication",
-                {"core_set": 0, "site_set": SENTINEL},
+                {"core_set": 0, "site_set": 0, "to_controller": 1},
                 "replicate",
                 {"group": SENTINEL},
             ),
@@ -139,7 +140,13 @@ class Device:
         else:
             port = 0 if packet.port is None else self.port_ids[packet.port]
             self.client.send_packet(
-                self.schema.packet_out(packet.data, port=port, tunnel=packet.tunnel)
+                self.schema.packet_out(
+                    packet.data,
+                    port=port,
+                    tunnel=packet.tunnel,
+                    vrf=packet.routed_in or 0,
+                    routed=packet.routed_in is not None,
+                )
             )
 
     def _drain(self, ingress_port: int | None) -> list[Output]:

@@ -19,6 +19,7 @@ RED_MDT, BLUE_MDT = "232.0.0.1", "232.0.0.2"
 # Both VPNs use these. The group has bits that its MAC address must leave out.
 SOURCE, OTHER_SOURCE, HOST, GROUP = "10.1.0.10", "10.1.0.11", "10.2.0.20", "239.129.2.3"
 ALL_PIM_ROUTERS = "224.0.0.13"
+AUTO_RP_GROUPS = ("224.0.1.39", "224.0.1.40")
 
 ETHERTYPE_IPV4, ETHERTYPE_ARP = 0x0800, 0x0806
 BROADCAST = "ff:ff:ff:ff:ff:ff"

@@ -78,13 +78,38 @@ class Router:
         rpf: Interface,
         transit: Iterable[Interface] = (),
         vrf: int = PROVIDER,
+        signal: str | None = None,
     ) -> Entry:
         """(S,G), or (*,G) if there is no source."""
-        params = {"rpf": rpf.id, "core_set": self._core_set(transit), "vrf": vrf}
+        params = {"rpf": rpf.id, **self._tree_results(transit, vrf, signal)}
         if source is None:
             return self.add("provider_star_g", {"group": group}, "on_shared_tree", **params)
         key = {"source": source, "group": group}
         return self.add("provider_sg", key, "on_source_tree", **params)
+
+    def bidirectional_tree(
+        self,
+        group: str,
+        transit: Iterable[Interface] = (),
+        vrf: int = PROVIDER,
+        signal: str | None = None,
+    ) -> Entry:
+        params = self._tree_results(transit, vrf, signal)
+        return self.add("provider_star_g", {"group": group}, "on_bidirectional_tree", **params)
+
+    def ignored_tree(self, source: str | None, group: str) -> Entry:
+        if source is None:
+            return self.add("provider_star_g", {"group": group}, "ignore_shared_tree")
+        return self.add("provider_sg", {"source": source, "group": group}, "ignore_source_tree")
+
+    def provider_range(
+        self, arrival: Interface, groups: str, upstream: Iterable[Interface] = ()
+    ) -> None:
+        key: dict[str, Value] = {"interface": arrival.id, "groups": groups}
+        self.add("provider_range", key, "admit_to_core", core_set=self._core_set(upstream))
+
+    def provider_hole(self, arrival: Interface, groups: str) -> None:
+        self.add("provider_range", {"interface": arrival.id, "groups": groups}, "exclude_from_core")
 
     def customer_route(
         self,
@@ -94,14 +119,48 @@ class Router:
         rpf: Interface,
         sites: Iterable[Interface] = (),
         tunnel: int = NONE,
+        signal: str | None = None,
     ) -> Entry:
         """(S,G), or (*,G) if there is no source."""
-        site_set = self._set(self._site_sets, self._replicas(sites))
-        params = {"rpf": rpf.id, "site_set": site_set, "tunnel": tunnel}
+        params = {"rpf": rpf.id, **self._route_results(sites, tunnel, signal)}
         key: dict[str, Value] = {"vrf": vrf, "group": group}
         if source is None:
             return self.add("customer_star_g", key, "on_shared_route", **params)
         return self.add("customer_sg", {**key, "source": source}, "on_source_route", **params)
+
+    def bidirectional_route(
+        self,
+        vrf: int,
+        group: str,
+        sites: Iterable[Interface] = (),
+        tunnel: int = NONE,
+        signal: str | None = None,
+    ) -> Entry:
+        key: dict[str, Value] = {"vrf": vrf, "group": group}
+        params = self._route_results(sites, tunnel, signal)
+        return self.add("customer_star_g", key, "on_bidirectional_route", **params)
+
+    def ignored_route(self, vrf: int, source: str | None, group: str) -> Entry:
+        key: dict[str, Value] = {"vrf": vrf, "group": group}
+        if source is None:
+            return self.add("customer_star_g", key, "ignore_shared_route")
+        return self.add("customer_sg", {**key, "source": source}, "ignore_source_route")
+
+    def customer_range(
+        self,
+        vrf: int,
+        arrival: Interface,
+        groups: str,
+        upstream: Iterable[Interface] = (),
+        tunnel: int = NONE,
+    ) -> None:
+        key: dict[str, Value] = {"vrf": vrf, "interface": arrival.id, "groups": groups}
+        self.add("customer_range", key, "admit", site_set=self._site_set(upstream), tunnel=tunnel)
+
+    def customer_hole(self, vrf: int, arrival: Interface, groups: str) -> None:
+        self.add(
+            "customer_range", {"vrf": vrf, "interface": arrival.id, "groups": groups}, "exclude"
+        )
 
     def multicast_tunnel(
         self, tunnel: int, group: str, out: Iterable[Interface], ttl: int = TUNNEL_TTL
@@ -141,9 +200,14 @@ class Router:
     def want(self, vrf: int, reason: str) -> int:
         """Lets a kind of punt through, and returns its policer, which has no limit yet."""
         policer = next(self._ids)
-        site_set = self._set(self._site_sets, frozenset({(self._device.cpu_port, 0)}))
-        key = {"vrf": vrf, "reason": self._device.schema.punt_reasons[reason]}
-        self.add("punt_policer", key, "police", policer=policer, site_set=site_set)
+        key = {"vrf": vrf, "reason": self._reason(reason)}
+        self.add("punt_policer", key, "police", policer=policer)
+        return policer
+
+    def want_rpf_failures(self, vrf: int) -> int:
+        """As `want`, for the signals of a customer's failed RPF checks."""
+        policer = next(self._ids)
+        self.add("rpf_policer", {"vrf": vrf}, "signal_customer_rpf", policer=policer)
         return policer
 
     def police(self, policer: int, **config: int) -> None:
@@ -157,11 +221,27 @@ class Router:
         cell = {"meter_id": meter_id, "index": {"index": index}, "config": config or None}
         return p4rt.Entity(meter_entry=cell)
 
+    def _tree_results(
+        self, transit: Iterable[Interface], vrf: int, signal: str | None
+    ) -> dict[str, int]:
+        return {"core_set": self._core_set(transit), "vrf": vrf, "signal": self._reason(signal)}
+
+    def _route_results(
+        self, sites: Iterable[Interface], tunnel: int, signal: str | None
+    ) -> dict[str, int]:
+        return {"site_set": self._site_set(sites), "tunnel": tunnel, "signal": self._reason(signal)}
+
+    def _reason(self, name: str | None) -> int:
+        return NONE if name is None else self._device.schema.punt_reasons[name]
+
     def _replicas(self, interfaces: Iterable[Interface]) -> Replicas:
         return frozenset((self._device.port_ids[i.port], i.id) for i in interfaces)
 
     def _core_set(self, interfaces: Iterable[Interface]) -> int:
         return self._set(self._core_sets, self._replicas(interfaces))
+
+    def _site_set(self, interfaces: Iterable[Interface]) -> int:
+        return self._set(self._site_sets, self._replicas(interfaces))
 
     def _set(self, sets: dict[Replicas, int], replicas: Replicas) -> int:
         """A new set gets a group with each set of the other side."""
@@ -174,12 +254,16 @@ class Router:
         return sets[replicas]
 
     def _replicate(self, core: Replicas, sites: Replicas) -> None:
-        group_id = next(self._ids)
-        group = multicast_group(group_id, sorted(core | sites))
-        self._device.client.write("INSERT", [group])
-        self._groups.append(group)
+        """With the controller's copy, and without."""
         key = {"core_set": self._core_sets[core], "site_set": self._site_sets[sites]}
-        self.add("replication", key, "replicate", group=group_id)
+        for to_controller, extra in enumerate((set(), {(self._device.cpu_port, 0)})):
+            group_id = next(self._ids)
+            group = multicast_group(group_id, sorted(core | sites | extra))
+            self._device.client.write("INSERT", [group])
+            self._groups.append(group)
+            self.add(
+                "replication", {**key, "to_controller": to_controller}, "replicate", group=group_id
+            )
 
     def _write(self, change: str, entries: Iterable[Entry]) -> None:
         self._device.client.write(change, map(self._device.schema.entity, entries))

@@ -24,9 +24,11 @@ class PacketOut:
     data: bytes
     port: int | None = None
     tunnel: int = 0
+    routed_in: int | None = None
 
     def __str__(self) -> str:
-        return f"packet-out to port {self.port}, tunnel {self.tunnel}: {_describe(self.data)}"
+        way = f"port {self.port}, tunnel {self.tunnel}, routed in {self.routed_in}"
+        return f"packet-out ({way}): {_describe(self.data)}"
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,7 @@ impl Capacity {
             policers / usize::from(POLICERS_PER_VRF),
             pipeline.punt_policer.size() / pipeline.punt_reasons.len(),
         );
+        let policed_tables = policed_tables.min(pipeline.rpf_policer.size());
         let vrfs = [policed_tables.saturating_sub(1), pipeline.vpn_label.size()];
         let interfaces = [
             pipeline.ingress_interface.size(),

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use mvpn_p4runtime::{Entity, MulticastGroup, Record, Update, WriteError};
 use mvpn_intent::{Change, Intent, Subject};
+use mvpn_p4runtime::{Entity, MulticastGroup, Record, Update, WriteError};
 
 use crate::Program;
 use crate::layout::Layout;

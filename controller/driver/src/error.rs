@@ -76,4 +76,8 @@ pub(crate) enum PlanError {
     Exhausted(&'static str),
     #[error("it names interface {0}, which the switch does not have")]
     UnknownInterface(u16),
+    #[error("only a (*,G) can be bidirectional")]
+    BidirectionalSource,
+    #[error("the global table has no multicast tunnel")]
+    GlobalTunnel,
 }

@@ -1,7 +1,7 @@
 //! Packet-in and packet-out.
 
-use mvpn_p4runtime::{PacketIn, PacketOut};
 use mvpn_intent::{InterfaceId, Punt, Transmit, VrfId};
+use mvpn_p4runtime::{PacketIn, PacketOut};
 use mvpn_wire::MacAddr;
 use mvpn_wire::frame::{Ethernet, ether_type};
 
@@ -24,22 +24,32 @@ impl Driver {
 
     /// Builds a packet-out, unless the switch has no such port or tunnel.
     pub fn packet_out(&self, transmit: Transmit) -> Option<PacketOut> {
-        let (tunnel, port, mut frame) = match transmit {
-            Transmit::Frame { port, frame } => (NONE, port, frame),
-            Transmit::Tunnelled { tunnel, packet } => {
-                // Egress writes the addresses and the tag of each copy.
-                let frame = Ethernet {
-                    destination: MacAddr::default(),
-                    source: MacAddr::default(),
-                    vlan: None,
-                    ether_type: ether_type::IPV4,
-                    payload: &packet,
-                };
-                (self.layout.tunnel_id(tunnel)?, 0, frame.encode())
-            }
+        let (tunnel, vrf, port, mut frame) = match transmit {
+            Transmit::Frame { port, frame } => (NONE, None, port, frame),
+            Transmit::Tunnelled { tunnel, packet } => (
+                self.layout.tunnel_id(tunnel)?,
+                None,
+                0,
+                unaddressed(&packet),
+            ),
+            Transmit::Routed { vrf, packet } => (NONE, Some(vrf.0), 0, unaddressed(&packet)),
         };
         frame.resize(frame.len().max(self.layout.profile.min_frame_len), 0);
+        let (vrf, routed) = (vrf.unwrap_or(NONE), vrf.is_some());
+        let values = [tunnel.into(), vrf.into(), routed.into(), port.into()];
         let header = &self.layout.pipeline.packet_out;
-        header.packet_out(&[tunnel.into(), port.into()], frame).ok()
+        header.packet_out(&values, frame).ok()
     }
+}
+
+/// The pipeline writes the addresses and the tag of each copy.
+fn unaddressed(packet: &[u8]) -> Vec<u8> {
+    let frame = Ethernet {
+        destination: MacAddr::default(),
+        source: MacAddr::default(),
+        vlan: None,
+        ether_type: ether_type::IPV4,
+        payload: packet,
+    };
+    frame.encode()
 }

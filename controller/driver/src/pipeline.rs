@@ -1,11 +1,11 @@
 //! Every name of the P4 program that the driver uses, checked against P4Info at start-up.
 
+use mvpn_intent::PuntReason;
 use mvpn_p4runtime::MatchKind::{Exact, Lpm};
 use mvpn_p4runtime::{
     ANY_WIDTH, Action, Counter, DirectCounter, Meter, MeterUnit, PacketHeader, Resolver, Schema,
     SchemaError, Table,
 };
-use mvpn_intent::PuntReason;
 
 /// A target may narrow an id. [`Pipeline::last_id`] tells how far.
 const ID: u32 = ANY_WIDTH;
@@ -13,6 +13,8 @@ const ADDRESS: u32 = 32;
 const MAC: u32 = 48;
 const VLAN: u32 = 12;
 const LABEL: u32 = 20;
+const REASON: u32 = 8;
+const FLAG: u32 = 1;
 const PORT: u32 = ANY_WIDTH;
 
 /// The order of writing. An object names only objects of earlier tiers, so it is written after
@@ -49,12 +51,17 @@ impl<const ACTIONS: usize> Stage<ACTIONS> {
 pub(crate) struct Pipeline {
     pub(crate) ingress_interface: Stage<2>,
     pub(crate) router_mac: Stage<1>,
-    pub(crate) provider_sg: Stage<1>,
+    pub(crate) provider_range: Stage<2>,
+    pub(crate) provider_sg: Stage<2>,
+    pub(crate) provider_star_g: Stage<3>,
     pub(crate) vpn_label: Stage<1>,
-    pub(crate) customer_sg: Stage<1>,
+    pub(crate) customer_range: Stage<2>,
+    pub(crate) customer_sg: Stage<2>,
+    pub(crate) customer_star_g: Stage<3>,
     pub(crate) unicast_route: Stage<5>,
     pub(crate) tunnel: Stage<2>,
     pub(crate) punt_policer: Stage<1>,
+    pub(crate) rpf_policer: Stage<1>,
     pub(crate) next_hop: Stage<1>,
     pub(crate) replication: Stage<1>,
     pub(crate) encapsulation: Stage<2>,
@@ -63,14 +70,13 @@ pub(crate) struct Pipeline {
     pub(crate) tables: Vec<(Table, Tier)>,
     /// Every action above.
     actions: Vec<Action>,
-    pub(crate) tree_counter: DirectCounter,
-    pub(crate) flow_counter: DirectCounter,
-    pub(crate) tunnel_counter: DirectCounter,
+    /// Of trees, flows and tunnels, each with the id of its table.
+    pub(crate) traffic_counters: [(u32, DirectCounter); 5],
     pub(crate) drop_counters: [Counter; 2],
     /// The names of the counters' cells.
     pub(crate) drop_reasons: Vec<(String, u128)>,
     pub(crate) punt_meter: Meter,
-    pub(crate) punt_reasons: [(PuntReason, u128); 6],
+    pub(crate) punt_reasons: [(PuntReason, u128); 8],
     pub(crate) packet_in: PacketHeader,
     pub(crate) packet_out: PacketHeader,
 }
@@ -95,6 +101,8 @@ impl Pipeline {
     fn resolve(names: &mut Resolver<'_>, drop_reasons: Vec<(String, u128)>) -> Self {
         let mut stages = Stages { names, tables: Vec::new(), actions: Vec::new() };
         let outer = [("source", ADDRESS), ("destination", ADDRESS), ("ttl", 8)];
+        let tree = [("rpf", ID), ("core_set", ID), ("vrf", ID), ("signal", REASON)];
+        let flow = [("rpf", ID), ("site_set", ID), ("tunnel", ID), ("signal", REASON)];
 
         let ingress_interface = stages.add("ingress_interface", Tier::Inputs,
             &[("port", Exact, PORT), ("vlan", Exact, VLAN)],
@@ -103,15 +111,29 @@ impl Pipeline {
         let router_mac = stages.add("router_mac", Tier::Inputs,
             &[("port", Exact, PORT), ("vlan", Exact, VLAN), ("mac", Exact, MAC)],
             [("to_router", &[])]);
+        let provider_range = stages.add("provider_range", Tier::Routes,
+            &[("interface", Exact, ID), ("groups", Lpm, ADDRESS)],
+            [("admit_to_core", &[("core_set", ID)]), ("exclude_from_core", &[])]);
         let provider_sg = stages.add("provider_sg", Tier::Routes,
             &[("source", Exact, ADDRESS), ("group", Exact, ADDRESS)],
-            [("on_source_tree", &[("rpf", ID), ("core_set", ID), ("vrf", ID)])]);
+            [("on_source_tree", &tree), ("ignore_source_tree", &[])]);
+        let provider_star_g = stages.add("provider_star_g", Tier::Routes,
+            &[("group", Exact, ADDRESS)],
+            [("on_shared_tree", &tree), ("on_bidirectional_tree", &tree[1..]),
+             ("ignore_shared_tree", &[])]);
         let vpn_label = stages.add("vpn_label", Tier::Routes,
             &[("endpoint", Exact, ADDRESS), ("label", Exact, LABEL)],
             [("into_vrf", &[("vrf", ID)])]);
+        let customer_range = stages.add("customer_range", Tier::Routes,
+            &[("vrf", Exact, ID), ("interface", Exact, ID), ("groups", Lpm, ADDRESS)],
+            [("admit", &[("site_set", ID), ("tunnel", ID)]), ("exclude", &[])]);
         let customer_sg = stages.add("customer_sg", Tier::Routes,
             &[("vrf", Exact, ID), ("source", Exact, ADDRESS), ("group", Exact, ADDRESS)],
-            [("on_source_route", &[("rpf", ID), ("site_set", ID), ("tunnel", ID)])]);
+            [("on_source_route", &flow), ("ignore_source_route", &[])]);
+        let customer_star_g = stages.add("customer_star_g", Tier::Routes,
+            &[("vrf", Exact, ID), ("group", Exact, ADDRESS)],
+            [("on_shared_route", &flow), ("on_bidirectional_route", &flow[1..]),
+             ("ignore_shared_route", &[])]);
         let unicast_route = stages.add("unicast_route", Tier::Routes,
             &[("vrf", Exact, ID), ("destination", Lpm, ADDRESS)],
             [("via_next_hop", &[("next_hop", ID)]),
@@ -121,13 +143,16 @@ impl Pipeline {
             &[("tunnel", Exact, ID)],
             [("down_tree", &[("core_set", ID)]), ("towards_endpoint", &[("next_hop", ID)])]);
         let punt_policer = stages.add("punt_policer", Tier::Paths,
-            &[("vrf", Exact, ID), ("reason", Exact, 8)],
-            [("police", &[("policer", ID), ("site_set", ID)])]);
+            &[("vrf", Exact, ID), ("reason", Exact, REASON)],
+            [("police", &[("policer", ID)])]);
+        let rpf_policer = stages.add("rpf_policer", Tier::Paths,
+            &[("vrf", Exact, ID)],
+            [("signal_customer_rpf", &[("policer", ID)])]);
         let next_hop = stages.add("next_hop", Tier::Outputs,
             &[("next_hop", Exact, ID)],
             [("to_neighbor", &[("port", PORT), ("interface", ID), ("mac", MAC)])]);
         let replication = stages.add("replication", Tier::Outputs,
-            &[("core_set", Exact, ID), ("site_set", Exact, ID)],
+            &[("core_set", Exact, ID), ("site_set", Exact, ID), ("to_controller", Exact, FLAG)],
             [("replicate", &[("group", ID)])]);
         let encapsulation = stages.add("encapsulation", Tier::Outputs,
             &[("tunnel", Exact, ID)],
@@ -141,20 +166,25 @@ impl Pipeline {
         let punt_reasons = [
             (PuntReason::Arp, "ARP"), (PuntReason::Igmp, "IGMP"), (PuntReason::Pim, "PIM"),
             (PuntReason::Host, "HOST"), (PuntReason::Glean, "GLEAN"), (PuntReason::Tunnel, "TUNNEL"),
+            (PuntReason::Signal, "SIGNAL"), (PuntReason::Register, "REGISTER"),
+        ];
+        let counted = [
+            &provider_sg.table, &provider_star_g.table, &customer_sg.table, &customer_star_g.table,
+            &tunnel.table,
         ];
         Self {
-            tree_counter: names.direct_counter(&provider_sg.table),
-            flow_counter: names.direct_counter(&customer_sg.table),
-            tunnel_counter: names.direct_counter(&tunnel.table),
+            traffic_counters: counted.map(|table| (table.id(), names.direct_counter(table))),
             drop_counters: ["ingress_drops", "egress_drops"].map(|name| names.counter(name)),
             punt_meter: names.meter("punt_meter", MeterUnit::Packets),
             punt_reasons: punt_reasons
                 .map(|(reason, name)| (reason, names.enum_member("PuntReason", name))),
             packet_in: names
-                .packet_header("packet_in", &[("interface", ID), ("vrf", ID), ("reason", 8)]),
-            packet_out: names.packet_header("packet_out", &[("tunnel", ID), ("port", PORT)]),
-            ingress_interface, router_mac, provider_sg, vpn_label, customer_sg, unicast_route,
-            tunnel, punt_policer, next_hop, replication, encapsulation, egress_interface,
+                .packet_header("packet_in", &[("interface", ID), ("vrf", ID), ("reason", REASON)]),
+            packet_out: names.packet_header("packet_out",
+                &[("tunnel", ID), ("vrf", ID), ("routed", FLAG), ("port", PORT)]),
+            ingress_interface, router_mac, provider_range, provider_sg, provider_star_g, vpn_label,
+            customer_range, customer_sg, customer_star_g, unicast_route, tunnel, punt_policer,
+            rpf_policer, next_hop, replication, encapsulation, egress_interface,
             tables, actions, drop_reasons,
         }
     }

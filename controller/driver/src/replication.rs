@@ -6,8 +6,8 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use mvpn_p4runtime::Replica;
 use mvpn_intent::VrfId;
+use mvpn_p4runtime::Replica;
 
 use crate::Capacity;
 use crate::error::PlanError;
@@ -15,18 +15,31 @@ use crate::ids::{Ids, NONE};
 use crate::ledger::{Key, Ledger, Object, Value};
 use crate::pipeline::Pipeline;
 
-/// A core set and a site set, by id.
+/// The copies of a packet: a core set and a site set, by id, and perhaps one for the controller.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Pair {
+pub(crate) struct Fanout {
     pub(crate) core: u16,
     pub(crate) site: u16,
+    pub(crate) to_controller: bool,
 }
 
-impl Pair {
-    const NO_COPIES: Self = Self {
-        core: NONE,
-        site: NONE,
-    };
+impl Fanout {
+    const NO_COPIES: Self = Self::new(NONE, NONE);
+
+    pub(crate) const fn new(core: u16, site: u16) -> Self {
+        Self {
+            core,
+            site,
+            to_controller: false,
+        }
+    }
+
+    pub(crate) fn and_controller(self) -> Self {
+        Self {
+            to_controller: true,
+            ..self
+        }
+    }
 }
 
 /// A place where any of some core sets can meet any of some site sets.
@@ -38,24 +51,56 @@ pub(crate) enum Junction {
     Entering(u16),
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Side {
+    Core,
+    Site,
+}
+
 /// A set on one side of a junction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Member {
-    Core(u16),
-    Site(u16),
+pub(crate) struct Member {
+    pub(crate) side: Side,
+    set: u16,
+    /// Whether its packets go to the controller too, when their policer lets them.
+    signals: bool,
+}
+
+impl Member {
+    pub(crate) fn new(side: Side, set: u16, signals: bool) -> Self {
+        Self { side, set, signals }
+    }
+
+    /// What a packet that meets both may need. None meets two of one side.
+    pub(crate) fn fanouts_with(self, other: Self) -> impl Iterator<Item = Fanout> {
+        let plain = match (self.side, other.side) {
+            (Side::Core, Side::Site) => Some(Fanout::new(self.set, other.set)),
+            (Side::Site, Side::Core) => Some(Fanout::new(other.set, self.set)),
+            _ => None,
+        };
+        let signalled = plain.filter(|_| self.signals || other.signals);
+        plain
+            .into_iter()
+            .chain(signalled.map(Fanout::and_controller))
+    }
 }
 
 #[derive(Debug)]
 pub(crate) struct Replication {
+    controller: Replica,
     sets: Ids<BTreeSet<Replica>>,
-    groups: Ids<Pair>,
+    groups: Ids<Fanout>,
     /// How many intents keep each member at each junction.
     junctions: HashMap<Junction, BTreeMap<Member, usize>>,
 }
 
 impl Replication {
-    pub(crate) fn new(capacity: Capacity) -> Self {
+    pub(crate) fn new(capacity: Capacity, cpu_port: u32) -> Self {
         Self {
+            controller: Replica {
+                port: cpu_port,
+                instance: NONE.into(),
+            },
             sets: Ids::new("interface set", capacity.interface_sets),
             groups: Ids::new("replication group", capacity.groups),
             junctions: HashMap::new(),
@@ -69,35 +114,40 @@ impl Replication {
         self.sets.hold(replicas)
     }
 
-    /// The pairs and memberships of a set are released before it is.
+    /// The fanouts and memberships of a set are released before it is.
     pub(crate) fn release_set(&mut self, id: u16) {
         self.sets.release(id);
     }
 
-    pub(crate) fn hold_pair(
+    pub(crate) fn hold_fanout(
         &mut self,
-        pair: Pair,
+        fanout: Fanout,
         pipeline: &Pipeline,
         ledger: &mut Ledger,
     ) -> Result<(), PlanError> {
-        if pair == Pair::NO_COPIES {
+        if fanout == Fanout::NO_COPIES {
             return Ok(());
         }
-        let is_new = self.groups.get(&pair).is_none();
-        self.groups.hold(pair)?;
+        let is_new = self.groups.get(&fanout).is_none();
+        self.groups.hold(fanout)?;
         if is_new {
-            self.objects(pair, pipeline)
+            self.objects(fanout, pipeline)
                 .for_each(|object| ledger.set(object));
         }
         Ok(())
     }
 
-    pub(crate) fn release_pair(&mut self, pair: Pair, pipeline: &Pipeline, ledger: &mut Ledger) {
-        let Some(group) = self.groups.get(&pair) else {
+    pub(crate) fn release_fanout(
+        &mut self,
+        fanout: Fanout,
+        pipeline: &Pipeline,
+        ledger: &mut Ledger,
+    ) {
+        let Some(group) = self.groups.get(&fanout) else {
             return;
         };
         if self.groups.release(group) {
-            keys(pair, group, pipeline).for_each(|key| ledger.unset(key));
+            keys(fanout, group, pipeline).for_each(|key| ledger.unset(key));
         }
     }
 
@@ -110,15 +160,17 @@ impl Replication {
     ) -> Result<(), PlanError> {
         let members = self.junctions.get(&junction);
         if !members.is_some_and(|members| members.contains_key(&member)) {
-            let pairs = self.pairs(junction, member);
-            // Checked first, so that a member holds either all its pairs or none.
-            let is_new =
-                |pair: &&Pair| **pair != Pair::NO_COPIES && self.groups.get(pair).is_none();
-            if pairs.iter().filter(is_new).count() > self.groups.available() {
+            let fanouts = self.fanouts(junction, member);
+            // Checked first, so that a member holds either all its fanouts or none.
+            let is_new = |fanout: &&Fanout| {
+                **fanout != Fanout::NO_COPIES && self.groups.get(fanout).is_none()
+            };
+            let new: BTreeSet<_> = fanouts.iter().filter(is_new).collect();
+            if new.len() > self.groups.available() {
                 return Err(PlanError::Exhausted("replication group"));
             }
-            for pair in pairs {
-                self.hold_pair(pair, pipeline, ledger)?;
+            for fanout in fanouts {
+                self.hold_fanout(fanout, pipeline, ledger)?;
             }
         }
         let members = self.junctions.entry(junction).or_default();
@@ -144,47 +196,44 @@ impl Replication {
         if members.is_empty() {
             self.junctions.remove(&junction);
         }
-        for pair in self.pairs(junction, member) {
-            self.release_pair(pair, pipeline, ledger);
+        for fanout in self.fanouts(junction, member) {
+            self.release_fanout(fanout, pipeline, ledger);
         }
     }
 
-    /// `member` with each member of the junction's other side.
-    pub(crate) fn pairs(&self, junction: Junction, member: Member) -> Vec<Pair> {
+    /// Those of `member` with each member of the junction's other side.
+    pub(crate) fn fanouts(&self, junction: Junction, member: Member) -> Vec<Fanout> {
         let members = self.junctions.get(&junction).into_iter().flatten();
-        let pair = |(&other, _): (&Member, &usize)| match (member, other) {
-            (Member::Core(core), Member::Site(site)) | (Member::Site(site), Member::Core(core)) => {
-                Some(Pair { core, site })
-            }
-            _ => None,
-        };
-        members.filter_map(pair).collect()
+        members
+            .flat_map(|(&other, _)| member.fanouts_with(other))
+            .collect()
     }
 
-    /// The group of a pair that is held, and the entry that chooses it.
-    pub(crate) fn keys(&self, pair: Pair, pipeline: &Pipeline) -> impl Iterator<Item = Key> {
-        let group = self.groups.get(&pair).into_iter();
-        group.flat_map(move |group| keys(pair, group, pipeline))
+    /// The group of a fanout that is held, and the entry that chooses it.
+    pub(crate) fn keys(&self, fanout: Fanout, pipeline: &Pipeline) -> impl Iterator<Item = Key> {
+        let group = self.groups.get(&fanout).into_iter();
+        group.flat_map(move |group| keys(fanout, group, pipeline))
     }
 
-    fn objects(&self, pair: Pair, pipeline: &Pipeline) -> impl Iterator<Item = Object> {
-        self.groups.get(&pair).into_iter().flat_map(move |group| {
-            let sets = [pair.core, pair.site].into_iter();
+    fn objects(&self, fanout: Fanout, pipeline: &Pipeline) -> impl Iterator<Item = Object> {
+        self.groups.get(&fanout).into_iter().flat_map(move |group| {
+            let sets = [fanout.core, fanout.site].into_iter();
             let replicas = sets.filter_map(|id| self.sets.value(id)).flatten();
-            let replicas = Value::Replicas(replicas.copied().collect());
-            choice(pair, group, pipeline)
+            let controller = fanout.to_controller.then_some(&self.controller);
+            let replicas = Value::Replicas(replicas.chain(controller).copied().collect());
+            choice(fanout, group, pipeline)
                 .into_iter()
                 .chain([(Key::Group(group.into()), replicas)])
         })
     }
 }
 
-fn keys(pair: Pair, group: u16, pipeline: &Pipeline) -> impl Iterator<Item = Key> + use<> {
-    let choice = choice(pair, group, pipeline).map(|(key, _)| key);
+fn keys(fanout: Fanout, group: u16, pipeline: &Pipeline) -> impl Iterator<Item = Key> + use<> {
+    let choice = choice(fanout, group, pipeline).map(|(key, _)| key);
     choice.into_iter().chain([Key::Group(group.into())])
 }
 
 /// Never `None`: the pools give out no id that is too wide for these fields.
-fn choice(pair: Pair, group: u16, pipeline: &Pipeline) -> Option<Object> {
-    pipeline.group_choice(pair.core, pair.site, group).ok()
+fn choice(fanout: Fanout, group: u16, pipeline: &Pipeline) -> Option<Object> {
+    pipeline.group_choice(fanout, group).ok()
 }

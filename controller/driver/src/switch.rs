@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use mvpn_p4runtime::{Client, Counts, Options, Record};
 use mvpn_intent::{Change, Punt, Subject, Transmit};
+use mvpn_p4runtime::{Client, Counts, Options, Record};
 use tokio::sync::{Notify, mpsc};
 use tokio::task::AbortHandle;
 
@@ -133,35 +133,39 @@ impl Switch {
     }
 
     /// Reads what the switch has counted for those of `subjects` that are flows, trees or tunnels.
+    /// One that is not in the switch is left out, and does not disturb the others.
     pub async fn traffic(&self, subjects: &[Subject]) -> Result<HashMap<Subject, Counts>, Error> {
-        let (client, profile, queries, entries) = {
+        let (client, queries, entries) = {
             let state = self.shared.lock();
             let layout = &state.driver.layout;
-            let counter = |subject: &Subject| match subject {
-                Subject::Flow(_) => Some(&layout.pipeline.flow_counter),
-                Subject::Tree(_) => Some(&layout.pipeline.tree_counter),
-                Subject::Tunnel(_) => Some(&layout.pipeline.tunnel_counter),
-                _ => None,
-            };
-            // Whole tables are read, since asking for an entry that has just gone fails a read.
-            let mut queries = Vec::new();
-            for counter in subjects.iter().filter_map(counter) {
-                let query = counter.query_with_entries();
-                if !queries.contains(&query) {
-                    queries.push(query);
-                }
-            }
             let entry =
                 |&subject: &Subject| Some((layout.counted_entry(subject)?.clone(), subject));
             let entries: HashMap<_, _> = subjects.iter().filter_map(entry).collect();
-            (state.client.clone(), layout.profile, queries, entries)
+            // Whole tables are read, since asking for an entry that has just gone fails a read.
+            let counters = layout.pipeline.traffic_counters.iter();
+            let wanted =
+                counters.filter(|(table, _)| entries.keys().any(|key| key.table_id() == *table));
+            let queries: Vec<_> = wanted
+                .map(|(_, counter)| counter.query_with_entries())
+                .collect();
+            (state.client.clone(), queries, entries)
         };
-        let records = client.ok_or(Error::NotConnected)?.read_all(queries).await?;
-        let counted = records.into_iter().filter_map(|record| match record {
-            Record::Entry { key, counts, .. } => {
-                Some((*entries.get(&key)?, profile.normalise(counts?)))
-            }
-            _ => None,
+        let client = client.ok_or(Error::NotConnected)?;
+        if queries.is_empty() {
+            return Ok(HashMap::new());
+        }
+        let records = client.read_all(queries).await?;
+
+        let state = self.shared.lock();
+        let layout = &state.driver.layout;
+        let counted = records.into_iter().filter_map(|record| {
+            let Record::Entry { key, counts, .. } = record else {
+                return None;
+            };
+            let subject = *entries.get(&key)?;
+            // During the read, a tunnel's id may have gone to another.
+            let is_current = layout.counted_entry(subject) == Some(&key);
+            is_current.then_some((subject, layout.profile.normalise(counts?)))
         });
         Ok(counted.collect())
     }

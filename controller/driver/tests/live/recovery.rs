@@ -3,8 +3,10 @@
 use std::net::Ipv4Addr;
 
 use mvpn_driver::{Driver, Event, ForeignPipeline, Options, Program, Status, Switch};
+use mvpn_intent::{
+    Accept, Arrival, Attachment, Change, FlowId, Intent, InterfaceId, Signal, Subject, VrfId,
+};
 use mvpn_p4runtime::{MeterConfig, MeterUnit, Record, Role, Schema, Session};
-use mvpn_intent::{Attachment, Change, FlowId, Incoming, Intent, InterfaceId, Subject, VrfId};
 use mvpn_wire::MacAddr;
 use tokio::io::copy_bidirectional;
 use tokio::net::{TcpListener, TcpStream};
@@ -21,7 +23,7 @@ on_both_switches!(
 
 fn flow_id(number: u32) -> FlowId {
     let (source, group) = (
-        [10, 0, 0, 1].into(),
+        Some([10, 0, 0, 1].into()),
         Ipv4Addr::from_bits(0xe800_0000 + number),
     );
     FlowId {
@@ -32,14 +34,12 @@ fn flow_id(number: u32) -> FlowId {
 }
 
 fn flow(number: u32, site: u16) -> Change {
-    let (incoming, sites) = (
-        Incoming::Site(InterfaceId(1), None),
-        vec![InterfaceId(site)],
-    );
     Change::Set(Intent::Flow {
         id: flow_id(number),
-        incoming,
-        sites,
+        accept: Accept::From(Arrival::Interface(InterfaceId(1))),
+        sites: vec![InterfaceId(site)],
+        tunnel: None,
+        signal: Signal::None,
     })
 }
 

@@ -3,15 +3,14 @@
 use std::net::Ipv4Addr;
 
 use ipnet::Ipv4Net;
+use mvpn_intent::{Attachment, InterfaceId, PuntReason, Tunnel, VrfId};
 use mvpn_p4runtime::{Action, Match, MeterConfig, ValueError};
-use mvpn_intent::{Attachment, FlowId, InterfaceId, PuntReason, TreeId, Tunnel, VrfId};
 use mvpn_wire::{Label, MacAddr};
 
-use crate::ids::NONE;
 use crate::ledger::{Key, Object, Value};
 use crate::pipeline::{Pipeline, Stage};
 
-pub(crate) const POLICERS_PER_VRF: u16 = 8;
+pub(crate) const POLICERS_PER_VRF: u16 = 9;
 
 type Built = Result<Object, ValueError>;
 
@@ -46,6 +45,7 @@ macro_rules! impl_bits {
 }
 
 impl_bits! {
+    bool: flag => flag,
     u8: number => number,
     u16: number => number,
     u32: number => number,
@@ -63,6 +63,16 @@ macro_rules! exact {
 
 macro_rules! arguments {
     ($($value:expr),*) => { &[$($value.bits()),*] };
+}
+
+// After the macros, which it uses.
+mod multicast;
+
+fn prefix(network: Ipv4Net) -> Match {
+    Match::Lpm {
+        value: network.network().bits(),
+        prefix_len: network.prefix_len().into(),
+    }
 }
 
 impl<const ACTIONS: usize> Stage<ACTIONS> {
@@ -100,25 +110,30 @@ impl Pipeline {
         Ok([ingress?, mac?, egress?])
     }
 
-    /// A policer for each reason, and the entries that send what passes to `cpu_set`.
-    pub(crate) fn punts(&self, vrf: VrfId, cpu_set: u16) -> Result<Vec<Object>, ValueError> {
+    /// A policer for each reason and one for failed RPF checks, each with the entry that names it.
+    pub(crate) fn punts(&self, vrf: VrfId) -> Result<Vec<Object>, ValueError> {
+        let first = vrf.0.saturating_mul(POLICERS_PER_VRF);
+        let stage = &self.rpf_policer;
+        let [signal_customer_rpf] = &stage.actions;
+        let mut objects = vec![
+            self.policer(first, punts_per_second(vrf, PuntReason::Signal))?,
+            stage.entry(exact![vrf], signal_customer_rpf, arguments![first])?,
+        ];
+
         let stage = &self.punt_policer;
         let [police] = &stage.actions;
-        let mut objects = Vec::new();
-        for (offset, (reason, code)) in (0..).zip(self.punt_reasons) {
-            let policer = vrf
-                .0
-                .saturating_mul(POLICERS_PER_VRF)
-                .saturating_add(offset);
-            let rate = punts_per_second(vrf, reason);
-            let one_second = MeterConfig::policer(rate, rate);
-            let rates = self
-                .punt_meter
-                .configure(policer.into(), Some(one_second))?;
-            objects.push((Key::Meter(policer), Value::Rates(rates.into())));
-            objects.push(stage.entry(exact![vrf, code], police, arguments![policer, cpu_set])?);
+        for (offset, (reason, code)) in (1..).zip(self.punt_reasons) {
+            let policer = first.saturating_add(offset);
+            objects.push(self.policer(policer, punts_per_second(vrf, reason))?);
+            objects.push(stage.entry(exact![vrf, code], police, arguments![policer])?);
         }
         Ok(objects)
+    }
+
+    fn policer(&self, id: u16, rate: u32) -> Built {
+        let one_second = MeterConfig::policer(rate, rate);
+        let rates = self.punt_meter.configure(id.into(), Some(one_second))?;
+        Ok((Key::Meter(id), Value::Rates(rates.into())))
     }
 
     pub(crate) fn label(&self, endpoint: Ipv4Addr, label: Label, vrf: VrfId) -> Built {
@@ -164,14 +179,10 @@ impl Pipeline {
         stage.entry(exact![id], action, arguments![source, destination, ttl])
     }
 
-    pub(crate) fn route(&self, vrf: VrfId, prefix: Ipv4Net, routed: Routed) -> Built {
+    pub(crate) fn route(&self, vrf: VrfId, destination: Ipv4Net, routed: Routed) -> Built {
         let stage = &self.unicast_route;
         let [via_next_hop, via_tunnel, to_host, glean, no_route] = &stage.actions;
-        let destination = Match::Lpm {
-            value: prefix.network().bits(),
-            prefix_len: prefix.prefix_len().into(),
-        };
-        let key = &[Match::Exact(vrf.bits()), destination];
+        let key = &[Match::Exact(vrf.bits()), prefix(destination)];
         match routed {
             Routed::ToHost => stage.entry(key, to_host, &[]),
             Routed::Glean => stage.entry(key, glean, &[]),
@@ -180,56 +191,17 @@ impl Pipeline {
             Routed::Tunnel(id, label) => stage.entry(key, via_tunnel, arguments![id, label]),
         }
     }
-
-    pub(crate) fn tree(
-        &self,
-        id: TreeId,
-        rpf: InterfaceId,
-        core_set: u16,
-        leaf: Option<VrfId>,
-    ) -> Built {
-        let stage = &self.provider_sg;
-        let [on_tree] = &stage.actions;
-        let vrf = leaf.unwrap_or(VrfId::GLOBAL);
-        stage.entry(
-            exact![id.root, id.group.0],
-            on_tree,
-            arguments![rpf, core_set, vrf],
-        )
-    }
-
-    /// `rpf` is `None` for a flow that comes from the tunnel.
-    pub(crate) fn flow(
-        &self,
-        id: FlowId,
-        rpf: Option<InterfaceId>,
-        site_set: u16,
-        tunnel: u16,
-    ) -> Built {
-        let stage = &self.customer_sg;
-        let [on_route] = &stage.actions;
-        let rpf = rpf.map_or(NONE, |interface| interface.0);
-        stage.entry(
-            exact![id.vrf, id.source, id.group],
-            on_route,
-            arguments![rpf, site_set, tunnel],
-        )
-    }
-
-    pub(crate) fn group_choice(&self, core_set: u16, site_set: u16, group: u16) -> Built {
-        let stage = &self.replication;
-        let [replicate] = &stage.actions;
-        stage.entry(exact![core_set, site_set], replicate, arguments![group])
-    }
 }
 
-/// Well above what the protocols need. BGP and the IGP arrive as `Host` in the global table.
+/// Well above what the protocols need. BGP and the IGP arrive as `Host` in the global table,
+/// and Registers as `Host` in any.
 fn punts_per_second(vrf: VrfId, reason: PuntReason) -> u32 {
     match reason {
         PuntReason::Host if vrf == VrfId::GLOBAL => 10_000,
         PuntReason::Pim | PuntReason::Tunnel => 5_000,
-        PuntReason::Igmp => 2_000,
+        PuntReason::Igmp | PuntReason::Host | PuntReason::Register => 2_000,
         PuntReason::Arp => 500,
-        PuntReason::Host | PuntReason::Glean => 100,
+        PuntReason::Signal => 200,
+        PuntReason::Glean => 100,
     }
 }

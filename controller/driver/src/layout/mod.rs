@@ -1,11 +1,11 @@
 //! Lays each intent out as objects in the ledger, and tracks what intents share.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+mod multicast;
 
-use mvpn_p4runtime::{EntryKey, Replica};
-use mvpn_intent::{
-    FlowId, Incoming, Intent, InterfaceId, NextHop, RouteAction, Subject, Tunnel, TunnelPath,
-};
+use std::collections::{BTreeMap, HashMap};
+
+use mvpn_intent::{Intent, InterfaceId, NextHop, RouteAction, Subject, Tunnel, TunnelPath};
+use mvpn_p4runtime::EntryKey;
 
 use crate::Program;
 use crate::entries::{Exit, Routed};
@@ -15,13 +15,13 @@ use crate::ledger::{Key, Ledger, Object, Status};
 use crate::occupancy::Occupancy;
 use crate::pipeline::Pipeline;
 use crate::profile::Profile;
-use crate::replication::{Junction, Member, Pair, Replication};
+use crate::replication::{Fanout, Junction, Member, Replication, Side};
 
-/// A hold on something shared. Claims are released in this order, so a set outlasts its pairs.
+/// A hold on something shared. Claims are released in this order, so a set outlasts its groups.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Claim {
     Member(Junction, Member),
-    Pair(Pair),
+    Fanout(Fanout),
     Set(u16),
     Tunnel(u16),
     NextHop(u16),
@@ -59,7 +59,7 @@ impl Layout {
             ledger: Ledger::new(Occupancy::new(tables)),
             profile: program.profile,
             ports: HashMap::new(),
-            replication: Replication::new(capacity),
+            replication: Replication::new(capacity, program.profile.cpu_port),
             tunnels: Ids::new("tunnel", capacity.tunnels),
             next_hops: Ids::new("next hop", capacity.next_hops),
             placements: HashMap::new(),
@@ -121,7 +121,9 @@ impl Layout {
                     Claim::Member(junction, member) => {
                         self.replication.leave(junction, member, pipeline, ledger);
                     }
-                    Claim::Pair(pair) => self.replication.release_pair(pair, pipeline, ledger),
+                    Claim::Fanout(fanout) => {
+                        self.replication.release_fanout(fanout, pipeline, ledger)
+                    }
                     Claim::Set(id) => self.replication.release_set(id),
                     Claim::Tunnel(id) => _ = self.tunnels.release(id),
                     Claim::NextHop(id) => _ = self.next_hops.release(id),
@@ -149,14 +151,14 @@ impl Layout {
     /// The worst status among the subject's own entries and the groups that its packets need.
     pub(crate) fn status(&self, subject: Subject) -> Option<Status> {
         let placement = self.placements.get(&subject)?;
-        let pairs = placement.claims.iter().flat_map(|claim| match *claim {
-            Claim::Pair(pair) => vec![pair],
-            Claim::Member(junction, site @ Member::Site(_)) => {
-                self.replication.pairs(junction, site)
+        let fanouts = placement.claims.iter().flat_map(|claim| match *claim {
+            Claim::Fanout(fanout) => vec![fanout],
+            Claim::Member(junction, member) if member.side == Side::Site => {
+                self.replication.fanouts(junction, member)
             }
             _ => Vec::new(),
         });
-        let shared = pairs.flat_map(|pair| self.replication.keys(pair, &self.pipeline));
+        let shared = fanouts.flat_map(|fanout| self.replication.keys(fanout, &self.pipeline));
         let keys = placement.keys.iter().cloned().chain(shared);
         keys.map(|key| self.ledger.status(&key)).max()
     }
@@ -171,9 +173,8 @@ impl Layout {
                 objects.into()
             }
             Intent::Punts(vrf) => {
-                let site = self.claim_cpu_set()?;
-                self.claim_pair(Pair { core: NONE, site })?;
-                self.pipeline.punts(vrf, site)?
+                self.claim_fanout(Fanout::new(NONE, NONE).and_controller())?;
+                self.pipeline.punts(vrf)?
             }
             Intent::Label {
                 label,
@@ -201,35 +202,26 @@ impl Layout {
             }
             Intent::Tree {
                 id,
-                incoming,
+                accept,
                 ref branches,
                 leaf,
-            } => {
-                let core = self.claim_core_set(branches)?;
-                if let Some(vrf) = leaf {
-                    self.claim_member(Junction::Leaving(vrf), Member::Core(core))?;
-                    // For the PIM messages inside the tunnel.
-                    let site = self.claim_cpu_set()?;
-                    self.claim_pair(Pair { core, site })?;
-                }
-                vec![self.pipeline.tree(id, incoming, core, leaf)?]
-            }
+                signal,
+            } => vec![self.plan_tree(id, accept, branches, leaf, signal)?],
             Intent::Flow {
                 id,
-                incoming,
+                accept,
                 ref sites,
-            } => vec![self.plan_flow(id, incoming, sites)?],
+                tunnel,
+                signal,
+            } => vec![self.plan_flow(id, accept, sites, tunnel, signal)?],
+            Intent::Range(id, upstream) => vec![self.plan_range(id, upstream)?],
         })
     }
 
     fn plan_exit(&mut self, tunnel: u16, path: &TunnelPath) -> Result<Exit, PlanError> {
         Ok(match path {
             TunnelPath::NextHop(next_hop) => Exit::NextHop(self.claim_next_hop(*next_hop)?),
-            TunnelPath::Branches(branches) => {
-                let core = self.claim_core_set(branches)?;
-                self.claim_member(Junction::Entering(tunnel), Member::Core(core))?;
-                Exit::CoreSet(core)
-            }
+            TunnelPath::Branches(branches) => Exit::CoreSet(self.plan_branches(tunnel, branches)?),
         })
     }
 
@@ -245,75 +237,9 @@ impl Layout {
         })
     }
 
-    fn plan_flow(
-        &mut self,
-        id: FlowId,
-        incoming: Incoming,
-        sites: &[InterfaceId],
-    ) -> Result<Object, PlanError> {
-        let site = self.claim_set(self.replicas(sites)?)?;
-        let (rpf, tunnel) = match incoming {
-            Incoming::Tunnel => {
-                self.claim_member(Junction::Leaving(id.vrf), Member::Site(site))?;
-                (None, NONE)
-            }
-            Incoming::Site(interface, Some(tunnel)) => {
-                let tunnel = self.claim_tunnel(tunnel)?;
-                self.claim_member(Junction::Entering(tunnel), Member::Site(site))?;
-                (Some(interface), tunnel)
-            }
-            Incoming::Site(interface, None) => {
-                self.claim_pair(Pair { core: NONE, site })?;
-                (Some(interface), NONE)
-            }
-        };
-        Ok(self.pipeline.flow(id, rpf, site, tunnel)?)
-    }
-
     fn port(&self, interface: InterfaceId) -> Result<u32, PlanError> {
         let port = self.ports.get(&interface).copied();
         port.ok_or(PlanError::UnknownInterface(interface.0))
-    }
-
-    /// Egress finds a copy's interface by its replica id.
-    fn replicas(&self, interfaces: &[InterfaceId]) -> Result<BTreeSet<Replica>, PlanError> {
-        let replica = |&interface: &InterfaceId| {
-            let (port, instance) = (self.port(interface)?, interface.0.into());
-            Ok(Replica { port, instance })
-        };
-        interfaces.iter().map(replica).collect()
-    }
-
-    /// With the group for packets that no customer route adds copies to.
-    fn claim_core_set(&mut self, branches: &[InterfaceId]) -> Result<u16, PlanError> {
-        let core = self.claim_set(self.replicas(branches)?)?;
-        self.claim_pair(Pair { core, site: NONE })?;
-        Ok(core)
-    }
-
-    fn claim_cpu_set(&mut self) -> Result<u16, PlanError> {
-        let (port, instance) = (self.profile.cpu_port, NONE.into());
-        self.claim_set([Replica { port, instance }].into())
-    }
-
-    fn claim_set(&mut self, replicas: BTreeSet<Replica>) -> Result<u16, PlanError> {
-        let id = self.replication.hold_set(replicas)?;
-        self.claims.push(Claim::Set(id));
-        Ok(id)
-    }
-
-    fn claim_pair(&mut self, pair: Pair) -> Result<(), PlanError> {
-        self.replication
-            .hold_pair(pair, &self.pipeline, &mut self.ledger)?;
-        self.claims.push(Claim::Pair(pair));
-        Ok(())
-    }
-
-    fn claim_member(&mut self, junction: Junction, member: Member) -> Result<(), PlanError> {
-        self.replication
-            .join(junction, member, &self.pipeline, &mut self.ledger)?;
-        self.claims.push(Claim::Member(junction, member));
-        Ok(())
     }
 
     fn claim_tunnel(&mut self, tunnel: Tunnel) -> Result<u16, PlanError> {
