@@ -11,7 +11,7 @@ use mvpn_p4runtime::{SchemaError, ValueError, WriteError};
 pub enum Error {
     /// The switch belongs to another program.
     #[error(
-        "the switch runs another pipeline, named \"{name}\", which is left alone unless \
+        "the switch runs another pipeline ({name}), which is left alone unless \
          `replace-pipeline = true`: {differences}"
     )]
     ForeignPipeline {

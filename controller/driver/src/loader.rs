@@ -49,6 +49,11 @@ impl Loader {
         }
         let differences = schema.differences_from(&self.program.schema);
         let differences = differences.map_or("only its name differs".to_owned(), |d| d.to_string());
+        let name = if name.is_empty() {
+            "unnamed".to_owned()
+        } else {
+            name
+        };
         Err(Error::ForeignPipeline { name, differences })
     }
 

@@ -44,7 +44,11 @@ struct Object {
 impl Differences {
     /// The parts of an object that only one side has are not listed.
     fn compare(&mut self, actual: &Outline, expected: &Outline, owner: &str) {
-        for name in BTreeSet::from_iter(actual.keys().chain(expected.keys())) {
+        let names = BTreeSet::from_iter(actual.keys().chain(expected.keys()));
+        // Tables say the most, so they must not be the names that are cut off.
+        let (tables, others): (Vec<_>, _) =
+            names.into_iter().partition(|it| it.starts_with("table"));
+        for name in tables.into_iter().chain(others) {
             let full_name = format!("{name}{owner}");
             match (actual.get(name), expected.get(name)) {
                 (Some(actual), Some(expected)) => {
