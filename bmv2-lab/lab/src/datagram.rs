@@ -3,7 +3,7 @@
 use std::io;
 use std::net::{Ipv4Addr, SocketAddrV4, UdpSocket};
 
-use socket2::{Domain, Socket, Type};
+use socket2::{Domain, SockRef, Socket, Type};
 
 const PORT: u16 = 5000;
 const MAGIC: &str = "mvpn-lab";
@@ -71,6 +71,29 @@ pub(crate) fn receiving_socket() -> io::Result<UdpSocket> {
 /// A socket on any port.
 pub(crate) fn sending_socket() -> io::Result<UdpSocket> {
     socket(0)
+}
+
+/// Joins a group, for one source or else for any.
+pub(crate) fn join(
+    socket: &UdpSocket,
+    source: Option<Ipv4Addr>,
+    group: Ipv4Addr,
+) -> io::Result<()> {
+    match source {
+        Some(source) => SockRef::from(socket).join_ssm_v4(&source, &group, &Ipv4Addr::UNSPECIFIED),
+        None => socket.join_multicast_v4(&group, &Ipv4Addr::UNSPECIFIED),
+    }
+}
+
+pub(crate) fn leave(
+    socket: &UdpSocket,
+    source: Option<Ipv4Addr>,
+    group: Ipv4Addr,
+) -> io::Result<()> {
+    match source {
+        Some(source) => SockRef::from(socket).leave_ssm_v4(&source, &group, &Ipv4Addr::UNSPECIFIED),
+        None => socket.leave_multicast_v4(&group, &Ipv4Addr::UNSPECIFIED),
+    }
 }
 
 fn socket(port: u16) -> io::Result<UdpSocket> {

@@ -8,7 +8,6 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail};
 use clap::{Args, value_parser};
 use mvpn_linux::MAX_FRAME_LEN;
-use socket2::SockRef;
 
 use crate::datagram::{self, Stamp};
 
@@ -30,11 +29,9 @@ pub(crate) struct Send {
 
 #[derive(Args)]
 pub(crate) struct Receive {
-    /// The source of the channel to join; without one, only unicast arrives
-    #[arg(requires = "group")]
-    source: Option<Ipv4Addr>,
-    /// The group of the channel
-    group: Option<Ipv4Addr>,
+    /// The group to join, after its source unless any will do; without one, only unicast arrives
+    #[arg(num_args = 0..=2, value_names = ["SOURCE", "GROUP"])]
+    join: Vec<Ipv4Addr>,
     /// Leave after this many
     #[arg(long)]
     count: Option<usize>,
@@ -72,10 +69,9 @@ impl Receive {
         this_host()?;
         let socket = datagram::receiving_socket()?;
         socket.set_read_timeout(self.timeout.map(Duration::from_secs))?;
-        if let Some((source, group)) = self.source.zip(self.group) {
-            SockRef::from(&socket)
-                .join_ssm_v4(&source, &group, &Ipv4Addr::UNSPECIFIED)
-                .with_context(|| format!("cannot join ({source}, {group})"))?;
+        if let Some((&group, source)) = self.join.split_last() {
+            datagram::join(&socket, source.first().copied(), group)
+                .with_context(|| format!("cannot join {group}"))?;
         }
         let mut buffer = vec![0; MAX_FRAME_LEN];
         for _ in 0..self.count.unwrap_or(usize::MAX) {

@@ -4,7 +4,7 @@ use super::table::align;
 use super::{BOLD, Console};
 use crate::programs::SwitchKind;
 use crate::sandbox::DEFAULT_NAME;
-use crate::scenario::{Port, RouterId, Scenario};
+use crate::scenario::{Channel, HostId, Port, RouterId, Scenario, Stream};
 
 impl Console {
     /// Opens a run: the network, and the heading of its first steps.
@@ -33,10 +33,9 @@ impl Console {
         if name != DEFAULT_NAME {
             self.line(format_args!("  export MVPN_LAB={name}"));
         }
-        let mut members = scenario.phases.iter().flat_map(|phase| &phase.members);
-        if let Some(member) = members.next() {
-            let (source, group) = (&scenario[member.channel.source], member.channel.group);
-            let (receiver, address) = (&scenario[member.host].name, source.address.addr());
+        if let Some((receiver, channel)) = first_delivery(scenario) {
+            let (source, group) = (&scenario[channel.source], channel.group);
+            let (receiver, address) = (&scenario[receiver].name, source.address.addr());
             self.line(format_args!(
                 "  mvpn-lab exec {receiver} -- mvpn-lab receive {address} {group} &"
             ));
@@ -62,9 +61,10 @@ impl Console {
                 Some(mdt) => format!("{} on MDT {}", vrf.name, mdt.default_group),
                 None => vrf.name.clone(),
             });
-            let role = match Vec::from_iter(vrfs).join(", ") {
-                vrfs if vrfs.is_empty() => "core router".to_owned(),
-                vrfs => format!("PE for {vrfs}"),
+            let role = match (&scenario[id].vpn, Vec::from_iter(vrfs).join(", ")) {
+                (Some(vpn), _) => format!("customer router in VPN {vpn}"),
+                (None, vrfs) if vrfs.is_empty() => "core router".to_owned(),
+                (None, vrfs) => format!("PE for {vrfs}"),
             };
             let name = self.paint(BOLD, name);
             self.line(format_args!("  {name}  {}  {role}", config.router.address));
@@ -73,6 +73,18 @@ impl Console {
             }
         }
     }
+}
+
+/// The first multicast that the scenario sends to a member.
+fn first_delivery(scenario: &Scenario) -> Option<(HostId, Channel)> {
+    scenario.phases.iter().find_map(|phase| {
+        phase.streams.iter().find_map(|&stream| match stream {
+            Stream::Multicast(channel) => {
+                Some((*phase.receivers(scenario, stream).first()?, channel))
+            }
+            Stream::Unicast { .. } => None,
+        })
+    })
 }
 
 /// What is plugged into a router.
@@ -89,7 +101,16 @@ fn cables(scenario: &Scenario, router: RouterId) -> Vec<[String; 3]> {
                 ]);
             }
         }
-        for host in scenario.hosts.iter().filter(|host| host.site.port == port) {
+        let lan = scenario.lan_of(port);
+        for &other in lan.iter().filter(|&&other| other != port) {
+            let name = &scenario[other.router].name;
+            rows.push([label(port), format!("--- {name}"), label(other)]);
+        }
+        for host in scenario
+            .hosts
+            .iter()
+            .filter(|host| lan.contains(&host.site.port))
+        {
             let vlan = host.site.vlan.map(|vlan| format!(" vlan {vlan}"));
             rows.push([
                 label(port) + &vlan.unwrap_or_default(),

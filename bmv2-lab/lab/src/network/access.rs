@@ -1,4 +1,4 @@
-//! The access switch between a router's port and the hosts behind it.
+//! The access switch between routers' ports and the hosts behind them.
 //!
 //! It tags, untags and floods within each VLAN. It neither learns nor snoops, so a host's link
 //! shows everything that the router sent to its site.

@@ -5,7 +5,6 @@ use std::net::{Ipv4Addr, UdpSocket};
 
 use anyhow::Result;
 use mvpn_linux::PacketSocket;
-use socket2::SockRef;
 
 use crate::datagram::{self, Stamp};
 
@@ -33,12 +32,12 @@ impl Endpoint {
         Ok(Self { socket, tap })
     }
 
-    pub(crate) fn join(&self, source: Ipv4Addr, group: Ipv4Addr) -> io::Result<()> {
-        SockRef::from(&self.socket).join_ssm_v4(&source, &group, &Ipv4Addr::UNSPECIFIED)
+    pub(crate) fn join(&self, source: Option<Ipv4Addr>, group: Ipv4Addr) -> io::Result<()> {
+        datagram::join(&self.socket, source, group)
     }
 
-    pub(crate) fn leave(&self, source: Ipv4Addr, group: Ipv4Addr) -> io::Result<()> {
-        SockRef::from(&self.socket).leave_ssm_v4(&source, &group, &Ipv4Addr::UNSPECIFIED)
+    pub(crate) fn leave(&self, source: Option<Ipv4Addr>, group: Ipv4Addr) -> io::Result<()> {
+        datagram::leave(&self.socket, source, group)
     }
 
     pub(crate) fn send(&self, stamp: Stamp<'_>, to: Ipv4Addr) -> io::Result<()> {

@@ -4,6 +4,7 @@ mod access;
 mod capture;
 mod endpoint;
 mod namespace;
+mod plugs;
 mod process;
 
 use std::io;
@@ -20,6 +21,7 @@ use self::access::Mode;
 use self::capture::Capture;
 pub(crate) use self::endpoint::{Endpoint, Sighting};
 use self::namespace::{End, Namespace, Reader};
+pub(crate) use self::plugs::Plugs;
 use self::process::Process;
 use crate::programs::Programs;
 use crate::report::Failure;
@@ -61,10 +63,10 @@ impl Network {
 
         let (mut captures, mut access_switches) = (Vec::new(), JoinSet::new());
         for &link in &scenario.links {
-            captures.extend(plan.lay_core_link(link).await?);
+            captures.extend(plan.lay_link(link, &mut access_switches).await?);
         }
-        for port in scenario.site_ports() {
-            captures.extend(plan.lay_sites(port, &mut access_switches).await?);
+        for lan in &scenario.lans {
+            captures.extend(plan.lay_lan(lan, &mut access_switches).await?);
         }
         for host in scenario.host_ids() {
             plan.address_host(host).await?;
@@ -124,47 +126,58 @@ struct Plan<'a> {
 }
 
 impl Plan<'_> {
-    async fn lay_core_link(&self, link: [Port; 2]) -> Result<Option<Capture>> {
+    async fn lay_link(
+        &self,
+        link: [Port; 2],
+        tasks: &mut JoinSet<io::Result<()>>,
+    ) -> Result<Option<Capture>> {
         let [near, far] = link.map(|port| self.label(port));
-        let mtu = self.mtu(link[0]).max(self.mtu(link[1])) + TUNNEL_OVERHEAD;
+        let mtu = self.mtu(link[0]).max(self.mtu(link[1]));
+        let is_customers = |port: &Port| self.scenario[port.router].vpn.is_some();
+        let (name, mtu) = if link.iter().any(is_customers) {
+            (format!("site-{near}-{far}"), mtu)
+        } else {
+            (format!("core-{near}-{far}"), mtu + TUNNEL_OVERHEAD)
+        };
         let ends = link.map(|port| self.switch_port(port));
-        self.lay(&format!("core-{near}-{far}"), &ends, mtu).await
+        if !self.scenario.ever_fails(link[0]) {
+            return self.lay(&name, &ends, mtu).await;
+        }
+        // A repeater in the middle gives the lab a plug to pull on each side.
+        let mut repeater = Vec::new();
+        for port in link {
+            let half = self.trunk(port);
+            namespace::connect(&half, mtu).await?;
+            repeater.push((half[0].tap()?, Mode::Trunk));
+        }
+        let capture = self.capture(&name, &ends)?;
+        access::start(repeater, tasks)?;
+        Ok(capture)
     }
 
-    /// A trunk from the port to an access switch, and from there a cable to each host.
-    async fn lay_sites(
+    /// A trunk from each port to an access switch, and from there a cable to each host.
+    async fn lay_lan(
         &self,
-        port: Port,
+        lan: &[Port],
         tasks: &mut JoinSet<io::Result<()>>,
     ) -> Result<Vec<Capture>> {
-        let access_port = |interface| End {
-            namespace: self.own,
-            interface,
-            reader: Reader::Switch,
-        };
-        let trunk = access_port(format!("trunk{}-{}", port.router.0, port.number));
-        let mut cables = vec![(
-            self.label(port),
-            [trunk, self.switch_port(port)],
-            Mode::Trunk,
-        )];
+        let mtu = lan.iter().map(|&port| self.mtu(port)).fold(0, u32::max);
+        let trunk = |&port| (self.label(port), self.trunk(port), Mode::Trunk);
+        let mut cables = Vec::from_iter(lan.iter().map(trunk));
         for (id, host) in self.scenario.hosts.iter().enumerate() {
-            if host.site.port == port {
+            if lan.contains(&host.site.port) {
                 let far = End {
                     namespace: &self.hosts[id],
                     interface: HOST_INTERFACE.to_owned(),
                     reader: Reader::Kernel,
                 };
-                let ends = [access_port(format!("access{id}")), far];
+                let ends = [self.access_port(format!("access{id}")), far];
                 cables.push((host.name.clone(), ends, Mode::Access(host.site.vlan)));
             }
         }
         let (mut captures, mut ports) = (Vec::new(), Vec::new());
         for (label, ends, mode) in cables {
-            captures.extend(
-                self.lay(&format!("site-{label}"), &ends, self.mtu(port))
-                    .await?,
-            );
+            captures.extend(self.lay(&format!("site-{label}"), &ends, mtu).await?);
             ports.push((ends[0].tap()?, mode));
         }
         access::start(ports, tasks)?;
@@ -173,6 +186,10 @@ impl Plan<'_> {
 
     async fn lay(&self, name: &str, ends: &[End<'_>; 2], mtu: u32) -> Result<Option<Capture>> {
         namespace::connect(ends, mtu).await?;
+        self.capture(name, ends)
+    }
+
+    fn capture(&self, name: &str, ends: &[End<'_>; 2]) -> Result<Option<Capture>> {
         let capture = |directory: &Path| {
             let path = directory.join(format!("{name}.pcap"));
             Capture::create(&path, [ends[0].tap()?, ends[1].tap()?])
@@ -182,6 +199,10 @@ impl Plan<'_> {
 
     async fn address_host(&self, id: HostId) -> Result<()> {
         let (host, netlink) = (&self.scenario[id], &self.hosts[id.0].netlink);
+        if let Some(version) = host.igmp_version {
+            let setting = format!("ipv4/conf/{HOST_INTERFACE}/force_igmp_version");
+            self.hosts[id.0].visit(|| namespace::set_sysctl(&setting, version))?;
+        }
         let link = netlink.link_index(HOST_INTERFACE).await?;
         netlink.add_address(link, host.address).await?;
         let default_route = GatewayRoute {
@@ -190,6 +211,20 @@ impl Plan<'_> {
             preferred_source: None,
         };
         Ok(netlink.add_route(default_route).await?)
+    }
+
+    /// The cable from the lab's own namespace to a port.
+    fn trunk(&self, port: Port) -> [End<'_>; 2] {
+        let near = self.access_port(plugs::trunk_interface(port));
+        [near, self.switch_port(port)]
+    }
+
+    fn access_port(&self, interface: String) -> End<'_> {
+        End {
+            namespace: self.own,
+            interface,
+            reader: Reader::Switch,
+        }
     }
 
     fn switch_port(&self, port: Port) -> End<'_> {

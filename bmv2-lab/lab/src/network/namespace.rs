@@ -76,7 +76,7 @@ fn and_return<T>(excursion: impl FnOnce() -> Result<T>) -> Result<T> {
 }
 
 /// A setting that does not exist belongs to a protocol that the kernel was built without.
-fn set_sysctl(name: &str, value: u8) -> Result<()> {
+pub(super) fn set_sysctl(name: &str, value: u8) -> Result<()> {
     let path = format!("/proc/sys/net/{name}");
     match fs::write(&path, value.to_string()) {
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),

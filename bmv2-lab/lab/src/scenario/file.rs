@@ -1,10 +1,13 @@
 //! A scenario as it is written, with the position of each value that may be at fault.
 
+use std::collections::BTreeSet;
 use std::net::Ipv4Addr;
 
 use ipnet::Ipv4Net;
 use serde::Deserialize;
 use toml::Spanned;
+
+use super::expect::{Flag, RpOrigin};
 
 const FORMAT_VERSION: u32 = 1;
 
@@ -19,6 +22,8 @@ pub(super) struct File {
     #[serde(default)]
     pub(super) link: Vec<Link>,
     #[serde(default)]
+    pub(super) lan: Vec<Lan>,
+    #[serde(default)]
     pub(super) host: Vec<Host>,
     #[serde(default)]
     pub(super) phase: Vec<Phase>,
@@ -28,6 +33,7 @@ pub(super) struct File {
 #[serde(deny_unknown_fields)]
 pub(super) struct Router {
     pub(super) name: Spanned<String>,
+    pub(super) vpn: Option<Spanned<String>>,
     pub(super) config: Spanned<String>,
 }
 
@@ -39,16 +45,23 @@ pub(super) struct Link {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
+pub(super) struct Lan {
+    pub(super) ports: Spanned<Vec<Spanned<String>>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub(super) struct Host {
     pub(super) name: Spanned<String>,
     pub(super) vpn: Spanned<String>,
     pub(super) port: Spanned<String>,
     pub(super) vlan: Option<u16>,
     pub(super) address: Spanned<Ipv4Net>,
+    pub(super) igmp_version: Option<Spanned<u8>>,
 }
 
 #[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub(super) struct Phase {
     pub(super) name: Spanned<String>,
     #[serde(default)]
@@ -57,13 +70,20 @@ pub(super) struct Phase {
     pub(super) leave: Vec<Membership>,
     pub(super) send: Spanned<Vec<Stream>>,
     pub(super) packets: Option<Spanned<u32>>,
+    #[serde(default)]
+    pub(super) fail: Vec<Spanned<String>>,
+    #[serde(default)]
+    pub(super) restore: Vec<Spanned<String>>,
+    pub(super) may_lose: Option<Spanned<u32>>,
+    #[serde(default)]
+    pub(super) expect: Expect,
 }
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Membership {
     pub(super) host: Spanned<String>,
-    pub(super) source: Spanned<String>,
+    pub(super) source: Option<Spanned<String>>,
     pub(super) group: Spanned<Ipv4Addr>,
 }
 
@@ -72,6 +92,42 @@ pub(super) struct Membership {
 pub(super) struct Stream {
     pub(super) from: Spanned<String>,
     pub(super) to: Spanned<String>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Expect {
+    pub(super) mroute: Vec<ExpectedMroute>,
+    pub(super) rp: Vec<ExpectedRp>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+pub(super) struct ExpectedMroute {
+    pub(super) router: Spanned<String>,
+    pub(super) vrf: Option<Spanned<String>>,
+    pub(super) source: Spanned<String>,
+    pub(super) group: Ipv4Addr,
+    pub(super) incoming: Option<String>,
+    pub(super) outgoing: Option<BTreeSet<String>>,
+    #[serde(default)]
+    pub(super) flags: Vec<Flag>,
+    #[serde(default)]
+    pub(super) without_flags: Vec<Flag>,
+    #[serde(default)]
+    pub(super) absent: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct ExpectedRp {
+    pub(super) router: Spanned<String>,
+    pub(super) vrf: Option<Spanned<String>>,
+    pub(super) groups: Ipv4Net,
+    pub(super) address: Spanned<String>,
+    pub(super) origin: RpOrigin,
+    #[serde(default)]
+    pub(super) bidir: bool,
 }
 
 /// Why a file is refused.

@@ -1,5 +1,6 @@
 //! A network and what is to happen on it. Every reference in a [`Scenario`] has been checked.
 
+mod expect;
 mod file;
 mod phases;
 mod source;
@@ -12,7 +13,11 @@ use std::ops::Index;
 use ipnet::Ipv4Net;
 use mvpn_config::Config;
 
+pub(crate) use expect::{Expectation, MrouteKey, MrouteShape, RpMapping, State};
 pub(crate) use source::Source;
+
+/// The management API's name for the table that belongs to no VRF.
+pub(crate) const GLOBAL: &str = "global";
 
 #[derive(Debug)]
 pub(crate) struct Scenario {
@@ -20,6 +25,8 @@ pub(crate) struct Scenario {
     pub(crate) description: String,
     pub(crate) routers: Vec<Router>,
     pub(crate) links: Vec<[Port; 2]>,
+    /// For each access switch, the ports that it joins to each other and to their hosts.
+    pub(crate) lans: Vec<Vec<Port>>,
     pub(crate) hosts: Vec<Host>,
     pub(crate) phases: Vec<Phase>,
 }
@@ -33,6 +40,8 @@ pub(crate) struct HostId(pub(crate) usize);
 #[derive(Debug)]
 pub(crate) struct Router {
     pub(crate) name: String,
+    /// The customer that it belongs to, if it is not the provider's.
+    pub(crate) vpn: Option<String>,
     /// Its configuration file, as the operator wrote it.
     pub(crate) text: String,
     pub(crate) config: Config,
@@ -51,9 +60,11 @@ pub(crate) struct Host {
     pub(crate) vpn: String,
     pub(crate) address: Ipv4Net,
     pub(crate) site: Site,
+    /// The version that its kernel is held to, if any.
+    pub(crate) igmp_version: Option<u8>,
 }
 
-/// A LAN of hosts, and the router's interface on it.
+/// A LAN of hosts, and their gateway's interface on it.
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) struct Site {
     pub(crate) port: Port,
@@ -71,6 +82,17 @@ pub(crate) struct Phase {
     pub(crate) members: BTreeSet<Membership>,
     pub(crate) streams: Vec<Stream>,
     pub(crate) packets: u32,
+    pub(crate) recabling: Option<Recabling>,
+    pub(crate) expectations: Vec<Expectation>,
+}
+
+/// Ports that lose or regain their carrier while a phase's streams flow.
+#[derive(Debug)]
+pub(crate) struct Recabling {
+    pub(crate) fail: Vec<Port>,
+    pub(crate) restore: Vec<Port>,
+    /// How many packets of a stream each of its receivers may miss meanwhile.
+    pub(crate) may_lose: u32,
 }
 
 /// An (S,G).
@@ -82,7 +104,9 @@ pub(crate) struct Channel {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Membership {
-    pub(crate) channel: Channel,
+    pub(crate) group: Ipv4Addr,
+    /// Unset for any source.
+    pub(crate) source: Option<HostId>,
     pub(crate) host: HostId,
 }
 
@@ -107,9 +131,27 @@ impl Scenario {
             .filter(move |&other| other != host && self[other].vpn == self[host].vpn)
     }
 
-    /// The ports that have hosts behind them.
+    /// The ports that lead to an access switch.
     pub(crate) fn site_ports(&self) -> BTreeSet<Port> {
-        self.hosts.iter().map(|host| host.site.port).collect()
+        self.lans.iter().flatten().copied().collect()
+    }
+
+    /// The ports on the same access switch as this one, itself included.
+    pub(crate) fn lan_of(&self, port: Port) -> &[Port] {
+        let lan = self.lans.iter().find(|lan| lan.contains(&port));
+        lan.map_or(&[], Vec::as_slice)
+    }
+
+    /// Whether two hosts hear each other's frames.
+    pub(crate) fn share_lan(&self, one: HostId, other: HostId) -> bool {
+        let (one, other) = (&self[one].site, &self[other].site);
+        one.vlan == other.vlan && self.lan_of(one.port).contains(&other.port)
+    }
+
+    /// Whether some phase takes the port's carrier away.
+    pub(crate) fn ever_fails(&self, port: Port) -> bool {
+        let mut recablings = self.phases.iter().flat_map(|phase| &phase.recabling);
+        recablings.any(|recabling| recabling.fail.contains(&port))
     }
 
     /// Every port of a router that has a cable in it.
@@ -143,12 +185,19 @@ impl Index<HostId> for Scenario {
 
 impl Phase {
     /// The hosts that must get every packet of a stream.
-    pub(crate) fn receivers(&self, stream: Stream) -> Vec<HostId> {
+    pub(crate) fn receivers(&self, scenario: &Scenario, stream: Stream) -> Vec<HostId> {
         match stream {
             Stream::Unicast { to, .. } => vec![to],
-            Stream::Multicast(channel) => {
-                let members = self.members.iter().filter(|m| m.channel == channel);
-                members.map(|member| member.host).collect()
+            Stream::Multicast(Channel { source, group }) => {
+                let has_joined = |&host: &HostId| {
+                    let joins = [Some(source), None].map(|source| Membership {
+                        group,
+                        source,
+                        host,
+                    });
+                    joins.iter().any(|join| self.members.contains(join))
+                };
+                scenario.fellows(source).filter(has_joined).collect()
             }
         }
     }

@@ -1,4 +1,4 @@
-//! Checks the phases of a file, following who is joined to what.
+//! Checks the phases of a file, following who is joined to what and which cables are out.
 
 use std::collections::BTreeSet;
 use std::net::Ipv4Addr;
@@ -6,14 +6,16 @@ use std::net::Ipv4Addr;
 use toml::Spanned;
 
 use super::file::{self, Fault};
-use super::{Channel, HostId, Membership, Phase, Scenario, Stream};
+use super::{
+    Channel, HostId, Membership, Phase, Port, Recabling, Scenario, Stream, expect, topology,
+};
 
 const DEFAULT_PACKETS: u32 = 100;
 const MAX_PACKETS: u32 = 10_000;
 
 pub(super) fn resolve(scenario: &Scenario, written: &[file::Phase]) -> Result<Vec<Phase>, Fault> {
     let mut phases: Vec<Phase> = Vec::new();
-    let mut members = BTreeSet::new();
+    let (mut members, mut failed) = (BTreeSet::new(), BTreeSet::new());
     for phase in written {
         let name = phase.name.get_ref().clone();
         if phases.iter().any(|earlier| earlier.name == name) {
@@ -21,7 +23,13 @@ pub(super) fn resolve(scenario: &Scenario, written: &[file::Phase]) -> Result<Ve
             return Err(Fault::at(&phase.name, cause));
         }
         for join in &phase.join {
-            if !members.insert(membership(scenario, join)?) {
+            let new = membership(scenario, join)?;
+            // One socket cannot both take any source of a group and name some.
+            let overlaps = |old: &Membership| {
+                (old.host, old.group) == (new.host, new.group)
+                    && old.source.is_none() != new.source.is_none()
+            };
+            if members.iter().any(overlaps) || !members.insert(new) {
                 let cause = format!("{} has already joined this channel", join.host);
                 return Err(Fault::at(&join.host, cause));
             }
@@ -44,18 +52,69 @@ pub(super) fn resolve(scenario: &Scenario, written: &[file::Phase]) -> Result<Ve
                 .packets
                 .as_ref()
                 .map_or(Ok(DEFAULT_PACKETS), packets)?,
+            recabling: recabling(scenario, phase, &mut failed)?,
+            expectations: expect::resolve(scenario, &phase.expect)?,
         });
     }
     Ok(phases)
 }
 
 fn membership(scenario: &Scenario, written: &file::Membership) -> Result<Membership, Fault> {
-    let source = host(scenario, &written.source)?;
-    let group = group(*written.group.get_ref(), &written.group)?;
+    let source = written.source.as_ref().map(|name| host(scenario, name));
+    let source = source.transpose()?;
     Ok(Membership {
-        channel: Channel { source, group },
-        host: fellow(scenario, source, &written.host)?,
+        group: group(*written.group.get_ref(), &written.group)?,
+        source,
+        host: match source {
+            Some(source) => fellow(scenario, source, &written.host)?,
+            None => host(scenario, &written.host)?,
+        },
     })
+}
+
+fn recabling(
+    scenario: &Scenario,
+    phase: &file::Phase,
+    failed: &mut BTreeSet<Port>,
+) -> Result<Option<Recabling>, Fault> {
+    let (mut fail, mut restore) = (Vec::new(), Vec::new());
+    for name in &phase.restore {
+        let ports = cable(scenario, name)?;
+        if !ports.iter().all(|port| failed.remove(port)) {
+            return Err(Fault::at(name, format!("{name} has not failed")));
+        }
+        restore.extend(ports);
+    }
+    for name in &phase.fail {
+        let ports = cable(scenario, name)?;
+        if !ports.iter().all(|&port| failed.insert(port)) {
+            return Err(Fault::at(name, format!("{name} has already failed")));
+        }
+        fail.extend(ports);
+    }
+    match (
+        phase.fail.first().or(phase.restore.first()),
+        &phase.may_lose,
+    ) {
+        (None, None) => Ok(None),
+        (None, Some(bound)) => Err(Fault::at(bound, "may-lose goes with fail or restore")),
+        (Some(name), None) => Err(Fault::at(name, "say with may-lose what this may cost")),
+        (Some(_), Some(bound)) => Ok(Some(Recabling {
+            fail,
+            restore,
+            may_lose: *bound.get_ref(),
+        })),
+    }
+}
+
+/// The routers' ports that are on the cable in this one.
+fn cable(scenario: &Scenario, name: &Spanned<String>) -> Result<Vec<Port>, Fault> {
+    let port = topology::port(scenario, name)?;
+    match scenario.links.iter().find(|link| link.contains(&port)) {
+        Some(link) => Ok(link.to_vec()),
+        None if scenario.site_ports().contains(&port) => Ok(vec![port]),
+        None => Err(Fault::at(name, format!("{name} has no cable"))),
+    }
 }
 
 fn stream(scenario: &Scenario, written: &file::Stream) -> Result<Stream, Fault> {

@@ -1,10 +1,10 @@
-//! Checks the routers, links and hosts of a file.
+//! Checks the routers, links, LANs and hosts of a file.
 
 use mvpn_config::Config;
 use toml::Spanned;
 
 use super::file::{self, Fault, File};
-use super::{Host, Port, Router, Scenario, Site, Source};
+use super::{GLOBAL, Host, Port, Router, RouterId, Scenario, Site, Source};
 
 const MAX_NODES: usize = 256;
 const LONGEST_NAME: usize = 15;
@@ -18,21 +18,38 @@ pub(super) fn resolve(source: &Source, file: &File) -> Result<Scenario, Fault> {
         description: file.description.clone(),
         routers: Vec::new(),
         links: Vec::new(),
+        lans: Vec::new(),
         hosts: Vec::new(),
         phases: Vec::new(),
     };
     for written in &file.router {
-        scenario.routers.push(Router {
+        let router = Router {
             name: node_name(&scenario, &written.name)?,
+            vpn: written.vpn.as_ref().map(plain_name).transpose()?,
             text: written.config.get_ref().clone(),
             config: config(source, &written.config)?,
-        });
+        };
+        if let Some(vpn) = written
+            .vpn
+            .as_ref()
+            .filter(|_| !router.config.vrfs.is_empty())
+        {
+            return Err(Fault::at(vpn, "a customer's router has no VRF"));
+        }
+        scenario.routers.push(router);
     }
     for written in &file.link {
         scenario.links.push(link(&scenario, written)?);
     }
+    for written in &file.lan {
+        scenario.lans.push(lan(&scenario, written)?);
+    }
     for written in &file.host {
-        scenario.hosts.push(host(&scenario, written)?);
+        let host = host(&scenario, written)?;
+        if scenario.lan_of(host.site.port).is_empty() {
+            scenario.lans.push(vec![host.site.port]);
+        }
+        scenario.hosts.push(host);
     }
     Ok(scenario)
 }
@@ -67,16 +84,46 @@ fn link(scenario: &Scenario, written: &file::Link) -> Result<[Port; 2], Fault> {
     Ok(ends)
 }
 
+fn lan(scenario: &Scenario, written: &file::Lan) -> Result<Vec<Port>, Fault> {
+    let mut ports = Vec::new();
+    for name in written.ports.get_ref() {
+        let port = unlinked_port(scenario, name)?;
+        if ports.contains(&port) || !scenario.lan_of(port).is_empty() {
+            return Err(Fault::at(name, format!("{name} is already on a LAN")));
+        }
+        ports.push(port);
+    }
+    if ports.len() < 2 {
+        return Err(Fault::at(&written.ports, "a LAN has two ports or more"));
+    }
+    Ok(ports)
+}
+
 fn host(scenario: &Scenario, written: &file::Host) -> Result<Host, Fault> {
     let name = node_name(scenario, &written.name)?;
     let vpn = plain_name(&written.vpn)?;
     let (port, vlan) = (unlinked_port(scenario, &written.port)?, written.vlan);
 
-    let mut interfaces = scenario[port.router].config.interfaces.iter();
+    let igmp_version = written
+        .igmp_version
+        .as_ref()
+        .map(igmp_version)
+        .transpose()?;
+
+    let router = &scenario[port.router];
+    if let Some(owner) = router.vpn.as_ref().filter(|&owner| *owner != vpn) {
+        let cause = format!("{} belongs to VPN {owner}", router.name);
+        return Err(Fault::at(&written.vpn, cause));
+    }
+    let (table, of_table) = match router.vpn {
+        Some(_) => (Some(GLOBAL.to_owned()), ""),
+        None => (None, " of a VRF"),
+    };
+    let mut interfaces = router.config.interfaces.iter();
     let interface = interfaces.find(|i| (i.port, i.vlan) == (port.number, vlan));
-    let Some((interface, vrf)) = interface.and_then(|i| Some((i, i.vrf.clone()?))) else {
+    let Some((interface, vrf)) = interface.and_then(|i| Some((i, i.vrf.clone().or(table)?))) else {
         let tag = vlan.map_or("without a VLAN".into(), |vlan| format!("with VLAN {vlan}"));
-        let cause = format!("{} has no interface of a VRF {tag}", written.port);
+        let cause = format!("{} has no interface{of_table} {tag}", written.port);
         return Err(Fault::at(&written.port, cause));
     };
 
@@ -104,28 +151,49 @@ fn host(scenario: &Scenario, written: &file::Host) -> Result<Host, Fault> {
             vpn,
             address,
             site,
+            igmp_version,
         });
     };
     Err(Fault::at(&written.address, cause))
 }
 
-/// Reads `ROUTER:PORT`.
+fn igmp_version(written: &Spanned<u8>) -> Result<u8, Fault> {
+    match *written.get_ref() {
+        version @ 1..=3 => Ok(version),
+        _ => Err(Fault::at(written, "the IGMP versions are 1, 2 and 3")),
+    }
+}
+
 fn unlinked_port(scenario: &Scenario, text: &Spanned<String>) -> Result<Port, Fault> {
+    let port = port(scenario, text)?;
+    if scenario.links.iter().flatten().any(|&end| end == port) {
+        let cause = format!("{text} is already the end of a link");
+        return Err(Fault::at(text, cause));
+    }
+    Ok(port)
+}
+
+/// Reads `ROUTER:PORT`.
+pub(super) fn port(scenario: &Scenario, text: &Spanned<String>) -> Result<Port, Fault> {
     let refuse = |cause| Fault::at(text, cause);
     let parts = text.get_ref().split_once(':');
     let (name, number) = parts
         .and_then(|(name, number)| Some((name, number.parse().ok()?)))
         .ok_or_else(|| refuse(format!("`{text}` is not a router and port, such as pe1:2")))?;
-    let router = scenario.router_ids().find(|&id| scenario[id].name == name);
-    let router = router.ok_or_else(|| refuse(format!("no router is named {name:?}")))?;
-    let port = Port { router, number };
+    let router = router(scenario, name, text)?;
     if number > HIGHEST_PORT {
-        Err(refuse(format!("the highest port is {HIGHEST_PORT}")))
-    } else if scenario.links.iter().flatten().any(|&end| end == port) {
-        Err(refuse(format!("{text} is already the end of a link")))
-    } else {
-        Ok(port)
+        return Err(refuse(format!("the highest port is {HIGHEST_PORT}")));
     }
+    Ok(Port { router, number })
+}
+
+pub(super) fn router(
+    scenario: &Scenario,
+    name: &str,
+    place: &Spanned<String>,
+) -> Result<RouterId, Fault> {
+    let found = scenario.router_ids().find(|&id| scenario[id].name == name);
+    found.ok_or_else(|| Fault::at(place, format!("no router is named {name:?}")))
 }
 
 fn node_name(scenario: &Scenario, name: &Spanned<String>) -> Result<String, Fault> {

@@ -112,7 +112,14 @@ fn trees_lacking(
     mroutes: &[Mroute],
 ) -> Vec<String> {
     let joined = scenario.phases.iter().flat_map(|phase| &phase.members);
-    let channels: BTreeSet<Channel> = joined.map(|member| member.channel).collect();
+    let channels: BTreeSet<Channel> = joined
+        .filter_map(|member| {
+            Some(Channel {
+                source: member.source?,
+                group: member.group,
+            })
+        })
+        .collect();
     let mut lacks = Vec::new();
     for channel in channels {
         let source = scenario[channel.source].address.addr().to_string();
@@ -155,7 +162,7 @@ fn branches<'a>(
     channel: Channel,
 ) -> BTreeSet<Branch<'a>> {
     let root = &scenario[channel.source].site;
-    let members = phase.receivers(Stream::Multicast(channel));
+    let members = phase.receivers(scenario, Stream::Multicast(channel));
     let member_sites = || members.iter().map(|&host| &scenario[host].site);
 
     let sites = scenario

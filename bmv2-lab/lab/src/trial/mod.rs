@@ -195,7 +195,10 @@ impl<'a> Trial<'a> {
     }
 
     fn begin(&mut self, phase: &Phase, streams: &[Stream]) -> Vec<BurstId> {
-        let begin = |&stream| self.traffic.begin(stream, phase.receivers(stream));
+        let begin = |&stream| {
+            self.traffic
+                .begin(stream, phase.receivers(self.scenario, stream))
+        };
         streams.iter().map(begin).collect()
     }
 

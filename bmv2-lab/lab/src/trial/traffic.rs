@@ -70,16 +70,20 @@ impl<'a> Traffic<'a> {
     /// Joins and leaves until exactly these are members.
     pub(super) fn set_members(&mut self, members: &BTreeSet<Membership>) -> Result<()> {
         let leaves = self.members.difference(members);
-        for member @ Membership { channel, host } in leaves.chain(members.difference(&self.members))
-        {
-            let (source, group) = (self.scenario[channel.source].address.addr(), channel.group);
-            let (endpoint, name) = (&self.endpoints[host.0], &self.scenario[*host].name);
+        for member in leaves.chain(members.difference(&self.members)) {
+            let Membership {
+                group,
+                source,
+                host,
+            } = *member;
+            let source = source.map(|source| self.scenario[source].address.addr());
+            let (endpoint, name) = (&self.endpoints[host.0], &self.scenario[host].name);
             let (verb, result) = if members.contains(member) {
                 ("join", endpoint.join(source, group))
             } else {
                 ("leave", endpoint.leave(source, group))
             };
-            result.with_context(|| format!("{name} cannot {verb} ({source}, {group})"))?;
+            result.with_context(|| format!("{name} cannot {verb} {group}"))?;
         }
         self.members.clone_from(members);
         Ok(())

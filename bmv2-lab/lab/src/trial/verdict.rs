@@ -73,7 +73,7 @@ impl Trial<'_> {
 
     fn flow(&self, phase: &Phase, burst: &Burst, host: HostId) -> Flow {
         let (sender, receiver) = (&self.scenario[burst.stream.sender()], &self.scenario[host]);
-        let is_neighbour = |&other: &HostId| self.scenario[other].site == receiver.site;
+        let is_neighbour = |&other: &HostId| self.scenario.share_lan(other, host);
         let tally = burst.tally(host);
         Flow {
             phase: phase.name.clone(),
@@ -86,7 +86,8 @@ impl Trial<'_> {
             },
             receiver: receiver.name.clone(),
             expected: burst.receivers.contains(&host),
-            due_at_site: sender.site == receiver.site || burst.receivers.iter().any(is_neighbour),
+            due_at_site: is_neighbour(&burst.stream.sender())
+                || burst.receivers.iter().any(is_neighbour),
             sent: burst.sent.into(),
             received: tally.received.len() as u64,
             duplicates: tally.duplicates,
