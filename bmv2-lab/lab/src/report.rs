@@ -16,6 +16,7 @@ pub(crate) struct Report {
     pub(crate) leaked: u64,
     pub(crate) flows: Vec<Flow>,
     pub(crate) unicast: Vec<Flow>,
+    pub(crate) outages: Vec<Outage>,
     pub(crate) failures: Vec<Failure>,
 }
 
@@ -65,6 +66,18 @@ impl Flow {
             None
         }
     }
+}
+
+/// What one receiver missed of one stream between a change of cables and the trees' settling.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Outage {
+    pub(crate) phase: String,
+    pub(crate) vpn: String,
+    pub(crate) sender: String,
+    pub(crate) destination: Ipv4Addr,
+    pub(crate) receiver: String,
+    pub(crate) sent: u32,
+    pub(crate) lost: u32,
 }
 
 /// Something that did not hold.

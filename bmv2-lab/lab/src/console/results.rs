@@ -5,7 +5,7 @@ use std::fs;
 use super::table::align;
 use super::{BOLD, Console, GREEN, RED};
 use crate::network::Network;
-use crate::report::{Flow, Report};
+use crate::report::{Flow, Outage, Report};
 
 const HEADER: [&str; 9] = [
     "VPN",
@@ -18,6 +18,7 @@ const HEADER: [&str; 9] = [
     "DUPLICATES",
     "ON LINK",
 ];
+const OUTAGE_HEADER: [&str; 7] = ["PHASE", "VPN", "FROM", "ADDRESS", "TO", "SENT", "LOST"];
 const LOG_TAIL_LINES: usize = 15;
 
 impl Console {
@@ -29,6 +30,7 @@ impl Console {
         }
         self.heading("Results");
         self.flows(&flows);
+        self.outages(&report.outages);
         let sum = |count: fn(&Flow) -> u64| flows.iter().map(|flow| count(flow)).sum::<u64>();
         let due = sum(|flow| if flow.expected { flow.sent } else { 0 });
         let delivered = sum(|flow| if flow.expected { flow.received } else { 0 });
@@ -73,6 +75,18 @@ impl Console {
         }
     }
 
+    fn outages(&self, outages: &[Outage]) {
+        if outages.is_empty() {
+            return;
+        }
+        self.heading("Probes while cables changed");
+        let mut rows = vec![OUTAGE_HEADER.map(str::to_owned)];
+        rows.extend(outages.iter().map(outage_row));
+        for line in align(&rows) {
+            self.line(format_args!("  {line}"));
+        }
+    }
+
     /// Tells, on standard error, what did not hold and what the routers concerned last said.
     pub(crate) fn explain(report: &Report, network: &Network) {
         eprintln!("\nWhat did not hold:");
@@ -98,6 +112,18 @@ impl Console {
             }
         }
     }
+}
+
+fn outage_row(outage: &Outage) -> [String; 7] {
+    [
+        outage.phase.clone(),
+        outage.vpn.clone(),
+        outage.sender.clone(),
+        outage.destination.to_string(),
+        outage.receiver.clone(),
+        outage.sent.to_string(),
+        outage.lost.to_string(),
+    ]
 }
 
 fn row(flow: &Flow) -> [String; 9] {

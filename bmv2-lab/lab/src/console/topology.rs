@@ -44,7 +44,7 @@ impl Console {
                 source.name
             ));
         }
-        if let Some(router) = scenario.routers.first() {
+        if let Some(router) = scenario.routers.iter().find(|r| r.config().is_some()) {
             self.line(format_args!(
                 "  mvpn-lab exec {} -- mvpnctl show mroute",
                 router.name
@@ -56,18 +56,25 @@ impl Console {
     fn nodes(&self, scenario: &Scenario) {
         self.line("");
         for id in scenario.router_ids() {
-            let (name, config) = (&scenario[id].name, &scenario[id].config);
-            let vrfs = config.vrfs.iter().map(|vrf| match &vrf.mdt {
+            let router = &scenario[id];
+            let vrfs = router.vrfs().iter().map(|vrf| match &vrf.mdt {
                 Some(mdt) => format!("{} on MDT {}", vrf.name, mdt.default_group),
                 None => vrf.name.clone(),
             });
             let role = match (&scenario[id].vpn, Vec::from_iter(vrfs).join(", ")) {
                 (Some(vpn), _) => format!("customer router in VPN {vpn}"),
-                (None, vrfs) if vrfs.is_empty() => "core router".to_owned(),
-                (None, vrfs) => format!("PE for {vrfs}"),
+                (None, vrfs) if !vrfs.is_empty() => format!("PE for {vrfs}"),
+                (None, _) => match router.default_groups().first() {
+                    Some((_, group)) => format!("PE on MDT {group}"),
+                    None => "core router".to_owned(),
+                },
             };
-            let name = self.paint(BOLD, name);
-            self.line(format_args!("  {name}  {}  {role}", config.router.address));
+            let name = self.paint(BOLD, &router.name);
+            let identity = match router.config() {
+                Some(config) => config.router.address.to_string(),
+                None => "Linux and FRR".to_owned(),
+            };
+            self.line(format_args!("  {name}  {identity}  {role}"));
             for line in align(&cables(scenario, id)) {
                 self.line(format_args!("  {}", line.trim_end()));
             }

@@ -1,20 +1,27 @@
 //! The states that routers must reach, worked out from the scenario.
 
-use std::collections::BTreeSet;
-
 use mvpn_api::v1::{BgpNeighbor, Mdt, Mroute, Switch};
 use tonic::Status;
 
 use super::api::Api;
-use crate::scenario::{Channel, Phase, RouterId, Scenario, Stream};
+use super::{branches, expectation};
+use crate::scenario::{Phase, RouterId, Scenario};
 
 #[derive(Clone, Copy)]
 pub(super) enum Goal<'a> {
     SwitchesProgrammed,
     BgpEstablished,
     MdtsJoined,
-    /// Customer trees reach the sites that have members in this phase, and no others.
+    /// The trees are at rest, before a phase moves cables.
+    Flowing,
+    /// The trees are at rest, and are as this phase expects.
     Trees(&'a Phase),
+}
+
+pub(super) struct Answer {
+    pub(super) lacks: Vec<String>,
+    /// Its trees, if the goal concerns them.
+    pub(super) mroutes: Vec<Mroute>,
 }
 
 impl Goal<'_> {
@@ -23,26 +30,42 @@ impl Goal<'_> {
             Self::SwitchesProgrammed => "every switch has the pipeline and its first entries",
             Self::BgpEstablished => "BGP sessions are established",
             Self::MdtsJoined => "PEs have joined each other's MDTs and are PIM neighbours",
-            Self::Trees(_) => "customer trees lead to the members, and only to them",
+            Self::Flowing => "the streams flow before the cables change",
+            Self::Trees(phase) if phase.expectations.is_empty() => {
+                "customer trees lead to the members, and only to them"
+            }
+            Self::Trees(_) => {
+                "trees lead only to the members, and the routers' state is as expected"
+            }
         }
     }
 
     /// What a router still lacks.
-    pub(super) async fn lacks(
+    pub(super) async fn ask(
         self,
         scenario: &Scenario,
         router: RouterId,
         api: &Api,
-    ) -> Result<Vec<String>, Status> {
+    ) -> Result<Answer, Status> {
+        let mroutes = match self {
+            Self::Flowing | Self::Trees(_) => api.mroutes().await?,
+            _ => Vec::new(),
+        };
         let mut lacks = match self {
-            Self::SwitchesProgrammed => Vec::new(),
+            Self::SwitchesProgrammed | Self::Flowing => Vec::new(),
             Self::BgpEstablished => sessions_lacking(&api.bgp_neighbors().await?),
             Self::MdtsJoined => mdts_lacking(scenario, router, &api.mdts().await?),
-            Self::Trees(phase) => trees_lacking(scenario, router, phase, &api.mroutes().await?),
+            Self::Trees(phase) => {
+                let own = phase.expectations.iter().filter(|e| e.router == router);
+                let unmet = own.filter_map(|e| expectation::unmet(e, &mroutes));
+                unmet
+                    .chain(branches::lacking(scenario, router, phase, &mroutes))
+                    .collect()
+            }
         };
         // Asked last: a route that has left the lists may not yet have left the switch.
         lacks.extend(switch_lacking(api.switch().await?));
-        Ok(lacks)
+        Ok(Answer { lacks, mroutes })
     }
 }
 
@@ -81,20 +104,21 @@ fn sessions_lacking(neighbors: &[BgpNeighbor]) -> Vec<String> {
 
 /// A multicast domain is the routers that are configured with one default group.
 fn mdts_lacking(scenario: &Scenario, router: RouterId, mdts: &[Mdt]) -> Vec<String> {
-    let domains = |router: RouterId| {
-        let vrfs = scenario[router].config.vrfs.iter();
-        vrfs.filter_map(|vrf| Some((&vrf.name, vrf.mdt.as_ref()?.default_group)))
-    };
+    let domains = |router: RouterId| scenario[router].default_groups().into_iter();
     let mut lacks = Vec::new();
     for (vrf, group) in domains(router) {
-        let mdt = mdts.iter().find(|mdt| mdt.vrf == *vrf);
+        let mdt = mdts.iter().find(|mdt| mdt.vrf == vrf);
         let shares_domain =
             |&other: &RouterId| other != router && domains(other).any(|(_, g)| g == group);
         for other in scenario.router_ids().filter(shares_domain) {
-            let address = scenario[other].config.router.address.to_string();
-            let peer = mdt.and_then(|mdt| mdt.peers.iter().find(|peer| peer.address == address));
+            let address = scenario[other].address();
+            let peer = mdt.and_then(|mdt| {
+                mdt.peers
+                    .iter()
+                    .find(|peer| peer.address.parse().ok() == address)
+            });
             let lack = match peer {
-                None => "is not known from MDT-SAFI",
+                None => "is not known as a peer",
                 Some(peer) if !peer.installed => "has no tree in the switch",
                 Some(peer) if !peer.pim_neighbor => "is no PIM neighbour through the tunnel",
                 Some(_) => continue,
@@ -105,88 +129,7 @@ fn mdts_lacking(scenario: &Scenario, router: RouterId, mdts: &[Mdt]) -> Vec<Stri
     lacks
 }
 
-fn trees_lacking(
-    scenario: &Scenario,
-    router: RouterId,
-    phase: &Phase,
-    mroutes: &[Mroute],
-) -> Vec<String> {
-    let joined = scenario.phases.iter().flat_map(|phase| &phase.members);
-    let channels: BTreeSet<Channel> = joined
-        .filter_map(|member| {
-            Some(Channel {
-                source: member.source?,
-                group: member.group,
-            })
-        })
-        .collect();
-    let mut lacks = Vec::new();
-    for channel in channels {
-        let source = scenario[channel.source].address.addr().to_string();
-        let group = channel.group.to_string();
-        for Branch {
-            vrf,
-            interface,
-            wanted,
-        } in branches(scenario, router, phase, channel)
-        {
-            let mroute = mroutes
-                .iter()
-                .find(|m| m.vrf == vrf && m.source == source && m.group == group);
-            let lack = match (wanted, mroute.filter(|m| m.outgoing.contains(&interface))) {
-                (true, None) => format!("does not leave by {interface}"),
-                (false, Some(_)) => format!("still leaves by {interface}"),
-                (true, Some(mroute)) if !mroute.installed => {
-                    format!("is not in the switch{}", because(&mroute.reason))
-                }
-                _ => continue,
-            };
-            lacks.push(format!("in VRF {vrf}, ({source}, {group}) {lack}"));
-        }
-    }
-    lacks
-}
-
-/// An interface by which a channel could leave a router.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Branch<'a> {
-    vrf: &'a str,
-    interface: String,
-    wanted: bool,
-}
-
-fn branches<'a>(
-    scenario: &'a Scenario,
-    router: RouterId,
-    phase: &Phase,
-    channel: Channel,
-) -> BTreeSet<Branch<'a>> {
-    let root = &scenario[channel.source].site;
-    let members = phase.receivers(scenario, Stream::Multicast(channel));
-    let member_sites = || members.iter().map(|&host| &scenario[host].site);
-
-    let sites = scenario
-        .fellows(channel.source)
-        .map(|host| &scenario[host].site);
-    let mut branches: BTreeSet<_> = sites
-        .filter(|&site| site.port.router == router && site != root)
-        .map(|site| Branch {
-            vrf: &site.vrf,
-            interface: site.interface.clone(),
-            wanted: member_sites().any(|other| other == site),
-        })
-        .collect();
-    if root.port.router == router {
-        branches.insert(Branch {
-            vrf: &root.vrf,
-            interface: format!("mdt/{}", root.vrf),
-            wanted: member_sites().any(|site| site.port.router != router),
-        });
-    }
-    branches
-}
-
-fn because(reason: &Option<String>) -> String {
+pub(super) fn because(reason: &Option<String>) -> String {
     reason
         .as_ref()
         .map(|reason| format!(" ({reason})"))

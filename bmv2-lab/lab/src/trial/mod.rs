@@ -4,7 +4,11 @@
 //! intervals here only say how often a condition is looked at.
 
 mod api;
+mod branches;
+mod expectation;
 mod goal;
+mod settle;
+mod survey;
 mod traffic;
 mod verdict;
 
@@ -12,14 +16,14 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use anyhow::Result;
-use tokio::time::{Instant, sleep, timeout};
+use tokio::time::{Instant, sleep};
 
 use self::api::Api;
 use self::goal::Goal;
 use self::traffic::{BurstId, Traffic};
 use crate::console::Console;
-use crate::network::Endpoint;
-use crate::report::Failure;
+use crate::network::{Endpoint, Plugs};
+use crate::report::{Failure, Outage};
 use crate::scenario::{HostId, Phase, RouterId, Scenario, Stream};
 
 /// How long a condition may take before it has failed.
@@ -35,9 +39,12 @@ const WINDOW: usize = 8;
 pub(crate) struct Trial<'a> {
     scenario: &'a Scenario,
     console: &'a Console,
-    routers: Vec<Api>,
+    /// Those that can be asked. Of the others, only what they forward is known.
+    routers: Vec<(RouterId, Api)>,
+    plugs: Plugs,
     traffic: Traffic<'a>,
     counted: Vec<(&'a Phase, BurstId)>,
+    outages: Vec<Outage>,
     failures: Vec<Failure>,
 }
 
@@ -47,13 +54,18 @@ impl<'a> Trial<'a> {
         endpoints: Vec<Endpoint>,
         console: &'a Console,
     ) -> Result<Self> {
-        let routers = scenario.routers.iter().map(|router| Api::of(&router.name));
+        let routers = scenario
+            .router_ids()
+            .filter(|&id| scenario[id].config().is_some())
+            .map(|id| Ok((id, Api::of(&scenario[id].name)?)));
         Ok(Self {
             scenario,
             console,
             routers: routers.collect::<Result<_>>()?,
+            plugs: Plugs::open()?,
             traffic: Traffic::new(scenario, endpoints),
             counted: Vec::new(),
+            outages: Vec::new(),
             failures: Vec::new(),
         })
     }
@@ -80,13 +92,12 @@ impl<'a> Trial<'a> {
     async fn run_phase(&mut self, phase: &'a Phase) -> Result<()> {
         self.console.heading(format!("Phase: {}", phase.name));
         self.traffic.set_members(&phase.members)?;
-        self.reach(Goal::Trees(phase)).await;
+        self.settle(phase).await?;
 
         let title = format!("{} packets on each stream", phase.packets);
         let step = self.console.step(title);
-        self.probe(phase, phase.streams.clone()).await?;
         self.send_counted(phase).await?;
-        self.probe(phase, self.markers(phase)).await?;
+        self.send_markers(phase).await?;
         step.finish(!self.has_failed() && self.flow_faults().next().is_none());
         Ok(())
     }
@@ -95,7 +106,7 @@ impl<'a> Trial<'a> {
         let step = self.console.step(goal.title());
         let started = Instant::now();
         let lacks = loop {
-            let lacks = self.ask_all(goal).await;
+            let lacks = self.survey(goal).await.lacks(self.scenario);
             if lacks.is_empty() || self.is_overdue(started) {
                 break lacks;
             }
@@ -105,30 +116,10 @@ impl<'a> Trial<'a> {
         self.failures.extend(lacks);
     }
 
-    async fn ask_all(&self, goal: Goal<'_>) -> Vec<Failure> {
-        let ask = async |(router, api)| {
-            let lacks = match timeout(PATIENCE, goal.lacks(self.scenario, router, api)).await {
-                Ok(Ok(lacks)) => lacks,
-                Ok(Err(status)) => vec![format!("mvpnd does not answer: {}", status.message())],
-                Err(_) => vec!["mvpnd does not answer".to_owned()],
-            };
-            let name = &self.scenario[router].name;
-            lacks
-                .into_iter()
-                .map(move |lack| Failure::at([router], format!("{name}: {lack}")))
-        };
-        let answers = self.scenario.router_ids().zip(&self.routers).map(ask);
-        futures_util::future::join_all(answers)
-            .await
-            .into_iter()
-            .flatten()
-            .collect()
-    }
-
-    /// Sends uncounted packets until each stream's receivers have had one. Before a burst that
-    /// settles ARP; after it, nothing of the burst is still under way on those paths.
-    async fn probe(&mut self, phase: &Phase, streams: Vec<Stream>) -> Result<()> {
-        let bursts = self.begin(phase, &streams);
+    /// Sends uncounted packets until each marker's receivers have had one. After that, nothing
+    /// counted is still under way on those paths.
+    async fn send_markers(&mut self, phase: &Phase) -> Result<()> {
+        let bursts = self.begin(phase, &self.markers(phase));
         for window in bursts.chunks(WINDOW) {
             let (started, mut next_probe) = (Instant::now(), Instant::now());
             let is_waiting = |traffic: &Traffic, id| traffic.burst(id).short_of(1).next().is_some();
@@ -190,7 +181,9 @@ impl<'a> Trial<'a> {
                 .map(move |to| Stream::Unicast { from, to })
         };
         let mut markers = BTreeSet::from_iter(phase.streams.iter().copied());
-        markers.extend(scenario.host_ids().filter(marks).flat_map(to_fellows));
+        if scenario.carries_unicast() {
+            markers.extend(scenario.host_ids().filter(marks).flat_map(to_fellows));
+        }
         markers.into_iter().collect()
     }
 
@@ -207,24 +200,15 @@ impl<'a> Trial<'a> {
         self.traffic.collect()
     }
 
-    fn note_unreached(&mut self, phase: &Phase, probes: &[BurstId]) {
+    fn note_unreached(&mut self, phase: &Phase, markers: &[BurstId]) {
         // After an earlier failure the wait was too short to prove anything.
         if self.has_failed() {
             return;
         }
-        for burst in probes.iter().map(|&id| self.traffic.burst(id)) {
-            let (from, to) = (
-                burst.stream.sender(),
-                burst.stream.destination(self.scenario),
-            );
+        for burst in markers.iter().map(|&id| self.traffic.burst(id)) {
             for host in burst.short_of(1) {
-                let [sender, receiver] = [from, host].map(|host| &self.scenario[host].name);
-                let what = format!(
-                    "{}: no probe from {sender} to {to} reached {receiver}",
-                    phase.name
-                );
-                self.failures
-                    .push(Failure::at(self.routers_of([from, host]), what));
+                let failure = self.stream_failure(phase, burst.stream, host, "no marker arrived");
+                self.failures.push(failure);
             }
         }
     }

@@ -26,11 +26,38 @@ pub(super) struct Tally {
     pub(super) received: BTreeSet<u32>,
     pub(super) duplicates: u64,
     pub(super) on_link: u64,
+    /// The highest sequence numbers among those two.
+    pub(super) last_duplicate: Option<u32>,
+    pub(super) last_on_link: Option<u32>,
+}
+
+impl Tally {
+    fn count(&mut self, sighting: Sighting, sequence: u32) {
+        match sighting {
+            Sighting::Link => {
+                self.on_link += 1;
+                self.last_on_link = self.last_on_link.max(Some(sequence));
+            }
+            Sighting::Socket if self.received.insert(sequence) => {}
+            Sighting::Socket => {
+                self.duplicates += 1;
+                self.last_duplicate = self.last_duplicate.max(Some(sequence));
+            }
+        }
+    }
 }
 
 impl Burst {
     pub(super) fn tally(&self, host: HostId) -> Tally {
         self.tallies.get(&host).cloned().unwrap_or_default()
+    }
+
+    /// Whether every receiver has had this packet.
+    pub(super) fn has_arrived(&self, sequence: u32) -> bool {
+        let has_it = |tally: &Tally| tally.received.contains(&sequence);
+        self.receivers
+            .iter()
+            .all(|host| self.tallies.get(host).is_some_and(has_it))
     }
 
     /// The receivers that have had fewer than `count` packets.
@@ -131,11 +158,7 @@ impl<'a> Traffic<'a> {
                     }
                 } else if let Some(burst) = self.bursts.get_mut(stamp.burst) {
                     let tally = burst.tallies.entry(host).or_default();
-                    match sighting {
-                        Sighting::Link => tally.on_link += 1,
-                        Sighting::Socket if tally.received.insert(stamp.sequence) => {}
-                        Sighting::Socket => tally.duplicates += 1,
-                    }
+                    tally.count(sighting, stamp.sequence);
                 }
             })?;
         }

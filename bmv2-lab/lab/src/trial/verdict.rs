@@ -4,7 +4,7 @@ use super::Trial;
 use super::traffic::Burst;
 use crate::programs::SwitchKind;
 use crate::report::{Failure, Flow, Report};
-use crate::scenario::{HostId, Phase, RouterId, Stream};
+use crate::scenario::{HostId, Phase, Stream};
 
 impl Trial<'_> {
     /// `casualty` is a process whose end cut the trial short.
@@ -14,8 +14,8 @@ impl Trial<'_> {
         failures.extend(self.failures.iter().cloned());
         failures.extend(self.flow_faults());
         let (flows, unicast) = self
-            .flows()
-            .map(|(flow, _)| flow)
+            .observations()
+            .map(|(phase, burst, host)| self.flow(phase, burst, host))
             .partition(|flow| flow.group.is_some());
         Report {
             scenario: self.scenario.name.clone(),
@@ -24,24 +24,15 @@ impl Trial<'_> {
             leaked: self.traffic.leaks.values().sum(),
             flows,
             unicast,
+            outages: self.outages.clone(),
             failures,
         }
     }
 
     pub(super) fn flow_faults(&self) -> impl Iterator<Item = Failure> {
-        self.flows().filter_map(|(flow, routers)| {
-            let Flow {
-                phase,
-                sender,
-                receiver,
-                ..
-            } = &flow;
-            let group = flow
-                .group
-                .map(|group| format!(" on {group}"))
-                .unwrap_or_default();
-            let what = format!("{phase}: {sender} to {receiver}{group}: {}", flow.fault()?);
-            Some(Failure::at(routers, what))
+        self.observations().filter_map(|(phase, burst, host)| {
+            let fault = self.flow(phase, burst, host).fault()?;
+            Some(self.stream_failure(phase, burst.stream, host, &fault))
         })
     }
 
@@ -56,24 +47,34 @@ impl Trial<'_> {
         })
     }
 
-    /// Each with the routers at its two ends.
-    fn flows(&self) -> impl Iterator<Item = (Flow, [RouterId; 2])> {
+    /// Each counted burst, with each host that it concerns.
+    fn observations(&self) -> impl Iterator<Item = (&Phase, &Burst, HostId)> {
         self.counted.iter().flat_map(move |&(phase, id)| {
             let burst = self.traffic.burst(id);
-            let observers = match burst.stream {
-                Stream::Multicast(channel) => self.scenario.fellows(channel.source).collect(),
-                Stream::Unicast { to, .. } => vec![to],
-            };
-            observers.into_iter().map(move |host| {
-                let ends = self.routers_of([burst.stream.sender(), host]);
-                (self.flow(phase, burst, host), ends)
-            })
+            let observers = self.observers(burst.stream).into_iter();
+            observers.map(move |host| (phase, burst, host))
         })
+    }
+
+    pub(super) fn observers(&self, stream: Stream) -> Vec<HostId> {
+        match stream {
+            Stream::Multicast(channel) => self.scenario.fellows(channel.source).collect(),
+            Stream::Unicast { to, .. } => vec![to],
+        }
+    }
+
+    /// Whether the sender, or any host that should receive, is on this host's LAN.
+    pub(super) fn is_due_at_site(&self, burst: &Burst, host: HostId) -> bool {
+        let mut parties = burst
+            .receivers
+            .iter()
+            .copied()
+            .chain([burst.stream.sender()]);
+        parties.any(|party| self.scenario.share_lan(party, host))
     }
 
     fn flow(&self, phase: &Phase, burst: &Burst, host: HostId) -> Flow {
         let (sender, receiver) = (&self.scenario[burst.stream.sender()], &self.scenario[host]);
-        let is_neighbour = |&other: &HostId| self.scenario.share_lan(other, host);
         let tally = burst.tally(host);
         Flow {
             phase: phase.name.clone(),
@@ -86,8 +87,7 @@ impl Trial<'_> {
             },
             receiver: receiver.name.clone(),
             expected: burst.receivers.contains(&host),
-            due_at_site: is_neighbour(&burst.stream.sender())
-                || burst.receivers.iter().any(is_neighbour),
+            due_at_site: self.is_due_at_site(burst, host),
             sent: burst.sent.into(),
             received: tally.received.len() as u64,
             duplicates: tally.duplicates,

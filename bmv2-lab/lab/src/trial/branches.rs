@@ -1,0 +1,101 @@
+//! The source trees that follow from a scenario alone, where hosts are attached straight to PEs.
+//!
+//! Probes show that a tree reaches the right sites. This also shows that it enters the tunnel only
+//! for a remote member, and that a prune has taken effect.
+
+use std::collections::BTreeSet;
+
+use mvpn_api::v1::Mroute;
+
+use super::goal::because;
+use crate::scenario::{Channel, Phase, RouterId, Scenario, Stream};
+
+pub(super) fn lacking(
+    scenario: &Scenario,
+    router: RouterId,
+    phase: &Phase,
+    mroutes: &[Mroute],
+) -> Vec<String> {
+    let mut lacks = Vec::new();
+    for channel in predictable_channels(scenario) {
+        let source = scenario[channel.source].address.addr().to_string();
+        let group = channel.group.to_string();
+        for Branch {
+            vrf,
+            interface,
+            wanted,
+        } in branches(scenario, router, phase, channel)
+        {
+            let mroute = mroutes
+                .iter()
+                .find(|m| m.vrf == vrf && m.source == source && m.group == group);
+            let lack = match (wanted, mroute.filter(|m| m.outgoing.contains(&interface))) {
+                (true, None) => format!("does not leave by {interface}"),
+                (false, Some(_)) => format!("still leaves by {interface}"),
+                (true, Some(mroute)) if !mroute.installed => {
+                    format!("is not in the switch{}", because(&mroute.reason))
+                }
+                _ => continue,
+            };
+            lacks.push(format!("in VRF {vrf}, ({source}, {group}) {lack}"));
+        }
+    }
+    lacks
+}
+
+/// The channels that are joined only by source, in VPNs where each site has one router, its PE.
+fn predictable_channels(scenario: &Scenario) -> BTreeSet<Channel> {
+    let members = || scenario.phases.iter().flat_map(|phase| &phase.members);
+    let is_predictable = |channel: &Channel| {
+        let vpn = &scenario[channel.source].vpn;
+        let mut hosts = scenario.hosts.iter().filter(|host| host.vpn == *vpn);
+        let mut routers = scenario.routers.iter();
+        members().all(|member| member.group != channel.group || member.source.is_some())
+            && hosts.all(|host| scenario.lan_of(host.site.port).len() == 1)
+            && routers.all(|router| router.vpn.as_ref() != Some(vpn))
+    };
+    let channels = members().filter_map(|member| {
+        let (source, group) = (member.source?, member.group);
+        Some(Channel { source, group })
+    });
+    channels.filter(is_predictable).collect()
+}
+
+/// An interface by which a channel could leave a router.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Branch<'a> {
+    vrf: &'a str,
+    interface: String,
+    wanted: bool,
+}
+
+fn branches<'a>(
+    scenario: &'a Scenario,
+    router: RouterId,
+    phase: &Phase,
+    channel: Channel,
+) -> BTreeSet<Branch<'a>> {
+    let root = &scenario[channel.source].site;
+    let members = phase.receivers(scenario, Stream::Multicast(channel));
+    let member_sites = || members.iter().map(|&host| &scenario[host].site);
+
+    let sites = scenario
+        .fellows(channel.source)
+        .map(|host| &scenario[host].site);
+    let mut branches: BTreeSet<_> = sites
+        .filter(|&site| site.port.router == router && site != root)
+        .map(|site| Branch {
+            vrf: &site.vrf,
+            interface: site.interface.clone(),
+            wanted: member_sites().any(|other| other == site),
+        })
+        .collect();
+    if root.port.router == router {
+        branches.insert(Branch {
+            vrf: &root.vrf,
+            interface: format!("mdt/{}", root.vrf),
+            wanted: member_sites().any(|site| site.port.router != router),
+        });
+    }
+    branches
+}
