@@ -80,6 +80,10 @@ enum Command {
     Receive(manual::Receive),
     #[command(hide = true, name = sandbox::INSIDE)]
     Inside,
+    #[command(hide = true, name = network::GUEST_INIT)]
+    Guest,
+    #[command(hide = true, name = network::SUPERVISE)]
+    Frr(network::Supervisor),
 }
 
 #[derive(Args)]
@@ -128,6 +132,8 @@ fn dispatch(command: Command) -> Result<ExitCode> {
             return Standing::require(&lab.name)?.exec(&node, &command);
         }
         Command::Inside => return inside::main(),
+        Command::Guest => return network::guest_main(),
+        Command::Frr(supervisor) => return supervisor.run(),
         Command::Down(lab) => Standing::require(&lab.name)?.remove()?,
         Command::List(lab) => list(&lab.name)?,
         Command::Send(send) => send.run()?,
@@ -150,7 +156,7 @@ fn launch(network: NetworkArgs, task: Task) -> Result<ExitCode> {
                 .with_context(|| format!("cannot make the directory {}", directory.display()))?;
         }
     }
-    let programs = Programs::find(network.switch)?;
+    let programs = Programs::find(&scenario, network.switch)?;
     sandbox::launch(&Order {
         source,
         programs,

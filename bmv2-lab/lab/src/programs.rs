@@ -2,14 +2,19 @@
 
 use std::env;
 use std::fmt;
-use std::path::{self, PathBuf};
+use std::path::{self, Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
 use nix::unistd::{AccessFlags, access};
 use serde::{Deserialize, Serialize};
 
+use crate::scenario::Scenario;
+
 const BMV2: &str = "simple_switch_grpc";
+const GUEST_KERNEL: &str = "linux.uml";
+pub(crate) const VTYSH: &str = "/usr/bin/vtysh";
+pub(crate) const FRR_DAEMONS: &str = "/usr/lib/frr";
 
 /// The software switches. Both take the same command line.
 #[derive(Clone, Copy, Debug, ValueEnum, Serialize, Deserialize)]
@@ -35,10 +40,12 @@ pub(crate) struct Programs {
     pub(crate) kind: SwitchKind,
     pub(crate) switch: PathBuf,
     pub(crate) mvpnd: PathBuf,
+    /// Looked for only if the scenario has a Linux router.
+    pub(crate) guest_kernel: Option<PathBuf>,
 }
 
 impl Programs {
-    pub(crate) fn find(wanted: Option<SwitchKind>) -> Result<Self> {
+    pub(crate) fn find(scenario: &Scenario, wanted: Option<SwitchKind>) -> Result<Self> {
         let directories = search_path()?;
         let find = |name: &str| {
             let mut candidates = directories.iter().map(|directory| directory.join(name));
@@ -58,7 +65,21 @@ impl Programs {
                 (SwitchKind::Bmv2, bmv2.context(missing)?)
             }
         };
+        let lacks = |program: &str, package: &str| {
+            let name = &scenario.name;
+            format!("{name} needs {program}, which is in Debian's package {package}")
+        };
+        if scenario.routers.iter().any(|router| router.frr.is_some()) {
+            ensure!(Path::new(VTYSH).exists(), lacks(VTYSH, "frr"));
+        }
+        let mut guest_kernel = None;
+        if scenario.routers.iter().any(|r| r.config().is_none()) {
+            let kernel =
+                find(GUEST_KERNEL).with_context(|| lacks(GUEST_KERNEL, "user-mode-linux"))?;
+            guest_kernel = Some(path::absolute(kernel)?);
+        }
         Ok(Self {
+            guest_kernel,
             kind,
             switch: path::absolute(switch)?,
             mvpnd: path::absolute(ours("mvpnd")?)?,

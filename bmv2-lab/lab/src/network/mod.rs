@@ -3,6 +3,8 @@
 mod access;
 mod capture;
 mod endpoint;
+mod frr;
+mod guest;
 mod namespace;
 mod plugs;
 mod process;
@@ -11,26 +13,29 @@ use std::io;
 use std::path::Path;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail, ensure};
 use ipnet::Ipv4Net;
 use mvpn_linux::GatewayRoute;
 use tokio::task::JoinSet;
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep};
 
 use self::access::Mode;
 use self::capture::Capture;
 pub(crate) use self::endpoint::{Endpoint, Sighting};
+pub(crate) use self::frr::{SUPERVISE, Supervisor};
+pub(crate) use self::guest::{GUEST_INIT, guest_main};
 use self::namespace::{End, Namespace, Reader};
 pub(crate) use self::plugs::Plugs;
 use self::process::Process;
 use crate::programs::Programs;
 use crate::report::Failure;
-use crate::scenario::{HostId, Port, Scenario};
+use crate::scenario::{HostId, Platform, Port, Scenario};
 
 const HOST_INTERFACE: &str = "eth0";
 const SITE_MTU: u16 = 1500;
 /// An outer IPv4 header, GRE and one label.
 const TUNNEL_OVERHEAD: u32 = 20 + 4 + 4;
+const FRR_PATIENCE: Duration = Duration::from_secs(60);
 const WATCH_INTERVAL: Duration = Duration::from_millis(10);
 
 pub(crate) struct Network {
@@ -77,12 +82,36 @@ impl Network {
                 scenario, router, programs, namespace,
             )?);
         }
-        Ok(Self {
+        if let Some(kernel) = &programs.guest_kernel {
+            processes.extend(plan.boot_guest(kernel).await?);
+        }
+        let mut network = Self {
             hosts,
             processes,
             captures,
             access_switches,
-        })
+        };
+        network.await_frr(scenario).await?;
+        Ok(network)
+    }
+
+    /// Only FRR can tell whether its configuration is right, so its end is the lab's failure.
+    async fn await_frr(&mut self, scenario: &Scenario) -> Result<()> {
+        let deadline = Instant::now() + FRR_PATIENCE;
+        for router in scenario.routers.iter().filter(|r| r.frr.is_some()) {
+            while !frr::ready_mark(&router.name).exists() {
+                for process in &mut self.processes {
+                    if let Some(Failure { what, .. }) = process.check()? {
+                        bail!("{what}:\n{}", process::last_lines(&process.log));
+                    }
+                }
+                let name = &router.name;
+                ensure!(Instant::now() < deadline, "{name}'s FRR has not started");
+                self.flush_captures()?;
+                sleep(WATCH_INTERVAL).await;
+            }
+        }
+        Ok(())
     }
 
     /// In the order of the scenario's hosts.
@@ -237,9 +266,14 @@ impl Plan<'_> {
 
     /// Enough for every interface of the port, and never too little for a full-size packet.
     fn mtu(&self, port: Port) -> u32 {
-        let interfaces = self.scenario[port.router].config.interfaces.iter();
-        let mtus = interfaces.filter(|i| i.port == port.number).map(|i| i.mtu);
-        mtus.fold(SITE_MTU, u16::max).into()
+        let mtu = match &self.scenario[port.router].platform {
+            Platform::P4 { config, .. } => {
+                let interfaces = config.interfaces.iter().filter(|i| i.port == port.number);
+                interfaces.map(|i| i.mtu).max()
+            }
+            Platform::Linux(linux) => linux.on_port(port.number).map(|i| i.mtu),
+        };
+        mtu.unwrap_or_default().max(SITE_MTU).into()
     }
 
     fn label(&self, port: Port) -> String {

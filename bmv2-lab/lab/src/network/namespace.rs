@@ -34,29 +34,39 @@ impl Namespace {
         })
     }
 
-    /// A new one for a node, which `exec` finds among that node's files.
-    pub(super) async fn for_node(name: &str) -> Result<Self> {
-        let files = NodeFiles::of(name);
-        fs::create_dir(files.directory())?;
-        File::create(files.namespace())?;
+    /// A new one that has no name, and only its loopback interface.
+    pub(super) async fn new() -> Result<Self> {
         let namespace = and_return(|| {
             unshare(CloneFlags::CLONE_NEWNET)?;
-            let none = None::<&str>;
-            mount(
-                Some(CURRENT),
-                &files.namespace(),
-                none,
-                MsFlags::MS_BIND,
-                none,
-            )?;
             Self::current()
-        })
-        .with_context(|| format!("cannot make a network namespace for {name}"))?;
+        })?;
         namespace
             .netlink
             .set_link(LinkIndex::LOOPBACK, &[LinkSetting::Up])
             .await?;
         Ok(namespace)
+    }
+
+    /// A new one for a node, which `exec` finds among that node's files.
+    pub(super) async fn for_node(name: &str) -> Result<Self> {
+        let files = NodeFiles::of(name);
+        fs::create_dir(files.directory())?;
+        File::create(files.namespace())?;
+        let namespace = Self::new().await;
+        let namespace =
+            namespace.with_context(|| format!("cannot make a network namespace for {name}"))?;
+        let (path, none) = (files.namespace(), None::<&str>);
+        namespace.visit(|| Ok(mount(Some(CURRENT), &path, none, MsFlags::MS_BIND, none)?))?;
+        Ok(namespace)
+    }
+
+    /// Moves one of this namespace's interfaces to another, under a new name.
+    pub(super) async fn hand_over(&self, interface: &str, to: &Self, name: &str) -> Result<()> {
+        let link = self.netlink.link_index(interface).await?;
+        Ok(self
+            .netlink
+            .move_link(link, to.handle.as_fd(), name)
+            .await?)
     }
 
     /// Sockets and processes that `work` makes stay in this namespace.

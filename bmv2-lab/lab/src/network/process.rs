@@ -1,28 +1,31 @@
-//! The two processes of a router.
+//! The processes that make routers.
 
 use std::fs::{self, File};
 use std::os::unix::process::CommandExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result};
+use mvpn_config::Config;
 use tokio::process::Child;
 
 use super::namespace::Namespace;
-use super::port_interface;
+use super::{frr, port_interface};
 use crate::programs::Programs;
 use crate::report::Failure;
 use crate::sandbox::NodeFiles;
-use crate::scenario::{RouterId, Scenario};
+use crate::scenario::{Platform, RouterId, Scenario};
 
 const CPU_PORT: &str = "510";
+const LAST_LINES: usize = 15;
 
 pub(crate) struct Process {
     pub(crate) router: RouterId,
     /// Such as "pe1's switch".
     pub(crate) title: String,
     pub(crate) log: PathBuf,
-    child: Child,
+    /// One that the guest runs is not our child. The guest ends with it.
+    child: Option<Child>,
 }
 
 impl Process {
@@ -31,60 +34,85 @@ impl Process {
         router: RouterId,
         programs: &Programs,
         namespace: &Namespace,
-    ) -> Result<[Self; 2]> {
+    ) -> Result<Vec<Self>> {
         let node = &scenario[router];
         let files = NodeFiles::of(&node.name);
+        let Platform::P4 { text, config } = &node.platform else {
+            return Ok(vec![Self::of(router, &node.name, "frr")]);
+        };
         let management = format!(
             "\n[management]\nsocket = \"{}\"\n",
             files.socket().display()
         );
-        fs::write(files.config(), node.text.clone() + &management)?;
-
-        let mut switch = Command::new(&programs.switch);
-        switch.args([
-            "--no-p4",
-            "--device-id",
-            &node.config.switch.device_id.to_string(),
-        ]);
-        for port in scenario.ports_of(router) {
-            switch.args(["-i", &format!("{}@{}", port.number, port_interface(port))]);
-        }
-        switch.args(["--", "--grpc-server-addr", &node.config.switch.address]);
-        switch.args(["--cpu-port", CPU_PORT]);
-
+        fs::write(files.config(), text.clone() + &management)?;
         let mut mvpnd = Command::new(&programs.mvpnd);
         mvpnd.arg("--config").arg(files.config());
 
-        let start = |role: &str, mut command: Command| {
-            let (title, log) = (format!("{}'s {role}", node.name), files.log(role));
-            let output = File::create(&log)?;
-            command
-                .stdin(Stdio::null())
-                .stdout(output.try_clone()?)
-                .stderr(output);
-            // A group of its own keeps the terminal's Ctrl-C from looking like a crash.
-            command.current_dir(files.directory()).process_group(0);
-            let program = PathBuf::from(command.get_program());
-            let child = namespace
-                .visit(|| Ok(tokio::process::Command::from(command).spawn()?))
-                .with_context(|| format!("cannot start {}", program.display()))?;
-            anyhow::Ok(Self {
-                router,
-                title,
-                log,
-                child,
-            })
-        };
-        Ok([start("switch", switch)?, start("mvpnd", mvpnd)?])
+        let switch = switch(scenario, router, config, programs);
+        let mut commands = vec![("switch", switch), ("mvpnd", mvpnd)];
+        if let Some(frr) = &node.frr {
+            commands.push(("frr", frr::prepare(&node.name, frr)?));
+        }
+        let start = |(role, command)| Self::of(router, &node.name, role).start(command, namespace);
+        commands.into_iter().map(start).collect()
+    }
+
+    pub(super) fn of(router: RouterId, node: &str, role: &str) -> Self {
+        Self {
+            router,
+            title: format!("{node}'s {role}"),
+            log: NodeFiles::of(node).log(role),
+            child: None,
+        }
+    }
+
+    pub(super) fn start(mut self, command: Command, namespace: &Namespace) -> Result<Self> {
+        self.child = Some(spawn(command, namespace, &self.log)?);
+        Ok(self)
     }
 
     /// Notices, once, that the process has ended.
     pub(super) fn check(&mut self) -> Result<Option<Failure>> {
-        if self.child.id().is_none() {
+        let Some(child) = self.child.as_mut().filter(|child| child.id().is_some()) else {
             return Ok(None);
-        }
+        };
         let ended =
             |status| Failure::at([self.router], format!("{} ended with {status}", self.title));
-        Ok(self.child.try_wait()?.map(ended))
+        Ok(child.try_wait()?.map(ended))
     }
+}
+
+fn switch(scenario: &Scenario, router: RouterId, config: &Config, programs: &Programs) -> Command {
+    let mut switch = Command::new(&programs.switch);
+    let device_id = config.switch.device_id.to_string();
+    switch.args(["--no-p4", "--device-id", &device_id]);
+    for port in scenario.ports_of(router) {
+        switch.args(["-i", &format!("{}@{}", port.number, port_interface(port))]);
+    }
+    switch.args(["--", "--grpc-server-addr", &config.switch.address]);
+    switch.args(["--cpu-port", CPU_PORT]);
+    switch
+}
+
+/// Starts a command in a namespace, and in the directory of its log.
+pub(super) fn spawn(mut command: Command, namespace: &Namespace, log: &Path) -> Result<Child> {
+    let output = File::create(log)?;
+    command
+        .stdin(Stdio::null())
+        .stdout(output.try_clone()?)
+        .stderr(output);
+    command.current_dir(log.parent().unwrap_or(log));
+    // A group of its own keeps the terminal's Ctrl-C from looking like a crash.
+    command.process_group(0);
+    let program = PathBuf::from(command.get_program());
+    namespace
+        .visit(|| Ok(tokio::process::Command::from(command).spawn()?))
+        .with_context(|| format!("cannot start {}", program.display()))
+}
+
+pub(super) fn last_lines(log: &Path) -> String {
+    let log = fs::read(log).unwrap_or_default();
+    let log = String::from_utf8_lossy(&log);
+    let lines: Vec<_> = log.trim_end().lines().collect();
+    lines[lines.len().saturating_sub(LAST_LINES)..].join("\n")
 }

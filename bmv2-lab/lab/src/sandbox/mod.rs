@@ -25,7 +25,7 @@ pub(crate) const INSIDE: &str = "inside";
 pub(crate) const DEFAULT_NAME: &str = "default";
 
 /// Where the lab's tmpfs is mounted: a directory that every system has and that hides little.
-const ROOT: &str = "/dev/shm";
+pub(crate) const ROOT: &str = "/dev/shm";
 
 /// The files of one router or host, as seen from inside the sandbox.
 pub(crate) struct NodeFiles(PathBuf);
@@ -45,6 +45,10 @@ impl NodeFiles {
 
     pub(crate) fn config(&self) -> PathBuf {
         self.0.join("mvpnd.toml")
+    }
+
+    pub(crate) fn frr_config(&self) -> PathBuf {
+        self.0.join("frr.conf")
     }
 
     pub(crate) fn socket(&self) -> PathBuf {

@@ -4,11 +4,12 @@ use std::collections::BTreeSet;
 use std::net::Ipv4Addr;
 
 use ipnet::Ipv4Net;
+use mvpn_config::Config;
 use serde::Deserialize;
 use toml::Spanned;
 
 use super::file::{self, Fault};
-use super::{GLOBAL, RouterId, Scenario, topology};
+use super::{GLOBAL, Router, RouterId, Scenario, topology};
 
 /// A condition on one routing table of one router.
 #[derive(Debug)]
@@ -122,7 +123,9 @@ fn in_table(
     state: State,
 ) -> Result<Expectation, Fault> {
     let router = topology::router(scenario, name.get_ref(), name)?;
-    let vrfs = &scenario[router].config.vrfs;
+    let Some(Config { vrfs, .. }) = scenario[router].config() else {
+        return Err(Fault::at(name, format!("{name} has no mvpnd to ask")));
+    };
     let vrf = match vrf {
         None => GLOBAL.to_owned(),
         Some(vrf) if vrfs.iter().any(|known| known.name == *vrf.get_ref()) => vrf.to_string(),
@@ -161,7 +164,7 @@ fn address(scenario: &Scenario, written: &Spanned<String>) -> Result<Ipv4Addr, F
     let host = scenario.hosts.iter().find(|host| host.name == *text);
     let router = scenario.routers.iter().find(|router| router.name == *text);
     host.map(|host| host.address.addr())
-        .or(router.map(|router| router.config.router.address))
+        .or(router.and_then(Router::address))
         .or(text.parse().ok())
         .ok_or_else(|| Fault::at(written, format!("{text:?} is no host, router or address")))
 }

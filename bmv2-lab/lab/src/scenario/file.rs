@@ -8,6 +8,7 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::expect::{Flag, RpOrigin};
+use super::{Frr, Linux};
 
 const FORMAT_VERSION: u32 = 1;
 
@@ -34,7 +35,9 @@ pub(super) struct File {
 pub(super) struct Router {
     pub(super) name: Spanned<String>,
     pub(super) vpn: Option<Spanned<String>>,
-    pub(super) config: Spanned<String>,
+    pub(super) config: Option<Spanned<String>>,
+    pub(super) linux: Option<Linux>,
+    pub(super) frr: Option<Frr>,
 }
 
 #[derive(Deserialize)]

@@ -2,6 +2,7 @@
 
 mod expect;
 mod file;
+mod linux;
 mod phases;
 mod source;
 mod topology;
@@ -11,9 +12,10 @@ use std::net::Ipv4Addr;
 use std::ops::Index;
 
 use ipnet::Ipv4Net;
-use mvpn_config::Config;
+use mvpn_config::{Config, Vrf};
 
 pub(crate) use expect::{Expectation, MrouteKey, MrouteShape, RpMapping, State};
+pub(crate) use linux::{Frr, Linux};
 pub(crate) use source::Source;
 
 /// The management API's name for the table that belongs to no VRF.
@@ -42,9 +44,18 @@ pub(crate) struct Router {
     pub(crate) name: String,
     /// The customer that it belongs to, if it is not the provider's.
     pub(crate) vpn: Option<String>,
-    /// Its configuration file, as the operator wrote it.
-    pub(crate) text: String,
-    pub(crate) config: Config,
+    pub(crate) platform: Platform,
+    /// All of a Linux router's protocols, or those that run beside an `mvpnd`.
+    pub(crate) frr: Option<Frr>,
+}
+
+/// What forwards a router's packets.
+#[derive(Debug)]
+pub(crate) enum Platform {
+    /// A switch and `mvpnd`, with its configuration file as the operator wrote it.
+    P4 { text: String, config: Box<Config> },
+    /// A network namespace of the guest.
+    Linux(Linux),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -116,6 +127,42 @@ pub(crate) enum Stream {
     Unicast { from: HostId, to: HostId },
 }
 
+impl Router {
+    /// That of its `mvpnd`. A router without one has no management API either.
+    pub(crate) fn config(&self) -> Option<&Config> {
+        match &self.platform {
+            Platform::P4 { config, .. } => Some(config),
+            Platform::Linux(_) => None,
+        }
+    }
+
+    pub(crate) fn vrfs(&self) -> &[Vrf] {
+        self.config().map_or(&[], |config| &config.vrfs)
+    }
+
+    /// The source of its tunnels, if it runs `mvpnd` or has any.
+    pub(crate) fn address(&self) -> Option<Ipv4Addr> {
+        match &self.platform {
+            Platform::P4 { config, .. } => Some(config.router.address),
+            Platform::Linux(linux) => {
+                Some(linux.on_port(linux.tunnels.first()?.port)?.address.addr())
+            }
+        }
+    }
+
+    /// The groups of its Default MDTs, each with the name of its VRF or tunnel.
+    pub(crate) fn default_groups(&self) -> Vec<(&str, Ipv4Addr)> {
+        match &self.platform {
+            Platform::P4 { config, .. } => {
+                let vrfs = config.vrfs.iter();
+                vrfs.filter_map(|vrf| Some((&*vrf.name, vrf.mdt.as_ref()?.default_group.0)))
+                    .collect()
+            }
+            Platform::Linux(linux) => linux.tunnels.iter().map(|t| (&*t.name, t.group)).collect(),
+        }
+    }
+}
+
 impl Scenario {
     pub(crate) fn router_ids(&self) -> impl Iterator<Item = RouterId> + use<> {
         (0..self.routers.len()).map(RouterId)
@@ -146,6 +193,12 @@ impl Scenario {
     pub(crate) fn share_lan(&self, one: HostId, other: HostId) -> bool {
         let (one, other) = (&self[one].site, &self[other].site);
         one.vlan == other.vlan && self.lan_of(one.port).contains(&other.port)
+    }
+
+    /// Whether unicast crosses its VPNs. A Linux PE has only a multicast tunnel.
+    pub(crate) fn carries_unicast(&self) -> bool {
+        let is_linux_pe = |router: &Router| matches!(&router.platform, Platform::Linux(linux) if !linux.tunnels.is_empty());
+        !self.routers.iter().any(is_linux_pe)
     }
 
     /// Whether some phase takes the port's carrier away.

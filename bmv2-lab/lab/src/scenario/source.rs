@@ -10,12 +10,22 @@ use serde::{Deserialize, Serialize};
 use super::file::{Fault, File};
 use super::{Scenario, phases, topology};
 
-const BUILT_IN: [(&str, &str); 2] = [
-    (
-        "default-mdt",
-        include_str!("../../../scenarios/default-mdt.toml"),
-    ),
-    ("bud-node", include_str!("../../../scenarios/bud-node.toml")),
+/// Each name with the text of its file.
+macro_rules! embed {
+    ($($name:literal,)*) => {
+        &[$(($name, include_str!(concat!("../../../scenarios/", $name, ".toml")))),*]
+    };
+}
+
+const BUILT_IN: &[(&str, &str)] = embed![
+    "default-mdt",
+    "bud-node",
+    "customer-asm",
+    "customer-auto-rp",
+    "customer-bidir",
+    "core-sm",
+    "core-bidir",
+    "dual-homed-source",
 ];
 
 const MAX_FILE_BYTES: u64 = 16 << 20;
@@ -29,7 +39,7 @@ pub(crate) struct Source {
 
 impl Source {
     pub(crate) fn built_in() -> impl Iterator<Item = Self> {
-        BUILT_IN.into_iter().map(|(name, text)| Self {
+        BUILT_IN.iter().map(|&(name, text)| Self {
             file: name.to_owned(),
             text: text.to_owned(),
         })
@@ -45,7 +55,7 @@ impl Source {
         match fs::File::open(name).and_then(|f| f.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))
         {
             Err(error) if error.kind() == ErrorKind::NotFound => {
-                let names = BUILT_IN.map(|(name, _)| name).join(", ");
+                let names = Vec::from_iter(BUILT_IN.iter().map(|&(name, _)| name)).join(", ");
                 bail!("{file} is neither a file nor a built-in scenario ({names})")
             }
             result => result.with_context(|| format!("cannot read {file}"))?,

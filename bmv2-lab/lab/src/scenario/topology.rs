@@ -1,10 +1,11 @@
 //! Checks the routers, links, LANs and hosts of a file.
 
+use ipnet::Ipv4Net;
 use mvpn_config::Config;
 use toml::Spanned;
 
 use super::file::{self, Fault, File};
-use super::{GLOBAL, Host, Port, Router, RouterId, Scenario, Site, Source};
+use super::{GLOBAL, Host, Platform, Port, Router, RouterId, Scenario, Site, Source};
 
 const MAX_NODES: usize = 256;
 const LONGEST_NAME: usize = 15;
@@ -23,19 +24,7 @@ pub(super) fn resolve(source: &Source, file: &File) -> Result<Scenario, Fault> {
         phases: Vec::new(),
     };
     for written in &file.router {
-        let router = Router {
-            name: node_name(&scenario, &written.name)?,
-            vpn: written.vpn.as_ref().map(plain_name).transpose()?,
-            text: written.config.get_ref().clone(),
-            config: config(source, &written.config)?,
-        };
-        if let Some(vpn) = written
-            .vpn
-            .as_ref()
-            .filter(|_| !router.config.vrfs.is_empty())
-        {
-            return Err(Fault::at(vpn, "a customer's router has no VRF"));
-        }
+        let router = new_router(source, &scenario, written)?;
         scenario.routers.push(router);
     }
     for written in &file.link {
@@ -51,7 +40,44 @@ pub(super) fn resolve(source: &Source, file: &File) -> Result<Scenario, Fault> {
         }
         scenario.hosts.push(host);
     }
+    for (id, written) in scenario.router_ids().zip(&file.router) {
+        if let Some(linux) = &written.linux {
+            let cabled = Vec::from_iter(scenario.ports_of(id).map(|port| port.number));
+            linux.check(&written.name, &cabled)?;
+        }
+    }
     Ok(scenario)
+}
+
+fn new_router(
+    source: &Source,
+    scenario: &Scenario,
+    written: &file::Router,
+) -> Result<Router, Fault> {
+    let name = node_name(scenario, &written.name)?;
+    let platform = match (&written.config, &written.linux, &written.frr) {
+        (Some(text), None, _) => Platform::P4 {
+            text: text.get_ref().clone(),
+            config: Box::new(config(source, text)?),
+        },
+        (None, Some(linux), Some(_)) => Platform::Linux(linux.clone()),
+        _ => {
+            let cause = format!("{name} needs either `config`, or `linux` and `frr`");
+            return Err(Fault::at(&written.name, cause));
+        }
+    };
+    let router = Router {
+        name,
+        vpn: written.vpn.as_ref().map(plain_name).transpose()?,
+        platform,
+        frr: written.frr.clone(),
+    };
+    match &written.vpn {
+        Some(vpn) if !router.vrfs().is_empty() => {
+            Err(Fault::at(vpn, "a customer's router has no VRF"))
+        }
+        _ => Ok(router),
+    }
 }
 
 fn config(source: &Source, text: &Spanned<String>) -> Result<Config, Fault> {
@@ -115,19 +141,15 @@ fn host(scenario: &Scenario, written: &file::Host) -> Result<Host, Fault> {
         let cause = format!("{} belongs to VPN {owner}", router.name);
         return Err(Fault::at(&written.vpn, cause));
     }
-    let (table, of_table) = match router.vpn {
-        Some(_) => (Some(GLOBAL.to_owned()), ""),
-        None => (None, " of a VRF"),
-    };
-    let mut interfaces = router.config.interfaces.iter();
-    let interface = interfaces.find(|i| (i.port, i.vlan) == (port.number, vlan));
-    let Some((interface, vrf)) = interface.and_then(|i| Some((i, i.vrf.clone().or(table)?))) else {
+    let Some((interface, vrf, subnet)) = site_interface(router, port.number, vlan) else {
+        let is_pe = router.vpn.is_none() && router.config().is_some();
+        let of_table = if is_pe { " of a VRF" } else { "" };
         let tag = vlan.map_or("without a VLAN".into(), |vlan| format!("with VLAN {vlan}"));
         let cause = format!("{} has no interface{of_table} {tag}", written.port);
         return Err(Fault::at(&written.port, cause));
     };
 
-    let (address, subnet) = (*written.address.get_ref(), interface.address);
+    let address = *written.address.get_ref();
     let is_twin = |other: &&Host| other.vpn == vpn && other.address.addr() == address.addr();
     let cause = if address.trunc() != subnet.trunc() {
         format!(
@@ -142,8 +164,8 @@ fn host(scenario: &Scenario, written: &file::Host) -> Result<Host, Fault> {
         let site = Site {
             port,
             vlan,
-            interface: interface.name.clone(),
-            vrf,
+            interface: interface.to_owned(),
+            vrf: vrf.to_owned(),
             gateway: subnet.addr(),
         };
         return Ok(Host {
@@ -155,6 +177,23 @@ fn host(scenario: &Scenario, written: &file::Host) -> Result<Host, Fault> {
         });
     };
     Err(Fault::at(&written.address, cause))
+}
+
+/// The name, table and address of an interface that may have hosts.
+fn site_interface(router: &Router, port: u32, vlan: Option<u16>) -> Option<(&str, &str, Ipv4Net)> {
+    match &router.platform {
+        Platform::P4 { config, .. } => {
+            let mut interfaces = config.interfaces.iter();
+            let interface = interfaces.find(|i| (i.port, i.vlan) == (port, vlan))?;
+            let customers_table = router.vpn.as_ref().map(|_| GLOBAL);
+            let table = interface.vrf.as_deref().or(customers_table)?;
+            Some((&interface.name, table, interface.address))
+        }
+        Platform::Linux(linux) => {
+            let interface = linux.on_port(port).filter(|_| vlan.is_none())?;
+            Some((&interface.name, GLOBAL, interface.address))
+        }
+    }
 }
 
 fn igmp_version(written: &Spanned<u8>) -> Result<u8, Fault> {

@@ -1,0 +1,114 @@
+//! The guest's first process: a network namespace for each router, and FRR in it.
+
+use std::fs::{self, File};
+use std::path::Path;
+use std::process::ExitCode;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use futures_util::future::select_all;
+use ipnet::Ipv4Net;
+use mvpn_linux::{LinkSetting, MultipointGre};
+use nix::kmod::{ModuleInitFlags, finit_module};
+use nix::mount::{MsFlags, mount};
+use nix::sys::reboot::{RebootMode, reboot};
+
+use super::{Tenant, device, tenants_file};
+use crate::network::namespace::{Namespace, set_sysctl};
+use crate::network::{frr, process};
+use crate::sandbox::{NodeFiles, ROOT};
+use crate::scenario::Linux;
+
+/// Where Debian keeps them, by kernel release.
+const MODULES: &str = "/usr/lib/uml/modules";
+/// Each after those that it needs.
+const GRE_MODULES: [&str; 3] = ["ip_tunnel", "gre", "ip_gre"];
+const TUNNEL_TTL: u8 = 255;
+
+/// Returns only outside a guest. In one, the kernel would panic if its first process ended.
+pub(crate) fn guest_main() -> Result<ExitCode> {
+    let is_guest = std::process::id() == 1 && mount_files().is_ok();
+    ensure!(is_guest, "only the lab's guest runs this");
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build();
+    if let Err(error) = runtime?.block_on(run()) {
+        eprintln!("{error:#}");
+    }
+    match reboot(RebootMode::RB_POWER_OFF)? {}
+}
+
+/// Only the lab's own files become writable.
+fn mount_files() -> nix::Result<()> {
+    let (hostfs, proc) = (Some("hostfs"), Some("proc"));
+    mount(hostfs, ROOT, hostfs, MsFlags::empty(), Some(ROOT))?;
+    mount(proc, "/proc", proc, MsFlags::empty(), None::<&str>)
+}
+
+async fn run() -> Result<()> {
+    let routers: Vec<Tenant> = serde_json::from_slice(&fs::read(tenants_file())?)?;
+    if routers
+        .iter()
+        .any(|router| !router.linux.tunnels.is_empty())
+    {
+        load_gre()?;
+    }
+    let own = Namespace::current()?;
+    let mut devices = (0..).map(device);
+    let mut ends = Vec::new();
+    for Tenant { name, linux, frr } in routers {
+        let namespace = Namespace::new().await?;
+        for (interface, device) in linux.interfaces.iter().zip(&mut devices) {
+            own.hand_over(&device, &namespace, &interface.name).await?;
+        }
+        let configured = configure(&namespace, &linux).await;
+        configured.with_context(|| format!("cannot set up {name}"))?;
+
+        let (command, log) = (frr::prepare(&name, &frr)?, NodeFiles::of(&name).log("frr"));
+        let mut child = process::spawn(command, &namespace, &log)?;
+        ends.push(Box::pin(async move { (child.wait().await, name, log) }));
+    }
+    let ((status, name, log), ..) = select_all(ends).await;
+    let last_words = process::last_lines(&log);
+    Err(anyhow!("{name}'s FRR ended with {}\n{last_words}", status?))
+}
+
+fn load_gre() -> Result<()> {
+    let release = fs::read_to_string("/proc/sys/kernel/osrelease")?;
+    for name in GRE_MODULES {
+        let path = Path::new(MODULES).join(format!("{}/kernel/net/ipv4/{name}.ko", release.trim()));
+        let load = || {
+            anyhow::Ok(finit_module(
+                File::open(&path)?,
+                c"",
+                ModuleInitFlags::empty(),
+            )?)
+        };
+        load().with_context(|| format!("cannot load {}", path.display()))?;
+    }
+    Ok(())
+}
+
+async fn configure(namespace: &Namespace, linux: &Linux) -> Result<()> {
+    namespace.visit(|| set_sysctl("ipv4/conf/all/forwarding", 1))?;
+    let netlink = &namespace.netlink;
+    for interface in &linux.interfaces {
+        let link = netlink.link_index(&interface.name).await?;
+        netlink.add_address(link, interface.address).await?;
+        netlink.set_link(link, &[LinkSetting::Up]).await?;
+
+        let local = interface.address.addr();
+        for tunnel in linux.tunnels.iter().filter(|t| t.port == interface.port) {
+            let gre = MultipointGre {
+                link,
+                local,
+                group: tunnel.group,
+                ttl: TUNNEL_TTL,
+            };
+            let link = netlink.add_gre(&tunnel.name, gre).await?;
+            // Inside an MDT, a PE has the address that it has outside.
+            netlink.add_address(link, Ipv4Net::from(local)).await?;
+            netlink.set_link(link, &[LinkSetting::Up]).await?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,103 @@
+//! Routers and daemons that we did not write: Linux, and FRR.
+
+use std::net::Ipv4Addr;
+
+use ipnet::Ipv4Net;
+use serde::{Deserialize, Serialize};
+use toml::Spanned;
+
+use super::file::Fault;
+
+/// A router whose forwarding is the Linux kernel's.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Linux {
+    #[serde(rename = "interface")]
+    pub(crate) interfaces: Vec<Interface>,
+    #[serde(default, rename = "tunnel")]
+    pub(crate) tunnels: Vec<Tunnel>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Interface {
+    pub(crate) name: String,
+    pub(crate) port: u32,
+    pub(crate) address: Ipv4Net,
+    #[serde(default = "ethernet_mtu")]
+    pub(crate) mtu: u16,
+}
+
+/// Multipoint GRE to a group, from the address of the interface on a port.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Tunnel {
+    pub(crate) name: String,
+    pub(crate) port: u32,
+    pub(crate) group: Ipv4Addr,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Frr {
+    /// Those beside zebra, which always runs.
+    pub(crate) daemons: Vec<Daemon>,
+    /// The text of `frr.conf`.
+    pub(crate) config: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Daemon {
+    Bgpd,
+    Ospfd,
+    Pimd,
+    Staticd,
+}
+
+fn ethernet_mtu() -> u16 {
+    1500
+}
+
+impl Frr {
+    /// In the order in which they start.
+    pub(crate) fn daemon_names(&self) -> impl Iterator<Item = &'static str> {
+        let names = [
+            (Daemon::Staticd, "staticd"),
+            (Daemon::Ospfd, "ospfd"),
+            (Daemon::Bgpd, "bgpd"),
+            (Daemon::Pimd, "pimd"),
+        ];
+        let wanted = names.into_iter().filter(|(d, _)| self.daemons.contains(d));
+        std::iter::once("zebra").chain(wanted.map(|(_, name)| name))
+    }
+}
+
+impl Linux {
+    pub(crate) fn on_port(&self, port: u32) -> Option<&Interface> {
+        self.interfaces.iter().find(|i| i.port == port)
+    }
+
+    /// Faults are reported at the router's name.
+    pub(super) fn check(&self, router: &Spanned<String>, cabled: &[u32]) -> Result<(), Fault> {
+        let refuse = |cause: String| Err(Fault::at(router, format!("{router}: {cause}")));
+        let on_port = |port| self.interfaces.iter().filter(|i| i.port == port).count();
+        for Interface { name, port, .. } in &self.interfaces {
+            if on_port(*port) > 1 {
+                return refuse(format!("port {port} has more than one interface"));
+            }
+            if !cabled.contains(port) {
+                return refuse(format!("{name} is on port {port}, which has no cable"));
+            }
+        }
+        for Tunnel { name, port, group } in &self.tunnels {
+            if on_port(*port) == 0 {
+                return refuse(format!("{name} is on port {port}, which has no interface"));
+            }
+            if !group.is_multicast() {
+                return refuse(format!("{name} leads to {group}, which is not a group"));
+            }
+        }
+        Ok(())
+    }
+}
