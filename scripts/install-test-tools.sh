@@ -9,8 +9,10 @@ PATH=$PATH:/usr/sbin:/sbin
 declare -A packages=(
     [gobgpd]=gobgpd
     [ip]=iproute2
+    [linux.uml]=user-mode-linux
     [shellcheck]=shellcheck
     [tcpdump]=tcpdump
+    [vtysh]=frr
 )
 
 missing=()
@@ -26,6 +28,15 @@ if ((${#missing[@]})); then
     if ! { "${as_root[@]}" apt-get update -qq &&
         "${as_root[@]}" apt-get install -qq --no-install-recommends "${missing[@]}"; } >/dev/null; then
         echo "Could not install ${missing[*]}. Install them to run every check." >&2
+    fi
+    # Debian starts FRR's service, now and at every boot. The lab runs daemons of its own.
+    if [[ " ${missing[*]} " == *" frr "* ]] && command -v vtysh >/dev/null; then
+        if [ -d /run/systemd/system ]; then
+            "${as_root[@]}" systemctl disable --now --quiet frr
+        else
+            "${as_root[@]}" update-rc.d frr disable
+            "${as_root[@]}" invoke-rc.d --quiet frr stop
+        fi
     fi
 fi
 

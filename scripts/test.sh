@@ -51,6 +51,8 @@ rust_tests() {
     local skip=()
     have simple_switch_grpc "tests and scenarios on bmv2 (bmv2_*)" || skip+=(--skip bmv2_)
     have gobgpd "BGP against GoBGP (gobgp_*)" || skip+=(--skip gobgp_)
+    have vtysh "scenarios with FRR (frr_*)" && have linux.uml "scenarios with FRR (frr_*)" ||
+        skip+=(--skip frr_)
     have ip "mvpnd's Linux interfaces (iproute_*)" || skip+=(--skip iproute_)
     have tcpdump "reading captures with tcpdump (tcpdump_*, captures_*)" ||
         skip+=(--skip tcpdump_ --skip captures_)
