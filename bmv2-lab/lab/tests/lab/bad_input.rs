@@ -62,7 +62,7 @@ fn what_is_no_scenario_is_refused() {
     for (name, cause) in [
         (
             "default-mtd",
-            "nor a built-in scenario (default-mdt, bud-node)",
+            "nor a built-in scenario (default-mdt, bud-node, ",
         ),
         ("empty.toml", "empty.toml:1: missing key `version`"),
         ("latin1.toml", "latin1.toml:2: this line is not UTF-8"),

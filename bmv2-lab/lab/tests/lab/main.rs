@@ -5,7 +5,9 @@
 mod bad_input;
 mod captures;
 mod cleanup;
+mod expectations;
 mod harness;
 mod scenarios;
 mod show;
 mod standing;
+mod trees;

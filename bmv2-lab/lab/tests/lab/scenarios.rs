@@ -5,7 +5,7 @@ use serde_json::Value;
 use crate::harness::{BUD_NODE, Bench, DEFAULT_MDT, edit, exits_with, text};
 
 /// For each phase in turn, the hosts that got the multicast of one sender.
-fn reached(report: &Value, sender: &str) -> Vec<Vec<String>> {
+pub(crate) fn reached(report: &Value, sender: &str) -> Vec<Vec<String>> {
     let flows = report["flows"].as_array().unwrap().iter();
     let flows: Vec<_> = flows.filter(|flow| flow["sender"] == sender).collect();
     let receivers = |phase: &[&Value]| {
@@ -20,7 +20,7 @@ fn reached(report: &Value, sender: &str) -> Vec<Vec<String>> {
         .collect()
 }
 
-fn passes(scenario: &str, switch: &str) -> Value {
+pub(crate) fn passes(scenario: &str, switch: &str) -> Value {
     let report = Bench::new().report(0, &format!("{scenario} --switch {switch}"));
     assert_eq!(report["switch"], switch);
     assert_eq!(report["passed"], true);
