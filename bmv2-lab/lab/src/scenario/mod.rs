@@ -1,6 +1,8 @@
 //! A network and what is to happen on it. Every reference in a [`Scenario`] has been checked.
 
+mod expect;
 mod file;
+mod linux;
 mod phases;
 mod source;
 mod topology;
@@ -10,9 +12,14 @@ use std::net::Ipv4Addr;
 use std::ops::Index;
 
 use ipnet::Ipv4Net;
-use mvpn_config::Config;
+use mvpn_config::{Config, Vrf};
 
+pub(crate) use expect::{Expectation, MrouteKey, MrouteShape, RpMapping, State};
+pub(crate) use linux::{Frr, Linux};
 pub(crate) use source::Source;
+
+/// The management API's name for the table that belongs to no VRF.
+pub(crate) const GLOBAL: &str = "global";
 
 #[derive(Debug)]
 pub(crate) struct Scenario {
@@ -20,6 +27,8 @@ pub(crate) struct Scenario {
     pub(crate) description: String,
     pub(crate) routers: Vec<Router>,
     pub(crate) links: Vec<[Port; 2]>,
+    /// For each access switch, the ports that it joins to each other and to their hosts.
+    pub(crate) lans: Vec<Vec<Port>>,
     pub(crate) hosts: Vec<Host>,
     pub(crate) phases: Vec<Phase>,
 }
@@ -33,9 +42,20 @@ pub(crate) struct HostId(pub(crate) usize);
 #[derive(Debug)]
 pub(crate) struct Router {
     pub(crate) name: String,
-    /// Its configuration file, as the operator wrote it.
-    pub(crate) text: String,
-    pub(crate) config: Config,
+    /// The customer that it belongs to, if it is not the provider's.
+    pub(crate) vpn: Option<String>,
+    pub(crate) platform: Platform,
+    /// All of a Linux router's protocols, or those that run beside an `mvpnd`.
+    pub(crate) frr: Option<Frr>,
+}
+
+/// What forwards a router's packets.
+#[derive(Debug)]
+pub(crate) enum Platform {
+    /// A switch and `mvpnd`, with its configuration file as the operator wrote it.
+    P4 { text: String, config: Box<Config> },
+    /// A network namespace of the guest.
+    Linux(Linux),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -51,9 +71,11 @@ pub(crate) struct Host {
     pub(crate) vpn: String,
     pub(crate) address: Ipv4Net,
     pub(crate) site: Site,
+    /// The version that its kernel is held to, if any.
+    pub(crate) igmp_version: Option<u8>,
 }
 
-/// A LAN of hosts, and the router's interface on it.
+/// A LAN of hosts, and their gateway's interface on it.
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) struct Site {
     pub(crate) port: Port,
@@ -71,6 +93,17 @@ pub(crate) struct Phase {
     pub(crate) members: BTreeSet<Membership>,
     pub(crate) streams: Vec<Stream>,
     pub(crate) packets: u32,
+    pub(crate) recabling: Option<Recabling>,
+    pub(crate) expectations: Vec<Expectation>,
+}
+
+/// Ports that lose or regain their carrier while a phase's streams flow.
+#[derive(Debug)]
+pub(crate) struct Recabling {
+    pub(crate) fail: Vec<Port>,
+    pub(crate) restore: Vec<Port>,
+    /// How many packets of a stream each of its receivers may miss meanwhile.
+    pub(crate) may_lose: u32,
 }
 
 /// An (S,G).
@@ -82,7 +115,9 @@ pub(crate) struct Channel {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Membership {
-    pub(crate) channel: Channel,
+    pub(crate) group: Ipv4Addr,
+    /// Unset for any source.
+    pub(crate) source: Option<HostId>,
     pub(crate) host: HostId,
 }
 
@@ -90,6 +125,42 @@ pub(crate) struct Membership {
 pub(crate) enum Stream {
     Multicast(Channel),
     Unicast { from: HostId, to: HostId },
+}
+
+impl Router {
+    /// That of its `mvpnd`. A router without one has no management API either.
+    pub(crate) fn config(&self) -> Option<&Config> {
+        match &self.platform {
+            Platform::P4 { config, .. } => Some(config),
+            Platform::Linux(_) => None,
+        }
+    }
+
+    pub(crate) fn vrfs(&self) -> &[Vrf] {
+        self.config().map_or(&[], |config| &config.vrfs)
+    }
+
+    /// The source of its tunnels, if it runs `mvpnd` or has any.
+    pub(crate) fn address(&self) -> Option<Ipv4Addr> {
+        match &self.platform {
+            Platform::P4 { config, .. } => Some(config.router.address),
+            Platform::Linux(linux) => {
+                Some(linux.on_port(linux.tunnels.first()?.port)?.address.addr())
+            }
+        }
+    }
+
+    /// The groups of its Default MDTs, each with the name of its VRF or tunnel.
+    pub(crate) fn default_groups(&self) -> Vec<(&str, Ipv4Addr)> {
+        match &self.platform {
+            Platform::P4 { config, .. } => {
+                let vrfs = config.vrfs.iter();
+                vrfs.filter_map(|vrf| Some((&*vrf.name, vrf.mdt.as_ref()?.default_group.0)))
+                    .collect()
+            }
+            Platform::Linux(linux) => linux.tunnels.iter().map(|t| (&*t.name, t.group)).collect(),
+        }
+    }
 }
 
 impl Scenario {
@@ -107,9 +178,33 @@ impl Scenario {
             .filter(move |&other| other != host && self[other].vpn == self[host].vpn)
     }
 
-    /// The ports that have hosts behind them.
+    /// The ports that lead to an access switch.
     pub(crate) fn site_ports(&self) -> BTreeSet<Port> {
-        self.hosts.iter().map(|host| host.site.port).collect()
+        self.lans.iter().flatten().copied().collect()
+    }
+
+    /// The ports on the same access switch as this one, itself included.
+    pub(crate) fn lan_of(&self, port: Port) -> &[Port] {
+        let lan = self.lans.iter().find(|lan| lan.contains(&port));
+        lan.map_or(&[], Vec::as_slice)
+    }
+
+    /// Whether two hosts hear each other's frames.
+    pub(crate) fn share_lan(&self, one: HostId, other: HostId) -> bool {
+        let (one, other) = (&self[one].site, &self[other].site);
+        one.vlan == other.vlan && self.lan_of(one.port).contains(&other.port)
+    }
+
+    /// Whether unicast crosses its VPNs. A Linux PE has only a multicast tunnel.
+    pub(crate) fn carries_unicast(&self) -> bool {
+        let is_linux_pe = |router: &Router| matches!(&router.platform, Platform::Linux(linux) if !linux.tunnels.is_empty());
+        !self.routers.iter().any(is_linux_pe)
+    }
+
+    /// Whether some phase takes the port's carrier away.
+    pub(crate) fn ever_fails(&self, port: Port) -> bool {
+        let mut recablings = self.phases.iter().flat_map(|phase| &phase.recabling);
+        recablings.any(|recabling| recabling.fail.contains(&port))
     }
 
     /// Every port of a router that has a cable in it.
@@ -143,12 +238,19 @@ impl Index<HostId> for Scenario {
 
 impl Phase {
     /// The hosts that must get every packet of a stream.
-    pub(crate) fn receivers(&self, stream: Stream) -> Vec<HostId> {
+    pub(crate) fn receivers(&self, scenario: &Scenario, stream: Stream) -> Vec<HostId> {
         match stream {
             Stream::Unicast { to, .. } => vec![to],
-            Stream::Multicast(channel) => {
-                let members = self.members.iter().filter(|m| m.channel == channel);
-                members.map(|member| member.host).collect()
+            Stream::Multicast(Channel { source, group }) => {
+                let has_joined = |&host: &HostId| {
+                    let joins = [Some(source), None].map(|source| Membership {
+                        group,
+                        source,
+                        host,
+                    });
+                    joins.iter().any(|join| self.members.contains(join))
+                };
+                scenario.fellows(source).filter(has_joined).collect()
             }
         }
     }

@@ -26,11 +26,38 @@ pub(super) struct Tally {
     pub(super) received: BTreeSet<u32>,
     pub(super) duplicates: u64,
     pub(super) on_link: u64,
+    /// The highest sequence numbers among those two.
+    pub(super) last_duplicate: Option<u32>,
+    pub(super) last_on_link: Option<u32>,
+}
+
+impl Tally {
+    fn count(&mut self, sighting: Sighting, sequence: u32) {
+        match sighting {
+            Sighting::Link => {
+                self.on_link += 1;
+                self.last_on_link = self.last_on_link.max(Some(sequence));
+            }
+            Sighting::Socket if self.received.insert(sequence) => {}
+            Sighting::Socket => {
+                self.duplicates += 1;
+                self.last_duplicate = self.last_duplicate.max(Some(sequence));
+            }
+        }
+    }
 }
 
 impl Burst {
     pub(super) fn tally(&self, host: HostId) -> Tally {
         self.tallies.get(&host).cloned().unwrap_or_default()
+    }
+
+    /// Whether every receiver has had this packet.
+    pub(super) fn has_arrived(&self, sequence: u32) -> bool {
+        let has_it = |tally: &Tally| tally.received.contains(&sequence);
+        self.receivers
+            .iter()
+            .all(|host| self.tallies.get(host).is_some_and(has_it))
     }
 
     /// The receivers that have had fewer than `count` packets.
@@ -70,16 +97,20 @@ impl<'a> Traffic<'a> {
     /// Joins and leaves until exactly these are members.
     pub(super) fn set_members(&mut self, members: &BTreeSet<Membership>) -> Result<()> {
         let leaves = self.members.difference(members);
-        for member @ Membership { channel, host } in leaves.chain(members.difference(&self.members))
-        {
-            let (source, group) = (self.scenario[channel.source].address.addr(), channel.group);
-            let (endpoint, name) = (&self.endpoints[host.0], &self.scenario[*host].name);
+        for member in leaves.chain(members.difference(&self.members)) {
+            let Membership {
+                group,
+                source,
+                host,
+            } = *member;
+            let source = source.map(|source| self.scenario[source].address.addr());
+            let (endpoint, name) = (&self.endpoints[host.0], &self.scenario[host].name);
             let (verb, result) = if members.contains(member) {
                 ("join", endpoint.join(source, group))
             } else {
                 ("leave", endpoint.leave(source, group))
             };
-            result.with_context(|| format!("{name} cannot {verb} ({source}, {group})"))?;
+            result.with_context(|| format!("{name} cannot {verb} {group}"))?;
         }
         self.members.clone_from(members);
         Ok(())
@@ -127,11 +158,7 @@ impl<'a> Traffic<'a> {
                     }
                 } else if let Some(burst) = self.bursts.get_mut(stamp.burst) {
                     let tally = burst.tallies.entry(host).or_default();
-                    match sighting {
-                        Sighting::Link => tally.on_link += 1,
-                        Sighting::Socket if tally.received.insert(stamp.sequence) => {}
-                        Sighting::Socket => tally.duplicates += 1,
-                    }
+                    tally.count(sighting, stamp.sequence);
                 }
             })?;
         }
