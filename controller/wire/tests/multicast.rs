@@ -63,6 +63,7 @@ fn a_hello_with_every_option() {
         dr_priority: Some(7),
         generation_id: Some(0xdead_beef),
         secondary_addresses: vec![ip("10.0.0.9")],
+        bidir_capable: false,
         other_options: vec![26],
     });
     assert_eq!(hello.encode(), message(HELLO));
@@ -149,10 +150,11 @@ fn broken_pim_names_its_fault() {
 
 #[test]
 fn a_register_is_summed_over_its_header_or_over_all() {
-    let register = Ok(pim::Message::Other {
-        name: "register",
-        code: 1,
-    });
+    let register = Ok(pim::Message::Register(pim::Register {
+        border: false,
+        null: false,
+        packet: bytes("4500"),
+    }));
     let header_only = [message("2100 0000 00000000"), bytes("4500")].concat();
     assert_eq!(pim::Message::decode(&header_only), register);
     assert_eq!(

@@ -1,7 +1,12 @@
 //! UDP (RFC 768) and TCP (RFC 9293) headers. Their checksums are not checked.
 
+use std::net::Ipv4Addr;
+
+use super::{checksum, protocol};
 use crate::Malformed;
 use crate::reader::Reader;
+
+const UDP_HEADER_LEN: u16 = 8;
 
 /// A UDP datagram.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,7 +28,7 @@ impl<'a> Udp<'a> {
         let destination_port = reader.u16(FIELD)?;
         let payload_len = reader
             .u16(FIELD)?
-            .checked_sub(8)
+            .checked_sub(UDP_HEADER_LEN)
             .ok_or(Malformed::Invalid("UDP length"))?;
         let _checksum = reader.u16(FIELD)?;
         let payload = reader.take(payload_len.into(), "UDP payload")?;
@@ -31,6 +36,25 @@ impl<'a> Udp<'a> {
             source_port,
             destination_port,
             payload,
+        })
+    }
+
+    /// The payload of an IPv4 packet between these addresses, which the checksum covers.
+    pub fn encode(&self, source: Ipv4Addr, destination: Ipv4Addr) -> Vec<u8> {
+        let payload_len = u16::try_from(self.payload.len()).unwrap_or(u16::MAX);
+        let len = payload_len.saturating_add(UDP_HEADER_LEN);
+        let datagram = |sum: u16| {
+            let header = [self.source_port, self.destination_port, len, sum].map(u16::to_be_bytes);
+            [header.as_flattened(), self.payload].concat()
+        };
+        let mut summed = [source.octets(), destination.octets()].concat();
+        summed.extend([0, protocol::UDP]);
+        summed.extend(len.to_be_bytes());
+        summed.extend(datagram(0));
+        // Zero would say that there is no checksum.
+        datagram(match checksum(&summed) {
+            0 => u16::MAX,
+            sum => sum,
         })
     }
 }

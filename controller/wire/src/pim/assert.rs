@@ -16,6 +16,7 @@ pub struct Assert {
     /// The group.
     pub group: IpAddr,
     /// The source. It may be zero in a claim to the shared tree.
+    #[serde(rename = "multicast_source")]
     pub source: IpAddr,
     /// The R bit: the claim is to the shared tree, and the metrics are of the route to the RP.
     pub rpt: bool,

@@ -12,6 +12,7 @@ const HOLDTIME: u16 = 1;
 const LAN_PRUNE_DELAY: u16 = 2;
 const DR_PRIORITY: u16 = 19;
 const GENERATION_ID: u16 = 20;
+const BIDIR_CAPABLE: u16 = 22;
 const ADDRESS_LIST: u16 = 24;
 
 const TRACKING_SUPPORT: u16 = 0x8000;
@@ -31,6 +32,9 @@ pub struct Hello {
     /// Changes when the sender restarts.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub generation_id: Option<u32>,
+    /// The sender speaks bidirectional PIM (RFC 5015 section 3.7.4).
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub bidir_capable: bool,
     /// The sender's other addresses on the link. FRR lists IPv6 ones in an IPv4 hello too.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub secondary_addresses: Vec<IpAddr>,
@@ -74,6 +78,7 @@ impl Hello {
             GENERATION_ID => {
                 self.generation_id = Some(u32::from_be_bytes(exact(value, "Generation ID option")?))
             }
+            BIDIR_CAPABLE => self.bidir_capable = true,
             ADDRESS_LIST => {
                 let mut list = Reader::new(value);
                 while !list.is_empty() {
@@ -103,6 +108,9 @@ impl Hello {
         }
         if let Some(id) = self.generation_id {
             option(GENERATION_ID, &id.to_be_bytes());
+        }
+        if self.bidir_capable {
+            option(BIDIR_CAPABLE, &[]);
         }
         // One option holds one family.
         for family in self

@@ -2,6 +2,8 @@
 
 mod address;
 mod assert;
+mod bsr;
+mod df_election;
 mod hello;
 mod join_prune;
 mod register;
@@ -11,6 +13,8 @@ use std::net::{Ipv4Addr, Ipv6Addr};
 use serde::Serialize;
 
 pub use assert::Assert;
+pub use bsr::{Bootstrap, BootstrapGroup, BootstrapRp, CandidateRpAdvertisement, GroupRange};
+pub use df_election::{DfCandidate, DfElection, DfMetric, DfSubtype};
 pub use hello::{Hello, LanPruneDelay};
 pub use join_prune::{GroupSet, JoinAttribute, JoinPrune, Source, SourceKind};
 pub use register::{Register, RegisterStop};
@@ -30,7 +34,10 @@ const HELLO: u8 = 0;
 const REGISTER: u8 = 1;
 const REGISTER_STOP: u8 = 2;
 const JOIN_PRUNE: u8 = 3;
+const BOOTSTRAP: u8 = 4;
 const ASSERT: u8 = 5;
+const CANDIDATE_RP_ADVERTISEMENT: u8 = 8;
+const DF_ELECTION: u8 = 10;
 const REGISTER_HEADER_LEN: usize = 8;
 
 /// A PIM message.
@@ -47,6 +54,12 @@ pub enum Message {
     RegisterStop(RegisterStop),
     /// Routers that forward onto one link choose which goes on.
     Assert(Assert),
+    /// The bootstrap router floods the RP-Set.
+    Bootstrap(Bootstrap),
+    /// A router offers the bootstrap router to be an RP.
+    CandidateRpAdvertisement(CandidateRpAdvertisement),
+    /// Routers on a link choose which forwards for a bidirectional RP.
+    DfElection(DfElection),
     /// A message with a good checksum, whose body is skipped.
     #[serde(untagged)]
     Other {
@@ -84,7 +97,7 @@ impl Message {
         sums_to_zero: impl Fn(&[u8]) -> bool,
     ) -> Result<Self, Malformed> {
         let mut reader = Reader::new(bytes);
-        let [version_and_type, _reserved, _, _] = reader.array("PIM header")?;
+        let [version_and_type, flags, _, _] = reader.array("PIM header")?;
         if version_and_type >> 4 != VERSION {
             return Err(Malformed::Invalid("PIM version"));
         }
@@ -101,6 +114,11 @@ impl Message {
             REGISTER => Register::decode(reader).map(Self::Register),
             REGISTER_STOP => RegisterStop::decode(reader).map(Self::RegisterStop),
             ASSERT => Assert::decode(reader).map(Self::Assert),
+            BOOTSTRAP => Bootstrap::decode(flags, reader).map(Self::Bootstrap),
+            CANDIDATE_RP_ADVERTISEMENT => {
+                CandidateRpAdvertisement::decode(reader).map(Self::CandidateRpAdvertisement)
+            }
+            DF_ELECTION => DfElection::decode(flags, reader).map(Self::DfElection),
             code => Ok(Self::Other {
                 name: name_of_skipped(code),
                 code,
@@ -116,15 +134,26 @@ impl Message {
             Self::Register(_) => REGISTER,
             Self::RegisterStop(_) => REGISTER_STOP,
             Self::Assert(_) => ASSERT,
+            Self::Bootstrap(_) => BOOTSTRAP,
+            Self::CandidateRpAdvertisement(_) => CANDIDATE_RP_ADVERTISEMENT,
+            Self::DfElection(_) => DF_ELECTION,
             Self::Other { code, .. } => code & 0x0f,
         };
-        let mut out = vec![VERSION << 4 | code, 0, 0, 0];
+        let flags = match self {
+            Self::Bootstrap(bootstrap) => bootstrap.flags(),
+            Self::DfElection(election) => election.flags(),
+            _ => 0,
+        };
+        let mut out = vec![VERSION << 4 | code, flags, 0, 0];
         match self {
             Self::Hello(hello) => hello.encode(&mut out),
             Self::JoinPrune(join_prune) => join_prune.encode(&mut out),
             Self::Register(register) => register.encode(&mut out),
             Self::RegisterStop(stop) => stop.encode(&mut out),
             Self::Assert(assert) => assert.encode(&mut out),
+            Self::Bootstrap(bootstrap) => bootstrap.encode(&mut out),
+            Self::CandidateRpAdvertisement(advertisement) => advertisement.encode(&mut out),
+            Self::DfElection(election) => election.encode(&mut out),
             Self::Other { .. } => {}
         }
         let covered = match code {
@@ -138,12 +167,9 @@ impl Message {
 
 fn name_of_skipped(code: u8) -> &'static str {
     match code {
-        4 => "bootstrap",
         6 => "graft",
         7 => "graft_ack",
-        8 => "candidate_rp_advertisement",
         9 => "state_refresh",
-        10 => "df_election",
         11 => "ecmp_redirect",
         12 => "flooding_mechanism",
         _ => "unknown",

@@ -2,7 +2,8 @@
 
 use std::net::{IpAddr, Ipv4Addr};
 
-use serde::Serialize;
+use serde::ser::SerializeMap;
+use serde::{Serialize, Serializer};
 
 use super::address::{decode_group, decode_unicast, encode_group, encode_unicast};
 use crate::Malformed;
@@ -13,14 +14,13 @@ const BORDER: u32 = 1 << 31;
 const NULL_REGISTER: u32 = 1 << 30;
 
 /// A data packet on its way from a DR to the RP.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Register {
     /// The B bit, which RFC 7761 deprecates.
     pub border: bool,
     /// The N bit: the packet is only a header, and asks whether to resume registering.
     pub null: bool,
     /// From the IP header on.
-    #[serde(skip)]
     pub packet: Vec<u8>,
 }
 
@@ -30,6 +30,7 @@ pub struct RegisterStop {
     /// The group.
     pub group: IpAddr,
     /// The source, or zero for all.
+    #[serde(rename = "multicast_source")]
     pub source: IpAddr,
 }
 
@@ -72,6 +73,21 @@ impl Register {
         let flag = |is_set, bit: u32| if is_set { bit } else { 0 };
         out.extend((flag(self.border, BORDER) | flag(self.null, NULL_REGISTER)).to_be_bytes());
         out.extend(&self.packet);
+    }
+}
+
+/// Of the packet, only the addresses and the length are shown.
+impl Serialize for Register {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut fields = serializer.serialize_map(None)?;
+        if let Some((source, group)) = self.source_and_group() {
+            fields.serialize_entry("group", &group)?;
+            fields.serialize_entry("multicast_source", &source)?;
+        }
+        fields.serialize_entry("border", &self.border)?;
+        fields.serialize_entry("null", &self.null)?;
+        fields.serialize_entry("packet_len", &self.packet.len())?;
+        fields.end()
     }
 }
 
