@@ -1,8 +1,9 @@
-"""Packet-out: a frame as it is, or its packet into a multicast tunnel."""
+"""Packet-out: a frame as it is, or its packet into a multicast tunnel or a routing table."""
 
 from harness.case import PipelineTest
 from harness.network import (
     BLUE_A,
+    BLUE_B,
     BROADCAST,
     CORE_A,
     CORE_C,
@@ -28,7 +29,7 @@ from harness.packets import (
     router_alert,
 )
 from harness.target import TEST_PORTS
-from harness.traffic import Frame, PacketOut
+from harness.traffic import Frame, PacketIn, PacketOut
 
 TUNNEL = 5
 
@@ -75,3 +76,54 @@ class WrongGroupCannotShowATunnelToASite(PipelineTest):
         tunnel = self.router.multicast_tunnel(TUNNEL, RED_MDT, [BLUE_A])
         sent = PacketOut(RED_A.sends(pim_hello(THIS_PE)).data, tunnel=TUNNEL)
         self.check(sent, counted=[tunnel], egress_drops=["WRONG_VRF"])
+
+
+def routed(vrf, packet):
+    """The frame's own addresses, its tag, the port and the tunnel count for nothing."""
+    return PacketOut(BLUE_A.receives(packet).data, port=CORE_A.port, tunnel=TUNNEL, routed_in=vrf)
+
+
+class RoutedPacketFollowsItsVrfAndKeepsItsTtl(PipelineTest):
+    def runTest(self):
+        ways = (CORE_C, RED_A, BLUE_B)
+        for way in ways:
+            self.router.route_to_neighbor(way.vrf, "10.2.0.0/16", way)
+        for packet in (datagram(THIS_PE, HOST, ttl=1), datagram(THIS_PE, HOST, length=1500)):
+            for way in ways:
+                self.check(routed(way.vrf, packet), way.sends(packet))
+
+
+class RoutedPacketEntersAUnicastTunnel(PipelineTest):
+    def runTest(self):
+        tunnel = self.router.unicast_tunnel(6, REMOTE_PE, self.router.next_hop(CORE_C))
+        self.router.route(RED, "10.2.0.0/16", "via_tunnel", tunnel=6, label=1000)
+        packet = datagram(THIS_PE, HOST)
+        copy = CORE_C.sends(in_mpls_in_gre(THIS_PE, REMOTE_PE, 1000, packet))
+        self.check(routed(RED, packet), copy, counted=[tunnel])
+
+
+class RoutedPacketComesBackFromNoInterface(PipelineTest):
+    def runTest(self):
+        for address, action, reason in ((HOST, "glean", "GLEAN"), (THIS_PE, "to_host", "HOST")):
+            self.router.route(RED, f"{address}/32", action)
+            self.router.want(RED, reason)
+            sent = routed(RED, datagram(THIS_PE, address))
+            self.check(sent, PacketIn(reason, 0, RED, sent.data))
+
+
+class RoutedPacketNeverLeavesItsVrf(PipelineTest):
+    def runTest(self):
+        sent = routed(RED, datagram(THIS_PE, HOST))
+        self.router.route_to_neighbor(BLUE_B.vrf, "0.0.0.0/0", BLUE_B)
+        self.check(sent, drop="NO_ROUTE")
+        self.router.route_to_neighbor(RED, "0.0.0.0/0", BLUE_B)
+        self.check(sent, egress_drops=["WRONG_VRF"])
+
+
+class OnlyIpv4IsRoutedOrTunnelled(PipelineTest):
+    def runTest(self):
+        self.router.route_to_neighbor(RED, "0.0.0.0/0", RED_A)
+        self.router.multicast_tunnel(TUNNEL, RED_MDT, [CORE_A])
+        arp = RED_A.receives(arp_request(), ether_type=ETHERTYPE_ARP).data
+        for sent in (PacketOut(arp, routed_in=RED), PacketOut(arp, tunnel=TUNNEL)):
+            self.check(sent, drop="NOT_IPV4")

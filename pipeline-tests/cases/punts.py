@@ -1,13 +1,11 @@
 """Packet-in: which packets reach the controller, with what context, and how many."""
 
-import time
-from collections import Counter
-
 from scapy.layers.inet import UDP
 
 from harness.case import PipelineTest
 from harness.network import (
     ALL_PIM_ROUTERS,
+    AUTO_RP_GROUPS,
     BLUE,
     BLUE_A,
     BLUE_B,
@@ -41,6 +39,8 @@ from harness.packets import (
     pim_hello,
     router_alert,
 )
+from harness.policing import PolicerTest
+from harness.router import FROM_TUNNEL
 
 LABEL = 1000
 
@@ -77,6 +77,32 @@ class Pim(PuntTest):
     def runTest(self):
         self.want_everywhere("PIM")
         self.check_punted("PIM", pim_hello(HOST))
+
+
+class AutoRpIsPuntedAndNeverForwarded(PuntTest):
+    def runTest(self):
+        self.want_everywhere("PIM")
+        self.want_everywhere("IGMP")
+        for group in AUTO_RP_GROUPS:
+            self.router.customer_route(RED, None, group, RED_B, [RED_D])
+            self.router.provider_tree(None, group, CORE_C, [CORE_A])
+            self.check_punted("PIM", datagram(HOST, group))
+            self.check_punted("IGMP", igmp_report(HOST, group))
+            self.check(RED_B.receives(datagram("127.0.0.1", group)), drop="MARTIAN")
+        for neighboring in ("224.0.1.38", "224.0.1.41"):
+            self.check(RED_B.receives(datagram(HOST, neighboring)), drop="NO_CUSTOMER_ROUTE")
+
+
+class AutoRpInATunnelGoesUpAndOnButToNoSite(PipelineTest):
+    def runTest(self):
+        self.router.want(RED, "TUNNEL")
+        tree = self.router.provider_tree(REMOTE_PE, RED_MDT, CORE_A, [CORE_B], RED)
+        for group in AUTO_RP_GROUPS:
+            self.router.customer_route(RED, None, group, FROM_TUNNEL, [RED_D])
+            packet = in_gre(REMOTE_PE, RED_MDT, datagram(HOST, group))
+            frame = CORE_A.receives(packet)
+            punt = CORE_A.punts(frame, "TUNNEL", RED)
+            self.check(frame, punt, CORE_B.sends(forwarded(packet)), counted=[tree])
 
 
 class OtherLinkLocalGroupsAreForTheHost(PuntTest):
@@ -145,32 +171,14 @@ class OnlyWhatTheVrfAskedFor(PipelineTest):
         self.check(RED_A.receives(igmp_report(HOST)), drop="PUNT_UNWANTED")
 
 
-class PolicerTest(PipelineTest):
-    FLOOD, BURST, RATE = 24, 4, 1
-
-    def flood(self, policer, frame, punt, copies=()):
-        """All but the first of a burst are yellow, and must pass like the green one."""
-        start = time.monotonic()
-        self.router.police(policer, cir=self.RATE, cburst=1, pir=self.RATE, pburst=self.BURST)
-        outcome = self.device.run([frame] * self.FLOOD)
-        # However slowly this machine runs, the meter earns tokens only for the time that passed.
-        earned = int((time.monotonic() - start) * self.RATE) + 1
-
-        passed = outcome.outputs.pop(punt, 0)
-        self.assertGreaterEqual(passed, self.BURST)
-        self.assertLessEqual(passed, self.BURST + earned)
-        self.assertEqual(outcome.drops, Counter({"ingress PUNT_POLICED": self.FLOOD - passed}))
-        self.assertEqual(outcome.outputs, Counter(list(copies) * self.FLOOD))
-        self.evidence.note_reasons(outcome)
-
-
 class FloodIsPolicedAndSparesOtherPolicers(PolicerTest):
     def runTest(self):
         policer = self.router.want(RED, "PIM")
         self.router.want(RED, "IGMP")
         self.router.want(BLUE, "PIM")
         hello = RED_A.receives(pim_hello(HOST))
-        self.flood(policer, hello, RED_A.punts(hello, "PIM"))
+        policed, drops = self.flood(policer, hello, RED_A.punts(hello, "PIM"))
+        self.assertEqual(drops, {"ingress PUNT_POLICED": policed})
 
         report, blue_hello = RED_A.receives(igmp_report(HOST)), BLUE_A.receives(pim_hello(HOST))
         self.check(report, RED_A.punts(report, "IGMP"))
@@ -187,4 +195,5 @@ class PolicingSparesTransit(PolicerTest):
         packet = in_gre(REMOTE_PE, RED_MDT, pim_hello(REMOTE_PE))
         frame = CORE_A.receives(packet)
         punt, copy = CORE_A.punts(frame, "TUNNEL", RED), CORE_B.sends(forwarded(packet))
-        self.flood(self.router.want(RED, "TUNNEL"), frame, punt, [copy])
+        policed, drops = self.flood(self.router.want(RED, "TUNNEL"), frame, punt, [copy])
+        self.assertEqual(drops, {"ingress PUNT_POLICED": policed})

@@ -21,6 +21,7 @@ from scapy.utils import checksum
 
 from harness import packets
 from harness.network import (
+    AUTO_RP_GROUPS,
     BROADCAST,
     CORE_INTERFACES,
     ETHERTYPE_ARP,
@@ -97,15 +98,19 @@ class RandomPackets:
             interface.receives(packets.igmp_report(source)),
             interface.receives(packets.pim_hello(source)),
             interface.receives(packets.datagram(source, "224.0.0.5")),
+            interface.receives(packets.datagram(source, self._random.choice(AUTO_RP_GROUPS))),
         ]
         return self._random.choice(frames)
 
     def _packet_out(self) -> PacketOut:
-        """Only IPv4 goes into a tunnel: P4 leaves the fields of a missing header undefined."""
         random = self._random
-        if random.random() < 0.5:
-            return PacketOut(self._mutate(self._unicast().data), port=random.choice(TEST_PORTS))
-        return PacketOut(self._site_multicast().data, tunnel=random.choice(MULTICAST_TUNNELS))
+        unicast, multicast = self._mutate(self._unicast().data), self._site_multicast().data
+        kinds = [
+            PacketOut(unicast, port=random.choice(TEST_PORTS)),
+            PacketOut(unicast, routed_in=random.choice(INTERFACES).vrf),
+            PacketOut(multicast, tunnel=random.choice(MULTICAST_TUNNELS)),
+        ]
+        return random.choice(kinds)
 
     def _customer_packet(self, destination: str) -> Packet:
         random = self._random

@@ -1,5 +1,6 @@
 """Random table contents: mostly those of a working router, with mistakes mixed in."""
 
+import itertools
 from random import Random
 
 from harness.network import (
@@ -33,6 +34,7 @@ LABELS = (16, 1000, 0xFFFFF)
 MULTICAST_TUNNELS, UNICAST_TUNNELS = (1, 2, 3), (4, 5, 6)
 
 PREFIXES = ("0.0.0.0/0", "10.0.0.0/8", "10.2.0.0/17", "10.2.0.20/31", f"{HOST}/32")
+RANGES = ("224.0.0.0/4", "239.128.0.0/9")
 MISSING_NEXT_HOP = 9
 
 
@@ -78,22 +80,51 @@ class RandomTables:
             self._router.remove("encapsulation", tunnel=MULTICAST_TUNNELS[0])
 
     def _add_provider_trees(self) -> None:
-        for group in PROVIDER_GROUPS:
-            for source in (*ROOTS, None):
-                if self._chance(0.6):
-                    vrf = self._random.choice((PROVIDER, *VPNS, *VPNS))
-                    transit = self._some_interfaces(PROVIDER)
-                    self._router.provider_tree(source, group, self.upstream[group], transit, vrf)
+        router = self._router
+        for group, source in itertools.product(PROVIDER_GROUPS, (*ROOTS, None)):
+            if self._chance(0.5):
+                continue
+            vrf = self._random.choice((PROVIDER, *VPNS, *VPNS))
+            results = self._some_interfaces(PROVIDER), vrf, self._signal()
+            if self._chance(0.1):
+                router.ignored_tree(source, group)
+            elif source is None and self._chance(0.4):
+                router.bidirectional_tree(group, *results)
+            else:
+                router.provider_tree(source, group, self.upstream[group], *results)
+        for arrival, groups in itertools.product(CORE_INTERFACES, RANGES):
+            if self._chance(0.4):
+                router.provider_range(arrival, groups, self._some_interfaces(PROVIDER))
+            elif self._chance(0.2):
+                router.provider_hole(arrival, groups)
 
     def _add_customer_routes(self, vrf: int) -> None:
-        for group in GROUPS:
-            for source in (*SOURCES, None):
-                rpf = self.first_hop[vrf, group]
-                tunnelled = self._chance(0.1 if rpf == FROM_TUNNEL else 0.7)
-                tunnel = self._random.choice(MULTICAST_TUNNELS) if tunnelled else NONE
-                if self._chance(0.6):
-                    sites = self._some_interfaces(vrf)
-                    self._router.customer_route(vrf, source, group, rpf, sites, tunnel)
+        router = self._router
+        for group, source in itertools.product(GROUPS, (*SOURCES, None)):
+            if self._chance(0.5):
+                continue
+            results = self._some_interfaces(vrf), self._tunnel(), self._signal()
+            if self._chance(0.1):
+                router.ignored_route(vrf, source, group)
+            elif source is None and self._chance(0.4):
+                router.bidirectional_route(vrf, group, *results)
+            else:
+                router.customer_route(vrf, source, group, self.first_hop[vrf, group], *results)
+        for arrival, groups in itertools.product((FROM_TUNNEL, *_interfaces_of(vrf)), RANGES):
+            if self._chance(0.4):
+                router.customer_range(
+                    vrf, arrival, groups, self._some_interfaces(vrf), self._tunnel()
+                )
+            elif self._chance(0.2):
+                router.customer_hole(vrf, arrival, groups)
+        if self._chance(0.8):
+            router.want_rpf_failures(vrf)
+
+    def _tunnel(self) -> int:
+        return self._random.choice(MULTICAST_TUNNELS) if self._chance(0.6) else NONE
+
+    def _signal(self) -> str | None:
+        return self._random.choice((None, None, None, "SIGNAL", "REGISTER"))
 
     def _add_unicast_routes(self, vrf: int) -> None:
         random = self._random
