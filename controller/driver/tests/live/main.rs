@@ -26,3 +26,4 @@ mod foreign;
 mod recovery;
 mod server;
 mod tls;
+mod traffic;

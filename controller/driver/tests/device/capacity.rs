@@ -3,14 +3,14 @@
 use std::net::Ipv4Addr;
 
 use mvpn_config::{Config, Target};
-use mvpn_driver::{Driver, Program, Status};
+use mvpn_driver::{Program, Status};
+use mvpn_intent::{Change, Intent, InterfaceId, NextHop, RouteAction, Subject, VrfId};
 use mvpn_p4runtime::proto::config::{P4Info, Table};
 use mvpn_p4runtime::{Code, Schema, WriteError};
-use mvpn_router::{Change, Intent, InterfaceId, NextHop, RouteAction, Subject, VrfId};
 
-use crate::switch::{P4INFO, Switch, empty_device};
+use crate::switch::{P4INFO, Switch};
 
-pub(super) fn table<'a>(p4info: &'a mut P4Info, alias: &str) -> &'a mut Table {
+fn table<'a>(p4info: &'a mut P4Info, alias: &str) -> &'a mut Table {
     let mut tables = p4info.tables.iter_mut();
     let table = tables.find(|it| it.preamble.as_ref().unwrap().alias == alias);
     table.unwrap()
@@ -24,8 +24,7 @@ fn program(shrink: impl FnOnce(&mut P4Info)) -> Program {
 
 /// Its device has the full sizes, so only the driver can refuse.
 fn switch(shrink: impl FnOnce(&mut P4Info)) -> Switch {
-    let (driver, device) = (Driver::new(&program(shrink)), empty_device());
-    Switch { driver, device }
+    Switch::new(&program(shrink))
 }
 
 fn host(number: u8) -> Ipv4Addr {
@@ -86,7 +85,7 @@ fn ids_end_where_their_narrowest_field_does() {
 
 #[test]
 fn a_configuration_is_checked_against_sizes_and_widths() {
-    let example = include_bytes!("../../../../../examples/pe.toml");
+    let example = include_bytes!("../../../../examples/pe.toml");
     let config = Config::parse("pe.toml", example).unwrap();
     let small = program(|p4info| {
         table(p4info, "customer_sg").match_fields[0].bitwidth = 1;
@@ -101,4 +100,15 @@ fn a_configuration_is_checked_against_sizes_and_widths() {
             "there are 2 Default MDTs; the bmv2 pipeline holds 1",
         ]
     );
+}
+
+#[test]
+fn both_tofinos_have_every_name_and_room_for_as_many_vrfs() {
+    let tofino1 = include_bytes!("../../../../p4/generated/tofino1/p4info.bin");
+    let tofino2 = include_bytes!("../../../../p4/generated/tofino2/p4info.bin");
+    for (target, p4info) in [(Target::Tofino1, &tofino1[..]), (Target::Tofino2, tofino2)] {
+        let schema = Schema::decode(p4info).unwrap();
+        let program = Program::new(target, schema, Vec::new().into()).unwrap();
+        assert_eq!(program.capacity().vrfs, 1023);
+    }
 }

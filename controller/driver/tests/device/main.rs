@@ -1,0 +1,11 @@
+//! The driver against the compiled pipeline, with intents made up for it and no P4Runtime between.
+
+#![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
+
+mod capacity;
+mod churn;
+mod intents;
+mod multicast;
+mod packets;
+mod repair;
+mod switch;

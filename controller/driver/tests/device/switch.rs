@@ -1,0 +1,148 @@
+//! A driver joined to a switch, and what becomes of a packet there.
+
+use std::time::{Duration, Instant};
+
+use mvpn_driver::{Driver, Program};
+use mvpn_intent::{Change, FlowId, Intent, PuntReason, VrfId};
+use mvpn_p4runtime::{Record, Update, WriteError};
+use mvpn_switch::{Device, Output};
+use mvpn_wire::MacAddr;
+use mvpn_wire::frame::{Ethernet, Gre, Ipv4, ether_type, protocol};
+
+use crate::intents::{ROOT, SOURCE, interfaces, p_group};
+
+pub(crate) const P4INFO: &[u8] = include_bytes!("../../../../p4/generated/v1model/p4info.bin");
+const JSON: &[u8] = include_bytes!("../../../../p4/generated/v1model/mvpn.json");
+
+/// The ports that a packet left by, in order, and why it went up.
+pub(crate) type Fate = (Vec<u16>, Option<PuntReason>);
+
+pub(crate) struct Switch {
+    pub(crate) driver: Driver,
+    pub(crate) device: Device,
+    pub(crate) now: Instant,
+}
+
+impl Switch {
+    pub(crate) fn new(program: &Program) -> Self {
+        Self {
+            driver: Driver::new(program),
+            device: empty_device(),
+            now: Instant::now(),
+        }
+    }
+
+    pub(crate) fn with_interfaces() -> Self {
+        let mut switch = Self::new(&Program::v1model().unwrap());
+        switch.apply(interfaces());
+        switch
+    }
+
+    pub(crate) fn with_punts() -> Self {
+        let mut switch = Self::with_interfaces();
+        switch.apply([0, 1, 2].map(VrfId).map(Intent::Punts));
+        switch
+    }
+
+    pub(crate) fn submit(&mut self, intents: impl IntoIterator<Item = Intent>) {
+        for intent in intents {
+            self.driver.submit(Change::Set(intent));
+        }
+    }
+
+    pub(crate) fn apply(&mut self, intents: impl IntoIterator<Item = Intent>) -> usize {
+        self.submit(intents);
+        self.converge()
+    }
+
+    /// Writes until the driver has nothing more, and returns how many updates that took.
+    pub(crate) fn converge(&mut self) -> usize {
+        let mut written = 0;
+        while let Some(updates) = self.driver.poll_updates() {
+            written += updates.len();
+            let outcomes = updates.iter().map(|update| self.write(update)).collect();
+            self.driver.handle_outcomes(outcomes).unwrap();
+        }
+        written
+    }
+
+    pub(crate) fn write(&mut self, update: &Update) -> Result<(), WriteError> {
+        self.device
+            .write(update)
+            .map_err(|status| WriteError::Rejected {
+                code: status.code(),
+                message: status.message().to_owned(),
+            })
+    }
+
+    /// Every entry and group in the switch.
+    pub(crate) fn contents(&self) -> Vec<Record> {
+        let queries = self.driver.contents_queries();
+        let entities = queries
+            .iter()
+            .flat_map(|query| self.device.read(query).unwrap());
+        entities.map(Record::from).collect()
+    }
+
+    pub(crate) fn groups(&self) -> usize {
+        let contents = self.contents().into_iter();
+        contents
+            .filter(|record| matches!(record, Record::Group(_)))
+            .count()
+    }
+
+    /// What the driver does after a lost connection.
+    pub(crate) fn reconnect(&mut self) {
+        self.driver.handle_contents(self.contents());
+    }
+
+    /// Sends a packet as [`Self::send_now`] does, late enough for any policer to pass it.
+    pub(crate) fn send(&mut self, id: FlowId, port: u16) -> Fate {
+        self.now += Duration::from_secs(1);
+        self.send_now(id, port)
+    }
+
+    /// Sends a packet of the flow in by a port, inside its VRF's tree if that faces the core.
+    pub(crate) fn send_now(&mut self, id: FlowId, port: u16) -> Fate {
+        let outer_group = p_group(id.vrf.0).0;
+        let source = id.source.unwrap_or(SOURCE);
+        let mut packet = Ipv4::new(source, id.group, protocol::UDP, b"payload").encode();
+        if port < 10 {
+            let gre = Gre::new(ether_type::IPV4, &packet).encode();
+            packet = Ipv4::new(ROOT, outer_group, protocol::GRE, &gre).encode();
+        }
+        let frame = Ethernet {
+            destination: MacAddr::of_group(id.group),
+            source: MacAddr([2, 0, 0, 0, 0, 9]),
+            vlan: None,
+            ether_type: ether_type::IPV4,
+            payload: &packet,
+        };
+        let frame = frame.encode();
+
+        let (mut ports, mut reason) = (Vec::new(), None);
+        for output in self.device.receive(self.now, port.into(), &frame) {
+            match output {
+                Output::Frame(port, copy) => {
+                    let ip = Ipv4::decode(Ethernet::decode(&copy).unwrap().payload).unwrap();
+                    let (port, is_core) = (port as u16, port < 10);
+                    assert_eq!(ip.destination, if is_core { outer_group } else { id.group });
+                    assert!(is_core || port / 10 == id.vrf.0, "leaked to port {port}");
+                    ports.push(port);
+                }
+                Output::PacketIn(packet) => {
+                    let punt = self.driver.punt(packet).unwrap();
+                    assert_eq!((punt.interface.0, &punt.frame), (port, &frame));
+                    assert!([id.vrf, VrfId::GLOBAL].contains(&punt.vrf));
+                    assert_eq!(reason.replace(punt.reason), None, "punted twice");
+                }
+            }
+        }
+        ports.sort_unstable();
+        (ports, reason)
+    }
+}
+
+pub(crate) fn empty_device() -> Device {
+    Device::load(P4INFO, JSON, 510).unwrap()
+}
