@@ -4,6 +4,7 @@ use std::fmt;
 use std::net::{IpAddr, Ipv4Addr};
 use std::ops::RangeInclusive;
 
+use serde::Serialize;
 
 use crate::Discard;
 
@@ -43,11 +44,6 @@ impl SourceGroup {
         Self { group, source }
     }
 
-    /// Every (S,G) of one group.
-    pub(crate) fn all_of(group: Address) -> RangeInclusive<Self> {
-        Self::new(LOWEST, group)..=Self::new(HIGHEST, group)
-    }
-
     /// Refuses a pair for which no tree can exist.
     pub(crate) fn checked(self) -> Result<Self, Discard> {
         check_group(self.group)?;
@@ -60,6 +56,63 @@ impl SourceGroup {
 impl fmt::Display for SourceGroup {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "({}, {})", self.source, self.group)
+    }
+}
+
+/// An (S,G) or a (*,G). These sort by group, and a (*,G) before its sources.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+pub struct RouteId {
+    /// G.
+    pub group: Address,
+    /// S, or `None` for any source.
+    pub source: Option<Address>,
+}
+
+impl RouteId {
+    pub(crate) const MIN: Self = Self::star(LOWEST);
+    pub(crate) const MAX: Self = Self::new(Some(HIGHEST), HIGHEST);
+
+    /// The pair (`source`, `group`).
+    pub const fn new(source: Option<Address>, group: Address) -> Self {
+        Self { group, source }
+    }
+
+    /// (*,`group`).
+    pub const fn star(group: Address) -> Self {
+        Self::new(None, group)
+    }
+
+    /// The (S,G), unless this is a (*,G).
+    pub fn source_group(self) -> Option<SourceGroup> {
+        Some(SourceGroup::new(self.source?, self.group))
+    }
+
+    /// Every (S,G) of one group.
+    pub(crate) fn sources_of(group: Address) -> RangeInclusive<Self> {
+        Self::new(Some(LOWEST), group)..=Self::new(Some(HIGHEST), group)
+    }
+
+    /// Refuses a pair for which no tree can exist.
+    pub(crate) fn checked(self) -> Result<Self, Discard> {
+        match self.source_group() {
+            Some(sg) => sg.checked().map(Self::from),
+            None => check_group(self.group).map(|()| self),
+        }
+    }
+}
+
+impl From<SourceGroup> for RouteId {
+    fn from(sg: SourceGroup) -> Self {
+        Self::new(Some(sg.source), sg.group)
+    }
+}
+
+impl fmt::Display for RouteId {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.source_group() {
+            Some(sg) => sg.fmt(out),
+            None => write!(out, "(*, {})", self.group),
+        }
     }
 }
 

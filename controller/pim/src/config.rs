@@ -5,13 +5,25 @@ use std::time::Duration;
 use mvpn_wire::pim::HOLDTIME_FOREVER;
 
 use crate::address::{IP_HEADER_LEN, MIN_MTU, SSM_RANGE};
-use crate::{Address, IgmpVersion, Prefix};
+use crate::{Address, IgmpVersion, Prefix, RouteId};
 
 /// The settings of an instance.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Config {
     /// The groups that can be joined only by source (RFC 4604).
     pub ssm_ranges: Vec<Prefix>,
+    /// The sources that stand in for an any-source join of such a group.
+    pub ssm_mappings: Vec<SsmMapping>,
+    /// When to leave the shared tree as a last-hop router.
+    pub spt_switchover: SptSwitchover,
+    /// Keepalive_Period.
+    pub keepalive_period: Duration,
+    /// Register_Suppression_Time.
+    pub register_suppression_time: Duration,
+    /// Register_Probe_Time.
+    pub register_probe_time: Duration,
+    /// Assert_Time.
+    pub assert_time: Duration,
     /// Bounds on the state that the network can create.
     pub limits: Limits,
 }
@@ -20,6 +32,12 @@ impl Default for Config {
     fn default() -> Self {
         Self {
             ssm_ranges: vec![SSM_RANGE],
+            ssm_mappings: Vec::new(),
+            spt_switchover: SptSwitchover::Immediate,
+            keepalive_period: Duration::from_secs(210),
+            register_suppression_time: Duration::from_secs(60),
+            register_probe_time: Duration::from_secs(5),
+            assert_time: Duration::from_secs(180),
             limits: Limits::default(),
         }
     }
@@ -29,13 +47,71 @@ impl Config {
     pub(crate) fn is_ssm(&self, group: Address) -> bool {
         self.ssm_ranges.iter().any(|range| range.contains(&group))
     }
+
+    /// What an any-source join of an SSM group stands for. The longest prefix decides.
+    pub(crate) fn mapped_sources(&self, group: Address) -> &[Address] {
+        let mappings = self.ssm_mappings.iter();
+        mappings
+            .filter(|mapping| mapping.groups.contains(&group))
+            .max_by_key(|mapping| mapping.groups.prefix_len())
+            .map_or(&[], |mapping| &mapping.sources)
+    }
+
+    /// RP_Keepalive_Period.
+    pub(crate) fn rp_keepalive_period(&self) -> Duration {
+        self.register_suppression_time * 3 + self.register_probe_time
+    }
+
+    /// How long an Assert winner is silent: Assert_Time less Assert_Override_Interval, which
+    /// shrinks if Assert_Time is very short.
+    pub(crate) fn assert_refresh_time(&self) -> Duration {
+        self.assert_time - Duration::from_secs(3).min(self.assert_time / 3)
+    }
+
+    /// Brings every value into the range that the timers can hold.
+    pub(crate) fn clamped(self) -> Self {
+        let time =
+            |time: Duration| time.clamp(Duration::from_millis(10), Duration::from_secs(65_535));
+        let register_suppression_time = time(self.register_suppression_time);
+        Self {
+            keepalive_period: time(self.keepalive_period),
+            register_suppression_time,
+            // Section 4.11: the Register-Stop Timer must not start out negative.
+            register_probe_time: time(self.register_probe_time)
+                .min(register_suppression_time * 2 / 5),
+            assert_time: time(self.assert_time),
+            ..self
+        }
+    }
+}
+
+/// Sources for hosts that cannot name any.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct SsmMapping {
+    /// Groups within an SSM range.
+    pub groups: Prefix,
+    /// What a join of any of them stands for.
+    pub sources: Vec<Address>,
+}
+
+/// SwitchToSptDesired(S,G) at a last-hop router (RFC 7761 section 4.2.1). An RP always switches.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SptSwitchover {
+    /// At a source's first packet.
+    Immediate,
+    /// Stay on the shared tree.
+    Never,
 }
 
 /// At a limit, what exists is kept and refreshed, and what is new is counted and refused.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Limits {
-    /// (S,G) routes in the instance.
+    /// (S,G) and (*,G) routes in the instance.
     pub routes: usize,
+    /// Those of them that data or Registers keep alive, so that senders cannot crowd out joins.
+    pub active_sources: usize,
+    /// RPAs, each of which has a DF election on every interface.
+    pub rpas: usize,
     /// PIM neighbours on one interface.
     pub neighbors: usize,
     /// Secondary addresses of one neighbour.
@@ -50,6 +126,8 @@ impl Default for Limits {
     fn default() -> Self {
         Self {
             routes: 1 << 20,
+            active_sources: 1 << 16,
+            rpas: 256,
             neighbors: 4096,
             secondary_addresses: 256,
             igmp_groups: 1 << 17,
@@ -61,6 +139,8 @@ impl Default for Limits {
 /// The settings of an interface.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct InterfaceConfig {
+    /// What log lines call it.
+    pub name: String,
     /// The primary address, from which all messages are sent.
     pub address: Address,
     /// The subnet that senders must be in. A multicast tunnel has none, and admits any sender.
@@ -71,17 +151,24 @@ pub struct InterfaceConfig {
     pub pim: Option<PimConfig>,
     /// `None` turns IGMP off.
     pub igmp: Option<IgmpConfig>,
+    /// Memberships that need no host. Like a host's, they are served by the link's DR or DF.
+    pub static_joins: Vec<RouteId>,
+    /// The groups that cross the interface in neither direction.
+    pub boundary: Vec<Prefix>,
 }
 
 impl InterfaceConfig {
     /// An interface with Ethernet's MTU that runs PIM but not IGMP.
     pub fn new(address: Address, subnet: Option<Prefix>) -> Self {
         Self {
+            name: address.to_string(),
             address,
             subnet,
             mtu: 1500,
             pim: Some(PimConfig::default()),
             igmp: None,
+            static_joins: Vec::new(),
+            boundary: Vec::new(),
         }
     }
 

@@ -17,7 +17,7 @@ pub(crate) struct Context {
     pub(crate) timers: Timers,
     pub(crate) outbox: VecDeque<Packet>,
     pub(crate) counters: Counters,
-    rng: SmallRng,
+    pub(crate) rng: SmallRng,
 }
 
 impl Context {

@@ -33,14 +33,26 @@ pub enum Discard {
     UnsupportedPim,
     #[error("unsupported IGMP message or record")]
     UnsupportedIgmp,
-    #[error("entry for a shared tree")]
-    SharedTree,
-    #[error("any-source membership in the SSM range")]
+    #[error("group is behind a boundary")]
+    Boundary,
+    #[error("not the RP that this router knows")]
+    WrongRp,
+    #[error("source-specific entry for a bidirectional group")]
+    SourceInBidirRange,
+    #[error("malformed data packet")]
+    MalformedData,
+    #[error("data packet's TTL has run out")]
+    TtlExpired,
+    #[error("any-source join in the SSM range")]
     AnySourceInSsmRange,
     #[error("record ignored while older IGMP hosts are present")]
     OlderHostPresent,
     #[error("route limit reached")]
     RouteLimit,
+    #[error("active source limit reached")]
+    ActiveSourceLimit,
+    #[error("RPA limit reached")]
+    RpaLimit,
     #[error("neighbor limit reached")]
     NeighborLimit,
     #[error("secondary address limit reached")]
@@ -62,6 +74,8 @@ pub struct Counters {
     pub igmp_received: u64,
     /// IGMP messages sent.
     pub igmp_sent: u64,
+    /// Data packets that the switch passed up.
+    pub data_received: u64,
     /// Queries heard in a version other than the interface's (RFC 3376 section 7.3.1).
     pub igmp_version_mismatches: u64,
     /// Secondary addresses that one neighbour took from another (RFC 7761 section 4.3.4).

@@ -1,28 +1,35 @@
 //! An interface, and the sending of PIM messages on it (RFC 7761 section 4.3.1).
 
+use std::collections::BTreeSet;
+use std::sync::Arc;
 use std::time::Duration;
 
 use mvpn_wire::pim::{self, ALL_PIM_ROUTERS, Hello, LanPruneDelay};
 
 use crate::address::is_unicast;
 use crate::context::Context;
-use crate::igmp::Igmp;
+use crate::igmp::{Group, Igmp};
 use crate::neighbors::{Negotiated, Neighbors};
 use crate::packing::{Batch, pack};
 use crate::timers::{Deadline, Timer};
-use crate::{Address, Discard, InterfaceConfig, InterfaceId, Message, Packet, PimConfig, Prefix};
+use crate::{
+    Address, Discard, InterfaceConfig, InterfaceId, Message, Packet, PimConfig, Prefix, RouteId,
+};
 
 #[derive(Debug)]
 pub(crate) struct Interface {
     pub(crate) link: Link,
     pub(crate) pim: Option<PimInterface>,
     pub(crate) igmp: Option<Igmp>,
+    pub(crate) static_joins: BTreeSet<RouteId>,
 }
 
 /// What both protocols know of an interface.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Link {
     pub(crate) id: InterfaceId,
+    pub(crate) name: Arc<str>,
+    pub(crate) boundary: Arc<[Prefix]>,
     pub(crate) address: Address,
     pub(crate) subnet: Option<Prefix>,
     pub(crate) max_payload: usize,
@@ -37,6 +44,15 @@ impl Link {
             Err(Discard::InvalidSender)
         } else if self.subnet.is_some_and(|subnet| !subnet.contains(&sender)) {
             Err(Discard::OffSubnet)
+        } else {
+            Ok(())
+        }
+    }
+
+    pub(crate) fn check_boundary(&self, group: Address) -> Result<(), Discard> {
+        let is_blocked = self.boundary.iter().any(|range| range.contains(&group));
+        if is_blocked {
+            Err(Discard::Boundary)
         } else {
             Ok(())
         }
@@ -60,18 +76,21 @@ impl Interface {
     pub(crate) fn start(cx: &mut Context, id: InterfaceId, config: InterfaceConfig) -> Self {
         let link = Link {
             id,
+            name: config.name.as_str().into(),
+            boundary: config.boundary.as_slice().into(),
             address: config.address,
             subnet: config.subnet,
             max_payload: config.max_payload(),
         };
         Self {
-            link,
+            static_joins: usable_static_joins(cx, &link, &config.static_joins),
             pim: config
                 .pim
-                .map(|pim| PimInterface::start(cx, link, pim.clamped())),
+                .map(|pim| PimInterface::start(cx, link.clone(), pim.clamped())),
             igmp: config
                 .igmp
-                .map(|igmp| Igmp::start(cx, link, igmp.clamped())),
+                .map(|igmp| Igmp::start(cx, link.clone(), igmp.clamped())),
+            link,
         }
     }
 
@@ -87,10 +106,34 @@ impl Interface {
 
     /// I_am_DR(I). Without PIM there is no election to lose.
     pub(crate) fn i_am_dr(&self) -> bool {
-        self.pim
-            .as_ref()
-            .is_none_or(|pim| pim.negotiated.dr == self.link.address)
+        self.pim.as_ref().is_none_or(PimInterface::i_am_dr)
     }
+
+    pub(crate) fn igmp_group(&self, group: Address) -> Option<&Group> {
+        self.igmp.as_ref()?.group(group)
+    }
+}
+
+/// The static joins, with SSM mapping applied, less those that cannot be served.
+fn usable_static_joins(cx: &mut Context, link: &Link, configured: &[RouteId]) -> BTreeSet<RouteId> {
+    let mut joins = Vec::new();
+    for &id in configured {
+        match cx.config.mapped_sources(id.group) {
+            sources @ [_, ..] if id.source.is_none() && cx.config.is_ssm(id.group) => {
+                joins.extend(
+                    sources
+                        .iter()
+                        .map(|&source| RouteId::new(Some(source), id.group)),
+                );
+            }
+            _ => joins.push(id),
+        }
+    }
+    let check = |id: RouteId| link.check_boundary(id.group).and(id.checked());
+    joins
+        .into_iter()
+        .filter_map(|id| cx.counters.tally(check(id)))
+        .collect()
 }
 
 #[derive(Debug)]
@@ -102,6 +145,7 @@ pub(crate) struct PimInterface {
     pub(crate) negotiated: Negotiated,
     /// Where in t_periodic our refreshes fall, so that routers started together drift apart.
     pub(crate) join_phase: Duration,
+    has_sent_hello: bool,
     hello_timer: Deadline,
     /// Runs while some neighbour may not have heard us yet.
     triggered_hello_timer: Deadline,
@@ -109,18 +153,19 @@ pub(crate) struct PimInterface {
 
 impl PimInterface {
     fn start(cx: &mut Context, link: Link, config: PimConfig) -> Self {
-        let neighbors = Neighbors::new(link.id);
+        let neighbors = Neighbors::new(link.id, link.name.clone());
         let mut hello_timer = Deadline::default();
         let first_hello = cx.now + cx.random_delay(config.triggered_hello_delay);
         cx.timers
             .set(Timer::Hello(link.id), &mut hello_timer, first_hello);
         Self {
-            link,
             generation_id: cx.random_id(),
             negotiated: neighbors.negotiate(link.address, &config),
             neighbors,
             join_phase: cx.random_delay(config.join_prune_period),
+            link,
             config,
+            has_sent_hello: false,
             hello_timer,
             triggered_hello_timer: Deadline::default(),
         }
@@ -131,6 +176,10 @@ impl PimInterface {
         cx.timers
             .stop(Timer::Hello(self.link.id), &mut self.hello_timer);
         self.neighbors.clear(cx);
+    }
+
+    pub(crate) fn i_am_dr(&self) -> bool {
+        self.negotiated.dr == self.link.address
     }
 
     pub(crate) fn renegotiate(&mut self) {
@@ -165,6 +214,7 @@ impl PimInterface {
             Timer::TriggeredHello(self.link.id),
             &mut self.triggered_hello_timer,
         );
+        self.has_sent_hello = true;
         let secondaries = self.config.secondary_addresses.iter();
         let hello = Hello {
             holdtime: Some(holdtime),
@@ -176,20 +226,25 @@ impl PimInterface {
             dr_priority: Some(self.config.dr_priority),
             generation_id: Some(self.generation_id),
             secondary_addresses: secondaries.map(|&address| address.into()).collect(),
-            other_options: Vec::new(),
+            bidir_capable: true,
+            ..Hello::default()
         };
         self.send(cx, pim::Message::Hello(hello));
     }
 
     pub(crate) fn send_join_prunes(&mut self, cx: &mut Context, upstream: Address, batch: Batch) {
-        // A neighbour that has not heard our hello would discard these.
-        if self.triggered_hello_timer.is_running() {
-            self.send_hello(cx);
-        }
         let holdtime = self.config.join_prune_holdtime_secs();
         for message in pack(batch, upstream, holdtime, self.link.max_payload) {
-            self.send(cx, pim::Message::JoinPrune(message));
+            self.send_after_hello(cx, pim::Message::JoinPrune(message));
         }
+    }
+
+    /// A neighbour that has not heard our hello would discard any other message.
+    pub(crate) fn send_after_hello(&mut self, cx: &mut Context, message: pim::Message) {
+        if !self.has_sent_hello || self.triggered_hello_timer.is_running() {
+            self.send_hello(cx);
+        }
+        self.send(cx, message);
     }
 
     fn send(&self, cx: &mut Context, message: pim::Message) {

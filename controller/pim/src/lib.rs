@@ -1,9 +1,8 @@
-//! PIM (RFC 7761) and the router side of IGMP (RFC 3376), as state machines.
+//! PIM-SM (RFC 7761), Bidir-PIM (RFC 5015) and the router side of IGMP (RFC 3376), as state machines.
 //!
 //! One [`Instance`] serves the provider core or one VRF. It does no I/O and reads no clock. Its
 //! owner feeds it packets, time and unicast routes, and after each call, or each batch of calls,
-//! drains [`Instance::poll_transmit`] and [`Instance::poll_forwarding`] and sleeps until
-//! [`Instance::poll_timeout`].
+//! drains the `poll_*` methods and sleeps until [`Instance::poll_timeout`].
 //!
 //! ```
 //! use std::time::Instant;
@@ -12,25 +11,27 @@
 //! let (now, lan) = (Instant::now(), InterfaceId(1));
 //! let mrib = |_source: Address| Some(Rpf::Connected { interface: lan });
 //! let mut pim = Instance::new(now, Config::default(), 7);
-//! pim.add_interface(now, lan, InterfaceConfig::new([10, 0, 0, 1].into(), None));
+//! pim.add_interface(now, lan, InterfaceConfig::new([10, 0, 0, 1].into(), None), &mrib);
 //!
 //! let flow = SourceGroup::new([10, 0, 0, 9].into(), [232, 1, 1, 1].into());
 //! pim.join(now, flow, &mrib).unwrap();
 //! let (changed, forwarding) = pim.poll_forwarding().unwrap();
-//! assert_eq!(changed, flow);
+//! assert_eq!(changed, flow.into());
 //! assert_eq!(forwarding.unwrap().incoming, Incoming::Interface(lan));
 //! ```
-//!
-//! Only source trees are built. (*,G) and (S,G,rpt) entries, Asserts and Registers are counted
-//! and ignored, except that a prune of the shared tree is overridden (section 4.5.5).
 
 mod address;
 mod config;
 mod context;
 mod counters;
+mod datagram;
+mod df;
+mod forwarding;
 mod igmp;
 mod instance;
 mod interface;
+mod interfaces;
+mod mrib;
 mod neighbors;
 mod packet;
 mod packing;
@@ -39,11 +40,13 @@ mod rpf;
 mod timers;
 pub mod view;
 
-pub use address::{Address, InterfaceId, Prefix, SourceGroup};
-pub use config::{Config, IgmpConfig, InterfaceConfig, Limits, PimConfig};
+pub use address::{Address, InterfaceId, Prefix, RouteId, SourceGroup};
+pub use config::{
+    Config, IgmpConfig, InterfaceConfig, Limits, PimConfig, SptSwitchover, SsmMapping,
+};
 pub use counters::{Counters, Discard};
+pub use forwarding::{Admission, Forwarding, Incoming, Range, Signal};
 pub use instance::Instance;
+pub use mrib::{Metric, Mrib, Rp, Rpf};
 pub use mvpn_wire::igmp::Version as IgmpVersion;
-pub use packet::{Message, Packet};
-pub use route::{Forwarding, Incoming};
-pub use rpf::{Mrib, Rpf};
+pub use packet::{Decapsulated, Message, Packet, Unicast};

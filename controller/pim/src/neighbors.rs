@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 use std::mem;
+use std::sync::Arc;
 use std::time::Duration;
 
 use mvpn_wire::pim::{Hello, LanPruneDelay};
@@ -57,14 +58,16 @@ pub(crate) struct Negotiated {
 #[derive(Debug)]
 pub(crate) struct Neighbors {
     interface: InterfaceId,
+    name: Arc<str>,
     by_primary: BTreeMap<Address, Neighbor>,
     primary_of_secondary: BTreeMap<Address, Address>,
 }
 
 impl Neighbors {
-    pub(crate) fn new(interface: InterfaceId) -> Self {
+    pub(crate) fn new(interface: InterfaceId, name: Arc<str>) -> Self {
         Self {
             interface,
+            name,
             by_primary: BTreeMap::new(),
             primary_of_secondary: BTreeMap::new(),
         }
@@ -133,7 +136,7 @@ impl Neighbors {
         };
         if change.started {
             neighbor.up_since = cx.now;
-            tracing::info!(interface = self.interface.0, neighbor = %primary, "PIM neighbor up");
+            tracing::info!(interface = %self.name, neighbor = %primary, "PIM neighbor up");
         }
         let timer = Timer::NeighborLiveness(self.interface, primary);
         cx.timers.set(
@@ -156,7 +159,7 @@ impl Neighbors {
         let Some(mut neighbor) = self.by_primary.remove(&primary) else {
             return Change::default();
         };
-        tracing::info!(interface = self.interface.0, neighbor = %primary, reason, "PIM neighbor down");
+        tracing::info!(interface = %self.name, neighbor = %primary, reason, "PIM neighbor down");
         cx.timers.stop(
             Timer::NeighborLiveness(self.interface, primary),
             &mut neighbor.liveness,
@@ -190,7 +193,7 @@ impl Neighbors {
             if let Some(former) = former.and_then(|former| self.by_primary.get_mut(&former)) {
                 former.secondary_addresses.retain(|&kept| kept != address);
                 if count_for_log(&mut cx.counters.secondary_address_conflicts) {
-                    tracing::warn!(interface = self.interface.0, %address, "two PIM neighbors list one address");
+                    tracing::warn!(interface = %self.name, %address, "two PIM neighbors list one address");
                 }
             }
         }

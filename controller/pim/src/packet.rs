@@ -18,6 +18,32 @@ pub struct Packet {
     pub message: Message,
 }
 
+/// A Register or Register-Stop, which is routed like any unicast packet.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Unicast {
+    /// The sender.
+    pub source: Address,
+    /// The router addressed. In a received packet it is one of this router's addresses.
+    pub destination: Address,
+    /// The DSCP and ECN bits, which a Register shares with the packet that it carries.
+    pub tos: u8,
+    /// The payload.
+    pub message: pim::Message,
+}
+
+/// A data packet that came to the RP in a Register, for the owner to send down the shared tree.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Decapsulated {
+    /// Its group.
+    pub group: Address,
+    /// From the IP header on, with the TTL already decremented.
+    pub packet: Vec<u8>,
+    /// inherited_olist(S,G,rpt).
+    pub outgoing: Vec<InterfaceId>,
+    /// Whether the owner has joined the group itself.
+    pub local_interest: bool,
+}
+
 /// A message of either protocol.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Message {

@@ -1,11 +1,12 @@
 //! Joins and prunes for one neighbour, packed into few messages (RFC 7761 section 4.9.5).
 
 use std::collections::BTreeMap;
+use std::mem;
 
 use mvpn_wire::pim::{GroupSet, JoinPrune, Source, SourceKind};
 
+use crate::Address;
 use crate::address::ADDRESS_LEN;
-use crate::{Address, SourceGroup};
 
 /// The PIM header, the upstream neighbour, the number of groups and the holdtime.
 const HEADER_LEN: usize = 4 + (2 + ADDRESS_LEN) + 4;
@@ -19,8 +20,18 @@ pub(crate) enum Action {
     Prune,
 }
 
-/// What one neighbour is to be told. A later word on an (S,G) replaces an earlier one.
-pub(crate) type Batch = BTreeMap<SourceGroup, Action>;
+/// What one neighbour is to be told, by group. A later word on a tree replaces an earlier one.
+pub(crate) type Batch = BTreeMap<Address, GroupBatch>;
+
+#[derive(Debug, Default)]
+pub(crate) struct GroupBatch {
+    /// (*,G), with the RP.
+    pub(crate) star: Option<(Address, Action)>,
+    /// (S,G,rpt).
+    pub(crate) rpt: BTreeMap<Address, Action>,
+    /// (S,G).
+    pub(crate) sources: BTreeMap<Address, Action>,
+}
 
 /// The messages that say `batch`, none longer than `max_len`.
 pub(crate) fn pack(
@@ -29,36 +40,78 @@ pub(crate) fn pack(
     holdtime: u16,
     max_len: usize,
 ) -> Vec<JoinPrune> {
-    let mut entries = batch.into_iter().peekable();
-    let mut messages = Vec::new();
-    while entries.peek().is_some() {
-        let mut groups = Vec::new();
-        let mut len = HEADER_LEN;
-        while let Some(&(SourceGroup { group, .. }, _)) = entries.peek() {
-            let mut set = GroupSet::new(group.into());
-            len += GROUP_SET_LEN;
-            while let Some((sg, action)) =
-                entries.next_if(|(sg, _)| sg.group == group && len + SOURCE_LEN <= max_len)
-            {
-                let list = match action {
-                    Action::Join => &mut set.joins,
-                    Action::Prune => &mut set.prunes,
-                };
-                list.push(Source::new(sg.source.into(), SourceKind::SourceGroup));
-                len += SOURCE_LEN;
-            }
-            groups.push(set);
-            if groups.len() == JoinPrune::MAX_GROUPS || len + GROUP_SET_LEN + SOURCE_LEN > max_len {
-                break;
-            }
-        }
-        messages.push(JoinPrune {
-            upstream_neighbor: upstream.into(),
-            holdtime,
-            groups,
-        });
+    let mut packer = Packer {
+        max_len,
+        full: Vec::new(),
+        sets: Vec::new(),
+        len: HEADER_LEN,
+    };
+    for (group, entries) in batch {
+        packer.add_group(group, entries);
     }
-    messages
+    packer.end_message();
+    let message = |groups| JoinPrune {
+        upstream_neighbor: upstream.into(),
+        holdtime,
+        groups,
+    };
+    packer.full.into_iter().map(message).collect()
+}
+
+struct Packer {
+    max_len: usize,
+    full: Vec<Vec<GroupSet>>,
+    sets: Vec<GroupSet>,
+    len: usize,
+}
+
+impl Packer {
+    fn add_group(&mut self, group: Address, entries: GroupBatch) {
+        let mut rpt_count = entries.rpt.len();
+        if let Some((rp, action)) = entries.star {
+            // Section 4.9.5.2: a Join(*,G) undoes the prunes that its message lacks, so they are
+            // never split. If there are too many, those of the lowest addresses are sent.
+            rpt_count = rpt_count.min((self.max_len - HEADER_LEN - GROUP_SET_LEN) / SOURCE_LEN - 1);
+            if self.len + GROUP_SET_LEN + (1 + rpt_count) * SOURCE_LEN > self.max_len {
+                self.end_message();
+            }
+            self.add(group, rp, SourceKind::StarGroup, action);
+        }
+        for (source, action) in entries.rpt.into_iter().take(rpt_count) {
+            self.add(group, source, SourceKind::SourceGroupRpt, action);
+        }
+        for (source, action) in entries.sources {
+            self.add(group, source, SourceKind::SourceGroup, action);
+        }
+    }
+
+    fn add(&mut self, group: Address, address: Address, kind: SourceKind, action: Action) {
+        let has_set = self.sets.last().is_some_and(|set| set.group == group);
+        if !has_set || self.len + SOURCE_LEN > self.max_len {
+            if self.sets.len() == JoinPrune::MAX_GROUPS
+                || self.len + GROUP_SET_LEN + SOURCE_LEN > self.max_len
+            {
+                self.end_message();
+            }
+            self.sets.push(GroupSet::new(group.into()));
+            self.len += GROUP_SET_LEN;
+        }
+        if let Some(set) = self.sets.last_mut() {
+            let list = match action {
+                Action::Join => &mut set.joins,
+                Action::Prune => &mut set.prunes,
+            };
+            list.push(Source::new(address.into(), kind));
+            self.len += SOURCE_LEN;
+        }
+    }
+
+    fn end_message(&mut self) {
+        if !self.sets.is_empty() {
+            self.full.push(mem::take(&mut self.sets));
+        }
+        self.len = HEADER_LEN;
+    }
 }
 
 // Packing makes progress only if the smallest link has room for one entry.

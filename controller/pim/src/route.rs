@@ -1,45 +1,76 @@
-//! The state of one (S,G) (RFC 7761 section 4.1.3), and the forwarding that follows from it.
+//! The state of one (*,G), or of one (S,G) with its (S,G,rpt) (RFC 7761 sections 4.1.2 to 4.1.4).
 
-use serde::Serialize;
+use std::cmp::Reverse;
+use std::time::Duration;
 
-use crate::InterfaceId;
+use mvpn_wire::pim;
+
+use crate::rpf::Peer;
 use crate::timers::{Deadline, Time};
+use crate::{Address, Forwarding, InterfaceId, Metric, Rp, view};
 
-/// What the data plane is to do with the packets of an (S,G).
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Forwarding {
-    /// Where packets are accepted from.
-    pub incoming: Incoming,
-    /// inherited_olist(S,G) without the incoming interface, in ascending order.
-    pub outgoing: Vec<InterfaceId>,
-    /// Whether the owner asked for the packets, by [`Instance::join`](crate::Instance::join).
-    pub local_interest: bool,
+#[derive(Debug)]
+pub(crate) struct Route {
+    pub(crate) created: Time,
+    pub(crate) rp: Option<Rp>,
+    pub(crate) local_interest: bool,
+    pub(crate) is_originated: bool,
+    /// `None` is the NotJoined state.
+    pub(crate) upstream: Option<Joined>,
+    pub(crate) rpt: UpstreamRpt,
+    pub(crate) spt_bit: bool,
+    pub(crate) keepalive_timer: Deadline,
+    /// `None` is the NoInfo state.
+    pub(crate) register: Option<Registering>,
+    /// As of the last settling.
+    pub(crate) forwarding: Option<Forwarding>,
+    /// Sorted by interface.
+    links: Vec<LinkState>,
 }
 
-/// Where the packets of a source come from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Incoming {
-    /// From RPF_interface(S).
-    Interface(InterfaceId),
-    /// From this router.
-    Local,
-    /// From nowhere: there is no route, or it leaves by an interface that the instance lacks.
-    Unresolved,
+/// The upstream machine in its Joined state (sections 4.5.4 and 4.5.5).
+#[derive(Debug)]
+pub(crate) struct Joined {
+    /// The source or the RP, as joins name it.
+    pub(crate) root: Address,
+    /// RPF'.
+    pub(crate) neighbor: Option<Peer>,
+    /// What RPF' would be without Asserts.
+    pub(crate) next_hop: Option<Peer>,
+    /// Runs while there is a neighbour.
+    pub(crate) join_timer: Deadline,
 }
 
-/// Why hosts on a link get an (S,G).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Membership {
-    /// They asked for the source: pim_include(S,G).
-    Source,
-    /// They asked for the group and do not exclude the source: pim_include(*,G) less
-    /// pim_exclude(S,G). This uses a source tree that exists, but does not keep it.
-    AnySource,
+/// The upstream (S,G,rpt) machine (section 4.5.7).
+#[derive(Debug, Default)]
+pub(crate) struct UpstreamRpt {
+    pub(crate) is_pruned: bool,
+    /// RPF'(S,G,rpt) != RPF'(*,G).
+    pub(crate) is_diverted: bool,
+    pub(crate) override_timer: Deadline,
 }
 
-/// The downstream machine in its Join or Prune-Pending state (section 4.5.2).
+/// The Register machine outside NoInfo (section 4.4.1).
+#[derive(Debug)]
+pub(crate) struct Registering {
+    pub(crate) state: view::Register,
+    pub(crate) rp: Address,
+    pub(crate) register_stop_timer: Deadline,
+    /// The wait after the next Null-Register that stands in for data.
+    pub(crate) backoff: Duration,
+}
+
+/// A route's machines on one interface. `None` is each one's NoInfo state.
+#[derive(Debug)]
+pub(crate) struct LinkState {
+    pub(crate) interface: InterfaceId,
+    pub(crate) join: Option<Downstream>,
+    pub(crate) rpt_prune: Option<Downstream>,
+    pub(crate) receivers: Option<Receivers>,
+    pub(crate) assert: Option<Box<Assert>>,
+}
+
+/// A join, or a prune off the shared tree, that a downstream router holds (sections 4.5.1 to 4.5.3).
 #[derive(Debug, Default)]
 pub(crate) struct Downstream {
     pub(crate) expiry_timer: Deadline,
@@ -47,110 +78,172 @@ pub(crate) struct Downstream {
     pub(crate) prune_pending_timer: Deadline,
 }
 
-/// An interface of inherited_olist(S,G), and the reasons for it.
-#[derive(Debug)]
-pub(crate) struct Outgoing {
-    pub(crate) interface: InterfaceId,
-    /// `None` is the NoInfo state.
-    pub(crate) downstream: Option<Downstream>,
-    pub(crate) membership: Option<Membership>,
+/// local_receiver_include or local_receiver_exclude (section 4.1.5).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Receivers {
+    Include,
+    Exclude,
 }
 
-impl Outgoing {
-    fn is_immediate(&self) -> bool {
-        self.downstream.is_some() || self.membership == Some(Membership::Source)
+/// An Assert machine outside NoInfo (section 4.6).
+#[derive(Debug)]
+pub(crate) struct Assert {
+    pub(crate) role: Role,
+    pub(crate) winner: AssertMetric,
+    pub(crate) timer: Deadline,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    Winner { last_sent: Time },
+    Loser { is_rpf_interface: bool },
+}
+
+/// Section 4.6.3.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct AssertMetric {
+    pub(crate) rpt_bit: bool,
+    pub(crate) metric: Metric,
+    pub(crate) address: Address,
+}
+
+impl AssertMetric {
+    /// infinite_assert_metric(), which an AssertCancel carries.
+    pub(crate) const INFINITE: Self = Self {
+        rpt_bit: true,
+        metric: Metric {
+            preference: pim::Assert::INFINITE_PREFERENCE,
+            metric: u32::MAX,
+        },
+        address: Address::UNSPECIFIED,
+    };
+
+    /// An AssertCancel beats nothing, whoever sent it.
+    pub(crate) fn beats(self, other: Self) -> bool {
+        let rank = |of: Self| (of.rpt_bit, of.metric, Reverse(of.address));
+        let is_cancel = self.rpt_bit && self.metric == Self::INFINITE.metric;
+        !is_cancel && rank(self) < rank(other)
     }
 }
 
-/// A route exists while JoinDesired(S,G) holds, so its upstream machine is always in Joined.
-#[derive(Debug)]
-pub(crate) struct Route {
-    pub(crate) created: Time,
-    /// Runs while there is an upstream neighbour.
-    pub(crate) join_timer: Deadline,
-    pub(crate) local_interest: bool,
-    /// Sorted by interface.
-    olist: Vec<Outgoing>,
+impl LinkState {
+    pub(crate) const NO_INFO: &Self = &Self::new(InterfaceId::MIN);
+
+    const fn new(interface: InterfaceId) -> Self {
+        Self {
+            interface,
+            join: None,
+            rpt_prune: None,
+            receivers: None,
+            assert: None,
+        }
+    }
+
+    fn is_empty(&self) -> bool {
+        self.join.is_none()
+            && self.rpt_prune.is_none()
+            && self.receivers.is_none()
+            && self.assert.is_none()
+    }
+
+    /// Whether the interface is in prunes(S,G,rpt).
+    pub(crate) fn is_rpt_pruned(&self) -> bool {
+        self.rpt_prune
+            .as_ref()
+            .is_some_and(|prune| !prune.prune_pending_timer.is_running())
+    }
+
+    pub(crate) fn has_receivers(&self) -> bool {
+        self.receivers == Some(Receivers::Include)
+    }
+
+    /// AssertWinner == me.
+    pub(crate) fn has_won(&self) -> bool {
+        self.assert.is_some() && self.lost_to().is_none()
+    }
+
+    /// The winner, if I_Am_Assert_Loser.
+    pub(crate) fn lost_to(&self) -> Option<AssertMetric> {
+        let assert = self.assert.as_ref()?;
+        matches!(assert.role, Role::Loser { .. }).then_some(assert.winner)
+    }
 }
 
 impl Route {
     pub(crate) fn new(created: Time) -> Self {
         Self {
             created,
-            join_timer: Deadline::default(),
+            rp: None,
             local_interest: false,
-            olist: Vec::new(),
+            is_originated: false,
+            upstream: None,
+            rpt: UpstreamRpt::default(),
+            spt_bit: false,
+            keepalive_timer: Deadline::default(),
+            register: None,
+            forwarding: None,
+            links: Vec::new(),
         }
     }
 
-    /// JoinDesired(S,G) (section 4.5.5), with the owner as one more receiver.
-    pub(crate) fn join_desired(&self) -> bool {
-        self.local_interest || self.olist.iter().any(Outgoing::is_immediate)
+    pub(crate) fn is_bidir(&self) -> bool {
+        self.rp.is_some_and(|rp| rp.bidir)
     }
 
-    pub(crate) fn olist(&self) -> &[Outgoing] {
-        &self.olist
+    /// Whether the Keepalive Timer runs, as it does for ever for this router's own packets.
+    pub(crate) fn is_alive(&self) -> bool {
+        self.is_originated || self.keepalive_timer.is_running()
     }
 
-    /// Changes the state of one interface, and says whether it entered or left the olist.
-    pub(crate) fn update(
-        &mut self,
-        interface: InterfaceId,
-        change: impl FnOnce(&mut Outgoing),
-    ) -> bool {
-        let is_needed = |entry: &Outgoing| entry.downstream.is_some() || entry.membership.is_some();
-        match self.position(interface) {
-            Ok(index) => {
-                change(&mut self.olist[index]);
-                let left = !is_needed(&self.olist[index]);
-                if left {
-                    self.olist.remove(index);
-                }
-                left
-            }
-            Err(index) => {
-                let mut entry = Outgoing {
-                    interface,
-                    downstream: None,
-                    membership: None,
-                };
-                change(&mut entry);
-                let entered = is_needed(&entry);
-                if entered {
-                    // Most routes have one interface, and a `Vec` would start with room for four.
-                    if self.olist.is_empty() {
-                        self.olist.reserve_exact(1);
-                    }
-                    self.olist.insert(index, entry);
-                }
-                entered
-            }
-        }
+    /// RPF', while joined.
+    pub(crate) fn joined_to(&self) -> Option<Peer> {
+        self.upstream.as_ref()?.neighbor
     }
 
-    pub(crate) fn has(&self, interface: InterfaceId) -> bool {
+    /// Whether anything is left that does not follow from the (*,G).
+    pub(crate) fn is_needed(&self) -> bool {
+        !self.links.is_empty()
+            || self.local_interest
+            || self.is_alive()
+            || self.rpt.override_timer.is_running()
+    }
+
+    pub(crate) fn links(&self) -> &[LinkState] {
+        &self.links
+    }
+
+    pub(crate) fn has_state_on(&self, interface: InterfaceId) -> bool {
         self.position(interface).is_ok()
     }
 
-    pub(crate) fn downstream_mut(&mut self, interface: InterfaceId) -> Option<&mut Downstream> {
-        let index = self.position(interface).ok()?;
-        self.olist[index].downstream.as_mut()
+    pub(crate) fn link(&self, interface: InterfaceId) -> &LinkState {
+        self.position(interface)
+            .map_or(LinkState::NO_INFO, |index| &self.links[index])
+    }
+
+    /// Changes the state on one interface, which is stored only while there is any.
+    pub(crate) fn update<T>(
+        &mut self,
+        interface: InterfaceId,
+        change: impl FnOnce(&mut LinkState) -> T,
+    ) -> T {
+        let index = self.position(interface).unwrap_or_else(|index| {
+            // Most routes have one interface, and a `Vec` would start with room for four.
+            if self.links.is_empty() {
+                self.links.reserve_exact(1);
+            }
+            self.links.insert(index, LinkState::new(interface));
+            index
+        });
+        let outcome = change(&mut self.links[index]);
+        if self.links[index].is_empty() {
+            self.links.remove(index);
+        }
+        outcome
     }
 
     fn position(&self, interface: InterfaceId) -> Result<usize, usize> {
-        self.olist
-            .binary_search_by_key(&interface, |entry| entry.interface)
-    }
-
-    /// Section 4.2: a packet never goes back where it came from.
-    pub(crate) fn forwarding(&self, incoming: Incoming) -> Forwarding {
-        let interfaces = self.olist.iter().map(|entry| entry.interface);
-        Forwarding {
-            incoming,
-            outgoing: interfaces
-                .filter(|&id| incoming != Incoming::Interface(id))
-                .collect(),
-            local_interest: self.local_interest,
-        }
+        self.links
+            .binary_search_by_key(&interface, |link| link.interface)
     }
 }

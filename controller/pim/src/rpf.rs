@@ -1,157 +1,186 @@
-//! The way back to each source: the owner's answers, cached.
+//! The way back to each source and RP: the owner's answers, cached.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 
 use crate::address::{HIGHEST, LOWEST};
-use crate::{Address, Incoming, InterfaceId, SourceGroup};
+use crate::{Address, Incoming, InterfaceId, Metric, RouteId, Rpf};
 
-/// The unicast routes that multicast follows backwards. A closure will do.
-pub trait Mrib {
-    /// The way to `source`, if there is one.
-    fn rpf(&self, source: Address) -> Option<Rpf>;
-}
-
-impl<F: Fn(Address) -> Option<Rpf>> Mrib for F {
-    fn rpf(&self, source: Address) -> Option<Rpf> {
-        self(source)
-    }
-}
-
-/// The way to a source.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Rpf {
-    /// The source is this router.
-    Local,
-    /// The source is on a link of ours.
-    Connected {
-        /// RPF_interface(S).
-        interface: InterfaceId,
-    },
-    /// The source is behind another router.
-    Via {
-        /// RPF_interface(S).
-        interface: InterfaceId,
-        /// MRIB.next_hop(S): any address of that router.
-        next_hop: Address,
-    },
-}
-
-/// A router on a link, as the target of joins and prunes.
+/// A router on a link.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Peer {
     pub(crate) interface: InterfaceId,
     pub(crate) address: Address,
 }
 
+impl Peer {
+    pub(crate) fn all_on(interface: InterfaceId) -> RangeInclusive<Self> {
+        let peer = |address| Self { interface, address };
+        peer(LOWEST)..=peer(HIGHEST)
+    }
+
+    /// This peer's routes in an index.
+    pub(crate) fn routes_in(self, index: &BTreeSet<(Self, RouteId)>) -> Vec<RouteId> {
+        let entries = index.range((self, RouteId::MIN)..=(self, RouteId::MAX));
+        entries.map(|&(_, id)| id).collect()
+    }
+}
+
 /// An [`Rpf`] checked against the interfaces and neighbours that exist.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Path {
     pub(crate) rpf: Option<Rpf>,
+    pub(crate) metric: Metric,
     pub(crate) incoming: Incoming,
-    /// RPF'(S,G), which without Asserts is the same for every G.
-    pub(crate) upstream: Option<Peer>,
+    /// NBR(RPF_interface, MRIB.next_hop).
+    pub(crate) neighbor: Option<Peer>,
 }
 
 impl Path {
     pub(crate) const NONE: Self = Self {
         rpf: None,
-        incoming: Incoming::Unresolved,
-        upstream: None,
+        metric: Metric {
+            preference: 0,
+            metric: 0,
+        },
+        incoming: Incoming::Nothing,
+        neighbor: None,
+    };
+    pub(crate) const LOCAL: Self = Self {
+        rpf: Some(Rpf::Local),
+        incoming: Incoming::Local,
+        ..Self::NONE
     };
 
-    /// The key of `source` in [`RpfCache::by_next_hop`]. A connected source is its own next hop.
-    fn index_key(&self, source: Address) -> Option<(InterfaceId, Address, Address)> {
+    /// RPF_interface.
+    pub(crate) fn interface(&self) -> Option<InterfaceId> {
+        match self.incoming {
+            Incoming::Interface(interface) => Some(interface),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn leaves_by(&self, interface: InterfaceId) -> bool {
+        self.interface() == Some(interface)
+    }
+
+    pub(crate) fn is_usable(&self) -> bool {
+        self.incoming != Incoming::Nothing
+    }
+
+    pub(crate) fn is_local(&self) -> bool {
+        self.incoming == Incoming::Local
+    }
+
+    /// DirectlyConnected, on one of the instance's interfaces.
+    pub(crate) fn is_connected(&self) -> bool {
+        self.is_usable() && matches!(self.rpf, Some(Rpf::Connected { .. }))
+    }
+
+    /// The key of `address` in [`RpfCache::by_next_hop`]. A connected one is its own next hop.
+    fn index_key(&self, address: Address) -> Option<(InterfaceId, Address, Address)> {
         match self.rpf? {
             Rpf::Local => None,
-            Rpf::Connected { interface } => Some((interface, source, source)),
+            Rpf::Connected { interface } => Some((interface, address, address)),
             Rpf::Via {
                 interface,
                 next_hop,
-            } => Some((interface, next_hop, source)),
+            } => Some((interface, next_hop, address)),
         }
     }
 }
 
-#[derive(Debug)]
-struct Source {
-    path: Path,
-    groups: BTreeSet<Address>,
+/// Why the path to an address is needed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Dependent {
+    SourceOf(RouteId),
+    RpOf(RouteId),
+    Elections,
 }
 
-/// The path to each source that has routes, indexed so that a change visits only what it affects.
+#[derive(Debug)]
+struct Entry {
+    path: Path,
+    dependents: BTreeSet<Dependent>,
+}
+
+/// The paths in use, indexed so that a change visits only what it affects.
 #[derive(Debug, Default)]
 pub(crate) struct RpfCache {
-    sources: BTreeMap<Address, Source>,
+    entries: BTreeMap<Address, Entry>,
     by_next_hop: BTreeSet<(InterfaceId, Address, Address)>,
 }
 
 impl RpfCache {
     pub(crate) fn len(&self) -> usize {
-        self.sources.len()
+        self.entries.len()
     }
 
-    pub(crate) fn path(&self, source: Address) -> Path {
-        self.sources
-            .get(&source)
+    pub(crate) fn path(&self, address: Address) -> Path {
+        self.entries
+            .get(&address)
             .map_or(Path::NONE, |entry| entry.path)
     }
 
-    /// Notes a new route. `look_up` is asked only about a source that had none.
-    pub(crate) fn insert(&mut self, sg: SourceGroup, look_up: impl FnOnce() -> Path) {
-        let entry = self.sources.entry(sg.source).or_insert_with(|| {
+    /// `look_up` is asked only about an address that had no dependent.
+    pub(crate) fn insert(
+        &mut self,
+        address: Address,
+        dependent: Dependent,
+        look_up: impl FnOnce() -> Path,
+    ) {
+        let entry = self.entries.entry(address).or_insert_with(|| {
             let path = look_up();
-            self.by_next_hop.extend(path.index_key(sg.source));
-            Source {
+            self.by_next_hop.extend(path.index_key(address));
+            Entry {
                 path,
-                groups: BTreeSet::new(),
+                dependents: BTreeSet::new(),
             }
         });
-        entry.groups.insert(sg.group);
+        entry.dependents.insert(dependent);
     }
 
-    pub(crate) fn remove(&mut self, sg: SourceGroup) {
-        let Some(entry) = self.sources.get_mut(&sg.source) else {
+    pub(crate) fn remove(&mut self, address: Address, dependent: Dependent) {
+        let Some(entry) = self.entries.get_mut(&address) else {
             return;
         };
-        entry.groups.remove(&sg.group);
-        if entry.groups.is_empty() {
-            self.set_path(sg.source, Path::NONE);
-            self.sources.remove(&sg.source);
+        entry.dependents.remove(&dependent);
+        if entry.dependents.is_empty() {
+            self.set_path(address, Path::NONE);
+            self.entries.remove(&address);
         }
     }
 
-    pub(crate) fn set_path(&mut self, source: Address, path: Path) {
-        let Some(entry) = self.sources.get_mut(&source) else {
+    pub(crate) fn set_path(&mut self, address: Address, path: Path) {
+        let Some(entry) = self.entries.get_mut(&address) else {
             return;
         };
-        if let Some(key) = entry.path.index_key(source) {
+        if let Some(key) = entry.path.index_key(address) {
             self.by_next_hop.remove(&key);
         }
-        self.by_next_hop.extend(path.index_key(source));
+        self.by_next_hop.extend(path.index_key(address));
         entry.path = path;
     }
 
-    pub(crate) fn routes_of(&self, source: Address) -> Vec<SourceGroup> {
-        let groups = self
-            .sources
-            .get(&source)
-            .into_iter()
-            .flat_map(|entry| &entry.groups);
-        groups
-            .map(|&group| SourceGroup::new(source, group))
-            .collect()
+    /// The routes whose source or RP is `address`.
+    pub(crate) fn routes_of(&self, address: Address) -> impl Iterator<Item = RouteId> {
+        let entry = self.entries.get(&address);
+        let dependents = entry.into_iter().flat_map(|entry| &entry.dependents);
+        dependents.filter_map(|&dependent| match dependent {
+            Dependent::SourceOf(id) | Dependent::RpOf(id) => Some(id),
+            Dependent::Elections => None,
+        })
     }
 
-    pub(crate) fn sources_in(&self, range: RangeInclusive<Address>) -> Vec<Address> {
-        self.sources
+    pub(crate) fn addresses_in(&self, range: RangeInclusive<Address>) -> Vec<Address> {
+        self.entries
             .range(range)
-            .map(|(&source, _)| source)
+            .map(|(&address, _)| address)
             .collect()
     }
 
-    /// The sources whose next hop is on `interface` and in `next_hops`.
-    pub(crate) fn sources_via(
+    /// The addresses whose next hop is on `interface` and in `next_hops`.
+    pub(crate) fn addresses_via(
         &self,
         interface: InterfaceId,
         next_hops: RangeInclusive<Address>,
@@ -159,7 +188,7 @@ impl RpfCache {
         let keys = (interface, *next_hops.start(), LOWEST)..=(interface, *next_hops.end(), HIGHEST);
         self.by_next_hop
             .range(keys)
-            .map(|&(_, _, source)| source)
+            .map(|&(_, _, address)| address)
             .collect()
     }
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use mvpn_wire::pim::HOLDTIME_FOREVER;
 
-use crate::{Address, InterfaceId, SourceGroup};
+use crate::{Address, InterfaceId, RouteId, SourceGroup};
 
 /// Nanoseconds since the instance was created: half the size of an `Instant`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -57,12 +57,26 @@ pub(crate) enum Timer {
     /// The random delay before a hello to a new or restarted neighbour.
     TriggeredHello(InterfaceId),
     Igmp(InterfaceId, IgmpTimer),
-    /// PPT(S,G,I).
-    PrunePending(SourceGroup, InterfaceId),
-    /// ET(S,G,I).
-    Expiry(SourceGroup, InterfaceId),
-    /// JT(S,G).
-    Join(SourceGroup),
+    /// DFT(RPA,I).
+    Election(InterfaceId, Address),
+    /// PPT(*,G,I) or PPT(S,G,I).
+    PrunePending(RouteId, InterfaceId),
+    /// ET(*,G,I) or ET(S,G,I).
+    Expiry(RouteId, InterfaceId),
+    /// PPT(S,G,rpt,I).
+    RptPrunePending(RouteId, InterfaceId),
+    /// ET(S,G,rpt,I).
+    RptExpiry(RouteId, InterfaceId),
+    /// KAT(S,G).
+    Keepalive(SourceGroup),
+    /// AT(*,G,I) or AT(S,G,I).
+    Assert(RouteId, InterfaceId),
+    /// RST(S,G).
+    RegisterStop(SourceGroup),
+    /// OT(S,G,rpt).
+    Override(RouteId),
+    /// JT(*,G) or JT(S,G).
+    Join(RouteId),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

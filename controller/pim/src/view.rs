@@ -6,8 +6,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-pub use crate::route::Membership;
-use crate::{Address, IgmpVersion, Incoming, InterfaceId, Prefix, SourceGroup};
+use crate::{Address, IgmpVersion, Incoming, InterfaceId, Metric, Prefix, RouteId, Rp};
 
 /// An interface.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -109,21 +108,86 @@ pub struct IgmpSource {
     pub expires: Option<Duration>,
 }
 
-/// An (S,G) route.
+/// An (S,G), with its (S,G,rpt) state, or a (*,G).
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Route {
     /// The source and group.
-    pub sg: SourceGroup,
+    pub id: RouteId,
+    /// The RP of the group.
+    pub rp: Option<Rp>,
     /// The time since it was created.
     pub uptime: Duration,
-    /// The RPF interface.
+    /// Where its packets are accepted.
     pub incoming: Incoming,
-    /// What is done about the tree towards the source.
+    /// What is done about the tree towards the source, or the RP of a (*,G).
     pub upstream: Upstream,
     /// Whether the owner joined it.
     pub local_interest: bool,
     /// The interfaces that want it. The incoming one may be among them, but gets no copy.
     pub outgoing: Vec<Outgoing>,
+    /// SPTbit(S,G).
+    pub spt: bool,
+    /// What is left of the Keepalive Timer.
+    pub keepalive: Option<Duration>,
+    /// `None` unless this router is the source's DR.
+    pub register: Option<Register>,
+    /// Whether this router has pruned the source off the shared tree.
+    pub rpt_pruned: bool,
+    /// The interfaces on which downstream routers have: prunes(S,G,rpt).
+    pub pruned_interfaces: Vec<InterfaceId>,
+    /// The Asserts won and lost.
+    pub asserts: Vec<Assert>,
+}
+
+/// The state of the Register machine (RFC 7761 section 4.4.1).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Register {
+    /// Packets are sent to the RP.
+    Join,
+    /// The RP was asked whether it wants them again.
+    JoinPending,
+    /// The RP does not want them.
+    Prune,
+}
+
+/// The outcome of an Assert on one interface (RFC 7761 section 4.6).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Assert {
+    /// The interface.
+    pub interface: InterfaceId,
+    /// The router that forwards onto it.
+    pub winner: Address,
+    /// Whether that is this router.
+    pub is_winner: bool,
+    /// The winner's metric.
+    pub metric: Metric,
+    /// What is left of the Assert Timer.
+    pub expires: Duration,
+}
+
+/// The DF election for one RPA on one interface (RFC 5015 section 3.5).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct DesignatedForwarder {
+    /// The interface.
+    pub interface: InterfaceId,
+    /// The RPA.
+    pub rpa: Address,
+    /// The DF, if one is known.
+    pub df: Option<Address>,
+    /// Whether that is this router.
+    pub is_df: bool,
+}
+
+/// Why hosts on a link get a route's packets.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Membership {
+    /// They asked for the source: pim_include(S,G).
+    Source,
+    /// They asked for the group and do not exclude the source: pim_include(*,G) less
+    /// pim_exclude(S,G).
+    AnySource,
 }
 
 /// The upstream side of a route.
@@ -131,7 +195,7 @@ pub struct Route {
 pub enum Upstream {
     /// Joins are sent.
     Joined {
-        /// RPF'(S,G).
+        /// RPF'(S,G), RPF'(*,G) or the DF of the RPF interface.
         neighbor: Address,
         /// What is left of the Join Timer.
         next_join: Duration,
@@ -145,8 +209,10 @@ pub enum Upstream {
     Connected,
     /// No join is needed: the source is this router.
     Local,
-    /// There is no unicast route to the source.
+    /// There is no unicast route, or no RP.
     NoRoute,
+    /// The tree is not wanted.
+    NotJoined,
 }
 
 /// An interface of a route, with one or both reasons for it.
@@ -178,9 +244,17 @@ pub enum Downstream {
 pub struct Usage {
     /// PIM neighbours.
     pub neighbors: usize,
-    /// (S,G) routes.
+    /// (S,G) and (*,G) routes.
     pub routes: usize,
-    /// Sources whose RPF is cached.
+    /// Routes whose Keepalive Timer runs.
+    pub active_sources: usize,
+    /// Routes that are joined to a neighbour.
+    pub joins: usize,
+    /// Asserts lost.
+    pub lost_asserts: usize,
+    /// DF elections.
+    pub elections: usize,
+    /// Sources and RPs whose RPF is cached.
     pub rpf_sources: usize,
     /// IGMP group records.
     pub igmp_groups: usize,

@@ -12,9 +12,8 @@ use mvpn_wire::igmp::{Query, RecordType};
 use super::querier::Querier;
 use super::{Record, Update};
 use crate::context::Context;
-use crate::route::Membership;
 use crate::timers::{Deadline, IgmpTimer, Time, Timer};
-use crate::view::FilterMode;
+use crate::view::{FilterMode, Membership};
 use crate::{Address, Discard, IgmpVersion, SourceGroup};
 
 /// What a group's machine needs from its interface, and what it hands back.
@@ -235,7 +234,6 @@ impl Group {
         listed: &BTreeSet<Address>,
         new_sources_until: Time,
     ) {
-        scope.update.unlisted_sources |= self.mode() == FilterMode::Include;
         self.delete_sources(scope, |address, _| !listed.contains(&address));
         self.add_missing_sources(scope, listed, new_sources_until);
         scope
@@ -321,7 +319,6 @@ impl Group {
         self.group_queries_left = 0;
         self.delete_sources(scope, |_, source| !source.timer.is_running());
         scope.update.sources.extend(self.sources.keys());
-        scope.update.unlisted_sources = true;
     }
 
     /// Section 6.6.1: lowers timers to the LMQT of the router that sent `query`.
@@ -366,7 +363,13 @@ impl Group {
         scope: &mut Scope<'_>,
         candidates: &BTreeSet<Address>,
     ) -> bool {
-        if !scope.may_query(IgmpVersion::V3) {
+        // Older hosts have the sources of an SSM group by mapping, and answer a query for the group.
+        let is_ssm = scope.cx.config.is_ssm(scope.update.group);
+        if !scope.may_query(if is_ssm {
+            IgmpVersion::V2
+        } else {
+            IgmpVersion::V3
+        }) {
             return false;
         }
         let lmqt = scope.lmqt();

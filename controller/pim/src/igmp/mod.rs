@@ -22,8 +22,6 @@ use crate::{Address, Discard, IgmpConfig, IgmpVersion};
 pub(crate) struct Update {
     pub(crate) group: Address,
     pub(crate) sources: Vec<Address>,
-    /// The filter mode changed, and with it the answer for every source without a record.
-    pub(crate) unlisted_sources: bool,
 }
 
 /// A group record, or the older message that stands for one (section 7.3.2).
@@ -135,6 +133,7 @@ impl Igmp {
         record: Record<'_>,
     ) -> Result<Option<Update>, Discard> {
         check_group(record.group)?;
+        self.querier.link.check_boundary(record.group)?;
         if matches!(record.kind, RecordType::Unknown(_)) {
             return Err(Discard::UnsupportedIgmp);
         }
@@ -144,7 +143,7 @@ impl Igmp {
         // RFC 4604 sections 3.1, 3.5 and 3.7.
         let excludes = matches!(record.kind, RecordType::IsExclude | RecordType::ToExclude);
         if cx.config.is_ssm(record.group) && (excludes || record.version < IgmpVersion::V3) {
-            return Err(Discard::AnySourceInSsmRange);
+            return self.receive_mapped(cx, record);
         }
 
         // A group without a record is in INCLUDE mode with no sources, which leaves do not change.
@@ -159,6 +158,32 @@ impl Igmp {
         Ok(self.with_group(cx, record.group, |group, scope| {
             group.receive(scope, record)
         }))
+    }
+
+    /// SSM mapping: an any-source record counts as one that names the configured sources.
+    fn receive_mapped(
+        &mut self,
+        cx: &mut Context,
+        record: Record<'_>,
+    ) -> Result<Option<Update>, Discard> {
+        let mut sources = cx.config.mapped_sources(record.group).to_vec();
+        if sources.is_empty() {
+            return Err(Discard::AnySourceInSsmRange);
+        }
+        sources.retain(|source| !record.sources.contains(source));
+        let (kind, sources) = match record.kind {
+            RecordType::ToInclude => (RecordType::ToInclude, &[][..]),
+            _ => (RecordType::IsInclude, &sources[..]),
+        };
+        self.receive_record(
+            cx,
+            Record {
+                kind,
+                sources,
+                version: IgmpVersion::V3,
+                ..record
+            },
+        )
     }
 
     pub(crate) fn timer_expires(&mut self, cx: &mut Context, timer: IgmpTimer) -> Option<Update> {
@@ -190,7 +215,6 @@ impl Igmp {
             update: Update {
                 group: address,
                 sources: Vec::new(),
-                unlisted_sources: false,
             },
         };
         event(group, &mut scope);

@@ -92,7 +92,7 @@ impl Querier {
             && count_for_log(&mut cx.counters.igmp_version_mismatches)
         {
             let version = query.version as u8;
-            tracing::warn!(interface = self.link.id.0, %sender, version, "IGMP query of another version");
+            tracing::warn!(interface = %self.link.name, %sender, version, "IGMP query of another version");
         }
         // Snooping switches query from zero, and stand in no election (RFC 4541 section 2.1.1).
         if sender.is_unspecified() || sender > self.link.address {
@@ -141,7 +141,8 @@ impl Querier {
         }
     }
 
-    /// Sends Q(G,A) in as many messages as the MTU needs, and none if A is empty.
+    /// Sends Q(G,A) in as many messages as the MTU needs, and none if A is empty. Older
+    /// versions can ask only about the whole group.
     pub(super) fn query_sources(
         &self,
         cx: &mut Context,
@@ -149,6 +150,9 @@ impl Querier {
         sources: &[Address],
         suppress: bool,
     ) {
+        if self.config.version < IgmpVersion::V3 && !sources.is_empty() {
+            return self.query_group(cx, group, suppress);
+        }
         for sources in sources.chunks((self.link.max_payload - QUERY_OVERHEAD) / ADDRESS_LEN) {
             self.send(cx, Some(group), sources, suppress);
         }

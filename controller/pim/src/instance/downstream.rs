@@ -1,4 +1,5 @@
-//! The downstream per-interface (S,G) state machine (RFC 7761 section 4.5.2).
+//! The downstream per-interface (*,G) and (S,G) state machines, which have the same table
+//! (RFC 7761 sections 4.5.1 and 4.5.2, RFC 5015 section 3.4.1).
 
 use mvpn_wire::pim::SourceKind;
 
@@ -7,108 +8,127 @@ use super::receive::Entry;
 use crate::packing::Action;
 use crate::route::Downstream;
 use crate::rpf::Peer;
-use crate::timers::Timer;
-use crate::{Discard, InterfaceId, Mrib, SourceGroup};
+use crate::timers::{Time, Timer};
+use crate::{Address, Discard, InterfaceId, Mrib, RouteId};
 
 impl Instance {
     /// Acts on the entries of a Join/Prune whose upstream neighbour is this router.
     pub(super) fn receive_entries(
         &mut self,
-        id: InterfaceId,
+        i: InterfaceId,
         entries: &[Entry],
         holdtime: u16,
         mrib: &dyn Mrib,
     ) {
+        let expiry = self.cx.now.after_holdtime(holdtime);
         for entry in entries {
-            match (entry.kind, entry.action) {
-                (SourceKind::SourceGroup, Action::Join) => {
-                    let outcome = self.receive_join(entry.sg, id, holdtime, mrib);
-                    self.cx.counters.tally(outcome);
+            let id = entry.route();
+            let outcome = match (entry.kind, entry.action) {
+                (SourceKind::SourceGroupRpt, Action::Prune) => {
+                    self.receive_rpt_prune(id, i, expiry, mrib)
                 }
-                (SourceKind::SourceGroup, Action::Prune) => self.receive_prune(entry.sg, id),
-                _ => self.cx.counters.discard(Discard::SharedTree),
-            }
+                (SourceKind::SourceGroupRpt, Action::Join) => {
+                    self.end_rpt_prune(id, i);
+                    Ok(())
+                }
+                (_, Action::Join) => self.receive_join(id, i, expiry, mrib),
+                (_, Action::Prune) => {
+                    self.receive_prune(id, i);
+                    Ok(())
+                }
+            };
+            self.cx.counters.tally(outcome);
         }
+        self.end_unrepeated_rpt_prunes(i, entries);
     }
 
     fn receive_join(
         &mut self,
-        sg: SourceGroup,
-        id: InterfaceId,
-        holdtime: u16,
+        id: RouteId,
+        i: InterfaceId,
+        expiry: Time,
         mrib: &dyn Mrib,
     ) -> Result<(), Discard> {
-        let expiry = self.cx.now.after_holdtime(holdtime);
-        let timers = &mut self.cx.timers;
-        if let Some(state) = self
-            .routes
-            .get_mut(&sg)
-            .and_then(|route| route.downstream_mut(id))
-        {
-            timers.stop(Timer::PrunePending(sg, id), &mut state.prune_pending_timer);
-            timers.increase(Timer::Expiry(sg, id), &mut state.expiry_timer, expiry);
-        } else if holdtime > 0 {
-            self.ensure_route(sg, mrib)?;
-            let mut state = Downstream::default();
-            self.cx
-                .timers
-                .set(Timer::Expiry(sg, id), &mut state.expiry_timer, expiry);
-            self.update_outgoing(sg, id, |outgoing| outgoing.downstream = Some(state));
+        self.ensure_route(id, mrib)?;
+        let Some(route) = self.routes.get_mut(&id) else {
+            return Ok(());
+        };
+        let (now, timers) = (self.cx.now, &mut self.cx.timers);
+        route.update(i, |link| match &mut link.join {
+            Some(join) => {
+                timers.stop(Timer::PrunePending(id, i), &mut join.prune_pending_timer);
+                timers.increase(Timer::Expiry(id, i), &mut join.expiry_timer, expiry);
+            }
+            None if expiry > now => {
+                let join = link.join.insert(Downstream::default());
+                timers.set(Timer::Expiry(id, i), &mut join.expiry_timer, expiry);
+                self.unsettled.insert(id);
+            }
+            None => {}
+        });
+        // Section 4.6: the joiner does not know of the Assert, or knows better.
+        if route.link(i).lost_to().is_some() {
+            self.end_assert(id, i);
         }
         Ok(())
     }
 
-    fn receive_prune(&mut self, sg: SourceGroup, id: InterfaceId) {
-        let state = self
-            .routes
-            .get_mut(&sg)
-            .and_then(|route| route.downstream_mut(id));
-        let (Some(state), Some(pim)) = (state, self.interfaces.pim(id)) else {
-            return;
+    fn receive_prune(&mut self, id: RouteId, i: InterfaceId) {
+        let Some(at) = self.prune_pending_deadline(i) else {
+            return self.end_join(id, i);
         };
-        if state.prune_pending_timer.is_running() {
-            return;
-        }
-        if pim.neighbors.len() > 1 {
-            let jp_override_interval =
-                pim.negotiated.propagation_delay + pim.negotiated.override_interval;
-            let at = self.cx.now + jp_override_interval;
-            self.cx.timers.set(
-                Timer::PrunePending(sg, id),
-                &mut state.prune_pending_timer,
-                at,
-            );
-        } else {
-            // Nobody else could override the prune, or needs to hear it echoed.
-            self.enter_no_info(sg, id);
+        if let Some(route) = self.routes.get_mut(&id) {
+            route.update(i, |link| {
+                if let Some(join) = &mut link.join
+                    && !join.prune_pending_timer.is_running()
+                {
+                    self.cx.timers.set(
+                        Timer::PrunePending(id, i),
+                        &mut join.prune_pending_timer,
+                        at,
+                    );
+                }
+            });
         }
     }
 
-    pub(super) fn prune_pending_timer_expires(&mut self, sg: SourceGroup, id: InterfaceId) {
-        self.enter_no_info(sg, id);
-        if let Some(pim) = self.interfaces.pim(id) {
-            // PruneEcho(S,G): a second chance for a router that missed the prune to override it.
+    /// J/P_Override_Interval(I) from now, or `None` if nobody else could override a prune.
+    pub(super) fn prune_pending_deadline(&self, i: InterfaceId) -> Option<Time> {
+        let pim = self
+            .interfaces
+            .pim(i)
+            .filter(|pim| pim.neighbors.len() > 1)?;
+        Some(self.cx.now + pim.negotiated.propagation_delay + pim.negotiated.override_interval)
+    }
+
+    pub(super) fn prune_pending_timer_expires(&mut self, id: RouteId, i: InterfaceId) {
+        self.end_join(id, i);
+        if let (Some(pim), Some(root)) = (self.interfaces.pim(i), self.root(id)) {
+            // PruneEcho: a second chance for a router that missed the prune to override it.
             let ourselves = Peer {
-                interface: id,
+                interface: i,
                 address: pim.link.address,
             };
-            self.queue(ourselves, sg, Action::Prune);
+            self.queue(ourselves, id, root, Action::Prune);
         }
     }
 
-    pub(super) fn enter_no_info(&mut self, sg: SourceGroup, id: InterfaceId) {
-        if let Some(state) = self
-            .routes
-            .get_mut(&sg)
-            .and_then(|route| route.downstream_mut(id))
-        {
+    /// The source, or the RP of a (*,G).
+    pub(super) fn root(&self, id: RouteId) -> Option<Address> {
+        id.source
+            .or_else(|| Some(self.routes.get(&id)?.rp?.address))
+    }
+
+    pub(super) fn end_join(&mut self, id: RouteId, i: InterfaceId) {
+        let route = self.routes.get_mut(&id);
+        if let Some(mut join) = route.and_then(|route| route.update(i, |link| link.join.take())) {
             self.cx
                 .timers
-                .stop(Timer::Expiry(sg, id), &mut state.expiry_timer);
+                .stop(Timer::Expiry(id, i), &mut join.expiry_timer);
             self.cx
                 .timers
-                .stop(Timer::PrunePending(sg, id), &mut state.prune_pending_timer);
-            self.update_outgoing(sg, id, |outgoing| outgoing.downstream = None);
+                .stop(Timer::PrunePending(id, i), &mut join.prune_pending_timer);
+            self.unsettled.insert(id);
         }
     }
 }

@@ -1,22 +1,41 @@
-//! From IGMP's records to PIM's outgoing interfaces (RFC 7761 section 4.1.5).
+//! From IGMP's records and static joins to the routes' local receivers (RFC 7761 section 4.1.5).
+
+use std::collections::BTreeSet;
 
 use mvpn_wire::igmp;
 
-use super::{Instance, Interfaces};
-use crate::igmp::{Group, Update};
-use crate::route::{Membership, Route};
+use super::Instance;
+use crate::igmp::Update;
+use crate::interface::Interface;
+use crate::route::Receivers;
 use crate::timers::IgmpTimer;
-use crate::{Address, Discard, InterfaceId, Mrib, Packet, SourceGroup};
+use crate::view::{FilterMode, Membership};
+use crate::{Discard, InterfaceId, Mrib, Packet, RouteId};
 
-impl Interfaces {
-    pub(super) fn group(&self, id: InterfaceId, group: Address) -> Option<&Group> {
-        self.0.get(&id)?.igmp.as_ref()?.group(group)
-    }
-
-    /// What the hosts on an interface want of an (S,G), if serving them is up to us.
-    fn membership(&self, id: InterfaceId, sg: SourceGroup) -> Option<Membership> {
-        self.0.get(&id).filter(|interface| interface.i_am_dr())?;
-        self.group(id, sg.group)?.membership(sg.source)
+impl Interface {
+    /// What the hosts here want of a route, whichever router is to serve them.
+    fn receivers(&self, id: RouteId, is_bidir: bool) -> Option<Receivers> {
+        if self.static_joins.contains(&id) {
+            return Some(Receivers::Include);
+        }
+        let group = self.igmp_group(id.group);
+        let is_exclude_mode = group.is_some_and(|group| group.mode() == FilterMode::Exclude);
+        let Some(source) = id.source else {
+            // Bidir has no source trees, so the whole group is the only way to get a source.
+            let has_static_source = self
+                .static_joins
+                .range(RouteId::sources_of(id.group))
+                .next()
+                .is_some();
+            let wants_a_source = group.is_some() || has_static_source;
+            return (is_exclude_mode || (is_bidir && wants_a_source)).then_some(Receivers::Include);
+        };
+        match group?.membership(source) {
+            Some(Membership::Source) => Some(Receivers::Include),
+            Some(Membership::AnySource) => None,
+            None => (is_exclude_mode && !self.static_joins.contains(&RouteId::star(id.group)))
+                .then_some(Receivers::Exclude),
+        }
     }
 }
 
@@ -27,7 +46,7 @@ impl Instance {
         message: &igmp::Message,
         mrib: &dyn Mrib,
     ) -> Result<(), Discard> {
-        let interface = self.interfaces.0.get_mut(&packet.interface);
+        let interface = self.interfaces.get_mut(packet.interface);
         let igmp = interface
             .and_then(|interface| interface.igmp.as_mut())
             .ok_or(Discard::NotEnabled)?;
@@ -37,75 +56,60 @@ impl Instance {
         Ok(())
     }
 
-    pub(super) fn igmp_timer_expires(
-        &mut self,
-        id: InterfaceId,
-        timer: IgmpTimer,
-        mrib: &dyn Mrib,
-    ) {
-        let interface = self.interfaces.0.get_mut(&id);
-        let igmp = interface.and_then(|interface| interface.igmp.as_mut());
-        if let Some(update) = igmp.and_then(|igmp| igmp.timer_expires(&mut self.cx, timer)) {
-            self.apply(id, update, mrib);
-        }
-    }
-
-    pub(super) fn i_am_dr_changes(&mut self, id: InterfaceId, mrib: &dyn Mrib) {
+    pub(super) fn igmp_timer_expires(&mut self, i: InterfaceId, timer: IgmpTimer, mrib: &dyn Mrib) {
         let igmp = self
             .interfaces
-            .0
-            .get(&id)
-            .and_then(|interface| interface.igmp.as_ref());
-        let groups = igmp.into_iter().flat_map(|igmp| igmp.groups());
-        let everything = |(group, state): (Address, &Group)| Update {
-            group,
-            sources: state.sources().map(|(source, _)| source).collect(),
-            unlisted_sources: true,
+            .get_mut(i)
+            .and_then(|interface| interface.igmp.as_mut());
+        if let Some(update) = igmp.and_then(|igmp| igmp.timer_expires(&mut self.cx, timer)) {
+            self.apply(i, update, mrib);
+        }
+    }
+
+    /// Applies the static joins, and each group again, as its mode may have changed.
+    pub(super) fn apply_all_members(&mut self, i: InterfaceId, mrib: &dyn Mrib) {
+        let Some(interface) = self.interfaces.get(i) else {
+            return;
         };
-        for update in groups.map(everything).collect::<Vec<_>>() {
-            self.apply(id, update, mrib);
+        let reported = interface
+            .igmp
+            .iter()
+            .flat_map(|igmp| igmp.groups())
+            .map(|(group, _)| RouteId::star(group));
+        let configured = interface
+            .static_joins
+            .iter()
+            .flat_map(|&id| [RouteId::star(id.group), id]);
+        for id in reported.chain(configured).collect::<BTreeSet<_>>() {
+            self.update_receivers(id, i, mrib);
         }
     }
 
-    /// Gives a new route the interfaces whose hosts already want it.
-    pub(super) fn inherit_members(&self, sg: SourceGroup, route: &mut Route) {
-        for &(_, id) in self
-            .members
-            .range((sg.group, InterfaceId::MIN)..=(sg.group, InterfaceId::MAX))
+    fn apply(&mut self, i: InterfaceId, Update { group, sources }: Update, mrib: &dyn Mrib) {
+        for source in sources.into_iter().map(Some).chain([None]) {
+            self.update_receivers(RouteId::new(source, group), i, mrib);
+        }
+    }
+
+    fn update_receivers(&mut self, id: RouteId, i: InterfaceId, mrib: &dyn Mrib) {
+        let is_bidir = id.source.is_none() && self.is_bidir(id.group, mrib);
+        let receivers = self
+            .interfaces
+            .get(i)
+            .and_then(|interface| interface.receivers(id, is_bidir));
+        if receivers
+            == self
+                .routes
+                .get(&id)
+                .and_then(|route| route.link(i).receivers)
         {
-            route.update(id, |outgoing| {
-                outgoing.membership = self.interfaces.membership(id, sg)
-            });
+            return;
         }
-    }
-
-    fn apply(&mut self, id: InterfaceId, update: Update, mrib: &dyn Mrib) {
-        let Update {
-            group,
-            mut sources,
-            unlisted_sources,
-        } = update;
-        if self.interfaces.group(id, group).is_some() {
-            self.members.insert((group, id));
-        } else {
-            self.members.remove(&(group, id));
-        }
-        if unlisted_sources {
-            sources.extend(
-                self.routes
-                    .range(SourceGroup::all_of(group))
-                    .map(|(sg, _)| sg.source),
-            );
-        }
-        for source in sources {
-            let sg = SourceGroup::new(source, group);
-            let membership = self.interfaces.membership(id, sg);
-            if membership == Some(Membership::Source) {
-                // If the table is full, the hosts' next report tries again.
-                let outcome = self.ensure_route(sg, mrib);
-                self.cx.counters.tally(outcome);
-            }
-            self.update_outgoing(sg, id, |outgoing| outgoing.membership = membership);
-        }
+        // If the table is full, the hosts' next report tries again.
+        let outcome = self.ensure_route(id, mrib);
+        self.cx.counters.tally(outcome);
+        self.change_route(id, |route| {
+            route.update(i, |link| link.receivers = receivers)
+        });
     }
 }

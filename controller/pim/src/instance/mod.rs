@@ -1,41 +1,65 @@
 //! The instance: its inputs and outputs. Each submodule holds one part of the protocol.
 
+mod assert;
+mod bidir;
+mod data;
 mod downstream;
+mod downstream_rpt;
+mod macros;
 mod membership;
+mod output;
+mod ranges;
 mod receive;
+mod register;
+mod rendezvous;
 mod routes;
 mod show;
 mod upstream;
+mod upstream_rpt;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Instant;
 
 use crate::address::{HIGHEST, LOWEST, addresses_of};
 use crate::context::Context;
-use crate::interface::{Interface, PimInterface};
+use crate::interface::Interface;
+use crate::interfaces::Interfaces;
 use crate::packing::Batch;
 use crate::route::Route;
 use crate::rpf::{Peer, RpfCache};
 use crate::timers::{Time, Timer};
 use crate::{
-    Address, Config, Discard, Forwarding, InterfaceConfig, InterfaceId, Message, Mrib, Packet,
-    Prefix, SourceGroup,
+    Address, Config, Decapsulated, Discard, InterfaceConfig, InterfaceId, Message, Mrib, Packet,
+    Prefix, RouteId, SourceGroup, Unicast,
 };
 
 /// PIM and IGMP for one routing table.
+///
+/// An event changes only the state that it names, and marks the routes that depend on it. Before
+/// the call returns those are settled: they take the transitions that the RFC ties to a macro
+/// changing its value, such as "JoinDesired(S,G) becomes true".
 #[derive(Debug)]
 pub struct Instance {
     epoch: Instant,
     cx: Context,
     interfaces: Interfaces,
-    routes: BTreeMap<SourceGroup, Route>,
+    routes: BTreeMap<RouteId, Route>,
     rpf: RpfCache,
-    /// The groups with members on each interface, by group, for new routes to inherit.
-    members: BTreeSet<(Address, InterfaceId)>,
+    bidir: bidir::Bidir,
+    ranges: ranges::Ranges,
+    unsettled: BTreeSet<RouteId>,
+    /// The routes that are joined to each neighbour.
+    joined: BTreeSet<(Peer, RouteId)>,
+    /// The routes for which each neighbour has won an Assert.
+    lost_asserts: BTreeSet<(Peer, RouteId)>,
+    /// The routes whose Keepalive Timer runs.
+    active_sources: BTreeSet<SourceGroup>,
     /// Joins and prunes wait here until polled, so that one message can carry many.
     unsent: BTreeMap<Peer, Batch>,
+    unicasts: VecDeque<Unicast>,
+    decapsulated: VecDeque<Decapsulated>,
     /// The routes whose forwarding the owner has yet to poll.
-    unreported: BTreeMap<SourceGroup, Reported>,
+    unreported: BTreeMap<RouteId, Reported>,
 }
 
 /// What the owner has heard of a route that changed.
@@ -45,61 +69,59 @@ enum Reported {
     OlderState,
 }
 
-#[derive(Debug, Default)]
-struct Interfaces(BTreeMap<InterfaceId, Interface>);
-
-impl Interfaces {
-    fn pim(&self, id: InterfaceId) -> Option<&PimInterface> {
-        self.0.get(&id)?.pim.as_ref()
-    }
-
-    fn pim_mut(&mut self, id: InterfaceId) -> Option<&mut PimInterface> {
-        self.0.get_mut(&id)?.pim.as_mut()
-    }
-}
-
 impl Instance {
     /// An instance without interfaces. Generation ids and random delays come from `seed`, which
     /// must differ from one start of the router to the next.
     pub fn new(now: Instant, config: Config, seed: u64) -> Self {
         Self {
             epoch: now,
-            cx: Context::new(config, seed),
+            cx: Context::new(config.clamped(), seed),
             interfaces: Interfaces::default(),
             routes: BTreeMap::new(),
             rpf: RpfCache::default(),
-            members: BTreeSet::new(),
+            bidir: bidir::Bidir::default(),
+            ranges: ranges::Ranges::default(),
+            unsettled: BTreeSet::new(),
+            joined: BTreeSet::new(),
+            lost_asserts: BTreeSet::new(),
+            active_sources: BTreeSet::new(),
             unsent: BTreeMap::new(),
+            unicasts: VecDeque::new(),
+            decapsulated: VecDeque::new(),
             unreported: BTreeMap::new(),
         }
     }
 
     /// Starts the protocols on an interface, first removing any that has this id.
-    pub fn add_interface(&mut self, now: Instant, id: InterfaceId, config: InterfaceConfig) {
+    pub fn add_interface(
+        &mut self,
+        now: Instant,
+        id: InterfaceId,
+        config: InterfaceConfig,
+        mrib: &dyn Mrib,
+    ) {
         self.remove_interface(now, id);
         let interface = Interface::start(&mut self.cx, id, config);
-        self.interfaces.0.insert(id, interface);
+        self.interfaces.insert(interface);
         self.resolve_next_hops(id, LOWEST..=HIGHEST);
+        self.review_elections();
+        self.apply_all_members(id, mrib);
+        self.settle();
     }
 
     /// Forgets an interface. Its last packets, which are prunes and then a goodbye hello, are
     /// still to be polled.
     pub fn remove_interface(&mut self, now: Instant, id: InterfaceId) {
         self.advance(now);
-        let Some(mut interface) = self.interfaces.0.remove(&id) else {
+        let Some(mut interface) = self.interfaces.remove(id) else {
             return;
         };
-        self.drop_from_olists(&interface);
+        self.drop_from_routes(id);
         self.resolve_next_hops(id, LOWEST..=HIGHEST);
+        self.review_elections();
+        self.settle();
 
-        let peer = |address| Peer {
-            interface: id,
-            address,
-        };
-        for (peer, batch) in self
-            .unsent
-            .extract_if(peer(LOWEST)..=peer(HIGHEST), |_, _| true)
-        {
+        for (peer, batch) in self.unsent.extract_if(Peer::all_on(id), |_, _| true) {
             if let Some(pim) = &mut interface.pim {
                 pim.send_join_prunes(&mut self.cx, peer.address, batch);
             }
@@ -107,31 +129,67 @@ impl Instance {
         interface.stop(&mut self.cx);
     }
 
-    /// Joins an (S,G) for the owner itself, as a PE joins another's Default MDT. A refused join
+    /// Joins an (S,G) or (*,G) for the owner itself, as a PE joins a Default MDT. A refused join
     /// is not remembered.
-    pub fn join(&mut self, now: Instant, sg: SourceGroup, mrib: &dyn Mrib) -> Result<(), Discard> {
+    pub fn join(
+        &mut self,
+        now: Instant,
+        id: impl Into<RouteId>,
+        mrib: &dyn Mrib,
+    ) -> Result<(), Discard> {
         self.advance(now);
-        let created = sg.checked().and_then(|sg| self.ensure_route(sg, mrib));
-        self.cx.counters.tally(created);
-        created.map(|()| self.set_local_interest(sg, true))
+        self.claim_route(id.into(), mrib, |route| route.local_interest = true)
     }
 
     /// Undoes [`join`](Self::join), however often that was called.
-    pub fn leave(&mut self, now: Instant, sg: SourceGroup) {
+    pub fn leave(&mut self, now: Instant, id: impl Into<RouteId>) {
         self.advance(now);
-        self.set_local_interest(sg, false);
+        self.change_route(id.into(), |route| route.local_interest = false);
+        self.settle();
     }
 
-    /// Looks up again every source within `prefix`.
+    /// Makes this router a permanent source, whose packets the instance never sees. `sg` has one
+    /// of its own addresses, and from now on always has a forwarding from
+    /// [`Incoming::Local`](crate::Incoming::Local).
+    pub fn originate(
+        &mut self,
+        now: Instant,
+        sg: SourceGroup,
+        mrib: &dyn Mrib,
+    ) -> Result<(), Discard> {
+        self.advance(now);
+        self.claim_route(sg.into(), mrib, |route| route.is_originated = true)
+    }
+
+    /// Undoes [`originate`](Self::originate).
+    pub fn stop_originating(&mut self, now: Instant, sg: SourceGroup) {
+        self.advance(now);
+        self.change_route(sg.into(), |route| route.is_originated = false);
+        self.settle();
+    }
+
+    /// Looks up again every source and RP within `prefix`.
     pub fn routes_changed(&mut self, now: Instant, prefix: Prefix, mrib: &dyn Mrib) {
         self.advance(now);
-        for source in self.rpf.sources_in(addresses_of(prefix)) {
-            self.reroute(source, mrib.rpf(source));
+        for address in self.rpf.addresses_in(addresses_of(prefix)) {
+            self.reroute(address, self.interfaces.look_up(address, mrib));
         }
+        self.settle();
     }
 
-    /// Sends a hello now, and repeats our joins to `neighbors`. This is for a link that may have
-    /// lost them, such as a tunnel whose trees are still being built.
+    /// Looks up again the RP of every group, and the ranges. Call it for the first RPs too.
+    pub fn rps_changed(&mut self, now: Instant, mrib: &dyn Mrib) {
+        self.advance(now);
+        self.remap_groups(mrib);
+        self.remap_ranges(mrib);
+        for id in self.interfaces.ids() {
+            self.apply_all_members(id, mrib);
+        }
+        self.settle();
+    }
+
+    /// Sends a hello now, and repeats our part in the DF elections and our joins to `neighbors`.
+    /// This is for a link that may have lost them, such as a tunnel whose trees are being built.
     pub fn greet(
         &mut self,
         now: Instant,
@@ -142,14 +200,16 @@ impl Instance {
         if let Some(pim) = self.interfaces.pim_mut(interface) {
             pim.send_hello(&mut self.cx);
         }
+        self.repeat_elections(interface);
         for address in neighbors {
-            for sg in self.routes_through(Peer { interface, address }) {
-                self.send_join(sg);
+            for id in self.routes_joined_to(Peer { interface, address }) {
+                self.send_join(id);
             }
         }
+        self.settle();
     }
 
-    /// Acts on a received message, or counts why not.
+    /// Acts on a received link-local message, or counts why not.
     pub fn handle_packet(&mut self, now: Instant, packet: &Packet, mrib: &dyn Mrib) {
         self.advance(now);
         let outcome = match &packet.message {
@@ -163,6 +223,45 @@ impl Instance {
             }
         };
         self.cx.counters.tally(outcome);
+        self.settle();
+    }
+
+    /// Acts on a Register or Register-Stop for one of this router's addresses.
+    pub fn handle_unicast(&mut self, now: Instant, packet: &Unicast, mrib: &dyn Mrib) {
+        self.advance(now);
+        self.cx.counters.pim_received += 1;
+        let outcome = self.receive_unicast(packet, mrib);
+        self.cx.counters.tally(outcome);
+        self.settle();
+    }
+
+    /// Acts on a data packet that had no route, came by a wrong interface, or was asked for by a
+    /// [`Signal`](crate::Signal). `packet` starts at the IP header.
+    pub fn handle_data(
+        &mut self,
+        now: Instant,
+        interface: InterfaceId,
+        sg: SourceGroup,
+        packet: &[u8],
+        mrib: &dyn Mrib,
+    ) {
+        self.advance(now);
+        self.cx.counters.data_received += 1;
+        let outcome = self.receive_data(interface, sg, packet, mrib);
+        self.cx.counters.tally(outcome);
+        self.settle();
+    }
+
+    /// The routes whose packet counters the owner is to read, a few times per Keepalive_Period.
+    pub fn active_sources(&self) -> impl Iterator<Item = SourceGroup> {
+        self.active_sources.iter().copied()
+    }
+
+    /// Notes that the counter of one of the [`active_sources`](Self::active_sources) has moved.
+    pub fn handle_activity(&mut self, now: Instant, sg: SourceGroup) {
+        self.advance(now);
+        self.counter_moves(sg);
+        self.settle();
     }
 
     /// Runs the timers that are due.
@@ -170,7 +269,7 @@ impl Instance {
         self.advance(now);
         while let Some(timer) = self.cx.timers.pop_due(self.cx.now) {
             match timer {
-                Timer::NeighborLiveness(id, address) => self.neighbor_expires(id, address, mrib),
+                Timer::NeighborLiveness(id, address) => self.neighbor_expires(id, address),
                 Timer::Hello(id) => {
                     if let Some(pim) = self.interfaces.pim_mut(id) {
                         pim.hello_timer_expires(&mut self.cx);
@@ -178,54 +277,24 @@ impl Instance {
                 }
                 Timer::TriggeredHello(id) => self.greet(now, id, None),
                 Timer::Igmp(id, timer) => self.igmp_timer_expires(id, timer, mrib),
-                Timer::PrunePending(sg, id) => self.prune_pending_timer_expires(sg, id),
-                Timer::Expiry(sg, id) => self.enter_no_info(sg, id),
-                Timer::Join(sg) => self.send_join(sg),
+                Timer::Election(id, rpa) => self.election_timer_expires(id, rpa),
+                Timer::PrunePending(route, id) => self.prune_pending_timer_expires(route, id),
+                Timer::Expiry(route, id) => self.end_join(route, id),
+                Timer::RptPrunePending(route, id) => self.rpt_prune_takes_effect(route, id),
+                Timer::RptExpiry(route, id) => self.end_rpt_prune(route, id),
+                Timer::Assert(route, id) => self.assert_timer_expires(route, id),
+                Timer::Keepalive(sg) => self.stop_keepalive(sg),
+                Timer::RegisterStop(sg) => self.register_stop_timer_expires(sg),
+                Timer::Override(route) => self.override_timer_expires(route),
+                Timer::Join(route) => self.send_join(route),
             }
+            self.settle();
         }
-    }
-
-    /// When [`handle_timeout`](Self::handle_timeout) is next needed.
-    pub fn poll_timeout(&self) -> Option<Instant> {
-        self.cx
-            .timers
-            .next()
-            .map(|at| self.epoch + at.since(Time::START))
-    }
-
-    /// The next packet to send. The later this is called, the more joins share a message.
-    pub fn poll_transmit(&mut self) -> Option<Packet> {
-        while self.cx.outbox.is_empty() {
-            let (peer, batch) = self.unsent.pop_first()?;
-            if let Some(pim) = self.interfaces.pim_mut(peer.interface) {
-                pim.send_join_prunes(&mut self.cx, peer.address, batch);
-            }
-        }
-        self.cx.outbox.pop_front()
-    }
-
-    /// The next (S,G) whose forwarding may have changed, with its state now, or with `None` if it
-    /// is gone. Several changes between polls come as one.
-    pub fn poll_forwarding(&mut self) -> Option<(SourceGroup, Option<Forwarding>)> {
-        loop {
-            let (sg, reported) = self.unreported.pop_first()?;
-            let forwarding = self.forwarding(sg);
-            if forwarding.is_some() || reported == Reported::OlderState {
-                return Some((sg, forwarding));
-            }
-        }
-    }
-
-    /// The forwarding of one (S,G), if it has a route.
-    pub fn forwarding(&self, sg: SourceGroup) -> Option<Forwarding> {
-        let route = self.routes.get(&sg)?;
-        Some(route.forwarding(self.rpf.path(sg.source).incoming))
     }
 
     /// Whether `address` is the primary or a secondary address of a live neighbour.
     pub fn is_neighbor(&self, interface: InterfaceId, address: Address) -> bool {
-        let pim = self.interfaces.pim(interface);
-        pim.is_some_and(|pim| pim.neighbors.nbr(address).is_some())
+        self.interfaces.nbr(interface, address).is_some()
     }
 
     fn advance(&mut self, now: Instant) {

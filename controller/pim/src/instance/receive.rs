@@ -3,11 +3,11 @@
 use mvpn_wire::pim::{self, ALL_PIM_ROUTERS, GroupSet, Hello, JoinPrune, Source, SourceKind};
 
 use super::Instance;
-use crate::address::from_wire;
+use crate::address::{HIGHEST, LOWEST, from_wire, is_unicast};
 use crate::neighbors::Change;
 use crate::packing::Action;
 use crate::rpf::Peer;
-use crate::{Address, Discard, InterfaceId, Mrib, Packet, SourceGroup};
+use crate::{Address, Discard, InterfaceId, Mrib, Packet, RouteId, SourceGroup, Unicast};
 
 /// One usable entry of a Join/Prune message.
 #[derive(Clone, Copy, Debug)]
@@ -15,7 +15,16 @@ pub(super) struct Entry {
     pub(super) action: Action,
     pub(super) kind: SourceKind,
     /// In a (*,G) entry the source is the RP.
-    pub(super) sg: SourceGroup,
+    sg: SourceGroup,
+}
+
+impl Entry {
+    pub(super) fn route(&self) -> RouteId {
+        match self.kind {
+            SourceKind::StarGroup => RouteId::star(self.sg.group),
+            SourceKind::SourceGroup | SourceKind::SourceGroupRpt => self.sg.into(),
+        }
+    }
 }
 
 impl Instance {
@@ -29,39 +38,56 @@ impl Instance {
             .interfaces
             .pim(packet.interface)
             .ok_or(Discard::NotEnabled)?;
-        let check_link_local = || {
-            pim.link.check_sender(packet.source)?;
-            let is_to_all = packet.destination == ALL_PIM_ROUTERS;
-            is_to_all.then_some(()).ok_or(Discard::WrongDestination)
+        pim.link.check_sender(packet.source)?;
+        if packet.destination != ALL_PIM_ROUTERS {
+            return Err(Discard::WrongDestination);
+        }
+        let sender = Peer {
+            interface: packet.interface,
+            address: packet.source,
         };
+        let neighbor = pim
+            .neighbors
+            .get(packet.source)
+            .map(|_| sender)
+            .ok_or(Discard::NotNeighbor);
         match message {
-            pim::Message::Hello(hello) => {
-                check_link_local()?;
-                self.receive_hello(packet.interface, packet.source, hello, mrib)
+            pim::Message::Hello(hello) => self.receive_hello(sender, hello),
+            pim::Message::JoinPrune(message) => {
+                let is_for_us = message.upstream_neighbor == pim.link.address;
+                self.receive_join_prune(neighbor?.interface, message, is_for_us, mrib)
             }
-            pim::Message::JoinPrune(join_prune) => {
-                check_link_local()?;
-                pim.neighbors
-                    .get(packet.source)
-                    .ok_or(Discard::NotNeighbor)?;
-                let is_for_us = join_prune.upstream_neighbor == pim.link.address;
-                let entries = self.usable_entries(join_prune)?;
-                if is_for_us {
-                    self.receive_entries(packet.interface, &entries, join_prune.holdtime, mrib);
-                } else {
-                    let target = Peer {
-                        interface: packet.interface,
-                        address: from_wire(join_prune.upstream_neighbor)?,
-                    };
-                    self.see_entries(target, &entries, join_prune.holdtime);
-                }
-                Ok(())
-            }
-            pim::Message::Other { .. } => Err(Discard::UnsupportedPim),
+            pim::Message::Assert(message) => self.receive_assert(neighbor?, message, mrib),
+            pim::Message::DfElection(message) => self.receive_election(neighbor?, *message),
+            _ => Err(Discard::UnsupportedPim),
         }
     }
 
-    fn usable_entries(&mut self, message: &JoinPrune) -> Result<Vec<Entry>, Discard> {
+    pub(super) fn receive_unicast(
+        &mut self,
+        packet: &Unicast,
+        mrib: &dyn Mrib,
+    ) -> Result<(), Discard> {
+        if !is_unicast(packet.source) {
+            return Err(Discard::InvalidSender);
+        }
+        if !is_unicast(packet.destination) {
+            return Err(Discard::WrongDestination);
+        }
+        match &packet.message {
+            pim::Message::Register(register) => self.receive_register(packet, register, mrib),
+            pim::Message::RegisterStop(stop) => self.receive_register_stop(packet.source, stop),
+            _ => Err(Discard::UnsupportedPim),
+        }
+    }
+
+    fn receive_join_prune(
+        &mut self,
+        interface: InterfaceId,
+        message: &JoinPrune,
+        is_for_us: bool,
+        mrib: &dyn Mrib,
+    ) -> Result<(), Discard> {
         let mut entries = Vec::new();
         for set in &message.groups {
             let joins = set.joins.iter().map(|source| (Action::Join, source));
@@ -71,71 +97,97 @@ impl Instance {
                 if !source.is_host() {
                     return Err(Discard::InvalidSource);
                 }
-                let entry = source_group(set, source).map(|sg| Entry {
-                    action,
-                    kind: source.kind,
-                    sg,
-                });
+                let entry = self.usable_entry(interface, set, action, source, mrib);
                 entries.extend(self.cx.counters.tally(entry));
             }
         }
-        Ok(entries)
-    }
-
-    fn receive_hello(
-        &mut self,
-        id: InterfaceId,
-        sender: Address,
-        hello: &Hello,
-        mrib: &dyn Mrib,
-    ) -> Result<(), Discard> {
-        let pim = self.interfaces.pim_mut(id).ok_or(Discard::NotEnabled)?;
-        let change = pim.neighbors.hear(&mut self.cx, sender, hello)?;
-        if change.started {
-            pim.trigger_hello(&mut self.cx);
-            // Before next hops are resolved: routes that only now find the sender join at once.
-            self.genid_changes(Peer {
-                interface: id,
-                address: sender,
-            });
+        if is_for_us {
+            self.receive_entries(interface, &entries, message.holdtime, mrib);
+        } else {
+            let address = from_wire(message.upstream_neighbor)?;
+            self.see_entries(
+                Peer { interface, address },
+                &entries,
+                message.holdtime,
+                mrib,
+            );
         }
-        self.neighbors_changed(id, change, mrib);
         Ok(())
     }
 
-    pub(super) fn neighbor_expires(&mut self, id: InterfaceId, address: Address, mrib: &dyn Mrib) {
-        if let Some(pim) = self.interfaces.pim_mut(id) {
+    fn usable_entry(
+        &self,
+        i: InterfaceId,
+        set: &GroupSet,
+        action: Action,
+        source: &Source,
+        mrib: &dyn Mrib,
+    ) -> Result<Entry, Discard> {
+        let group = from_wire(set.group)?;
+        if !set.is_group_specific() {
+            return Err(Discard::InvalidGroup);
+        }
+        let sg = SourceGroup::new(from_wire(source.address)?, group).checked()?;
+        let (kind, rp) = (source.kind, self.rp(group, mrib));
+        let is_star = kind == SourceKind::StarGroup;
+        if self.interfaces.is_boundary(i, group) {
+            Err(Discard::Boundary)
+        } else if !is_star && (set.bidirectional || rp.is_some_and(|rp| rp.bidir)) {
+            Err(Discard::SourceInBidirRange)
+        } else if is_star && action == Action::Join && rp.is_some_and(|rp| rp.address != sg.source)
+        {
+            // Section 4.5.1. With no RP yet the join is kept, to be passed on when one is known.
+            Err(Discard::WrongRp)
+        } else {
+            Ok(Entry { action, kind, sg })
+        }
+    }
+
+    fn receive_hello(&mut self, sender: Peer, hello: &Hello) -> Result<(), Discard> {
+        let pim = self
+            .interfaces
+            .pim_mut(sender.interface)
+            .ok_or(Discard::NotEnabled)?;
+        let change = pim.neighbors.hear(&mut self.cx, sender.address, hello)?;
+        if change.started {
+            pim.trigger_hello(&mut self.cx);
+            self.genid_changes(sender);
+            self.forget_assert_winner(sender);
+            self.repeat_elections(sender.interface);
+        }
+        self.neighbor_changes(sender, change);
+        Ok(())
+    }
+
+    pub(super) fn neighbor_expires(&mut self, interface: InterfaceId, address: Address) {
+        if let Some(pim) = self.interfaces.pim_mut(interface) {
             let change = pim
                 .neighbors
                 .remove(&mut self.cx, address, "holdtime expired");
-            self.neighbors_changed(id, change, mrib);
+            self.neighbor_changes(Peer { interface, address }, change);
         }
     }
 
-    fn neighbors_changed(&mut self, id: InterfaceId, change: Change, mrib: &dyn Mrib) {
+    fn neighbor_changes(&mut self, neighbor: Peer, change: Change) {
+        let i = neighbor.interface;
         for address in change.remapped {
-            self.resolve_next_hops(id, address..=address);
+            self.resolve_next_hops(i, address..=address);
         }
-        if change.renegotiate
-            && let Some(pim) = self.interfaces.pim_mut(id)
-        {
-            let old_dr = pim.negotiated.dr;
-            pim.renegotiate();
-            let new_dr = pim.negotiated.dr;
-            if new_dr != old_dr && [old_dr, new_dr].contains(&pim.link.address) {
-                self.i_am_dr_changes(id, mrib);
+        let Some(pim) = self.interfaces.pim_mut(i).filter(|_| change.renegotiate) else {
+            return;
+        };
+        let was_dr = pim.i_am_dr();
+        pim.renegotiate();
+        let (is_dr, is_gone) = (pim.i_am_dr(), pim.neighbors.get(neighbor.address).is_none());
+        if is_gone {
+            self.forget_assert_winner(neighbor);
+            self.elections_lose(neighbor);
+        }
+        if is_dr != was_dr {
+            self.unsettled.extend(self.routes_on(i));
+            for address in self.rpf.addresses_via(i, LOWEST..=HIGHEST) {
+                self.unsettled.extend(self.rpf.routes_of(address));
             }
         }
     }
-}
-
-fn source_group(set: &GroupSet, source: &Source) -> Result<SourceGroup, Discard> {
-    let group = from_wire(set.group)?;
-    if !set.is_group_specific() {
-        return Err(Discard::InvalidGroup);
-    }
-    if set.bidirectional {
-        return Err(Discard::SharedTree);
-    }
-    SourceGroup::new(from_wire(source.address)?, group).checked()
 }

@@ -1,79 +1,199 @@
-//! The life of a route, and the note to the owner whenever its forwarding changes.
+//! The life of a route: its creation, its settling after each change, and its end.
 
 use std::mem;
+use std::ops::RangeInclusive;
 
+use super::macros::Macros;
 use super::{Instance, Reported};
-use crate::interface::Interface;
-use crate::route::{Outgoing, Route};
-use crate::{Discard, InterfaceId, Mrib, SourceGroup};
+use crate::route::Route;
+use crate::rpf::{Dependent, Path};
+use crate::{Address, Discard, InterfaceId, Mrib, RouteId, Rp};
 
 impl Instance {
-    /// Creates the route if there is none: JoinDesired(S,G) becomes true. The caller goes on to
-    /// give it the reason to exist.
-    pub(super) fn ensure_route(&mut self, sg: SourceGroup, mrib: &dyn Mrib) -> Result<(), Discard> {
-        if self.routes.contains_key(&sg) {
+    /// Creates the route if there is none. The caller goes on to give it a reason to exist.
+    pub(super) fn ensure_route(&mut self, id: RouteId, mrib: &dyn Mrib) -> Result<(), Discard> {
+        if self.routes.contains_key(&id) {
             return Ok(());
+        }
+        if id.source.is_none() && self.cx.config.is_ssm(id.group) {
+            return Err(Discard::AnySourceInSsmRange);
         }
         if self.routes.len() >= self.cx.config.limits.routes {
             return Err(Discard::RouteLimit);
         }
-        let mut route = Route::new(self.cx.now);
-        self.inherit_members(sg, &mut route);
-        self.routes.insert(sg, route);
-        self.rpf
-            .insert(sg, || self.interfaces.resolve(mrib.rpf(sg.source)));
-        self.unreported.entry(sg).or_insert(Reported::Nothing);
-        self.send_join(sg);
+        self.routes.insert(id, Route::new(self.cx.now));
+        if let Some(source) = id.source {
+            self.depend_on(source, Dependent::SourceOf(id), mrib);
+        }
+        self.update_rp(id, mrib);
+        self.unsettled.insert(id);
         Ok(())
     }
 
-    pub(super) fn set_local_interest(&mut self, sg: SourceGroup, wanted: bool) {
-        self.update_route(sg, |route| {
-            mem::replace(&mut route.local_interest, wanted) != wanted
+    /// Gives a route one of the owner's own reasons to exist.
+    pub(super) fn claim_route(
+        &mut self,
+        id: RouteId,
+        mrib: &dyn Mrib,
+        claim: impl FnOnce(&mut Route),
+    ) -> Result<(), Discard> {
+        let created = id.checked().and_then(|id| self.ensure_route(id, mrib));
+        self.cx.counters.tally(created);
+        self.change_route(id, claim);
+        self.settle();
+        created
+    }
+
+    pub(super) fn change_route(&mut self, id: RouteId, change: impl FnOnce(&mut Route)) {
+        if let Some(route) = self.routes.get_mut(&id) {
+            change(route);
+            self.unsettled.insert(id);
+        }
+    }
+
+    /// Whether the route exists and passes `test`.
+    pub(super) fn holds(&self, id: RouteId, test: impl FnOnce(&Macros<'_>) -> bool) -> bool {
+        self.macros(id).is_some_and(|macros| test(&macros))
+    }
+
+    pub(super) fn sources_of(&self, group: Address) -> Vec<RouteId> {
+        self.routes
+            .range(RouteId::sources_of(group))
+            .map(|(&id, _)| id)
+            .collect()
+    }
+
+    /// A (*,G) sorts first, so it is settled before the sources that inherit from it.
+    pub(super) fn settle(&mut self) {
+        while let Some(id) = self.unsettled.pop_first() {
+            self.take_transitions(id);
+            self.update_forwarding(id);
+            self.remove_if_unneeded(id);
+            self.unsettled.remove(&id);
+            if id.source.is_none() {
+                self.unsettled.extend(self.sources_of(id.group));
+            }
+        }
+    }
+
+    pub(super) fn take_transitions(&mut self, id: RouteId) {
+        // Asserts and JoinDesired depend on each other. Each further round has ended an Assert.
+        self.settle_asserts(id);
+        self.settle_upstream(id);
+        while self.settle_asserts(id) {
+            self.settle_upstream(id);
+        }
+        if let Some(sg) = id.source_group() {
+            self.settle_upstream_rpt(id);
+            self.settle_register(sg);
+        }
+    }
+
+    fn update_forwarding(&mut self, id: RouteId) {
+        let forwarding = self.macros(id).and_then(|macros| macros.forwarding());
+        if let Some(route) = self.routes.get_mut(&id)
+            && route.forwarding != forwarding
+        {
+            let old = mem::replace(&mut route.forwarding, forwarding);
+            let reported = old.map_or(Reported::Nothing, |_| Reported::OlderState);
+            self.unreported.entry(id).or_insert(reported);
+        }
+    }
+
+    fn remove_if_unneeded(&mut self, id: RouteId) {
+        let Some((_, route)) = self
+            .routes
+            .extract_if(id..=id, |_, route| !route.is_needed())
+            .next()
+        else {
+            return;
+        };
+        if let Some(source) = id.source {
+            self.rpf.remove(source, Dependent::SourceOf(id));
+        }
+        if let Some(rp) = route.rp {
+            self.rpf.remove(rp.address, Dependent::RpOf(id));
+        }
+    }
+
+    /// Takes a removed interface out of every route.
+    pub(super) fn drop_from_routes(&mut self, interface: InterfaceId) {
+        for id in self.routes_on(interface) {
+            self.end_join(id, interface);
+            self.end_rpt_prune(id, interface);
+            self.end_assert(id, interface);
+            self.change_route(id, |route| {
+                route.update(interface, |link| link.receivers = None)
+            });
+        }
+    }
+
+    /// The need for this is rare enough to search, which spares every route an index entry.
+    pub(super) fn routes_on(&self, interface: InterfaceId) -> Vec<RouteId> {
+        let routes = self
+            .routes
+            .iter()
+            .filter(|(_, route)| route.has_state_on(interface));
+        routes.map(|(&id, _)| id).collect()
+    }
+
+    /// RP(G). An SSM group has none, whatever the mapping says (section 4.8.1).
+    pub(super) fn rp(&self, group: Address, mrib: &dyn Mrib) -> Option<Rp> {
+        if self.cx.config.is_ssm(group) {
+            None
+        } else {
+            mrib.rp(group)
+        }
+    }
+
+    pub(super) fn is_bidir(&self, group: Address, mrib: &dyn Mrib) -> bool {
+        self.rp(group, mrib).is_some_and(|rp| rp.bidir)
+    }
+
+    pub(super) fn remap_groups(&mut self, mrib: &dyn Mrib) {
+        for id in self.routes.keys().copied().collect::<Vec<_>>() {
+            self.update_rp(id, mrib);
+        }
+    }
+
+    fn update_rp(&mut self, id: RouteId, mrib: &dyn Mrib) {
+        let new = self.rp(id.group, mrib);
+        let Some(route) = self.routes.get_mut(&id).filter(|route| route.rp != new) else {
+            return;
+        };
+        if let Some(old) = mem::replace(&mut route.rp, new) {
+            self.rpf.remove(old.address, Dependent::RpOf(id));
+        }
+        if let Some(new) = new {
+            self.depend_on(new.address, Dependent::RpOf(id), mrib);
+        }
+        self.unsettled.insert(id);
+    }
+
+    pub(super) fn depend_on(&mut self, address: Address, dependent: Dependent, mrib: &dyn Mrib) {
+        self.rpf.insert(address, dependent, || {
+            self.interfaces.look_up(address, mrib)
         });
     }
 
-    pub(super) fn update_outgoing(
+    /// Maps next hops again, after their interface or their neighbour came or went.
+    pub(super) fn resolve_next_hops(
         &mut self,
-        sg: SourceGroup,
         id: InterfaceId,
-        change: impl FnOnce(&mut Outgoing),
+        next_hops: RangeInclusive<Address>,
     ) {
-        self.update_route(sg, |route| route.update(id, change));
-    }
-
-    /// Applies `change`, which says whether forwarding changed, and ends a route that is no
-    /// longer wanted.
-    fn update_route(&mut self, sg: SourceGroup, change: impl FnOnce(&mut Route) -> bool) {
-        let Some(route) = self.routes.get_mut(&sg) else {
-            return;
-        };
-        let changed = change(route);
-        if !route.join_desired() {
-            self.send_prune(sg, self.rpf.path(sg.source).upstream);
-            self.routes.remove(&sg);
-            self.rpf.remove(sg);
-            self.report(sg);
-        } else if changed {
-            self.report(sg);
+        for address in self.rpf.addresses_via(id, next_hops) {
+            let Path { rpf, metric, .. } = self.rpf.path(address);
+            self.reroute(address, self.interfaces.resolve(rpf, metric));
         }
     }
 
-    pub(super) fn report(&mut self, sg: SourceGroup) {
-        self.unreported.entry(sg).or_insert(Reported::OlderState);
-    }
-
-    /// Takes a removed interface out of every route. This is rare enough to search for them,
-    /// which spares every route an index entry.
-    pub(super) fn drop_from_olists(&mut self, interface: &Interface) {
-        let id = interface.link.id;
-        for (group, _) in interface.igmp.iter().flat_map(|igmp| igmp.groups()) {
-            self.members.remove(&(group, id));
-        }
-        let routes = self.routes.iter().filter(|(_, route)| route.has(id));
-        for sg in routes.map(|(&sg, _)| sg).collect::<Vec<_>>() {
-            self.enter_no_info(sg, id);
-            self.update_outgoing(sg, id, |outgoing| outgoing.membership = None);
+    pub(super) fn reroute(&mut self, address: Address, new: Path) {
+        let old = self.rpf.path(address);
+        if old != new {
+            self.rpf.set_path(address, new);
+            self.unsettled.extend(self.rpf.routes_of(address));
+            self.rpa_reroutes(address, old);
         }
     }
 }

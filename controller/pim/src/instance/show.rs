@@ -3,16 +3,17 @@
 use std::time::Instant;
 
 use super::Instance;
+use super::macros::Macros;
 use crate::igmp::{Group, Igmp};
 use crate::interface::PimInterface;
-use crate::route::{Outgoing, Route};
+use crate::route::LinkState;
 use crate::timers::Time;
-use crate::{Address, Counters, Rpf, SourceGroup, view};
+use crate::{Address, Counters, Incoming, InterfaceId, RouteId, Rpf, view};
 
 impl Instance {
     /// Every interface, by id.
     pub fn interfaces(&self) -> impl Iterator<Item = view::Interface> {
-        self.interfaces.0.values().map(|interface| view::Interface {
+        self.interfaces.iter().map(|interface| view::Interface {
             id: interface.link.id,
             address: interface.link.address,
             subnet: interface.link.subnet,
@@ -62,13 +63,26 @@ impl Instance {
     pub fn routes(&self, now: Instant) -> impl Iterator<Item = view::Route> {
         let now = self.time(now);
         self.routes
-            .iter()
-            .map(move |(&sg, route)| self.show_route(now, sg, route))
+            .keys()
+            .filter_map(move |&id| Some(self.macros(id)?.show(now)))
     }
 
     /// One route.
-    pub fn route(&self, now: Instant, sg: SourceGroup) -> Option<view::Route> {
-        Some(self.show_route(self.time(now), sg, self.routes.get(&sg)?))
+    pub fn route(&self, now: Instant, id: impl Into<RouteId>) -> Option<view::Route> {
+        Some(self.macros(id.into())?.show(self.time(now)))
+    }
+
+    /// Every DF election, by interface and RPA. An RPA's own link has none.
+    pub fn designated_forwarders(&self) -> impl Iterator<Item = view::DesignatedForwarder> {
+        self.bidir
+            .elections
+            .iter()
+            .map(|(&(interface, rpa), seat)| view::DesignatedForwarder {
+                interface,
+                rpa,
+                df: seat.election.df(),
+                is_df: seat.election.is_df(),
+            })
     }
 
     /// What was sent, received and refused.
@@ -81,8 +95,12 @@ impl Instance {
         view::Usage {
             neighbors: self.pim_interfaces().map(|pim| pim.neighbors.len()).sum(),
             routes: self.routes.len(),
+            active_sources: self.active_sources.len(),
+            joins: self.joined.len(),
+            lost_asserts: self.lost_asserts.len(),
+            elections: self.bidir.elections.len(),
             rpf_sources: self.rpf.len(),
-            igmp_groups: self.members.len(),
+            igmp_groups: self.igmp_interfaces().map(|igmp| igmp.groups().len()).sum(),
             igmp_sources: self.igmp_interfaces().map(Igmp::source_count).sum(),
             timers: self.cx.timers.len(),
         }
@@ -90,68 +108,116 @@ impl Instance {
 
     fn pim_interfaces(&self) -> impl Iterator<Item = &PimInterface> {
         self.interfaces
-            .0
-            .values()
+            .iter()
             .filter_map(|interface| interface.pim.as_ref())
     }
 
     fn igmp_interfaces(&self) -> impl Iterator<Item = &Igmp> {
         self.interfaces
-            .0
-            .values()
+            .iter()
             .filter_map(|interface| interface.igmp.as_ref())
     }
+}
 
-    fn show_route(&self, now: Time, sg: SourceGroup, route: &Route) -> view::Route {
-        let path = self.rpf.path(sg.source);
-        let upstream = match (path.upstream, path.rpf) {
-            (Some(peer), _) => view::Upstream::Joined {
-                neighbor: peer.address,
-                next_join: route.join_timer.at().since(now),
-            },
-            (None, Some(Rpf::Via { next_hop, .. })) => view::Upstream::NoNeighbor { next_hop },
-            (None, Some(Rpf::Connected { .. })) => view::Upstream::Connected,
-            (None, Some(Rpf::Local)) => view::Upstream::Local,
-            (None, None) => view::Upstream::NoRoute,
-        };
-        let outgoing = route
-            .olist()
-            .iter()
-            .map(|outgoing| self.show_outgoing(now, sg, outgoing));
+impl Macros<'_> {
+    fn show(&self, now: Time) -> view::Route {
+        let route = self.route;
+        let incoming = route
+            .forwarding
+            .as_ref()
+            .map(|forwarding| forwarding.incoming);
+        let wanting = self.list(Self::inherited_olist_sg).into_iter();
+        let links = || route.links().iter();
         view::Route {
-            sg,
+            id: self.id,
+            rp: route.rp,
             uptime: now.since(route.created),
-            incoming: path.incoming,
-            upstream,
-            local_interest: route.local_interest,
-            outgoing: outgoing.collect(),
+            incoming: incoming.unwrap_or(Incoming::Nothing),
+            upstream: self.show_upstream(now),
+            local_interest: route.local_interest || self.has_shared_interest(),
+            outgoing: wanting.map(|i| self.show_outgoing(now, i)).collect(),
+            spt: route.spt_bit,
+            keepalive: route.keepalive_timer.remaining(now),
+            register: route.register.as_ref().map(|register| register.state),
+            rpt_pruned: route.rpt.is_pruned,
+            pruned_interfaces: links()
+                .filter(|link| link.is_rpt_pruned())
+                .map(|link| link.interface)
+                .collect(),
+            asserts: links().filter_map(|link| show_assert(now, link)).collect(),
         }
     }
 
-    fn show_outgoing(&self, now: Time, sg: SourceGroup, outgoing: &Outgoing) -> view::Outgoing {
-        let state = outgoing.downstream.as_ref();
+    fn show_upstream(&self, now: Time) -> view::Upstream {
+        let joined = self.route.upstream.as_ref();
+        match (
+            joined.map(|joined| (joined.neighbor, &joined.join_timer)),
+            self.path().rpf,
+        ) {
+            (Some((Some(peer), timer)), _) => view::Upstream::Joined {
+                neighbor: peer.address,
+                next_join: timer.at().since(now),
+            },
+            (_, Some(Rpf::Connected { .. })) => view::Upstream::Connected,
+            (_, Some(Rpf::Local)) => view::Upstream::Local,
+            (_, None) => view::Upstream::NoRoute,
+            (Some(_), Some(Rpf::Via { next_hop, .. })) => view::Upstream::NoNeighbor { next_hop },
+            (None, Some(Rpf::Via { .. })) => view::Upstream::NotJoined,
+        }
+    }
+
+    fn show_outgoing(&self, now: Time, i: InterfaceId) -> view::Outgoing {
+        let inherited = self
+            .star_link(i)
+            .join
+            .as_ref()
+            .filter(|_| self.has_shared_join(i));
+        let join = self.route.link(i).join.as_ref().or(inherited);
+        let membership = if self.pim_include_sg(i) {
+            Some(view::Membership::Source)
+        } else {
+            self.has_any_source_members(i)
+                .then_some(view::Membership::AnySource)
+        };
         let joined_until =
-            state.map(|state| state.expiry_timer.at().min(state.prune_pending_timer.at()));
-        let members = outgoing
-            .membership
-            .and(self.interfaces.group(outgoing.interface, sg.group));
-        let wanted_until = members.map(|group| group.wanted_until(sg.source));
+            join.map(|join| join.expiry_timer.at().min(join.prune_pending_timer.at()));
+        let group = self
+            .pim
+            .interfaces
+            .get(i)
+            .and_then(|interface| interface.igmp_group(self.id.group));
+        let wanted_until = membership.map(|_| match (group, self.id.source) {
+            (Some(group), Some(source)) => group.wanted_until(source),
+            (Some(group), None) => group.timer.at(),
+            (None, _) => Time::NEVER,
+        });
         let end = joined_until
             .max(wanted_until)
             .filter(|&end| end != Time::NEVER);
         view::Outgoing {
-            interface: outgoing.interface,
-            downstream: state.map(|state| {
-                if state.prune_pending_timer.is_running() {
+            interface: i,
+            downstream: join.map(|join| {
+                if join.prune_pending_timer.is_running() {
                     view::Downstream::PrunePending
                 } else {
                     view::Downstream::Join
                 }
             }),
-            membership: outgoing.membership,
+            membership,
             expires: end.map(|end| end.since(now)),
         }
     }
+}
+
+fn show_assert(now: Time, link: &LinkState) -> Option<view::Assert> {
+    let assert = link.assert.as_ref()?;
+    Some(view::Assert {
+        interface: link.interface,
+        winner: assert.winner.address,
+        is_winner: link.has_won(),
+        metric: assert.winner.metric,
+        expires: assert.timer.at().since(now),
+    })
 }
 
 fn show_group(now: Time, igmp: &Igmp, address: Address, group: &Group) -> view::IgmpGroup {

@@ -1,180 +1,203 @@
-//! The upstream (S,G) state machine in its Joined state (RFC 7761 section 4.5.5).
+//! The upstream (*,G) and (S,G) state machines, which have nearly the same table
+//! (RFC 7761 sections 4.5.4 and 4.5.5, RFC 5015 section 3.4.2).
 
-use std::iter;
-use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use mvpn_wire::pim::SourceKind;
 
+use super::Instance;
 use super::receive::Entry;
-use super::{Instance, Interfaces};
 use crate::interface::PimInterface;
 use crate::packing::Action;
-use crate::rpf::{Path, Peer};
-use crate::timers::{Time, Timer};
-use crate::{Address, Incoming, InterfaceId, Rpf, SourceGroup};
-
-impl Interfaces {
-    pub(super) fn resolve(&self, rpf: Option<Rpf>) -> Path {
-        let (interface, next_hop) = match rpf {
-            None => return Path::NONE,
-            Some(Rpf::Local) => {
-                return Path {
-                    rpf,
-                    incoming: Incoming::Local,
-                    upstream: None,
-                };
-            }
-            Some(Rpf::Connected { interface }) => (interface, None),
-            Some(Rpf::Via {
-                interface,
-                next_hop,
-            }) => (interface, Some(next_hop)),
-        };
-        let neighbor = next_hop.and_then(|next_hop| self.pim(interface)?.neighbors.nbr(next_hop));
-        Path {
-            rpf,
-            incoming: if self.0.contains_key(&interface) {
-                Incoming::Interface(interface)
-            } else {
-                Incoming::Unresolved
-            },
-            upstream: neighbor.map(|address| Peer { interface, address }),
-        }
-    }
-}
+use crate::route::Joined;
+use crate::rpf::Peer;
+use crate::timers::{Deadline, Time, Timer};
+use crate::{Address, InterfaceId, Mrib, RouteId};
 
 impl Instance {
-    /// Sends Join(S,G) to RPF'(S,G), if there is one, and restarts the Join Timer.
-    pub(super) fn send_join(&mut self, sg: SourceGroup) {
-        let Some(upstream) = self.rpf.path(sg.source).upstream else {
+    /// The events "JoinDesired changes" and "RPF' changes".
+    pub(super) fn settle_upstream(&mut self, id: RouteId) {
+        let Some(macros) = self.macros(id) else {
             return;
         };
+        let spt_bit = macros.settled_spt_bit();
+        let neighbor = if macros.is_star() {
+            macros.rpf_prime_star()
+        } else {
+            macros.rpf_prime_sg()
+        };
+        // A new DF is joined at once, as is a new next hop.
+        let next_hop = if macros.route.is_bidir() {
+            neighbor
+        } else {
+            macros.path().neighbor
+        };
+        let root = self.root(id).filter(|_| macros.join_desired());
+        let Some(route) = self.routes.get_mut(&id) else {
+            return;
+        };
+        route.spt_bit = spt_bit;
+
+        if let Some(joined) = route
+            .upstream
+            .as_mut()
+            .filter(|joined| Some(joined.root) == root)
+        {
+            if joined.neighbor == neighbor {
+                joined.next_hop = next_hop;
+                return;
+            }
+            if joined.next_hop == next_hop
+                && let (Some(old), Some(new)) = (joined.neighbor, neighbor)
+            {
+                // Due to an Assert. Its winner forwards already, and one join serves the link.
+                joined.neighbor = neighbor;
+                self.joined.remove(&(old, id));
+                self.joined.insert((new, id));
+                let at = self.t_override(new.interface);
+                return self.join_by(id, at);
+            }
+        }
+        self.leave_upstream(id);
+        if let (Some(root), Some(route)) = (root, self.routes.get_mut(&id)) {
+            route.upstream = Some(Joined {
+                root,
+                neighbor,
+                next_hop,
+                join_timer: Deadline::default(),
+            });
+            self.joined.extend(neighbor.map(|neighbor| (neighbor, id)));
+            self.send_join(id);
+        }
+    }
+
+    fn leave_upstream(&mut self, id: RouteId) {
+        let Some(mut joined) = self
+            .routes
+            .get_mut(&id)
+            .and_then(|route| route.upstream.take())
+        else {
+            return;
+        };
+        self.cx.timers.stop(Timer::Join(id), &mut joined.join_timer);
+        if let Some(neighbor) = joined.neighbor {
+            self.joined.remove(&(neighbor, id));
+            self.queue(neighbor, id, joined.root, Action::Prune);
+        }
+    }
+
+    /// Sends a join to RPF', if there is one, and restarts the Join Timer.
+    pub(super) fn send_join(&mut self, id: RouteId) {
         let route_count = self.routes.len();
-        if let (Some(route), Some(pim)) = (
-            self.routes.get_mut(&sg),
-            self.interfaces.pim(upstream.interface),
-        ) {
-            let at = next_refresh(self.cx.now, pim, sg.group, route_count);
+        if let Some(joined) = self
+            .routes
+            .get_mut(&id)
+            .and_then(|route| route.upstream.as_mut())
+            && let Some(neighbor) = joined.neighbor
+            && let Some(pim) = self.interfaces.pim(neighbor.interface)
+        {
+            let at = next_refresh(self.cx.now, pim, id.group, route_count);
             self.cx
                 .timers
-                .set(Timer::Join(sg), &mut route.join_timer, at);
-            self.queue(upstream, sg, Action::Join);
+                .set(Timer::Join(id), &mut joined.join_timer, at);
+            let root = joined.root;
+            self.queue(neighbor, id, root, Action::Join);
         }
     }
 
-    /// Sends Prune(S,G) to `upstream`, if there is one, and cancels the Join Timer.
-    pub(super) fn send_prune(&mut self, sg: SourceGroup, upstream: Option<Peer>) {
-        if let Some(route) = self.routes.get_mut(&sg) {
-            self.cx.timers.stop(Timer::Join(sg), &mut route.join_timer);
-        }
-        if let Some(upstream) = upstream {
-            self.queue(upstream, sg, Action::Prune);
-        }
-    }
-
-    pub(super) fn queue(&mut self, target: Peer, sg: SourceGroup, action: Action) {
-        self.unsent.entry(target).or_default().insert(sg, action);
-    }
-
-    /// Maps next hops again, after their interface or their neighbour came or went.
-    pub(super) fn resolve_next_hops(
-        &mut self,
-        id: InterfaceId,
-        next_hops: RangeInclusive<Address>,
-    ) {
-        for source in self.rpf.sources_via(id, next_hops) {
-            self.reroute(source, self.rpf.path(source).rpf);
+    pub(super) fn queue(&mut self, target: Peer, id: RouteId, root: Address, action: Action) {
+        let entries = self
+            .unsent
+            .entry(target)
+            .or_default()
+            .entry(id.group)
+            .or_default();
+        if id.source.is_some() {
+            entries.sources.insert(root, action);
+        } else {
+            entries.star = Some((root, action));
         }
     }
 
-    /// The event "RPF'(S,G) changes not due to an Assert", for every G of a source.
-    pub(super) fn reroute(&mut self, source: Address, rpf: Option<Rpf>) {
-        let (old, new) = (self.rpf.path(source), self.interfaces.resolve(rpf));
-        if old == new {
-            return;
-        }
-        self.rpf.set_path(source, new);
-        for sg in self.rpf.routes_of(source) {
-            if old.incoming != new.incoming {
-                self.report(sg);
-            }
-            if old.upstream != new.upstream {
-                self.send_prune(sg, old.upstream);
-                self.send_join(sg);
-            }
+    /// t_override from now.
+    pub(super) fn t_override(&mut self, i: InterfaceId) -> Time {
+        let pim = self.interfaces.pim(i);
+        let longest = pim.map_or(Duration::ZERO, |pim| pim.negotiated.override_interval);
+        self.cx.now + self.cx.random_delay(longest)
+    }
+
+    fn join_by(&mut self, id: RouteId, at: Time) {
+        if let Some(joined) = self
+            .routes
+            .get_mut(&id)
+            .and_then(|route| route.upstream.as_mut())
+        {
+            self.cx
+                .timers
+                .decrease(Timer::Join(id), &mut joined.join_timer, at);
         }
     }
 
-    /// The event "RPF'(S,G) GenID changes", for every route that joins `neighbor`.
+    /// The event "RPF' GenID changes", for every route that joins `neighbor`.
     pub(super) fn genid_changes(&mut self, neighbor: Peer) {
-        let Some(pim) = self.interfaces.pim(neighbor.interface) else {
-            return;
-        };
-        let t_override = self.cx.random_delay(pim.negotiated.override_interval);
-        for sg in self.routes_through(neighbor) {
-            if let Some(route) = self.routes.get_mut(&sg) {
-                self.cx.timers.decrease(
-                    Timer::Join(sg),
-                    &mut route.join_timer,
-                    self.cx.now + t_override,
-                );
-            }
+        let at = self.t_override(neighbor.interface);
+        for id in self.routes_joined_to(neighbor) {
+            self.join_by(id, at);
         }
+    }
+
+    /// The routes whose RPF' is the neighbour that owns `peer`'s address.
+    pub(super) fn routes_joined_to(&self, peer: Peer) -> Vec<RouteId> {
+        let neighbor = self.interfaces.nbr(peer.interface, peer.address);
+        neighbor.map_or_else(Vec::new, |neighbor| neighbor.routes_in(&self.joined))
     }
 
     /// The "See" events: another router on the link joins or prunes towards `target`. All the
     /// entries share their random delays, so that the joins which follow share messages.
-    pub(super) fn see_entries(&mut self, target: Peer, entries: &[Entry], holdtime: u16) {
-        let Some(pim) = self.interfaces.pim(target.interface) else {
-            return;
-        };
-        let cx = &mut self.cx;
-        let t_periodic = pim.config.join_prune_period;
-        let t_suppressed = if pim.negotiated.suppression_enabled {
-            t_periodic * 11 / 10 + cx.random_delay(t_periodic * 3 / 10)
-        } else {
-            Duration::ZERO
-        };
-        let suppress_until = (cx.now + t_suppressed).min(cx.now.after_holdtime(holdtime));
-        let override_by = cx.now + cx.random_delay(pim.negotiated.override_interval);
-
+    pub(super) fn see_entries(
+        &mut self,
+        target: Peer,
+        entries: &[Entry],
+        holdtime: u16,
+        mrib: &dyn Mrib,
+    ) {
+        let suppress_until = self
+            .t_suppressed(target.interface)
+            .min(self.cx.now.after_holdtime(holdtime));
+        let override_by = self.t_override(target.interface);
         for entry in entries {
+            self.see_rpt_entry(target, entry, override_by, mrib);
+            let id = entry.route();
             let affected = match (entry.kind, entry.action) {
-                (SourceKind::SourceGroup, _) | (SourceKind::SourceGroupRpt, Action::Prune) => {
-                    entry.sg..=entry.sg
-                }
-                (SourceKind::StarGroup, Action::Prune) => SourceGroup::all_of(entry.sg.group),
-                (_, Action::Join) => continue,
+                (SourceKind::SourceGroupRpt, Action::Join) => continue,
+                (SourceKind::StarGroup, Action::Prune) => id..=*RouteId::sources_of(id.group).end(),
+                _ => id..=id,
             };
-            for (&sg, route) in self.routes.range_mut(affected) {
-                if self.rpf.path(sg.source).upstream != Some(target) {
+            for (&id, route) in self.routes.range_mut(affected) {
+                let Some(joined) = route
+                    .upstream
+                    .as_mut()
+                    .filter(|joined| joined.neighbor == Some(target))
+                else {
                     continue;
-                }
-                let (timer, deadline) = (Timer::Join(sg), &mut route.join_timer);
+                };
+                let (timer, deadline) = (Timer::Join(id), &mut joined.join_timer);
                 match entry.action {
-                    Action::Join => cx.timers.increase(timer, deadline, suppress_until),
-                    Action::Prune => cx.timers.decrease(timer, deadline, override_by),
+                    Action::Join => self.cx.timers.increase(timer, deadline, suppress_until),
+                    Action::Prune => self.cx.timers.decrease(timer, deadline, override_by),
                 }
             }
         }
     }
 
-    /// The routes whose RPF'(S,G) is the neighbour that owns `peer`'s address.
-    pub(super) fn routes_through(&self, peer: Peer) -> Vec<SourceGroup> {
-        let found = self.interfaces.pim(peer.interface).and_then(|pim| {
-            let address = pim.neighbors.nbr(peer.address)?;
-            Some((Peer { address, ..peer }, pim.neighbors.get(address)?))
-        });
-        let Some((peer, neighbor)) = found else {
-            return Vec::new();
-        };
-        iter::once(&peer.address)
-            .chain(&neighbor.secondary_addresses)
-            .flat_map(|&next_hop| self.rpf.sources_via(peer.interface, next_hop..=next_hop))
-            .filter(|&source| self.rpf.path(source).upstream == Some(peer))
-            .flat_map(|source| self.rpf.routes_of(source))
-            .collect()
+    /// t_suppressed from now.
+    fn t_suppressed(&mut self, i: InterfaceId) -> Time {
+        let pim = self
+            .interfaces
+            .pim(i)
+            .filter(|pim| pim.negotiated.suppression_enabled);
+        let t_periodic = pim.map_or(Duration::ZERO, |pim| pim.config.join_prune_period);
+        self.cx.now + t_periodic * 11 / 10 + self.cx.random_delay(t_periodic * 3 / 10)
     }
 }
 

@@ -1,0 +1,132 @@
+//! Periodic and triggered (S,G,rpt) messages (RFC 7761 sections 4.5.6 and 4.5.7).
+
+use std::mem;
+
+use mvpn_wire::pim::SourceKind;
+
+use super::Instance;
+use super::receive::Entry;
+use crate::packing::{Action, Batch};
+use crate::rpf::Peer;
+use crate::timers::{Time, Timer};
+use crate::{Mrib, RouteId};
+
+impl Instance {
+    /// Gives each Join(*,G) the prunes that must go with it. An entry for the (*,G) says all
+    /// there is to say of the shared tree, so it replaces the triggered ones.
+    pub(super) fn add_rpt_prunes(&self, batch: &mut Batch) {
+        for (&group, entries) in batch {
+            match entries.star {
+                Some((_, Action::Join)) => {
+                    let routes = self.routes.range(RouteId::sources_of(group));
+                    entries.rpt = routes
+                        .filter(|(_, route)| {
+                            route.rpt.is_pruned || (route.rpt.is_diverted && !route.spt_bit)
+                        })
+                        .filter_map(|(id, _)| Some((id.source?, Action::Prune)))
+                        .collect();
+                }
+                Some((_, Action::Prune)) => entries.rpt.clear(),
+                None => {}
+            }
+        }
+    }
+
+    /// The events "PruneDesired(S,G,rpt) changes" and "RPF'(S,G,rpt) -> RPF'(*,G)".
+    pub(super) fn settle_upstream_rpt(&mut self, id: RouteId) {
+        let Some(macros) = self.macros(id) else {
+            return;
+        };
+        let (is_pruned, neighbor) = (macros.prune_desired(), macros.rpf_prime_rpt());
+        let neighbor = neighbor.filter(|_| macros.rpt_join_desired());
+        let is_diverted = neighbor.is_some() && neighbor != macros.rpf_prime_star();
+        let Some(rpt) = self.routes.get_mut(&id).map(|route| &mut route.rpt) else {
+            return;
+        };
+        let was_pruned = mem::replace(&mut rpt.is_pruned, is_pruned);
+        let was_diverted = mem::replace(&mut rpt.is_diverted, is_diverted);
+        if is_pruned || neighbor.is_none() {
+            self.cx
+                .timers
+                .stop(Timer::Override(id), &mut rpt.override_timer);
+        }
+        let Some(neighbor) = neighbor else {
+            return;
+        };
+        match (was_pruned, is_pruned) {
+            (false, true) => self.queue_rpt(neighbor, id, Action::Prune),
+            (true, false) => self.queue_rpt(neighbor, id, Action::Join),
+            (false, false) if was_diverted && !is_diverted => {
+                let at = self.t_override(neighbor.interface);
+                self.override_by(id, at);
+            }
+            _ => {}
+        }
+    }
+
+    /// The "See" events of the NotPruned state, in which every source without a route is.
+    pub(super) fn see_rpt_entry(
+        &mut self,
+        target: Peer,
+        entry: &Entry,
+        override_by: Time,
+        mrib: &dyn Mrib,
+    ) {
+        let id = entry.route();
+        let star = self.routes.get(&RouteId::star(id.group));
+        if id.source.is_none() || star.is_none_or(|star| star.joined_to().is_none()) {
+            return;
+        }
+        if entry.action == Action::Prune {
+            let outcome = self.ensure_route(id, mrib);
+            self.cx.counters.tally(outcome);
+        }
+        if !self.holds(id, |macros| {
+            macros.rpf_prime_rpt() == Some(target) && !macros.prune_desired()
+        }) {
+            return;
+        }
+        match (entry.kind, entry.action) {
+            (_, Action::Prune) => self.override_by(id, override_by),
+            (SourceKind::SourceGroupRpt, Action::Join) => self.cancel_override(id),
+            (_, Action::Join) => {}
+        }
+    }
+
+    pub(super) fn override_timer_expires(&mut self, id: RouteId) {
+        self.cancel_override(id);
+        let macros = self
+            .macros(id)
+            .filter(|macros| !macros.route.rpt.is_diverted);
+        if let Some(neighbor) = macros.and_then(|macros| macros.rpf_prime_star()) {
+            self.queue_rpt(neighbor, id, Action::Join);
+        }
+    }
+
+    fn override_by(&mut self, id: RouteId, at: Time) {
+        if let Some(route) = self.routes.get_mut(&id) {
+            self.cx
+                .timers
+                .decrease(Timer::Override(id), &mut route.rpt.override_timer, at);
+        }
+    }
+
+    fn cancel_override(&mut self, id: RouteId) {
+        if let Some(route) = self.routes.get_mut(&id) {
+            self.cx
+                .timers
+                .stop(Timer::Override(id), &mut route.rpt.override_timer);
+            self.unsettled.insert(id);
+        }
+    }
+
+    fn queue_rpt(&mut self, target: Peer, id: RouteId, action: Action) {
+        let entries = self
+            .unsent
+            .entry(target)
+            .or_default()
+            .entry(id.group)
+            .or_default();
+        entries.rpt.extend(id.source.map(|source| (source, action)));
+    }
+}
