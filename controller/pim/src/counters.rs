@@ -80,6 +80,8 @@ pub struct Counters {
     pub igmp_version_mismatches: u64,
     /// Secondary addresses that one neighbour took from another (RFC 7761 section 4.3.4).
     pub secondary_address_conflicts: u64,
+    /// Neighbours that came up without Bidir while there was an RPA (RFC 5015 section 3.2).
+    pub neighbors_without_bidir: u64,
     /// Messages and entries refused, for each reason that has occurred.
     pub discards: BTreeMap<Discard, u64>,
 }

@@ -72,11 +72,15 @@ impl Instance {
             self.depend_on(rpa, Dependent::Elections, mrib);
         }
         self.bidir.rpas = rpas;
+        self.ranges.invalidate_all();
         self.review_elections();
     }
 
     /// Starts and ends elections after the interfaces or the RPAs have changed.
     pub(super) fn review_elections(&mut self) {
+        if self.bidir.rpas.is_empty() && self.bidir.elections.is_empty() {
+            return;
+        }
         let mut seats: BTreeSet<_> = self.bidir.elections.keys().copied().collect();
         for i in self.interfaces.ids() {
             seats.extend(self.bidir.rpas.iter().map(|&rpa| (i, rpa)));

@@ -4,6 +4,7 @@ use mvpn_wire::pim::{self, ALL_PIM_ROUTERS, GroupSet, Hello, JoinPrune, Source, 
 
 use super::Instance;
 use crate::address::{HIGHEST, LOWEST, from_wire, is_unicast};
+use crate::counters::count_for_log;
 use crate::neighbors::Change;
 use crate::packing::Action;
 use crate::rpf::Peer;
@@ -151,6 +152,10 @@ impl Instance {
         let change = pim.neighbors.hear(&mut self.cx, sender.address, hello)?;
         if change.started {
             pim.trigger_hello(&mut self.cx);
+            let lacks_bidir = !hello.bidir_capable && !self.bidir.rpas.is_empty();
+            if lacks_bidir && count_for_log(&mut self.cx.counters.neighbors_without_bidir) {
+                tracing::warn!(interface = %pim.link.name, neighbor = %sender.address, "PIM neighbor lacks Bidir");
+            }
             self.genid_changes(sender);
             self.forget_assert_winner(sender);
             self.repeat_elections(sender.interface);

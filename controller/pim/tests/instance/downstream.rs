@@ -124,7 +124,7 @@ fn a_join_for_another_router_makes_no_state() {
 fn the_incoming_interface_gets_no_copy_until_the_route_moves() {
     let mut router = Router::with_neighbors(&[up(1), up(2)]);
     router.hear(up(2), join(up(ME), SG, 210));
-    assert_eq!(router.fib[&SG].outgoing, []);
+    assert_eq!(router.fib[&SG.into()].outgoing, []);
     router.reroute(Some(Rpf::Connected { interface: DOWN }));
-    assert_eq!(router.fib[&SG].outgoing, [UP]);
+    assert_eq!(router.fib[&SG.into()].outgoing, [UP]);
 }

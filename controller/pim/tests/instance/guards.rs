@@ -99,23 +99,23 @@ fn nonsense_is_counted_by_reason() {
                 bidirectional: true,
                 ..good()
             }),
-            SharedTree,
+            SourceInBidirRange,
         ),
         (
             neighbor,
             to_us(joining(SourceKind::StarGroup, SG)),
-            SharedTree,
+            AnySourceInSsmRange,
         ),
         (
             neighbor,
             to_us(pruning(SourceKind::SourceGroupRpt, SG)),
-            SharedTree,
+            AnySourceInSsmRange,
         ),
         (
             neighbor,
             Message::Pim(pim::Message::Other {
-                name: "assert",
-                code: 5,
+                name: "graft",
+                code: 6,
             }),
             UnsupportedPim,
         ),

@@ -14,7 +14,9 @@ use crate::messages::{hello, immortal};
 pub(crate) const UP: InterfaceId = InterfaceId(1);
 /// The LAN 10.0.2.0/24, towards the receivers.
 pub(crate) const DOWN: InterfaceId = InterfaceId(2);
-/// The router's own host number on both.
+/// The LAN 10.0.3.0/24, which only some tests add.
+pub(crate) const SIDE: InterfaceId = InterfaceId(3);
+/// The router's own host number on each.
 pub(crate) const ME: u8 = 10;
 
 pub(crate) const S: Address = Address::new(192, 0, 2, 1);
@@ -30,6 +32,10 @@ pub(crate) const fn down(host: u8) -> Address {
     Address::new(10, 0, 2, host)
 }
 
+pub(crate) const fn side(host: u8) -> Address {
+    Address::new(10, 0, 3, host)
+}
+
 pub(crate) fn secs(seconds: f64) -> Duration {
     Duration::from_secs_f64(seconds)
 }
@@ -42,15 +48,64 @@ pub(crate) fn lan_config(address: Address) -> InterfaceConfig {
     }
 }
 
+/// What the owner tells the instance.
+#[derive(Clone)]
+pub(crate) struct Network {
+    to_sources: Option<Rpf>,
+    rps: Rps,
+}
+
+/// The RPs, which are all reached in one way.
+#[derive(Clone, Default)]
+pub(crate) struct Rps {
+    pub(crate) ranges: Vec<(Prefix, Rp)>,
+    pub(crate) rpf: Option<Rpf>,
+    /// That of every route.
+    pub(crate) metric: Metric,
+}
+
+impl Mrib for Network {
+    fn rpf(&self, address: Address) -> Option<Rpf> {
+        let is_rp = self.rps.ranges.iter().any(|(_, rp)| rp.address == address);
+        if is_rp { self.rps.rpf } else { self.to_sources }
+    }
+
+    fn metric(&self, _: Address) -> Metric {
+        self.rps.metric
+    }
+
+    fn rp(&self, group: Address) -> Option<Rp> {
+        let matching = self
+            .rps
+            .ranges
+            .iter()
+            .filter(|(range, _)| range.contains(&group));
+        matching
+            .max_by_key(|(range, _)| range.prefix_len())
+            .map(|&(_, rp)| rp)
+    }
+
+    fn rp_ranges(&self) -> Vec<(Prefix, Option<Address>)> {
+        let ranges = self.rps.ranges.iter();
+        ranges
+            .map(|&(range, rp)| (range, rp.bidir.then_some(rp.address)))
+            .collect()
+    }
+}
+
 pub(crate) struct Router {
     pub(crate) pim: Instance,
     pub(crate) now: Instant,
     /// The MRIB's answer for every source.
     pub(crate) rpf: Option<Rpf>,
+    pub(crate) rps: Rps,
+    pub(crate) unicasts: Vec<(Instant, Unicast)>,
+    pub(crate) decapsulated: Vec<Decapsulated>,
+    pub(crate) ranges: BTreeMap<Range, Admission>,
     /// What was sent, and when, since the test last looked.
     pub(crate) sent: Vec<(Instant, Packet)>,
     /// The forwarding state as a switch would hold it, built only from the polled changes.
-    pub(crate) fib: BTreeMap<SourceGroup, Forwarding>,
+    pub(crate) fib: BTreeMap<RouteId, Forwarding>,
 }
 
 impl Router {
@@ -66,6 +121,10 @@ impl Router {
                 interface: UP,
                 next_hop: up(1),
             }),
+            rps: Rps::default(),
+            unicasts: Vec::new(),
+            decapsulated: Vec::new(),
+            ranges: BTreeMap::new(),
             sent: Vec::new(),
             fib: BTreeMap::new(),
         };
@@ -92,19 +151,23 @@ impl Router {
     }
 
     pub(crate) fn configure(&mut self, id: InterfaceId, config: InterfaceConfig) {
-        self.pim.add_interface(self.now, id, config);
+        self.pim.add_interface(self.now, id, config, &self.mrib());
         self.drain();
     }
 
-    pub(crate) fn mrib(&self) -> impl Mrib + use<> {
-        let rpf = self.rpf;
-        move |_| rpf
+    pub(crate) fn mrib(&self) -> Network {
+        Network {
+            to_sources: self.rpf,
+            rps: self.rps.clone(),
+        }
     }
 
-    /// Receives on the LAN that `source` is in, or downstream if it is in neither.
+    /// Receives on the LAN that `source` is in, or downstream if it is in none.
     pub(crate) fn hear(&mut self, source: Address, message: Message) {
         let interface = if source.octets()[..3] == [10, 0, 1] {
             UP
+        } else if source.octets()[..3] == [10, 0, 3] {
+            SIDE
         } else {
             DOWN
         };
@@ -121,12 +184,12 @@ impl Router {
         self.drain();
     }
 
-    pub(crate) fn join(&mut self, sg: SourceGroup) {
+    pub(crate) fn join(&mut self, sg: impl Into<RouteId>) {
         self.pim.join(self.now, sg, &self.mrib()).unwrap();
         self.drain();
     }
 
-    pub(crate) fn leave(&mut self, sg: SourceGroup) {
+    pub(crate) fn leave(&mut self, sg: impl Into<RouteId>) {
         self.pim.leave(self.now, sg);
         self.drain();
     }
@@ -160,6 +223,19 @@ impl Router {
                 .unwrap();
             self.sent.push((self.now, packet));
         }
+        while let Some(packet) = self.pim.poll_unicast() {
+            let message = pim::Message::decode(&packet.message.encode()).unwrap();
+            self.unicasts
+                .push((self.now, Unicast { message, ..packet }));
+        }
+        self.decapsulated
+            .extend(std::iter::from_fn(|| self.pim.poll_decapsulated()));
+        while let Some((range, admission)) = self.pim.poll_range() {
+            match admission {
+                Some(admission) => drop(self.ranges.insert(range, admission)),
+                None => drop(self.ranges.remove(&range)),
+            }
+        }
         while let Some((sg, forwarding)) = self.pim.poll_forwarding() {
             match forwarding {
                 Some(forwarding) => drop(self.fib.insert(sg, forwarding)),
@@ -168,13 +244,13 @@ impl Router {
         }
     }
 
-    pub(crate) fn forwards(&self, sg: SourceGroup, interface: InterfaceId) -> bool {
+    pub(crate) fn forwards(&self, sg: impl Into<RouteId>, interface: InterfaceId) -> bool {
         self.fib
-            .get(&sg)
+            .get(&sg.into())
             .is_some_and(|entry| entry.outgoing.contains(&interface))
     }
 
-    pub(crate) fn route(&self, sg: SourceGroup) -> view::Route {
+    pub(crate) fn route(&self, sg: impl Into<RouteId>) -> view::Route {
         self.pim.route(self.now, sg).unwrap()
     }
 
@@ -189,7 +265,7 @@ impl Router {
         self.pim.counters().discarded(reason)
     }
 
-    fn take<T>(&mut self, pick: impl Fn(Packet) -> Option<T>) -> Vec<(Instant, T)> {
+    pub(crate) fn take<T>(&mut self, pick: impl Fn(Packet) -> Option<T>) -> Vec<(Instant, T)> {
         let sent = mem::take(&mut self.sent).into_iter();
         sent.filter_map(|(at, packet)| Some((at, pick(packet)?)))
             .collect()

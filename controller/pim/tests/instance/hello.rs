@@ -179,10 +179,10 @@ fn removing_an_interface_prunes_and_then_says_goodbye() {
     router.pim.remove_interface(router.now, UP);
     router.drain();
     assert_eq!(kinds_sent(&mut router), ["join/prune", "goodbye"]);
-    assert_eq!(router.fib[&SG].incoming, Incoming::Unresolved);
+    assert_eq!(router.fib[&SG.into()].incoming, Incoming::Nothing);
 
     router.configure(UP, lan_config(up(ME)));
-    assert_eq!(router.fib[&SG].incoming, Incoming::Interface(UP));
+    assert_eq!(router.fib[&SG.into()].incoming, Incoming::Interface(UP));
 }
 
 #[test]

@@ -2,7 +2,14 @@
 
 #![allow(clippy::unwrap_used, clippy::panic)]
 
+mod assert_source;
+mod assert_star;
+mod bidir;
+mod boundary;
 mod downstream;
+mod downstream_rpt;
+mod downstream_star;
+mod forwarding;
 mod guards;
 mod harness;
 mod hello;
@@ -11,5 +18,12 @@ mod igmp_tables;
 mod lan;
 mod membership;
 mod messages;
+mod originate;
 mod random;
+mod random_sparse;
+mod register;
+mod rendezvous;
+mod sparse;
 mod upstream;
+mod upstream_rpt;
+mod upstream_star;

@@ -37,7 +37,7 @@ fn only_the_dr_serves_members() {
             ..ordinary()
         }),
     );
-    assert!(!router.fib.contains_key(&SG) && !router.forwards(ASM_FLOW, DOWN));
+    assert!(!router.fib.contains_key(&SG.into()) && !router.forwards(ASM_FLOW, DOWN));
     router.wait(105.0);
     assert!(router.forwards(SG, DOWN) && router.forwards(ASM_FLOW, DOWN));
 }
@@ -55,7 +55,7 @@ fn members_are_served_on_an_interface_without_pim() {
     router.hear(Address::UNSPECIFIED, report(Allow, SSM, &[S]));
     assert!(router.forwards(SG, DOWN));
     router.pim.remove_interface(router.now, DOWN);
-    assert_eq!(router.pim.poll_forwarding(), Some((SG, None)));
+    assert_eq!(router.pim.poll_forwarding(), Some((SG.into(), None)));
 }
 
 #[test]
@@ -113,4 +113,71 @@ fn the_ssm_range_takes_only_joins_by_source() {
         );
         assert_eq!(router.discarded(Discard::AnySourceInSsmRange), 5);
     }
+}
+
+fn mapping() -> Router {
+    let ssm_mappings = vec![SsmMapping {
+        groups: Prefix::new(SSM, 24).unwrap(),
+        sources: vec![S],
+    }];
+    Router::with(
+        Config {
+            ssm_mappings,
+            ..Config::default()
+        },
+        std::time::Instant::now(),
+        1,
+        ME,
+    )
+}
+
+#[test]
+fn ssm_mapping_names_the_sources_for_any_source_hosts() {
+    for (version, join, leave) in [
+        (
+            IgmpVersion::V3,
+            report(ToExclude, SSM, &[]),
+            report(ToInclude, SSM, &[]),
+        ),
+        (IgmpVersion::V3, v2_report(SSM), v2_leave(SSM)),
+        (IgmpVersion::V2, v2_report(SSM), v2_leave(SSM)),
+    ] {
+        let mut router = mapping();
+        let igmp = Some(IgmpConfig {
+            version,
+            ..IgmpConfig::default()
+        });
+        router.configure(
+            DOWN,
+            InterfaceConfig {
+                igmp,
+                ..lan_config(down(ME))
+            },
+        );
+        router.hear(HOST, join.clone());
+        router.hear(down(101), leave.clone());
+        router.hear(HOST, join);
+        router.wait(5.0);
+        assert!(router.forwards(SG, DOWN));
+        router.hear(HOST, leave);
+        router.wait(2.0);
+        router.assert_idle();
+    }
+}
+
+#[test]
+fn static_joins_need_no_host_and_are_mapped_too() {
+    let mut router = mapping();
+    let static_joins = vec![RouteId::star(SSM), ASM_FLOW.into()];
+    router.configure(
+        DOWN,
+        InterfaceConfig {
+            static_joins,
+            ..lan_config(down(ME))
+        },
+    );
+    router.wait(1000.0);
+    assert!(router.forwards(SG, DOWN) && router.forwards(ASM_FLOW, DOWN));
+    router.configure(DOWN, lan_config(down(ME)));
+    router.assert_idle();
 }

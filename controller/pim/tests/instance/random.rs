@@ -109,7 +109,10 @@ fn play(events: Vec<Event>, seed: u64) -> Router {
 fn check_forwarding(router: &Router) {
     let mut state = BTreeMap::new();
     for route in router.pim.routes(router.now) {
-        state.insert(route.sg, router.pim.forwarding(route.sg).unwrap());
+        let Some(forwarding) = router.pim.forwarding(route.id) else {
+            continue;
+        };
+        state.insert(route.id, forwarding);
         let has_neighbor = matches!(router.rpf, Some(Rpf::Via { interface, next_hop }) if router.pim.is_neighbor(interface, next_hop));
         assert_eq!(
             matches!(route.upstream, view::Upstream::Joined { .. }),

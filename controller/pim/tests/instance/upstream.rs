@@ -39,8 +39,9 @@ fn join_desired_joins_refreshes_and_prunes() {
     router.join(SG);
     assert_eq!(router.take_join_prunes()[0].1.holdtime, 210);
     assert_eq!(
-        router.fib[&SG],
+        router.fib[&SG.into()],
         Forwarding {
+            signal: Signal::None,
             incoming: Incoming::Interface(UP),
             outgoing: vec![],
             local_interest: true
@@ -62,7 +63,7 @@ fn a_route_lasts_while_any_reason_does() {
     router.hear(down(2), join(down(ME), SG, 210));
     router.leave(SG);
     assert_eq!(router.take_entries(), []);
-    assert!(router.forwards(SG, DOWN) && !router.fib[&SG].local_interest);
+    assert!(router.forwards(SG, DOWN) && !router.fib[&SG.into()].local_interest);
 }
 
 #[test]
@@ -139,7 +140,7 @@ fn an_rpf_change_prunes_the_old_neighbor_and_joins_the_new() {
     assert_eq!(router.take_entries(), [("prune", up(1)), ("join", up(2))]);
 
     for (rpf, incoming, upstream) in [
-        (None, Incoming::Unresolved, Upstream::NoRoute),
+        (None, Incoming::Nothing, Upstream::NoRoute),
         (Some(Rpf::Local), Incoming::Local, Upstream::Local),
         (
             Some(Rpf::Connected { interface: DOWN }),
@@ -157,7 +158,7 @@ fn an_rpf_change_prunes_the_old_neighbor_and_joins_the_new() {
         router.wait(200.0);
         assert_eq!(router.take_entries(), [("prune", up(1))]);
         assert_eq!(
-            (router.fib[&SG].incoming, router.route(SG).upstream),
+            (router.fib[&SG.into()].incoming, router.route(SG).upstream),
             (incoming, upstream)
         );
     }
