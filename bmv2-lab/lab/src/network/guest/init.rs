@@ -21,7 +21,13 @@ use crate::scenario::Linux;
 /// Where Debian keeps them, by kernel release.
 const MODULES: &str = "/usr/lib/uml/modules";
 /// Each after those that it needs.
-const GRE_MODULES: [&str; 3] = ["ip_tunnel", "gre", "ip_gre"];
+const GRE_MODULES: [&str; 5] = [
+    "lib/crc-ccitt",
+    "net/ipv6/ipv6",
+    "net/ipv4/ip_tunnel",
+    "net/ipv4/gre",
+    "net/ipv4/ip_gre",
+];
 const TUNNEL_TTL: u8 = 255;
 
 /// Returns only outside a guest. In one, the kernel would panic if its first process ended.
@@ -75,7 +81,7 @@ async fn run() -> Result<()> {
 fn load_gre() -> Result<()> {
     let release = fs::read_to_string("/proc/sys/kernel/osrelease")?;
     for name in GRE_MODULES {
-        let path = Path::new(MODULES).join(format!("{}/kernel/net/ipv4/{name}.ko", release.trim()));
+        let path = Path::new(MODULES).join(format!("{}/kernel/{name}.ko", release.trim()));
         let load = || {
             anyhow::Ok(finit_module(
                 File::open(&path)?,
