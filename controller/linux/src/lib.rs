@@ -6,13 +6,16 @@
 
 mod arrival;
 mod async_socket;
+mod namespace;
 mod netlink;
 mod offload;
 mod packet_socket;
 
 pub use async_socket::AsyncPacketSocket;
+pub use namespace::{Namespace, NamespaceId};
 pub use netlink::{
-    GatewayRoute, KernelRoute, Link, LinkIndex, LinkSetting, Netlink, RouteAction, RouteWatcher,
+    GatewayRoute, KernelRoute, Link, LinkIndex, LinkSetting, LinkWatcher, MultipointGre, Netlink,
+    RouteAction, RouteWatcher,
 };
 pub use offload::disable_offloads;
 pub use packet_socket::{MAX_FRAME_LEN, PacketSocket};

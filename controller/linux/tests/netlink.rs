@@ -212,3 +212,60 @@ fn a_watcher_that_falls_behind_catches_up() {
         }
     });
 }
+
+#[test]
+fn our_own_route_is_used_but_neither_reported_nor_taken_for_another() {
+    with_link(async |netlink, link| {
+        let is_routed = || {
+            UdpSocket::bind("0.0.0.0:0")
+                .unwrap()
+                .connect("10.9.0.1:9")
+                .is_ok()
+        };
+        let watcher = &mut RouteWatcher::open().unwrap();
+        next_change_of(watcher, "192.0.2.0/24").await;
+        netlink.set_own_route(net(FAR), link, None).await.unwrap();
+        assert!(is_routed());
+        install(far().gateway(neighbour(9)).priority(20).build()).await;
+        assert_eq!(next_change_of(watcher, FAR).await, via(link, 9));
+
+        for _ in 0..2 {
+            netlink.delete_own_route(net(FAR)).await.unwrap();
+        }
+        netlink.delete_route(route(net(FAR), 9)).await.unwrap();
+        assert_eq!(next_change_of(watcher, FAR).await, None);
+        assert!(!is_routed());
+    });
+}
+
+#[test]
+fn an_equal_cost_path_is_not_chosen_while_it_has_no_carrier() {
+    with_link(async |netlink, left| {
+        let spare = netlink.add_veth("spare", "far", None).await.unwrap();
+        let far_end = netlink.link_index("far").await.unwrap();
+        for link in [spare, far_end] {
+            netlink.set_link(link, &[LinkSetting::Up]).await.unwrap();
+        }
+        netlink
+            .add_address(spare, net("192.0.2.200/24"))
+            .await
+            .unwrap();
+        let hops = [(left, 2), (spare, 3)].map(|(link, host)| {
+            let hop = RouteNextHopBuilder::new_ipv4().interface(link.0);
+            hop.via(neighbour(host).into()).unwrap().build()
+        });
+        install(far().multipath(hops.into()).build()).await;
+        let watcher = &mut RouteWatcher::open().unwrap();
+        assert_eq!(next_change_of(watcher, FAR).await, via(left, 2));
+
+        let right = netlink.link_index("right").await.unwrap();
+        for (link, state, best) in [
+            (right, LinkSetting::Down, via(spare, 3)),
+            (far_end, LinkSetting::Down, None),
+            (right, LinkSetting::Up, via(left, 2)),
+        ] {
+            netlink.set_link(link, &[state]).await.unwrap();
+            assert_eq!(next_change_of(watcher, FAR).await, best);
+        }
+    });
+}

@@ -31,10 +31,14 @@ impl fmt::Display for LinkIndex {
 pub struct Link {
     /// Its number.
     pub index: LinkIndex,
+    /// Its name.
+    pub name: String,
     /// See [`LinkSetting::Alias`].
     pub alias: Option<String>,
     /// Whether it is up and has a carrier.
     pub running: bool,
+    /// The same as the driver has it, which `running` follows up to a second later.
+    pub has_carrier: bool,
 }
 
 /// One thing to change on a link.
@@ -73,6 +77,20 @@ impl Netlink {
         let result = self.handle.link().add(pair.build()).execute().await;
         result.map_err(|error| refused(error, format!("make the veth pair {name} and {peer}")))?;
         self.link_index(name).await
+    }
+
+    /// Hands a link that is down to another network namespace, where it has a new name.
+    pub async fn move_link(
+        &self,
+        link: LinkIndex,
+        namespace: BorrowedFd<'_>,
+        name: &str,
+    ) -> io::Result<()> {
+        let message = LinkUnspec::new_with_index(link.0)
+            .setns_by_fd(namespace.as_raw_fd())
+            .name(name.to_owned());
+        let result = self.handle.link().set(message.build()).execute().await;
+        result.map_err(|error| refused(error, format!("move {link} to another namespace")))
     }
 
     /// Deletes a link with its addresses and routes, and its peer if it is a veth.
@@ -129,13 +147,20 @@ impl Netlink {
 }
 
 fn describe(message: LinkMessage) -> Link {
-    let mut attributes = message.attributes.into_iter();
-    Link {
+    let flags = message.header.flags;
+    let mut link = Link {
         index: LinkIndex(message.header.index),
-        alias: attributes.find_map(|attribute| match attribute {
-            LinkAttribute::IfAlias(alias) => Some(alias),
-            _ => None,
-        }),
-        running: message.header.flags.contains(LinkFlags::Running),
+        name: String::new(),
+        alias: None,
+        running: flags.contains(LinkFlags::Running),
+        has_carrier: flags.contains(LinkFlags::LowerUp),
+    };
+    for attribute in message.attributes {
+        match attribute {
+            LinkAttribute::IfName(name) => link.name = name,
+            LinkAttribute::IfAlias(alias) => link.alias = Some(alias),
+            _ => {}
+        }
     }
+    link
 }

@@ -1,6 +1,9 @@
 //! Links, addresses and routes, through rtnetlink.
 
+mod gre;
 mod link;
+mod link_watcher;
+mod own_route;
 mod route_table;
 mod route_watcher;
 
@@ -12,7 +15,9 @@ use ipnet::Ipv4Net;
 use rtnetlink::packet_route::route::RouteMessage;
 use rtnetlink::{AddressMessageBuilder, Handle, RouteMessageBuilder};
 
+pub use gre::MultipointGre;
 pub use link::{Link, LinkIndex, LinkSetting};
+pub use link_watcher::LinkWatcher;
 pub use route_table::{KernelRoute, RouteAction};
 pub use route_watcher::RouteWatcher;
 
@@ -104,6 +109,6 @@ fn refused(error: rtnetlink::Error, action: impl Display) -> io::Error {
     }
 }
 
-fn explain(error: io::Error, action: impl Display) -> io::Error {
+pub(crate) fn explain(error: io::Error, action: impl Display) -> io::Error {
     io::Error::new(error.kind(), format!("cannot {action}: {error}"))
 }

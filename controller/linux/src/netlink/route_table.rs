@@ -7,11 +7,11 @@ use ipnet::Ipv4Net;
 use rtnetlink::packet_core::{NLM_F_APPEND, NLM_F_REPLACE};
 use rtnetlink::packet_route::AddressFamily;
 use rtnetlink::packet_route::route::{
-    RouteAddress, RouteAttribute, RouteFlags, RouteHeader, RouteMessage, RouteNextHopFlags,
-    RouteType,
+    RouteAddress, RouteAttribute, RouteFlags, RouteHeader, RouteMessage, RouteNextHop,
+    RouteNextHopFlags, RouteType,
 };
 
-use super::LinkIndex;
+use super::{LinkIndex, own_route};
 
 /// One route of the kernel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -80,13 +80,29 @@ impl RouteTable {
     }
 }
 
-/// Reads a route, unless it is of another table or family or the kernel itself would skip it.
+/// Whether no next hop has a carrier. The kernel keeps such a route, and by default even uses it.
+pub(super) fn is_dead(message: &RouteMessage) -> bool {
+    let has_only_dead_paths = |attribute: &RouteAttribute| match attribute {
+        RouteAttribute::MultiPath(paths) => !paths.iter().any(is_live),
+        _ => false,
+    };
+    let dead = RouteFlags::Dead | RouteFlags::Linkdown;
+    message.header.flags.intersects(dead) || message.attributes.iter().any(has_only_dead_paths)
+}
+
+fn is_live(path: &RouteNextHop) -> bool {
+    let dead = RouteNextHopFlags::Dead | RouteNextHopFlags::Linkdown;
+    !path.flags.intersects(dead)
+}
+
+/// Reads a route, unless it is of another table or family, our own, or dead.
 pub(super) fn decode(message: &RouteMessage) -> Option<(Ipv4Net, KernelRoute)> {
     let header = &message.header;
     if header.address_family != AddressFamily::Inet
         || header.table != RouteHeader::RT_TABLE_MAIN
         || header.tos != 0
-        || header.flags.contains(RouteFlags::Dead)
+        || header.protocol == own_route::PROTOCOL
+        || is_dead(message)
     {
         return None;
     }
@@ -99,7 +115,7 @@ pub(super) fn decode(message: &RouteMessage) -> Option<(Ipv4Net, KernelRoute)> {
             RouteAttribute::MultiPath(paths) => hops.extend(
                 paths
                     .iter()
-                    .filter(|path| !path.flags.contains(RouteNextHopFlags::Dead))
+                    .filter(|path| is_live(path))
                     .filter_map(|path| next_hop(path.interface_index, &path.attributes)),
             ),
             _ => {}

@@ -13,7 +13,7 @@ use rtnetlink::packet_route::{AddressFamily, RouteNetlinkMessage};
 use rtnetlink::sys::protocols::NETLINK_ROUTE;
 use rtnetlink::sys::{AsyncSocket, AsyncSocketExt, TokioSocket};
 
-use super::route_table::{KernelRoute, RouteTable, decode};
+use super::route_table::{KernelRoute, RouteTable, decode, is_dead};
 use super::{LinkIndex, explain};
 
 /// `RTNLGRP_NEXTHOP` of <linux/rtnetlink.h>.
@@ -24,6 +24,8 @@ const NEXT_HOP_GROUP: u32 = 32;
 /// Changes that the caller has not yet taken are merged, so a slow caller sees only the outcome.
 pub struct RouteWatcher {
     notifications: TokioSocket,
+    /// Kept open, since a new socket would be in the namespace of whichever thread asks.
+    dumps: TokioSocket,
     table: RouteTable,
     /// Whether the kernel's table may differ from ours in ways that it will not tell.
     stale: bool,
@@ -47,6 +49,7 @@ impl RouteWatcher {
         };
         Ok(Self {
             notifications: subscribe().map_err(|error| explain(error, "watch the routes"))?,
+            dumps: TokioSocket::new(NETLINK_ROUTE)?,
             table: RouteTable::default(),
             stale: true,
             touched: BTreeSet::new(),
@@ -56,8 +59,7 @@ impl RouteWatcher {
 
     /// Waits for a prefix whose best route has changed, and returns it with that route, if any.
     ///
-    /// Nothing is lost if the future is dropped, or if it fails and is called again. It must run
-    /// in the namespace that is being watched.
+    /// Nothing is lost if the future is dropped, or if it fails and is called again.
     pub async fn next(&mut self) -> io::Result<(Ipv4Net, Option<KernelRoute>)> {
         loop {
             if let Some(change) = self.take_change() {
@@ -101,6 +103,8 @@ impl RouteWatcher {
         for message in messages(&datagram) {
             match message.map(NetlinkMessage::into_parts) {
                 Ok((header, NetlinkPayload::InnerMessage(RouteNetlinkMessage::NewRoute(new)))) => {
+                    // A dead route may have replaced a live one.
+                    self.stale |= is_dead(&new);
                     if let Some((prefix, route)) = decode(&new) {
                         self.table.add(prefix, route, header.flags);
                         self.touched.insert(prefix);
@@ -119,40 +123,42 @@ impl RouteWatcher {
     }
 
     async fn reload(&mut self) -> io::Result<()> {
-        self.discard_notifications()?;
-        let table = dump().await?;
+        // What is queued is older than the coming dump, and would undo it.
+        drain(&self.notifications)?;
+        let table = dump(&self.dumps).await?;
         self.touched.extend(self.table.prefixes());
         self.touched.extend(table.prefixes());
         (self.table, self.stale) = (table, false);
         Ok(())
     }
+}
 
-    /// What is queued is older than the coming dump, and would undo it.
-    fn discard_notifications(&self) -> io::Result<()> {
-        loop {
-            match self.notifications.socket_ref().recv_from_full() {
-                Err(error) if error.kind() == io::ErrorKind::WouldBlock => return Ok(()),
-                Err(error) if !is_overrun(&error) => return Err(error),
-                _ => {}
-            }
+/// Discards all that is waiting to be read.
+pub(super) fn drain(socket: &TokioSocket) -> io::Result<()> {
+    loop {
+        match socket.socket_ref().recv_from_full() {
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => return Ok(()),
+            Err(error) if !is_overrun(&error) => return Err(error),
+            _ => {}
         }
     }
 }
 
-/// Reads the whole table, on a socket of its own so that an abandoned dump blocks no other.
-async fn dump() -> io::Result<RouteTable> {
-    let socket = TokioSocket::new(NETLINK_ROUTE)?;
+/// Reads the whole table.
+async fn dump(socket: &TokioSocket) -> io::Result<RouteTable> {
+    // An abandoned dump blocks the socket until it is read to its end.
+    drain(socket)?;
 
     // The kernel announces a lost link or address before it removes the routes, holding a lock
     // that a dump does not wait for. A question about a link does.
     let mut loopback = LinkMessage::default();
     loopback.header.index = LinkIndex::LOOPBACK.0;
-    send(&socket, RouteNetlinkMessage::GetLink(loopback), 0).await?;
+    send(socket, RouteNetlinkMessage::GetLink(loopback), 0).await?;
     socket.recv_from_full().await?;
 
     let mut filter = RouteMessage::default();
     filter.header.address_family = AddressFamily::Inet;
-    send(&socket, RouteNetlinkMessage::GetRoute(filter), NLM_F_DUMP).await?;
+    send(socket, RouteNetlinkMessage::GetRoute(filter), NLM_F_DUMP).await?;
     let mut table = RouteTable::default();
     loop {
         let (datagram, _) = socket.recv_from_full().await?;
@@ -191,6 +197,6 @@ fn messages(
     })
 }
 
-fn is_overrun(error: &io::Error) -> bool {
+pub(super) fn is_overrun(error: &io::Error) -> bool {
     error.raw_os_error() == Some(libc::ENOBUFS)
 }
