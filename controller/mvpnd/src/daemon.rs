@@ -104,8 +104,14 @@ impl Daemon {
             },
             event = self.host.next_event(), if is_live => match event {
                 HostEvent::Frame(interface, frame) => router.handle_host_frame(interface, &frame),
-                HostEvent::Route(prefix, route) => {
-                    router.handle_igp_route(Instant::now(), prefix, route);
+                HostEvent::Packet(vrf, packet) => {
+                    tracing::debug!(vrf = vrf.0, len = packet.len(), "dropped a packet for a remote site");
+                }
+                HostEvent::Route(vrf, prefix, route) => {
+                    router.handle_kernel_route(Instant::now(), vrf, prefix, route);
+                }
+                HostEvent::Link(interface, is_up) => {
+                    router.handle_link(Instant::now(), interface, is_up);
                 }
             },
             event = self.bgp.next_event(), if is_live => self.bgp.handle(event, router),
@@ -129,6 +135,9 @@ impl Daemon {
         }
         while let Some((interface, frame)) = self.router.poll_host_frame() {
             self.host.deliver(interface, &frame);
+        }
+        while let Some((vrf, news)) = self.router.poll_namespace() {
+            self.host.tell_namespace(vrf, news);
         }
     }
 

@@ -1,4 +1,4 @@
-//! What `mvpnd` does to Linux, in a network namespace of its own and with no switch.
+//! What `mvpnd` does to Linux, in namespaces of its own.
 
 #![allow(clippy::unwrap_used)]
 
@@ -7,11 +7,27 @@ use std::process::Command;
 const EXAMPLE: &str = include_str!("../../../examples/pe.toml");
 
 /// `start FILE` returns once the router has its static route, with its process id in `$router`.
+/// `start_with_site` adds a switch, and the customer's router 192.168.1.2 on blue0 in namespace `ce`.
 const PRELUDE: &str = r#"
     set -eux
     has_route() { ip route | grep -q "^10.255.0.0/24 via 10.0.1.2 dev $1"; }
     await() { until "$@"; do sleep 0.02; done; }
     start() { "$MVPND" --config "$1" & router=$!; await has_route "$2"; }
+    mount -t tmpfs run /run
+    PATH=$(dirname "$MVPND"):$PATH
+    shows() { mvpnctl --socket socket show $1 | grep -q "$2"; }
+    blue_has() { ip -n blue route | grep -q "$1"; }
+    not() { ! "$@"; }
+    start_with_site() {
+        ip link set lo up
+        ip netns add ce
+        ip link add port2 up type veth peer name eth0 netns ce
+        ip -n ce address add 192.168.1.2/24 dev eth0
+        ip -n ce link set eth0 up
+        mvpn-switch --no-p4 --device-id 1 -i 2@port2 -- --cpu-port 510 &
+        start site.toml core0
+        await blue_has "172.16.0.0/16 via 192.168.1.2 dev blue0 proto 77"
+    }
 "#;
 
 fn run(script: &str) {
@@ -22,9 +38,15 @@ fn run(script: &str) {
         config.replace("core0", "up0"),
     )
     .unwrap();
+    let with_site = config
+        .replace("name = \"blue\"", "name = \"blue\"\nnamespace = \"blue\"")
+        .replace("vlan = 20", "carrier = \"port2\"")
+        .replace("vlan = 10", "vlan = 10\ncarrier = \"port2\"");
+    std::fs::write(directory.path().join("site.toml"), with_site).unwrap();
     std::fs::write(directory.path().join("pe.toml"), config).unwrap();
     let output = Command::new("timeout")
-        .args("--signal=KILL 60 unshare --map-root-user --net --pid --kill-child sh -c".split(' '))
+        .args("--signal=KILL 60 unshare --map-root-user --net --pid --mount-proc".split(' '))
+        .args(["--kill-child", "sh", "-c"])
         .arg(format!("{PRELUDE}{script}"))
         .env("MVPND", env!("CARGO_BIN_EXE_mvpnd"))
         .current_dir(&directory)
@@ -84,5 +106,149 @@ fn iproute_static_routes_return_with_their_link() {
         test -z "$(ip route)"
         ip link set core0 up
         await has_route core0
+    "#);
+}
+
+#[test]
+#[ignore = "needs ip"]
+fn iproute_only_a_namespace_that_was_made_is_removed() {
+    run(r#"
+        start site.toml core0
+        await ip -n blue link show mvpn-vpn
+        ip -n blue address show blue0 | grep 192.168.1.1/24
+        not ip link show blue0
+        kill $router; wait $router
+        test ! -e /run/netns/blue
+
+        ip netns add blue
+        before=$(ip -n blue -oneline link | wc -l)
+        start site.toml core0
+        await ip -n blue link show mvpn-vpn
+        kill $router; wait $router
+        test "$(ip -n blue -oneline link | wc -l)" = "$before"
+    "#);
+}
+
+#[test]
+#[ignore = "needs ip"]
+fn iproute_a_namespace_that_is_shared_or_is_none_is_refused() {
+    run(r#"
+        refused() { "$MVPND" --config "$1" 2>&1 | grep "$2"; }
+        sed 's/^name = "red"$/&\nnamespace = "red"/' site.toml > shared.toml
+        mkdir /run/netns
+        ln -s red /run/netns/blue
+        refused shared.toml "is also that of VRF red"
+        test ! -e /run/netns/red
+        rm /run/netns/blue
+        touch /run/netns/blue
+        refused site.toml "not a network namespace"
+        mount --bind /proc/self/ns/net /run/netns/blue
+        refused site.toml "the one that mvpnd runs in"
+    "#);
+}
+
+#[test]
+#[ignore = "needs ip"]
+fn iproute_a_ports_carrier_takes_its_interfaces_and_their_routes_down() {
+    run(r#"
+        start_with_site
+        ip -n blue route add 10.7.0.0/16 via 192.168.1.2
+        await shows "bgp routes" 10.7.0.0/16
+
+        ip -n ce link set eth0 down
+        await shows interfaces "red0 *down"
+        await shows interfaces "blue0 *down"
+        ip -n blue link show blue0 | grep NO-CARRIER
+        not shows "bgp routes" "10.7.0.0\|172.16.0.0\|192.168.1.0"
+
+        ip -n ce link set eth0 up
+        await shows interfaces "red0 *up"
+        await shows "bgp routes" 10.7.0.0/16
+        await blue_has 172.16.0.0/16
+
+        ip -n blue link set blue0 down
+        await shows interfaces "blue0 *down"
+        ip -n blue link set blue0 up
+        await blue_has 172.16.0.0/16
+        shows route "172.16.0.0/16 *static"
+
+        ip link delete port2
+        await shows interfaces "red0 *down"
+    "#);
+}
+
+#[test]
+#[ignore = "needs ip"]
+fn iproute_a_site_is_answered_by_its_vrfs_kernel() {
+    run(r#"
+        start_with_site
+        # A veth leaves TCP and UDP checksums unfinished, so only ARP is asked of the kernel.
+        has_reply() { ip -n ce neighbour | grep -q "^192.168.1.1 .*REACHABLE"; }
+        # The router's own requests leave a STALE entry, which would put the question off.
+        is_answered() {
+            has_reply && return
+            ip -n ce neighbour flush dev eth0
+            ip netns exec ce bash -c "echo > /dev/udp/192.168.1.1/9"
+            false
+        }
+        await is_answered
+        ip -n blue neighbour | grep "^192.168.1.2 .*lladdr"
+    "#);
+}
+
+/// These are the forms in which zebra installs routes.
+#[test]
+#[ignore = "needs ip"]
+fn iproute_next_hop_objects_and_equal_cost_paths_are_followed() {
+    run(r#"
+        start_with_site
+        via() { await shows route "10.7.0.0/16 *kernel *$1 "; }
+        for n in 2 3 4; do ip -n blue nexthop add id $n via 192.168.1.$n dev blue0; done
+        ip -n blue nexthop add id 10 group 4/3
+        ip -n blue route add 10.7.0.0/16 nhid 10 proto ospf metric 20
+        via 192.168.1.3
+        ip -n blue nexthop replace id 10 group 4/2/3
+        via 192.168.1.2
+        ip -n blue nexthop delete id 2
+        via 192.168.1.3
+
+        ip -n ce address add 10.9.9.9/32 dev eth0
+        ip -n blue nexthop add id 11 via 10.9.9.9 dev blue0 onlink
+        ip -n blue route replace 10.7.0.0/16 nhid 11 proto ospf metric 20
+        via 10.9.9.9
+        ip -n blue nexthop delete id 11
+        await not shows route 10.7.0.0/16
+    "#);
+}
+
+#[test]
+#[ignore = "needs frr"]
+fn frr_ospf_runs_between_a_vrf_and_its_customer() {
+    run(r#"
+        start_with_site
+        # FRR wants its user in this group, and root is the only user here.
+        printf 'root:x:0:\nfrrvty:x:0:root\n' > group
+        mount --bind group /etc/group
+        mount -t tmpfs tmp /var/tmp
+        frr() {
+            mkdir $1
+            : > $1/zebra.conf
+            printf '%s\n' "interface $2" "ip ospf area 0" "ip ospf network point-to-point" \
+                "ip ospf hello-interval 1" "router ospf" "redistribute kernel" > $1/ospfd.conf
+            for daemon in zebra ospfd; do
+                ip netns exec $1 /usr/lib/frr/$daemon -u root -g root -P 0 --vty_socket $PWD/$1 \
+                    -z $PWD/$1/api -i $PWD/$1/$daemon.pid -f $PWD/$1/$daemon.conf &
+                await test -S $1/api
+            done
+        }
+        ip -n ce route add blackhole 10.7.0.0/16
+        frr ce eth0
+        frr blue blue0
+        await shows "bgp routes" "65000:201.*10.7.0.0/16"
+        shows route "10.7.0.0/16 *kernel *192.168.1.2"
+        ip -n ce route delete blackhole 10.7.0.0/16
+        await not shows "bgp routes" 10.7.0.0/16
+        # A route of ours is less preferred than one of OSPF's.
+        vtysh --vty_socket $PWD/blue -c "show ip route" | grep "172.16.0.0/16 \[250/0\]"
     "#);
 }

@@ -112,6 +112,23 @@ impl ArpCache {
         self.timers.set(neighbor, Some(now + REACHABLE_TIME));
     }
 
+    /// Forgets the neighbours on a link that has failed: others may be there when it returns.
+    pub(crate) fn forget(&mut self, interface: InterfaceId) {
+        let all = Ipv4Net::default();
+        for address in self.within(interface, all).collect::<Vec<_>>() {
+            let neighbor = NextHop { interface, address };
+            self.timers.set(neighbor, None);
+            if self
+                .entries
+                .remove(&neighbor)
+                .is_some_and(|entry| entry.mac.is_some())
+            {
+                self.events.push_back(ArpEvent::Changed(neighbor));
+            }
+        }
+        self.population.remove(&interface);
+    }
+
     fn entry(&mut self, now: Instant, neighbor: NextHop) -> &mut Entry {
         self.entries.entry(neighbor).or_insert_with(|| {
             *self.population.entry(neighbor.interface).or_default() += 1;

@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 
 use ipnet::Ipv4Net;
-use mvpn_pim::InterfaceId;
+use mvpn_pim::{InterfaceConfig, InterfaceId};
 use mvpn_wire::MacAddr;
 use mvpn_wire::frame::Ethernet;
 
@@ -28,10 +28,16 @@ pub struct Interface {
     pub address: Ipv4Net,
     /// The largest IP packet that the router itself sends.
     pub mtu: u16,
+    /// Whether it also appears in an IP stack of the host: the provider's, or its VRF's.
+    pub has_twin: bool,
+    /// Whether its link works.
+    pub is_up: bool,
+    /// What PIM and IGMP start with, each time that the link comes up.
+    pub(crate) protocols: InterfaceConfig,
 }
 
 impl Interface {
-    /// Whether it faces the core, and so has a twin in the host's IP stack.
+    /// Whether it faces the core.
     pub fn is_core(&self) -> bool {
         self.attachment.vrf == VrfId::GLOBAL
     }

@@ -7,9 +7,12 @@
 mod arp;
 mod deadlines;
 mod discovery;
+mod export;
 mod intent;
 mod interface;
+mod link;
 mod multicast;
+mod namespace;
 mod packet;
 mod receive;
 mod rib;
@@ -26,6 +29,7 @@ pub use intent::{
 };
 pub use interface::Interface;
 pub use mvpn_pim::InterfaceId;
+pub use namespace::{ForNamespace, OfferedRoute};
 pub use packet::{Punt, PuntReason, Transmit};
 pub use rib::IgpRoute;
 pub use router::Router;

@@ -23,6 +23,10 @@ pub(crate) enum Discard {
     /// For a connected host whose MAC address was not known.
     AwaitingArp,
     HostLimit,
+    /// A route, not a frame, that a VRF has no room for.
+    SiteRouteLimit,
+    /// A route to addresses that no site can have.
+    MartianSiteRoute,
 }
 
 impl From<Malformed> for Discard {
@@ -41,13 +45,10 @@ impl Router {
         self.settle(now);
     }
 
-    /// Sends on a frame that the host's IP stack wrote to its twin of a core interface.
+    /// Sends on a frame that the host's IP stack wrote to its twin of an interface.
     pub fn handle_host_frame(&mut self, interface: InterfaceId, frame: &[u8]) {
-        let link = self
-            .interfaces
-            .get(&interface)
-            .filter(|link| link.is_core());
-        // The kernel also speaks IPv6 on any link that is up, but the core does not.
+        let link = self.interfaces.get(&interface).filter(|link| link.has_twin);
+        // The kernel also speaks IPv6 on any link that is up, but the router does not.
         if let (Some(link), Ok(frame)) = (link, Ethernet::decode(frame))
             && matches!(frame.ether_type, ether_type::IPV4 | ether_type::ARP)
         {
@@ -68,7 +69,7 @@ impl Router {
         if was_tunnelled && !link.is_core() {
             return Err(Discard::WrongContext);
         }
-        let is_for_kernel = link.is_core() && !was_tunnelled;
+        let is_for_kernel = link.has_twin && !was_tunnelled;
         let frame = Ethernet::decode(&punt.frame)?;
         let packet = || {
             let outer = Ipv4::decode(frame.payload)?;
@@ -98,12 +99,16 @@ impl Router {
                 }
                 self.receive_control(now, punt.vrf, MULTICAST_TUNNEL, &packet()?)
             }
+            // Unicast PIM is never the kernel's.
+            (PuntReason::Host, _) if packet().is_ok_and(|ip| ip.protocol == protocol::PIM) => {
+                Err(Discard::UnsupportedProtocol)
+            }
             (PuntReason::Host, _) if is_for_kernel => {
                 self.pass_to_host(punt.interface, &frame);
                 Ok(())
             }
             (PuntReason::Host, false) => self.answer_ping(punt.interface, &frame, &packet()?),
-            (PuntReason::Host, true) => Err(Discard::UnsupportedProtocol),
+            (PuntReason::Host, true) => self.pass_to_namespace(punt.vrf, &packet()?),
             (PuntReason::Glean, _) => self.glean(now, punt.vrf, &packet()?),
             _ => Err(Discard::WrongContext),
         }
@@ -152,23 +157,22 @@ impl Router {
             return Err(Discard::Malformed);
         }
         let is_for_us = arp.target == link.address.addr();
-        // On a core link the kernel answers.
-        if is_for_us && arp.operation == ArpOperation::Request && !link.is_core() {
+        // On a twin the kernel answers.
+        if is_for_us && arp.operation == ArpOperation::Request && !link.has_twin {
             let reply = arp.reply(link.attachment.mac).encode();
             self.transmits
                 .push_back(link.transmit(arp.sender_mac, ether_type::ARP, &reply));
         }
-        if link.is_on_link(arp.sender) {
-            let sender = NextHop {
-                interface,
-                address: arp.sender,
-            };
-            // RFC 826: who asks for us is about to be sent to.
-            if is_for_us && !self.arp.resolve(now, sender) {
-                return Err(Discard::HostLimit);
-            }
-            self.arp.confirm(now, sender, arp.sender_mac);
+        let sender = NextHop {
+            interface,
+            address: arp.sender,
+        };
+        // RFC 826: who asks for us is about to be sent to.
+        if is_for_us && link.is_on_link(arp.sender) && !self.arp.resolve(now, sender) {
+            return Err(Discard::HostLimit);
         }
+        // The gateway of an `onlink` route is outside the subnet.
+        self.arp.confirm(now, sender, arp.sender_mac);
         Ok(())
     }
 
@@ -189,7 +193,7 @@ impl Router {
         }
     }
 
-    /// A VRF has no IP stack, but a site must be able to ping its gateway.
+    /// A VRF may have no IP stack, but a site must be able to ping its gateway.
     fn answer_ping(
         &mut self,
         interface: InterfaceId,

@@ -1,6 +1,6 @@
 //! One unicast routing table: every route to each prefix, and the choice among them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::Ipv4Addr;
 
 use ipnet::Ipv4Net;
@@ -11,10 +11,10 @@ use prefix_trie::PrefixMap;
 
 use crate::NextHop;
 
-/// A route of the global table, as the kernel has it from an IGP or from the configuration.
+/// A route as the kernel has it: from an IGP, a PE-CE protocol or the configuration.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct IgpRoute {
-    /// The neighbour on a core link. Without one, the switch discards the prefix.
+    /// The neighbour. Without one, the switch discards the prefix.
     pub gateway: Option<NextHop>,
     /// Its cost, by which BGP breaks ties.
     pub metric: u32,
@@ -29,6 +29,21 @@ pub(crate) enum Configured {
     Static(NextHop),
 }
 
+impl Configured {
+    fn interface(self) -> Option<InterfaceId> {
+        match self {
+            Self::Local => None,
+            Self::Connected(interface) | Self::Static(NextHop { interface, .. }) => Some(interface),
+        }
+    }
+}
+
+impl IgpRoute {
+    pub(crate) fn interface(self) -> Option<InterfaceId> {
+        self.gateway.map(|gateway| gateway.interface)
+    }
+}
+
 /// The route in use. A variant is preferred to those after it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Best<'a> {
@@ -39,21 +54,42 @@ pub(crate) enum Best<'a> {
 
 #[derive(Debug, Default)]
 pub(crate) struct Candidates {
-    pub(crate) configured: Option<Configured>,
+    pub(crate) configured: BTreeSet<Configured>,
     pub(crate) igp: Option<IgpRoute>,
     /// BGP's best path under each RD. A site with two PEs may be known under two.
     pub(crate) vpn: BTreeMap<RouteDistinguisher, Path>,
+    /// The links of these routes that are down.
+    down: BTreeSet<InterfaceId>,
 }
 
 impl Candidates {
+    pub(crate) fn set_link(&mut self, interface: InterfaceId, is_up: bool) {
+        match is_up {
+            true => self.down.remove(&interface),
+            false => self.down.insert(interface),
+        };
+    }
+
     fn best(&self) -> Option<Best<'_>> {
-        let configured = self.configured.map(Best::Configured);
+        let works = |link: Option<InterfaceId>| link.is_none_or(|link| !self.down.contains(&link));
+        let configured = self
+            .configured
+            .iter()
+            .find(|route| works(route.interface()));
+        let igp = self.igp.filter(|route| works(route.interface()));
         let vpn = || select_best(&self.vpn).map(|(_, path)| Best::Vpn(path));
-        configured.or(self.igp.map(Best::Igp)).or_else(vpn)
+        let configured = configured.copied().map(Best::Configured);
+        configured.or(igp.map(Best::Igp)).or_else(vpn)
+    }
+
+    fn depends_on(&self, interface: InterfaceId) -> bool {
+        let configured = self.configured.iter().map(|route| route.interface());
+        let mut links = configured.chain(self.igp.map(IgpRoute::interface));
+        links.any(|link| link == Some(interface)) || self.down.contains(&interface)
     }
 
     fn is_empty(&self) -> bool {
-        self.configured.is_none() && self.igp.is_none() && self.vpn.is_empty()
+        self.configured.is_empty() && self.igp.is_none() && self.vpn.is_empty()
     }
 }
 
@@ -85,7 +121,19 @@ impl Rib {
     }
 
     pub(crate) fn longest_match(&self, address: Ipv4Addr) -> Option<Best<'_>> {
-        self.0.get_lpm(&address.into())?.1.best()
+        // A prefix whose routes are all down hides nothing.
+        let host = address.into();
+        let covering = self.0.cover(&host);
+        covering
+            .filter_map(|(_, candidates)| candidates.best())
+            .last()
+    }
+
+    /// The prefixes whose best route may change with the state of a link.
+    pub(crate) fn through(&self, interface: InterfaceId) -> Vec<Ipv4Net> {
+        let all = self.0.iter();
+        let affected = all.filter(|(_, candidates)| candidates.depends_on(interface));
+        affected.map(|(prefix, _)| prefix).collect()
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = (Ipv4Net, Best<'_>)> {

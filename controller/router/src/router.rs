@@ -12,9 +12,10 @@ use mvpn_wire::bgp::RouteTarget;
 use crate::arp::ArpCache;
 use crate::deadlines::Deadlines;
 use crate::discovery::Domain;
+use crate::export::Vpn;
 use crate::receive::Discard;
 use crate::vrf::Vrf;
-use crate::{Change, Interface, NextHop, Transmit, VrfId};
+use crate::{Change, ForNamespace, Interface, NextHop, Transmit, VrfId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Timer {
@@ -31,6 +32,7 @@ pub struct Router {
     pub(crate) tunnel_ttl: u8,
     pub(crate) interfaces: BTreeMap<InterfaceId, Interface>,
     pub(crate) vrfs: BTreeMap<VrfId, Vrf>,
+    pub(crate) vpns: BTreeMap<VrfId, Vpn>,
     pub(crate) domains: BTreeMap<PGroup, Domain>,
     /// The VRFs that import each route target.
     pub(crate) importers: HashMap<RouteTarget, BTreeSet<VrfId>>,
@@ -45,6 +47,7 @@ pub struct Router {
     pub(crate) changes: VecDeque<Change>,
     pub(crate) transmits: VecDeque<Transmit>,
     pub(crate) for_host: VecDeque<(InterfaceId, Vec<u8>)>,
+    pub(crate) for_namespaces: VecDeque<(VrfId, ForNamespace)>,
 }
 
 impl Router {
@@ -120,7 +123,7 @@ impl Router {
         self.transmits.pop_front()
     }
 
-    /// The next frame for the host's twin of a core interface.
+    /// The next frame for the host's twin of an interface.
     pub fn poll_host_frame(&mut self) -> Option<(InterfaceId, Vec<u8>)> {
         self.for_host.pop_front()
     }

@@ -12,8 +12,9 @@ use mvpn_wire::Label;
 
 use crate::arp::ArpCache;
 use crate::discovery::Domain;
+use crate::export::Vpn;
 use crate::interface::MULTICAST_TUNNEL;
-use crate::rib::{Best, Configured};
+use crate::rib::Configured;
 use crate::vrf::Vrf;
 use crate::{Attachment, Change, Intent, Interface, NextHop, Router, VrfId};
 
@@ -39,6 +40,7 @@ impl Router {
             tunnel_ttl: config.router.tunnel_ttl,
             interfaces: BTreeMap::new(),
             vrfs: BTreeMap::new(),
+            vpns: BTreeMap::new(),
             domains: BTreeMap::new(),
             importers: HashMap::new(),
             bgp: config
@@ -53,6 +55,7 @@ impl Router {
             changes: Default::default(),
             transmits: Default::default(),
             for_host: Default::default(),
+            for_namespaces: Default::default(),
         };
         let vpns = || (1..).map(VrfId).zip(&config.vrfs);
         let ids: HashMap<_, _> = vpns().map(|(id, vpn)| (&vpn.name, id)).collect();
@@ -62,6 +65,7 @@ impl Router {
         router.configure_route(now, VrfId::GLOBAL, router.address.into(), Configured::Local);
         for (id, vpn) in vpns() {
             router.add_table(now, id, &vpn.name, seed);
+            router.add_vpn(id, vpn);
         }
         for (id, interface) in (1..).map(InterfaceId).zip(&config.interfaces) {
             let vrf = id_of(&interface.vrf).unwrap_or(VrfId::GLOBAL);
@@ -73,7 +77,6 @@ impl Router {
             }
         }
         for (id, vpn) in vpns() {
-            router.add_vpn(id, vpn);
             if let Some(mdt) = &vpn.mdt {
                 router.add_mdt(now, id, vpn, mdt, config);
             }
@@ -109,15 +112,6 @@ impl Router {
             mac: given.mac_on(&config.router),
             vrf,
         };
-        let interface = Interface {
-            id,
-            name: given.name.clone(),
-            description: given.description.clone(),
-            attachment,
-            address: given.address,
-            mtu: given.mtu,
-        };
-        self.interfaces.insert(id, interface);
         self.changes
             .push_back(Change::Set(Intent::Interface(id, attachment)));
 
@@ -132,10 +126,22 @@ impl Router {
             }),
             igmp: given.igmp().then(|| igmp(given, &config.igmp)),
         };
+        let interface = Interface {
+            id,
+            name: given.name.clone(),
+            description: given.description.clone(),
+            attachment,
+            address: given.address,
+            mtu: given.mtu,
+            has_twin: self.vpns.get(&vrf).is_none_or(|vpn| vpn.has_namespace),
+            is_up: true,
+            protocols,
+        };
+        self.interfaces.insert(id, interface);
         self.vrfs
             .entry(vrf)
             .and_modify(|table| table.interfaces.push(id));
-        self.with_pim(vrf, |pim, _| pim.add_interface(now, id, protocols));
+        self.start_pim(now, id);
         self.configure_route(now, vrf, subnet, Configured::Connected(id));
         self.configure_route(now, vrf, address.into(), Configured::Local);
     }
@@ -158,12 +164,11 @@ impl Router {
 
     fn configure_route(&mut self, now: Instant, vrf: VrfId, prefix: Ipv4Net, route: Configured) {
         self.edit_route(now, vrf, prefix, |candidates| {
-            let preferred = candidates.configured.map_or(route, |old| old.min(route));
-            candidates.configured = Some(preferred);
+            candidates.configured.insert(route);
         });
     }
 
-    /// Gives the VRF its label, and advertises its connected and static routes under it.
+    /// Gives the VRF the label that its routes are advertised under.
     fn add_vpn(&mut self, id: VrfId, vpn: &config::Vrf) {
         for &target in &vpn.import {
             self.importers.entry(target).or_default().insert(id);
@@ -175,28 +180,7 @@ impl Router {
             endpoint,
             vrf: id,
         }));
-
-        let connector = vpn.mdt.as_ref().map(|_| endpoint);
-        let routes = self
-            .vrfs
-            .get(&id)
-            .into_iter()
-            .flat_map(|vrf| vrf.rib.iter());
-        let exported = routes
-            .filter(|(_, best)| !matches!(best, Best::Configured(Configured::Local)))
-            .map(|(prefix, _)| {
-                LocalRoute::vpnv4(
-                    vpn.rd,
-                    prefix,
-                    label,
-                    endpoint,
-                    vpn.export.clone(),
-                    connector,
-                )
-            });
-        for route in exported.collect::<Vec<_>>() {
-            self.originate(route);
-        }
+        self.vpns.insert(id, Vpn::new(vpn, label, endpoint));
     }
 
     /// Gives the VRF its multicast tunnel, and tells the other PEs (draft-rosen section 5.4).
@@ -232,7 +216,7 @@ impl Router {
         self.originate(LocalRoute::mdt(vpn.rd, self.address, group, targets));
     }
 
-    fn originate(&mut self, route: LocalRoute) {
+    pub(crate) fn originate(&mut self, route: LocalRoute) {
         let nlri = route.nlri;
         if let Some(Err(error)) = self.bgp.as_mut().map(|speaker| speaker.originate(route)) {
             tracing::error!(?nlri, %error, "cannot advertise a route");

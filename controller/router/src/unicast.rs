@@ -13,10 +13,36 @@ use crate::vrf::Vrf;
 use crate::{Change, IgpRoute, Intent, NextHop, RouteAction, Router, Subject, Tunnel, VrfId};
 
 impl Router {
-    /// The kernel's best route to `prefix` has changed, or gone.
+    /// The kernel's best route to `prefix` in the global table has changed, or gone.
     pub fn handle_igp_route(&mut self, now: Instant, prefix: Ipv4Net, route: Option<IgpRoute>) {
-        self.edit_route(now, VrfId::GLOBAL, prefix.trunc(), |candidates| {
-            candidates.igp = route
+        self.handle_kernel_route(now, VrfId::GLOBAL, prefix, route);
+    }
+
+    /// The kernel's best route to `prefix` has changed, or gone, in the global table or in a VRF's
+    /// namespace. A VRF takes only so many, and does not come back to one that it has refused.
+    pub fn handle_kernel_route(
+        &mut self,
+        now: Instant,
+        id: VrfId,
+        prefix: Ipv4Net,
+        route: Option<IgpRoute>,
+    ) {
+        let prefix = prefix.trunc();
+        let link = route.and_then(|route| self.interfaces.get(&route.interface()?));
+        // A gateway in another table would lead one VPN's packets into another.
+        let mut route = route.filter(|_| link.is_none_or(|link| link.attachment.vrf == id));
+        if let Some(vpn) = self.vpns.get_mut(&id)
+            && let Err(reason) = vpn.learned.admit(prefix, route)
+        {
+            *self.discards.entry(reason).or_default() += 1;
+            route = None;
+        }
+        let state = link.map(|link| (link.id, link.is_up));
+        self.edit_route(now, id, prefix, |candidates| {
+            candidates.igp = route;
+            if let Some((interface, is_up)) = state {
+                candidates.set_link(interface, is_up);
+            }
         });
         self.settle(now);
     }
@@ -32,7 +58,8 @@ impl Router {
         let Some(vrf) = self.vrfs.get_mut(&id) else {
             return;
         };
-        let old_gateway = vrf.rib.get(prefix).and_then(Best::gateway);
+        let old = vrf.rib.get(prefix);
+        let (old_gateway, old_offer) = (old.and_then(Best::gateway), old.and_then(Best::offer));
         vrf.rib.edit(prefix, edit);
         let new_gateway = vrf.rib.get(prefix).and_then(Best::gateway);
         self.arp.repin(now, old_gateway, new_gateway);
@@ -45,6 +72,8 @@ impl Router {
             self.program_route(id, prefix);
         }
         self.with_pim(id, |pim, rib| pim.routes_changed(now, prefix, rib));
+        self.export(id, prefix);
+        self.offer(id, prefix, old_offer);
         if id == VrfId::GLOBAL {
             self.resolve_endpoints(now, prefix);
         }

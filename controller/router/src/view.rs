@@ -110,6 +110,11 @@ impl Router {
 }
 
 impl<'a> Table<'a> {
+    /// Its number.
+    pub fn id(&self) -> VrfId {
+        self.id
+    }
+
     /// The VRF's name, or `global`.
     pub fn name(&self) -> &'a str {
         &self.vrf.name
@@ -123,6 +128,12 @@ impl<'a> Table<'a> {
     /// An interface, unless `id` is a multicast tunnel's.
     pub fn interface(&self, id: InterfaceId) -> Option<&'a Interface> {
         self.router.interfaces.get(&id)
+    }
+
+    /// Its interfaces that are down, which its PIM instance does not have.
+    pub fn down_interfaces(&self) -> impl Iterator<Item = &'a Interface> + use<'a> {
+        let (ids, all) = (self.vrf.interfaces.iter(), &self.router.interfaces);
+        ids.filter_map(|id| all.get(id)).filter(|link| !link.is_up)
     }
 
     /// The name of an interface, or of this VRF's multicast tunnel.

@@ -164,7 +164,7 @@ impl Network {
         self.settle();
     }
 
-    fn settle(&mut self) {
+    pub(crate) fn settle(&mut self) {
         for _ in 0..1000 {
             while let Some((port, frame)) = self.in_flight.pop_front() {
                 if let Some(node) = self.nodes.get_mut(&port.router) {

@@ -21,6 +21,7 @@ macro_rules! columns {
 columns!(v1::Interface, |row| {
     "VRF" => row.vrf,
     "INTERFACE" => row.name,
+    "STATE" => if row.up { "up" } else { "down" },
     "ADDRESS" => row.address,
     "PORT" => or_dash(&row.port),
     "VLAN" => or_dash(&row.vlan),

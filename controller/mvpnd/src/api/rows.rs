@@ -9,26 +9,36 @@ use mvpn_router::Subject;
 use mvpn_router::view::{Mdt, MdtPeer, Route, Table};
 
 pub(super) fn interfaces(table: Table<'_>, _: Instant) -> Vec<v1::Interface> {
-    let row = |interface: pim::Interface| {
-        let link = table.interface(interface.id);
+    let describe = |id: InterfaceId| {
+        let link = table.interface(id);
         let attachment = link.map(|link| link.attachment);
         v1::Interface {
             vrf: table.name().to_owned(),
-            name: table.interface_name(interface.id),
+            name: table.interface_name(id),
             address: link
-                .map_or(interface.address.into(), |link| link.address)
-                .to_string(),
+                .map(|link| link.address.to_string())
+                .unwrap_or_default(),
             port: attachment.map(|at| at.port),
             vlan: attachment.and_then(|at| at.vlan).map(u32::from),
             mac: attachment.map(|at| at.mac.to_string()),
-            designated_router: interface.pim.map(|pim| pim.dr.to_string()),
-            querier: interface.igmp.map(|igmp| igmp.querier.to_string()),
             description: link
                 .map(|link| link.description.clone())
                 .unwrap_or_default(),
+            ..Default::default()
         }
     };
-    table.pim().interfaces().map(row).collect()
+    let up = table.pim().interfaces().map(|interface| {
+        let mut row = describe(interface.id);
+        if table.interface(interface.id).is_none() {
+            row.address = format!("{}/32", interface.address);
+        }
+        row.designated_router = interface.pim.map(|pim| pim.dr.to_string());
+        row.querier = interface.igmp.map(|igmp| igmp.querier.to_string());
+        row.up = true;
+        row
+    });
+    let down = table.down_interfaces().map(|link| describe(link.id));
+    up.chain(down).collect()
 }
 
 pub(super) fn routes(table: Table<'_>, _: Instant) -> Vec<(Subject, v1::Route)> {

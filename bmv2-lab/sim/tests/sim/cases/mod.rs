@@ -4,4 +4,5 @@ mod capacity;
 mod default_mdt;
 mod driver;
 mod import;
+mod kernel_routes;
 mod tofino;

@@ -1,0 +1,111 @@
+//! Keeps a VRF's static and VPN routes in its namespace, for a routing daemon to redistribute.
+
+use std::collections::{BTreeMap, HashMap};
+use std::io;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use ipnet::Ipv4Net;
+use mvpn_linux::{LinkIndex, LinkWatcher, Netlink};
+use mvpn_router::{InterfaceId, OfferedRoute};
+use tokio::sync::Notify;
+use tokio::time::sleep;
+
+use super::ERROR_PAUSE;
+use super::stack::Stack;
+
+type Changes = BTreeMap<Ipv4Net, Option<OfferedRoute>>;
+
+/// Changes on their way to the kernel. Those to one prefix merge, so the event loop never waits
+/// and a flapping route takes no more room than a steady one.
+#[derive(Default)]
+pub(super) struct Offers {
+    unwritten: Mutex<Changes>,
+    wake: Notify,
+}
+
+impl Offers {
+    pub(super) fn set(&self, prefix: Ipv4Net, route: Option<OfferedRoute>) {
+        self.unwritten().insert(prefix, route);
+        self.wake.notify_one();
+    }
+
+    fn unwritten(&self) -> MutexGuard<'_, Changes> {
+        self.unwritten
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+pub(super) struct OfferWriter {
+    netlink: Netlink,
+    links: LinkWatcher,
+    twins: HashMap<InterfaceId, LinkIndex>,
+    vpn_link: LinkIndex,
+    offers: Arc<Offers>,
+    wanted: BTreeMap<Ipv4Net, OfferedRoute>,
+}
+
+impl OfferWriter {
+    pub(super) fn open(stack: &Stack, vpn_link: LinkIndex) -> io::Result<Self> {
+        Ok(Self {
+            netlink: stack.netlink.clone(),
+            links: stack.within(LinkWatcher::open)?,
+            twins: stack
+                .twins
+                .iter()
+                .map(|twin| (twin.interface, twin.link))
+                .collect(),
+            vpn_link,
+            offers: Arc::default(),
+            wanted: BTreeMap::new(),
+        })
+    }
+
+    pub(super) fn offers(&self) -> Arc<Offers> {
+        Arc::clone(&self.offers)
+    }
+
+    pub(super) async fn run(mut self) {
+        loop {
+            tokio::select! {
+                () = self.offers.wake.notified() => self.write_changes().await,
+                outcome = self.links.changed() => {
+                    if let Err(error) = outcome {
+                        tracing::warn!(%error, "cannot follow the kernel's links");
+                        sleep(ERROR_PAUSE).await;
+                    }
+                    // The kernel drops the routes of a link that is set down, however briefly.
+                    for (&prefix, &route) in &self.wanted {
+                        _ = self.write(prefix, Some(route)).await;
+                    }
+                }
+            }
+        }
+    }
+
+    async fn write_changes(&mut self) {
+        let changes = std::mem::take(&mut *self.offers.unwritten());
+        for (prefix, route) in changes {
+            match route {
+                Some(route) => self.wanted.insert(prefix, route),
+                None => self.wanted.remove(&prefix),
+            };
+            if let Err(error) = self.write(prefix, route).await {
+                tracing::warn!(%error, "cannot update a VRF's namespace");
+            }
+        }
+    }
+
+    async fn write(&self, prefix: Ipv4Net, route: Option<OfferedRoute>) -> io::Result<()> {
+        let way = route.and_then(|route| match route {
+            OfferedRoute::Vpn => Some((self.vpn_link, None)),
+            OfferedRoute::Static(gateway) => {
+                Some((*self.twins.get(&gateway.interface)?, Some(gateway.address)))
+            }
+        });
+        match way {
+            Some((link, gateway)) => self.netlink.set_own_route(prefix, link, gateway).await,
+            None => self.netlink.delete_own_route(prefix).await,
+        }
+    }
+}

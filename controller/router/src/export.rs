@@ -1,0 +1,113 @@
+//! The routes of a VRF's own sites: learning them, and advertising them to the other PEs.
+
+use std::collections::HashMap;
+use std::net::Ipv4Addr;
+
+use ipnet::Ipv4Net;
+use mvpn_bgp::{LocalRoute, Nlri};
+use mvpn_config as config;
+use mvpn_wire::Label;
+use mvpn_wire::bgp::{RouteDistinguisher, RouteTarget};
+
+use crate::receive::Discard;
+use crate::rib::{Best, Configured};
+use crate::{IgpRoute, NextHop, Router, VrfId};
+
+/// For each VRF, so that one customer cannot fill the switch, or every other PE's.
+const MAX_LEARNED_ROUTES: usize = 1024;
+/// For each VRF. A gateway holds one of the switch's next hops for as long as a route names it.
+const MAX_LEARNED_GATEWAYS: usize = 64;
+
+/// What a VRF has that the global table has not.
+#[derive(Debug)]
+pub(crate) struct Vpn {
+    rd: RouteDistinguisher,
+    label: Label,
+    targets: Vec<RouteTarget>,
+    connector: Option<Ipv4Addr>,
+    pub(crate) has_namespace: bool,
+    pub(crate) learned: LearnedRoutes,
+}
+
+impl Vpn {
+    pub(crate) fn new(given: &config::Vrf, label: Label, pe: Ipv4Addr) -> Self {
+        Self {
+            rd: given.rd,
+            label,
+            targets: given.export.clone(),
+            connector: given.mdt.as_ref().map(|_| pe),
+            has_namespace: given.namespace.is_some(),
+            learned: LearnedRoutes::default(),
+        }
+    }
+}
+
+/// The account of what a customer's routing protocol has put into a VRF.
+#[derive(Debug, Default)]
+pub(crate) struct LearnedRoutes {
+    routes: HashMap<Ipv4Net, Option<NextHop>>,
+    /// How many routes name each gateway.
+    gateways: HashMap<NextHop, usize>,
+}
+
+impl LearnedRoutes {
+    /// Replaces the route to `prefix`. If the new one is refused, the old one is gone all the same.
+    pub(crate) fn admit(
+        &mut self,
+        prefix: Ipv4Net,
+        route: Option<IgpRoute>,
+    ) -> Result<(), Discard> {
+        if let Some(gateway) = self.routes.remove(&prefix).flatten() {
+            match self.gateways.get_mut(&gateway) {
+                Some(users @ 2..) => *users -= 1,
+                _ => _ = self.gateways.remove(&gateway),
+            }
+        }
+        let Some(IgpRoute { gateway, .. }) = route else {
+            return Ok(());
+        };
+        // RFC 1812 section 5.3.7.
+        if matches!(prefix.network().octets(), [127 | 224.., ..]) {
+            return Err(Discard::MartianSiteRoute);
+        }
+        let is_new_gateway = gateway.is_some_and(|gateway| !self.gateways.contains_key(&gateway));
+        if self.routes.len() >= MAX_LEARNED_ROUTES
+            || (is_new_gateway && self.gateways.len() >= MAX_LEARNED_GATEWAYS)
+        {
+            return Err(Discard::SiteRouteLimit);
+        }
+        self.routes.insert(prefix, gateway);
+        if let Some(gateway) = gateway {
+            *self.gateways.entry(gateway).or_default() += 1;
+        }
+        Ok(())
+    }
+}
+
+impl Router {
+    /// Advertises `prefix` while the VRF's best route to it is its own (RFC 4364 section 4.3.2).
+    pub(crate) fn export(&mut self, id: VrfId, prefix: Ipv4Net) {
+        let (Some(vpn), Some(vrf)) = (self.vpns.get(&id), self.vrfs.get(&id)) else {
+            return;
+        };
+        let (rd, pe) = (vpn.rd, self.address);
+        match vrf.rib.get(prefix) {
+            None | Some(Best::Vpn(_) | Best::Configured(Configured::Local)) => {
+                if let Some(speaker) = &mut self.bgp {
+                    speaker.withdraw(&Nlri::Vpnv4 { rd, prefix });
+                }
+            }
+            Some(Best::Configured(_) | Best::Igp(_)) => {
+                let targets = vpn.targets.clone();
+                self.originate(LocalRoute::vpnv4(
+                    rd,
+                    prefix,
+                    vpn.label,
+                    pe,
+                    targets,
+                    vpn.connector,
+                ));
+            }
+        }
+    }
+}
