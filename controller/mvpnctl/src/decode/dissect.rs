@@ -5,7 +5,7 @@ use std::net::IpAddr;
 
 use anyhow::{Result, bail};
 use mvpn_wire::frame::{Fragment, Gre, Ipv4, Ipv6, Mpls, Tcp, Udp, ether_type, protocol};
-use mvpn_wire::{Malformed, bgp, igmp, mdt, pim};
+use mvpn_wire::{Malformed, auto_rp, bgp, igmp, mdt, pim};
 
 use super::capture::{Frame, Framing};
 use super::link;
@@ -206,15 +206,21 @@ impl Walk<'_> {
     }
 
     fn udp(&mut self, datagram: &[u8]) -> Result<(), Malformed> {
-        let is_to_routers = self
-            .path
-            .addresses
-            .is_some_and(|addresses| is_all_pim_routers(addresses.destination));
-        if self.ports(datagram)?.destination_port == mdt::PORT && is_to_routers {
-            self.datagram("mdt", || {
-                let tlvs = mdt::Tlv::decode_all(Udp::decode(datagram)?.payload)?;
-                Ok(tlvs.into_iter().map(Message::Mdt))
-            });
+        let destination = self.path.addresses.map(|addresses| addresses.destination);
+        match self.ports(datagram)?.destination_port {
+            mdt::PORT if destination.is_some_and(is_all_pim_routers) => {
+                self.datagram("mdt", || {
+                    let tlvs = mdt::Tlv::decode_all(Udp::decode(datagram)?.payload)?;
+                    Ok(tlvs.into_iter().map(Message::Mdt))
+                })
+            }
+            auto_rp::PORT if destination.is_some_and(is_auto_rp_group) => {
+                self.datagram("auto_rp", || {
+                    let message = auto_rp::Message::decode(Udp::decode(datagram)?.payload)?;
+                    Ok([Message::AutoRp(message)])
+                })
+            }
+            _ => {}
         }
         Ok(())
     }
@@ -282,6 +288,10 @@ fn is_all_pim_routers(address: IpAddr) -> bool {
         IpAddr::V4(address) => address == pim::ALL_PIM_ROUTERS,
         IpAddr::V6(address) => address.segments() == [0xff02, 0, 0, 0, 0, 0, 0, 0xd],
     }
+}
+
+fn is_auto_rp_group(address: IpAddr) -> bool {
+    address == auto_rp::ANNOUNCE_GROUP || address == auto_rp::DISCOVERY_GROUP
 }
 
 fn decode_pim(addresses: Addresses, payload: &[u8]) -> Result<pim::Message, Malformed> {

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::net::IpAddr;
 use std::time::Duration;
 
-use mvpn_wire::{Label, bgp, igmp, mdt, pim};
+use mvpn_wire::{Label, auto_rp, bgp, igmp, mdt, pim};
 use serde::{Serialize, Serializer};
 
 #[derive(Debug, Serialize)]
@@ -78,6 +78,7 @@ pub(super) enum Tunnel {
 #[serde(untagged)]
 pub(super) enum Message {
     Pim(pim::Message),
+    AutoRp(auto_rp::Message),
     Igmp(igmp::Message),
     Mdt(mdt::Tlv),
     Bgp(bgp::Message),

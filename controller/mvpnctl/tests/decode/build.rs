@@ -2,8 +2,8 @@
 
 use std::net::Ipv4Addr;
 
-use mvpn_wire::frame::{Ethernet, Ipv4, protocol};
-use mvpn_wire::{MacAddr, pim};
+use mvpn_wire::frame::{Ethernet, Ipv4, Udp, protocol};
+use mvpn_wire::{MacAddr, auto_rp, pim};
 
 pub(crate) const ETHERNET: u32 = 1;
 pub(crate) const RAW_IP: u32 = 101;
@@ -20,6 +20,100 @@ pub(crate) fn hello() -> Vec<u8> {
         ..pim::Hello::default()
     };
     ip(protocol::PIM, &pim::Message::Hello(hello).encode())
+}
+
+/// IP packets with a Register, a Register-Stop, an Assert, a Bootstrap message, a Backoff and
+/// both Auto-RP messages.
+pub(crate) fn rp_messages() -> Vec<Vec<u8>> {
+    let (source, group) = (Ipv4Addr::new(10, 1, 0, 9), Ipv4Addr::new(239, 1, 1, 1));
+    let register = pim::Register::null(source, group);
+    let (source, group, rp) = (source.into(), group.into(), [10, 9, 0, 1].into());
+    let assert = pim::Assert {
+        group,
+        source,
+        rpt: true,
+        metric_preference: 110,
+        metric: 20,
+    };
+    let bootstrap = pim::Bootstrap {
+        no_forward: true,
+        fragment_tag: 7,
+        hash_mask_len: 30,
+        bsr_priority: 64,
+        bsr: SENDER.into(),
+        groups: vec![pim::BootstrapGroup {
+            range: pim::GroupRange {
+                group: [239, 0, 0, 0].into(),
+                mask_len: 8,
+                bidirectional: true,
+                admin_scope: false,
+            },
+            rp_count: 2,
+            rps: vec![pim::BootstrapRp {
+                address: rp,
+                holdtime: 150,
+                priority: 192,
+            }],
+        }],
+    };
+    let metric = |metric| pim::DfMetric {
+        preference: 110,
+        metric,
+    };
+    let offering = pim::DfCandidate {
+        address: [10, 0, 0, 2].into(),
+        metric: metric(10),
+    };
+    let subtype = pim::DfSubtype::Backoff {
+        offering,
+        interval_ms: 1000,
+    };
+    let pim = [
+        pim::Message::Register(register),
+        pim::Message::RegisterStop(pim::RegisterStop { group, source }),
+        pim::Message::Assert(assert),
+        pim::Message::Bootstrap(bootstrap),
+        pim::Message::DfElection(pim::DfElection {
+            rp,
+            metric: metric(20),
+            subtype,
+        }),
+    ];
+    let pim = pim
+        .iter()
+        .map(|message| ip(protocol::PIM, &message.encode()));
+    pim.chain([auto_rp::Kind::Announce, auto_rp::Kind::Mapping].map(auto_rp_packet))
+        .collect()
+}
+
+fn auto_rp_packet(kind: auto_rp::Kind) -> Vec<u8> {
+    let range = |prefix: &str, negative: bool| auto_rp::Range {
+        prefix: prefix.parse().unwrap(),
+        negative,
+        bidirectional: !negative,
+    };
+    let rp = auto_rp::Rp {
+        address: [10, 9, 0, 1].into(),
+        pim_version: auto_rp::PimVersion::V2,
+        groups: vec![range("224.0.0.0/4", false), range("239.0.0.0/8", true)],
+    };
+    let message = auto_rp::Message {
+        kind,
+        holdtime: 181,
+        rps: vec![rp],
+    };
+    let udp = Udp {
+        source_port: auto_rp::PORT,
+        destination_port: auto_rp::PORT,
+        payload: &message.encode(),
+    };
+    Ipv4::new(
+        SENDER,
+        kind.group(),
+        protocol::UDP,
+        &udp.encode(SENDER, kind.group()),
+    )
+    .encode()
 }
 
 pub(crate) fn ethernet(vlan: Option<u16>, ether_type: u16, payload: &[u8]) -> Vec<u8> {

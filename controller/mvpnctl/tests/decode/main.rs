@@ -5,6 +5,7 @@
 mod build;
 mod files;
 mod packets;
+mod phrases;
 mod streams;
 mod tcpdump;
 

@@ -162,3 +162,40 @@ fn text_is_a_line_for_a_message_and_one_for_each_entry() {
 ";
     assert_eq!(run(&[], "capture", &pcap(RAW_IP, &frames)).stdout, expected);
 }
+
+#[test]
+fn messages_about_rps_show_their_contents() {
+    let file = pcap(RAW_IP, &rp_messages());
+    let text = run(&[], "capture", &file).stdout;
+    for line in [
+        "PIM register: group 239.1.1.1, multicast_source 10.1.0.9, null, packet_len 20",
+        "PIM register_stop: group 239.1.1.1, multicast_source 10.1.0.9",
+        "PIM assert: group 239.1.1.1, multicast_source 10.1.0.9, rpt, metric_preference 110, metric 20",
+        "PIM bootstrap: no_forward, fragment_tag 7, hash_mask_len 30, bsr_priority 64, bsr 10.0.0.1",
+        "groups: group 239.0.0.0, mask_len 8, bidirectional, rp_count 2, \
+         rps [(address 10.9.0.1, holdtime 150, priority 192)]",
+        "PIM df_election: rp 10.9.0.1, metric_preference 110, metric 20, subtype backoff, \
+         offering (address 10.0.0.2, metric_preference 110, metric 10), interval_ms 1000",
+        "10.0.0.1:496 > 224.0.1.39:496 AUTO_RP announce: holdtime 181",
+        "rps: address 10.9.0.1, pim_version v2, \
+         groups [(prefix 224.0.0.0/4, bidirectional) (prefix 239.0.0.0/8, negative)]",
+    ] {
+        assert!(
+            text.contains(&format!(" {line}\n")),
+            "{line} is not in\n{text}"
+        );
+    }
+    assert!(
+        decode(&file)
+            .iter()
+            .all(|record| record["source"] == "10.0.0.1")
+    );
+}
+
+#[test]
+fn auto_rp_is_known_by_its_port_and_its_groups() {
+    let datagram = [1, 0xf0, 1, 0xf0, 0, 9, 0, 0, 0x12];
+    let to = |group: [u8; 4]| Ipv4::new(SENDER, group.into(), protocol::UDP, &datagram).encode();
+    let records = decode(&pcap(RAW_IP, &[to([224, 0, 1, 41]), to([224, 0, 1, 40])]));
+    assert_eq!(outline(&records), ["2 auto_rp truncated Auto-RP header"]);
+}

@@ -6,10 +6,12 @@ use std::process::Command;
 
 use serde_json::Value;
 
+use crate::build::{RAW_IP, pcap, rp_messages};
+use crate::phrases::phrases;
 use crate::run_on;
 
 /// What tcpdump prints once for each control message, except that a Register may hold another.
-const MESSAGE_MARKS: [&str; 3] = [": PIMv2, length", ": igmp ", " Message ("];
+const MESSAGE_MARKS: [&str; 4] = [": PIMv2, length", " auto-rp ", ": igmp ", " Message ("];
 
 fn captures(extension: &str) -> Vec<PathBuf> {
     let root = std::env::var_os("MVPN_CAPTURES").expect("MVPN_CAPTURES names the folder");
@@ -55,158 +57,33 @@ fn tcpdump(file: &Path) -> Vec<String> {
     frames
 }
 
-fn text(value: &Value) -> String {
-    value
-        .as_str()
-        .map_or_else(|| value.to_string(), str::to_owned)
-}
+fn assert_agreement(file: &Path) {
+    let records = records(file);
+    for (number, theirs) in (1..).zip(tcpdump(file)) {
+        let ours: Vec<_> = records
+            .iter()
+            .filter(|record| record["frame"] == number)
+            .collect();
+        let place = format!("{} frame {number}\n{theirs}{ours:?}", file.display());
 
-fn items(value: &Value) -> impl Iterator<Item = &Value> {
-    value.as_array().into_iter().flatten()
-}
-
-/// tcpdump's way with seconds, for less than an hour.
-fn duration(seconds: &Value) -> String {
-    let seconds = seconds.as_u64().unwrap();
-    let part = |count, unit| {
-        if count > 0 {
-            format!("{count}{unit}")
-        } else {
-            String::new()
-        }
-    };
-    part(seconds / 60, 'm') + &part(seconds % 60, 's')
-}
-
-fn pim_phrases(record: &Value) -> Vec<String> {
-    let name = match record["type"].as_str().unwrap() {
-        "hello" => "Hello",
-        "register" => "Register",
-        "register_stop" => "Register Stop",
-        "join_prune" => "Join / Prune",
-        "bootstrap" => "Bootstrap",
-        "assert" => "Assert",
-        "graft" => "Graft",
-        "candidate_rp_advertisement" => "Candidate RP Advertisement",
-        "df_election" => "DF Election",
-        other => panic!("{other}"),
-    };
-    let mut phrases = vec![format!("\t{name}, cksum")];
-    if name == "Hello" {
-        let generation_id = record["generation_id"].as_u64().unwrap();
-        phrases.push(format!(
-            "(1), length 2, Value: {}\n",
-            duration(&record["holdtime"])
-        ));
-        phrases.push(format!(
-            "(19), length 4, Value: {}\n",
-            record["dr_priority"]
-        ));
-        phrases.push(format!("(20), length 4, Value: {generation_id:#010x}"));
-        phrases.extend(
-            items(&record["secondary_addresses"]).map(|address| format!("    {}\n", text(address))),
-        );
-        phrases.extend(items(&record["other_options"]).map(|code| format!("({code}), length")));
-    }
-    if name == "Join / Prune" {
-        let (count, holdtime) = (
-            items(&record["groups"]).count(),
-            duration(&record["holdtime"]),
-        );
-        phrases.push(format!(
-            "upstream-neighbor: {}\n",
-            text(&record["upstream_neighbor"])
-        ));
-        phrases.push(format!(" {count} group(s), holdtime: {holdtime}\n"));
-    }
-    for (number, set) in (1..).zip(items(&record["groups"])) {
-        let [joins, prunes] = ["joins", "prunes"].map(|list| items(&set[list]).count());
-        phrases.push(format!("group #{number}: {}", text(&set["group"])));
-        phrases.push(format!(
-            "joined sources: {joins}, pruned sources: {prunes}\n"
-        ));
-        for (list, verb) in [("joins", "joined"), ("prunes", "pruned")] {
-            let sources = (1..).zip(items(&set[list]));
-            phrases.extend(sources.map(|(number, source)| {
-                format!("{verb} source #{number}: {}", text(&source["address"]))
-            }));
+        let outermost = theirs.split("\tRegister, ").next().unwrap();
+        let count: usize = MESSAGE_MARKS
+            .iter()
+            .map(|mark| outermost.matches(mark).count())
+            .sum();
+        assert_eq!(ours.len(), count, "{place}");
+        for record in ours {
+            let is_bad = record["protocol"] == "pim" && theirs.contains("(incorrect)");
+            assert_eq!(
+                record["error"].as_str(),
+                is_bad.then_some("bad PIM checksum"),
+                "{place}"
+            );
+            for phrase in phrases(record) {
+                assert!(theirs.contains(&phrase), "{phrase:?} is not in {place}");
+            }
         }
     }
-    phrases
-}
-
-fn igmp_phrases(record: &Value) -> Vec<String> {
-    let group = text(&record["group"]);
-    match record["type"].as_str().unwrap() {
-        "query" if record["group"].is_null() => vec![format!("query v{}", record["version"])],
-        "query" => vec![
-            format!("query v{}", record["version"]),
-            format!("gaddr {group}"),
-        ],
-        "v1_report" => vec![format!("v1 report {group}")],
-        "v2_report" => vec![format!("v2 report {group}")],
-        "leave" => vec![format!("leave {group}")],
-        "pim_v1" => vec!["pimv1".to_owned()],
-        other => panic!("{other}"),
-    }
-}
-
-fn bgp_phrases(record: &Value) -> Vec<String> {
-    let mut phrases = match record["type"].as_str().unwrap() {
-        "open" => vec![format!(
-            "Holdtime {}s, ID {}",
-            record["hold_time"],
-            text(&record["router_id"])
-        )],
-        "update" | "end_of_rib" => vec!["Update Message".to_owned()],
-        "keepalive" => vec!["Keepalive Message".to_owned()],
-        "notification" => vec!["Notification Message".to_owned()],
-        other => panic!("{other}"),
-    };
-    for route in items(&record["announced"]).chain(items(&record["withdrawn"])) {
-        let labels = [
-            ("rd", "RD: "),
-            ("prefix", " "),
-            ("label", "label:"),
-            ("pe", "VPN IP Address: "),
-            ("group", "MC Group Address: "),
-            ("next_hop", " "),
-        ];
-        phrases.extend(
-            labels
-                .iter()
-                .filter_map(|(key, label)| Some(format!("{label}{}", text(route.get(key)?)))),
-        );
-    }
-    phrases
-}
-
-/// What tcpdump must have printed, if the record is right.
-fn phrases(record: &Value) -> Vec<String> {
-    let end = |address, port| match record.get(port) {
-        Some(port) => format!("{}.{port}", text(&record[address])),
-        None => text(&record[address]),
-    };
-    let mut phrases = match record["protocol"].as_str().unwrap() {
-        _ if record.get("error").is_some() => Vec::new(),
-        "pim" => pim_phrases(record),
-        "igmp" => igmp_phrases(record),
-        _ => bgp_phrases(record),
-    };
-    phrases.push(format!("{:.6} ", record["time"].as_f64().unwrap()));
-    phrases.push(format!(
-        "{} > {}:",
-        end("source", "source_port"),
-        end("destination", "destination_port")
-    ));
-    phrases.extend(items(&record["tunnels"]).map(|outer| {
-        format!(
-            "{} > {}: GRE",
-            text(&outer["source"]),
-            text(&outer["destination"])
-        )
-    }));
-    phrases
 }
 
 /// The only errors allowed are the PIM checksums that tcpdump calls incorrect too: frames 151,
@@ -215,33 +92,19 @@ fn phrases(record: &Value) -> Vec<String> {
 #[ignore = "needs MVPN_CAPTURES"]
 fn captures_agree_with_tcpdump() {
     for file in captures("pcap") {
-        let records = records(&file);
-        for (number, theirs) in (1..).zip(tcpdump(&file)) {
-            let ours: Vec<_> = records
-                .iter()
-                .filter(|record| record["frame"] == number)
-                .collect();
-            let place = format!("{} frame {number}\n{theirs}{ours:?}", file.display());
-
-            let outermost = theirs.split("\tRegister, ").next().unwrap();
-            let count: usize = MESSAGE_MARKS
-                .iter()
-                .map(|mark| outermost.matches(mark).count())
-                .sum();
-            assert_eq!(ours.len(), count, "{place}");
-            for record in ours {
-                let is_bad = record["protocol"] == "pim" && theirs.contains("(incorrect)");
-                assert_eq!(
-                    record["error"].as_str(),
-                    is_bad.then_some("bad PIM checksum"),
-                    "{place}"
-                );
-                for phrase in phrases(record) {
-                    assert!(theirs.contains(&phrase), "{phrase:?} is not in {place}");
-                }
-            }
-        }
+        assert_agreement(&file);
     }
+}
+
+/// The captures have no Auto-RP, and leave some flags clear.
+#[test]
+#[ignore = "needs tcpdump"]
+fn tcpdump_reads_our_rp_messages_as_we_do() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("rp.pcap");
+    fs::write(&file, pcap(RAW_IP, &rp_messages())).unwrap();
+    assert_eq!(records(&file).len(), rp_messages().len());
+    assert_agreement(&file);
 }
 
 #[test]
