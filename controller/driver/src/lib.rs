@@ -20,6 +20,7 @@ mod replication;
 mod session;
 mod stratum;
 mod switch;
+mod traffic;
 
 pub use capacity::Capacity;
 pub use driver::Driver;
@@ -29,3 +30,4 @@ pub use loader::ForeignPipeline;
 pub use mvpn_p4runtime::{Counts, Identity, Options, Tls};
 pub use program::Program;
 pub use switch::{Event, Health, Switch};
+pub use traffic::Reading;

@@ -135,39 +135,16 @@ impl Switch {
     /// Reads what the switch has counted for those of `subjects` that are flows, trees or tunnels.
     /// One that is not in the switch is left out, and does not disturb the others.
     pub async fn traffic(&self, subjects: &[Subject]) -> Result<HashMap<Subject, Counts>, Error> {
-        let (client, queries, entries) = {
+        let (client, reading) = {
             let state = self.shared.lock();
-            let layout = &state.driver.layout;
-            let entry =
-                |&subject: &Subject| Some((layout.counted_entry(subject)?.clone(), subject));
-            let entries: HashMap<_, _> = subjects.iter().filter_map(entry).collect();
-            // Whole tables are read, since asking for an entry that has just gone fails a read.
-            let counters = layout.pipeline.traffic_counters.iter();
-            let wanted =
-                counters.filter(|(table, _)| entries.keys().any(|key| key.table_id() == *table));
-            let queries: Vec<_> = wanted
-                .map(|(_, counter)| counter.query_with_entries())
-                .collect();
-            (state.client.clone(), queries, entries)
+            (state.client.clone(), state.driver.begin_reading(subjects))
         };
         let client = client.ok_or(Error::NotConnected)?;
-        if queries.is_empty() {
+        if reading.queries.is_empty() {
             return Ok(HashMap::new());
         }
-        let records = client.read_all(queries).await?;
-
-        let state = self.shared.lock();
-        let layout = &state.driver.layout;
-        let counted = records.into_iter().filter_map(|record| {
-            let Record::Entry { key, counts, .. } = record else {
-                return None;
-            };
-            let subject = *entries.get(&key)?;
-            // During the read, a tunnel's id may have gone to another.
-            let is_current = layout.counted_entry(subject) == Some(&key);
-            is_current.then_some((subject, layout.profile.normalise(counts?)))
-        });
-        Ok(counted.collect())
+        let records = client.read_all(reading.queries.clone()).await?;
+        Ok(self.shared.lock().driver.finish_reading(&reading, records))
     }
 
     /// Reads how many packets the pipeline has dropped, by the name of the reason.

@@ -1,17 +1,19 @@
 //! The event loop. It owns the router, so nothing else needs a lock on it.
 
+use std::collections::HashMap;
 use std::iter;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Context;
 use mvpn_config::Config;
-use mvpn_driver::{Event, Switch};
-use mvpn_router::Router;
+use mvpn_driver::{Counts, Event, Switch};
+use mvpn_router::{Router, Subject};
 use rand::TryRngCore;
 use rand::rngs::OsRng;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::mpsc;
+use tokio::task::JoinSet;
 use tokio::time::{sleep_until, timeout};
 
 use crate::api::{self, Query};
@@ -48,6 +50,7 @@ pub(crate) async fn run(config: &Config, target: Target) -> anyhow::Result<()> {
         host,
         bgp,
         queries,
+        reading: JoinSet::new(),
         phase: Phase::AwaitingSwitch,
     };
     tokio::select! {
@@ -75,6 +78,8 @@ struct Daemon {
     host: Host,
     bgp: BgpSockets,
     queries: mpsc::Receiver<Query>,
+    /// The reading of counters that is under way, if one is.
+    reading: JoinSet<Result<HashMap<Subject, Counts>, mvpn_driver::Error>>,
     phase: Phase,
 }
 
@@ -104,9 +109,7 @@ impl Daemon {
             },
             event = self.host.next_event(), if is_live => match event {
                 HostEvent::Frame(interface, frame) => router.handle_host_frame(interface, &frame),
-                HostEvent::Packet(vrf, packet) => {
-                    tracing::debug!(vrf = vrf.0, len = packet.len(), "dropped a packet for a remote site");
-                }
+                HostEvent::Packet(vrf, packet) => router.handle_host_packet(vrf, packet),
                 HostEvent::Route(vrf, prefix, route) => {
                     router.handle_kernel_route(Instant::now(), vrf, prefix, route);
                 }
@@ -115,6 +118,13 @@ impl Daemon {
                 }
             },
             event = self.bgp.next_event(), if is_live => self.bgp.handle(event, router),
+            Some(reading) = self.reading.join_next() => {
+                // After a failure, the next reading is soon enough.
+                if let Ok(Ok(counts)) = reading {
+                    let packets = counts.into_iter().map(|(subject, counts)| (subject, counts.packets));
+                    router.handle_counters(Instant::now(), packets.collect());
+                }
+            }
             () = wake, if deadline.is_some() => router.handle_timeout(Instant::now()),
             Some(query) = self.queries.recv() => query(router),
         }
@@ -132,6 +142,13 @@ impl Daemon {
         }
         while is_live && let Some(transmit) = self.router.poll_transmit() {
             self.switch.send(transmit);
+        }
+        if let Some(subjects) = self.router.poll_counter_request()
+            && self.reading.is_empty()
+        {
+            let switch = Arc::clone(&self.switch);
+            self.reading
+                .spawn(async move { switch.traffic(&subjects).await });
         }
         while let Some((interface, frame)) = self.router.poll_host_frame() {
             self.host.deliver(interface, &frame);

@@ -5,7 +5,7 @@ use std::net::Ipv4Addr;
 use std::time::{Duration, Instant};
 
 use mvpn_bgp::Path;
-use mvpn_pim::SourceGroup;
+use mvpn_pim::{InterfaceId, RouteId, SourceGroup};
 use mvpn_wire::PGroup;
 use mvpn_wire::bgp::RouteDistinguisher;
 
@@ -15,12 +15,17 @@ use crate::{Router, VrfId};
 
 const FIRST_GREETING_DELAY: Duration = Duration::from_millis(125);
 const LAST_GREETING_DELAY: Duration = Duration::from_secs(16);
+const MAX_NEWCOMERS: usize = 4096;
 
 /// The PEs that share a Default MDT with one of our VRFs.
 #[derive(Debug)]
 pub(crate) struct Domain {
     pub(crate) vrf: VrfId,
-    /// Each with the RDs that it is advertised under.
+    /// Whether all PEs send on one shared tree, and not each on its own.
+    pub(crate) is_shared: bool,
+    /// The core interfaces that we send by.
+    pub(crate) branches: Vec<InterfaceId>,
+    /// Those whose source trees we join, each with the RDs that it is advertised under.
     pub(crate) peers: BTreeMap<Ipv4Addr, BTreeSet<RouteDistinguisher>>,
     /// The peers that may not have heard us yet.
     newcomers: BTreeSet<Ipv4Addr>,
@@ -28,9 +33,11 @@ pub(crate) struct Domain {
 }
 
 impl Domain {
-    pub(crate) fn new(vrf: VrfId) -> Self {
+    pub(crate) fn new(vrf: VrfId, is_shared: bool) -> Self {
         Self {
             vrf,
+            is_shared,
+            branches: Vec::new(),
             peers: BTreeMap::new(),
             newcomers: BTreeSet::new(),
             greeting_delay: FIRST_GREETING_DELAY,
@@ -39,6 +46,34 @@ impl Domain {
 }
 
 impl Router {
+    /// On a shared tree, a PE need only know the group: it listens to all, and sends to all.
+    pub(crate) fn join_shared_tree(&mut self, now: Instant, group: PGroup) {
+        let own = SourceGroup::new(self.address, group.0);
+        if self
+            .domains
+            .get(&group)
+            .is_some_and(|domain| domain.is_shared)
+        {
+            self.with_pim(VrfId::GLOBAL, |pim, routes| {
+                let joined = pim.join(now, RouteId::star(group.0), routes);
+                if let Err(error) = joined.and_then(|()| pim.originate(now, own, routes)) {
+                    tracing::warn!(%group, %error, "cannot join the Default MDT");
+                }
+            });
+        }
+    }
+
+    /// On a shared tree, a PE's first hello is the first news of it.
+    pub(crate) fn hear_peer(&mut self, now: Instant, group: PGroup, pe: Ipv4Addr) {
+        if self
+            .domains
+            .get(&group)
+            .is_some_and(|domain| domain.is_shared)
+        {
+            self.start_greeting(now, group, Some(pe));
+        }
+    }
+
     /// Follows an MDT-SAFI route. The group picks the VRF. Route targets, if the route has any,
     /// must agree, but never put a tree of another group into a VRF: two VPNs that share unicast
     /// routes would then share all their multicast.
@@ -50,7 +85,8 @@ impl Router {
         group: PGroup,
         path: Option<Path>,
     ) {
-        let Some(vrf) = self.domains.get(&group).map(|domain| domain.vrf) else {
+        let domain = self.domains.get(&group).filter(|domain| !domain.is_shared);
+        let Some(vrf) = domain.map(|domain| domain.vrf) else {
             return;
         };
         let is_imported = |path: Path| {
@@ -110,7 +146,10 @@ impl Router {
         newcomer: Option<Ipv4Addr>,
     ) {
         if let Some(domain) = self.domains.get_mut(&group) {
-            domain.newcomers.extend(newcomer);
+            // Hellos can be forged, and a flood of them must not grow this without end.
+            domain
+                .newcomers
+                .extend(newcomer.filter(|_| domain.newcomers.len() < MAX_NEWCOMERS));
             domain.greeting_delay = FIRST_GREETING_DELAY;
             self.timers
                 .hasten(Timer::Greeting(group), now + FIRST_GREETING_DELAY);
@@ -129,6 +168,12 @@ impl Router {
         } else {
             domain.newcomers.clear();
         }
+        let has_newcomers = !newcomers.is_empty();
         self.with_pim(vrf, |pim, _| pim.greet(now, MULTICAST_TUNNEL, newcomers));
+        if has_newcomers {
+            self.with_rps(vrf, |rps, table| {
+                rps.handle_new_neighbor(now, MULTICAST_TUNNEL, true, table)
+            });
+        }
     }
 }

@@ -32,6 +32,7 @@ pub struct Interface {
     pub has_twin: bool,
     /// Whether its link works.
     pub is_up: bool,
+    pub(crate) is_bsr_border: bool,
     /// What PIM and IGMP start with, each time that the link comes up.
     pub(crate) protocols: InterfaceConfig,
 }

@@ -4,33 +4,32 @@
 //! methods, and after one call or several drains the `poll_*` methods: changes of forwarding
 //! [`Intent`] and packets for the switch, frames for the host's IP stack, and BGP's socket work.
 
+mod activity;
 mod arp;
+mod control;
 mod deadlines;
 mod discovery;
 mod export;
-mod intent;
 mod interface;
 mod link;
 mod multicast;
 mod namespace;
-mod packet;
 mod receive;
+mod rendezvous;
 mod rib;
 mod router;
+mod settings;
 mod setup;
 mod unicast;
 pub mod view;
 mod vpn;
 mod vrf;
 
-pub use intent::{
-    Attachment, Change, FlowId, Incoming, Intent, NextHop, RouteAction, Subject, TreeId, Tunnel,
-    TunnelPath, VrfId,
-};
 pub use interface::Interface;
-pub use mvpn_pim::InterfaceId;
+pub use mvpn_intent::{
+    Attachment, Change, Intent, InterfaceId, Limits, NextHop, Punt, PuntReason, RouteAction,
+    Subject, Transmit, TreeId, Tunnel, TunnelPath, VrfId,
+};
 pub use namespace::{ForNamespace, OfferedRoute};
-pub use packet::{Punt, PuntReason, Transmit};
 pub use rib::IgpRoute;
 pub use router::Router;
-pub use setup::Limits;

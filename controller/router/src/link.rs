@@ -38,7 +38,9 @@ impl Router {
     pub(crate) fn start_pim(&mut self, now: Instant, interface: InterfaceId) {
         if let Some(link) = self.interfaces.get(&interface) {
             let (vrf, protocols) = (link.attachment.vrf, link.protocols.clone());
-            self.with_pim(vrf, |pim, _| pim.add_interface(now, interface, protocols));
+            self.with_pim(vrf, |pim, routes| {
+                pim.add_interface(now, interface, protocols, routes)
+            });
         }
     }
 }

@@ -1,57 +1,77 @@
-//! Turns the PIM instances' state into trees and flows, and their messages into packets.
+//! Turns the PIM instances' state into trees, flows and ranges, and their messages into packets.
 
+use std::iter::from_fn;
+use std::net::Ipv4Addr;
 use std::time::Instant;
 
-use mvpn_pim::{self as pim, Forwarding, Instance, InterfaceId, Packet, SourceGroup};
-use mvpn_wire::frame::{Ipv4, ether_type};
+use mvpn_intent::{
+    Accept, Arrival, Change, FlowId, Intent, RangeId, Signal, Subject, Transmit, TreeId, Tunnel,
+    TunnelPath, Upstream, VrfId,
+};
+use mvpn_pim::{
+    self as pim, Admission, Decapsulated, Forwarding, Incoming, Instance, InterfaceId, Packet,
+    Range, RouteId, Unicast,
+};
+use mvpn_wire::frame::{Ipv4, ether_type, protocol};
 use mvpn_wire::{MacAddr, PGroup};
 
+use crate::Router;
 use crate::interface::MULTICAST_TUNNEL;
-use crate::rib::Rib;
 use crate::router::Timer;
-use crate::{
-    Change, FlowId, Incoming, Intent, Router, Subject, Transmit, TreeId, Tunnel, TunnelPath, VrfId,
-};
+use crate::vrf::Routes;
 
 impl Router {
     /// Acts on a PIM instance, and notes that it must be followed.
-    pub(crate) fn with_pim(&mut self, id: VrfId, act: impl FnOnce(&mut Instance, &Rib)) {
+    pub(crate) fn with_pim(&mut self, id: VrfId, act: impl FnOnce(&mut Instance, &Routes<'_>)) {
         if let Some(vrf) = self.vrfs.get_mut(&id) {
             let _logged_as = tracing::info_span!("pim", vrf = %vrf.name).entered();
-            act(&mut vrf.pim, &vrf.rib);
+            let (rib, rps) = (&vrf.rib, &vrf.rps);
+            act(&mut vrf.pim, &Routes { rib, rps });
             self.touched.insert(id);
         }
     }
 
     pub(crate) fn follow_pim(&mut self, now: Instant, id: VrfId) {
-        let Some(vrf) = self.vrfs.get_mut(&id) else {
+        let Some(pim) = self.vrfs.get_mut(&id).map(|vrf| &mut vrf.pim) else {
             return;
         };
-        let tunnel = vrf.default_group.map(Tunnel::Tree);
-        let routes: Vec<_> = std::iter::from_fn(|| vrf.pim.poll_forwarding()).collect();
-        let packets: Vec<_> = std::iter::from_fn(|| vrf.pim.poll_transmit()).collect();
-        self.timers.set(Timer::Pim(id), vrf.pim.poll_timeout());
+        let routes: Vec<_> = from_fn(|| pim.poll_forwarding()).collect();
+        let ranges: Vec<_> = from_fn(|| pim.poll_range()).collect();
+        let packets: Vec<_> = from_fn(|| pim.poll_transmit()).collect();
+        let unicasts: Vec<_> = from_fn(|| pim.poll_unicast()).collect();
+        let registered: Vec<_> = from_fn(|| pim.poll_decapsulated()).collect();
+        self.timers.set(Timer::Pim(id), pim.poll_timeout());
 
-        for (sg, forwarding) in routes {
+        for (route, forwarding) in routes {
+            // A (*,G) that accepts nothing is left out, so that new sources are still signalled.
+            let forwarding =
+                forwarding.filter(|it| route.source.is_some() || it.incoming != Incoming::Nothing);
             if id == VrfId::GLOBAL {
-                self.program_tree(now, sg, forwarding);
+                self.program_tree(now, route, forwarding);
             } else {
-                self.program_flow(id, sg, forwarding, tunnel);
+                self.program_flow(id, route, forwarding);
             }
         }
-        for packet in packets {
-            self.transmits.extend(self.frame(&packet, tunnel));
-        }
+        ranges
+            .into_iter()
+            .for_each(|(range, admission)| self.program_range(id, range, admission));
+        packets
+            .iter()
+            .for_each(|packet| self.send_link_local(id, packet));
+        unicasts
+            .iter()
+            .for_each(|unicast| self.send_unicast(id, unicast));
+        registered
+            .iter()
+            .for_each(|data| self.send_down_shared_tree(now, id, data));
     }
 
-    /// What the switch holds for an (S,G) of a table.
-    pub(crate) fn subject_of(
-        &self,
-        vrf: VrfId,
-        SourceGroup { source, group }: SourceGroup,
-    ) -> Subject {
+    /// What the switch holds for a route of a table.
+    pub(crate) fn subject_of(&self, vrf: VrfId, RouteId { source, group }: RouteId) -> Subject {
         match vrf {
-            VrfId::GLOBAL if source == self.address => Subject::Tunnel(Tunnel::Tree(PGroup(group))),
+            VrfId::GLOBAL if source == Some(self.address) => {
+                Subject::Tunnel(Tunnel::Tree(PGroup(group)))
+            }
             VrfId::GLOBAL => Subject::Tree(TreeId {
                 root: source,
                 group: PGroup(group),
@@ -60,90 +80,162 @@ impl Router {
         }
     }
 
-    fn program_tree(&mut self, now: Instant, sg: SourceGroup, forwarding: Option<Forwarding>) {
-        let (root, group) = (sg.source, PGroup(sg.group));
-        if root == self.address {
-            let branches = forwarding.map(|forwarding| forwarding.outgoing);
-            return self.set_own_tree(now, group, branches.unwrap_or_default());
-        }
+    fn program_tree(&mut self, now: Instant, route: RouteId, forwarding: Option<Forwarding>) {
+        let (root, group) = (route.source, PGroup(route.group));
         let id = TreeId { root, group };
-        // Only discovery makes us a leaf. A tree that merely passes through with the same group
-        // may be another VPN's.
-        let leaf = self.domains.get(&group).map(|domain| domain.vrf);
-        let intent = forwarding.and_then(|forwarding| {
-            Some(Intent::Tree {
+        let domain = self.domains.get(&group);
+        let (vrf, is_shared) = (
+            domain.map(|it| it.vrf),
+            domain.is_some_and(|it| it.is_shared),
+        );
+        let intent = if root == Some(self.address) {
+            let branches = forwarding.map(|forwarding| forwarding.outgoing);
+            self.set_own_tree(now, group, branches.unwrap_or_default());
+            // What we send may come back down the shared tree, and must not enter the VRF again.
+            is_shared.then(|| Intent::Tree {
                 id,
-                incoming: rpf_interface(&forwarding)?,
-                leaf: leaf.filter(|_| forwarding.local_interest),
+                accept: Accept::Nothing,
+                branches: Vec::new(),
+                leaf: None,
+                signal: Signal::None,
+            })
+        } else {
+            forwarding.map(|forwarding| Intent::Tree {
+                id,
+                accept: accept(forwarding.incoming),
+                // Only our own join makes us a leaf. A source tree that merely passes through with
+                // the same group may be another VPN's.
+                leaf: vrf.filter(|_| forwarding.local_interest),
+                signal: signal(forwarding.signal),
                 branches: forwarding.outgoing,
             })
-        });
+        };
         self.changes
             .push_back(Change::of(Subject::Tree(id), intent));
     }
 
     /// The tree that we root is the sending half of a VRF's multicast tunnel.
     pub(crate) fn set_own_tree(&mut self, now: Instant, group: PGroup, branches: Vec<InterfaceId>) {
-        if !self.domains.contains_key(&group) {
+        let Some(domain) = self.domains.get_mut(&group) else {
             return;
-        }
-        if !branches.is_empty() {
+        };
+        let has_new_branch = branches.iter().any(|it| !domain.branches.contains(it));
+        domain.branches.clone_from(&branches);
+        if has_new_branch {
             self.start_greeting(now, group, None);
         }
         let intent = self.tunnel(Tunnel::Tree(group), TunnelPath::Branches(branches));
         self.changes.push_back(Change::Set(intent));
     }
 
-    fn program_flow(
-        &mut self,
-        vrf: VrfId,
-        sg: SourceGroup,
-        forwarding: Option<Forwarding>,
-        tunnel: Option<Tunnel>,
-    ) {
-        let SourceGroup { source, group } = sg;
+    fn program_flow(&mut self, vrf: VrfId, route: RouteId, forwarding: Option<Forwarding>) {
+        let RouteId { source, group } = route;
         let id = FlowId { vrf, source, group };
-        let intent = forwarding.and_then(|forwarding| {
-            let is_wanted_afar = forwarding.outgoing.contains(&MULTICAST_TUNNEL);
-            let incoming = match rpf_interface(&forwarding)? {
-                MULTICAST_TUNNEL => Incoming::Tunnel,
-                site => Incoming::Site(site, tunnel.filter(|_| is_wanted_afar)),
-            };
+        let intent = forwarding.map(|forwarding| {
             let mut sites = forwarding.outgoing;
+            let is_wanted_afar = sites.contains(&MULTICAST_TUNNEL);
             sites.retain(|&interface| interface != MULTICAST_TUNNEL);
-            Some(Intent::Flow {
+            Intent::Flow {
                 id,
-                incoming,
+                accept: accept(forwarding.incoming),
                 sites,
-            })
+                tunnel: self.tunnel_of(vrf).filter(|_| is_wanted_afar),
+                signal: signal(forwarding.signal),
+            }
         });
         self.changes
             .push_back(Change::of(Subject::Flow(id), intent));
     }
 
-    fn frame(&self, packet: &Packet, tunnel: Option<Tunnel>) -> Option<Transmit> {
-        let &Packet {
-            interface,
-            source,
-            destination,
-            ref message,
-        } = packet;
-        let packet =
-            Ipv4::link_local(source, destination, message.protocol(), &message.encode()).encode();
-        if interface == MULTICAST_TUNNEL {
-            return Some(Transmit::Tunnelled {
-                tunnel: tunnel?,
-                packet,
-            });
+    fn program_range(&mut self, vrf: VrfId, range: Range, admission: Option<Admission>) {
+        let id = RangeId {
+            vrf,
+            arrival: arrival(range.interface),
+            groups: range.groups,
+        };
+        let way = |interface| match interface {
+            Some(MULTICAST_TUNNEL) => self.tunnel_of(vrf).map_or(Upstream::None, Upstream::Tunnel),
+            Some(interface) => Upstream::Interface(interface),
+            None => Upstream::None,
+        };
+        let intent = admission.map(|admission| match admission {
+            Admission::Admit { upstream } => Intent::Range(id, Some(way(upstream))),
+            Admission::Hole => Intent::Range(id, None),
+        });
+        self.changes
+            .push_back(Change::of(Subject::Range(id), intent));
+    }
+
+    fn tunnel_of(&self, vrf: VrfId) -> Option<Tunnel> {
+        self.vrfs.get(&vrf)?.default_group.map(Tunnel::Tree)
+    }
+
+    pub(crate) fn send_link_local(&mut self, vrf: VrfId, packet: &Packet) {
+        let (group, payload) = (packet.destination, packet.message.encode());
+        let ip = Ipv4::link_local(packet.source, group, packet.message.protocol(), &payload);
+        self.send_multicast(vrf, packet.interface, group, ip.encode());
+    }
+
+    pub(crate) fn send_unicast(&mut self, vrf: VrfId, unicast: &Unicast) {
+        let payload = unicast.message.encode();
+        let ip = Ipv4::new(unicast.source, unicast.destination, protocol::PIM, &payload);
+        let packet = Ipv4 {
+            tos: unicast.tos,
+            ..ip
         }
-        let link = self.interfaces.get(&interface)?;
-        Some(link.transmit(MacAddr::of_group(destination), ether_type::IPV4, &packet))
+        .encode();
+        self.transmits.push_back(Transmit::Routed { vrf, packet });
+    }
+
+    /// RFC 7761 section 4.4.2. This lasts only until the RP has joined the source's own tree.
+    fn send_down_shared_tree(&mut self, now: Instant, vrf: VrfId, data: &Decapsulated) {
+        for &interface in &data.outgoing {
+            self.send_multicast(vrf, interface, data.group, data.packet.clone());
+        }
+        if data.local_interest
+            && let Ok(outer) = Ipv4::decode(&data.packet)
+        {
+            let outcome = self.receive_tunnelled_control(now, &outer);
+            self.count(outcome);
+        }
+    }
+
+    pub(crate) fn send_multicast(
+        &mut self,
+        vrf: VrfId,
+        interface: InterfaceId,
+        group: Ipv4Addr,
+        packet: Vec<u8>,
+    ) {
+        let transmit = match self.interfaces.get(&interface) {
+            Some(link) => Some(link.transmit(MacAddr::of_group(group), ether_type::IPV4, &packet)),
+            None => self
+                .tunnel_of(vrf)
+                .map(|tunnel| Transmit::Tunnelled { tunnel, packet }),
+        };
+        self.transmits.extend(transmit);
     }
 }
 
-fn rpf_interface(forwarding: &Forwarding) -> Option<InterfaceId> {
-    match forwarding.incoming {
-        pim::Incoming::Interface(interface) => Some(interface),
-        pim::Incoming::Local | pim::Incoming::Unresolved => None,
+fn arrival(interface: InterfaceId) -> Arrival {
+    match interface {
+        MULTICAST_TUNNEL => Arrival::Tunnel,
+        _ => Arrival::Interface(interface),
+    }
+}
+
+fn accept(incoming: Incoming) -> Accept {
+    match incoming {
+        Incoming::Interface(interface) => Accept::From(arrival(interface)),
+        Incoming::Bidirectional => Accept::Bidirectional,
+        Incoming::Local | Incoming::Nothing => Accept::Nothing,
+    }
+}
+
+fn signal(wanted: pim::Signal) -> Signal {
+    match wanted {
+        pim::Signal::None => Signal::None,
+        pim::Signal::Sample => Signal::Sample,
+        pim::Signal::Register => Signal::Register,
     }
 }

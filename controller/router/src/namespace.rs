@@ -5,7 +5,7 @@ use mvpn_wire::frame::Ipv4;
 
 use crate::receive::Discard;
 use crate::rib::{Best, Configured};
-use crate::{NextHop, Router, VrfId};
+use crate::{NextHop, Router, Transmit, VrfId};
 
 /// Something for a VRF's network namespace.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -36,6 +36,13 @@ impl Best<'_> {
 }
 
 impl Router {
+    /// Has the switch route a packet that a VRF's namespace sends to a remote site.
+    pub fn handle_host_packet(&mut self, vrf: VrfId, packet: Vec<u8>) {
+        if self.has_namespace(vrf) {
+            self.transmits.push_back(Transmit::Routed { vrf, packet });
+        }
+    }
+
     /// The next route or packet for a VRF's network namespace.
     pub fn poll_namespace(&mut self) -> Option<(VrfId, ForNamespace)> {
         self.for_namespaces.pop_front()

@@ -2,13 +2,17 @@
 
 use std::time::Instant;
 
-use mvpn_pim::{InterfaceId, Message, Packet};
-use mvpn_wire::frame::{Arp, ArpOperation, Echo, Ethernet, Gre, Ipv4, Mpls, ether_type, protocol};
+use mvpn_pim::InterfaceId;
+use mvpn_wire::frame::{Arp, ArpOperation, Echo, Ethernet, Ipv4, ether_type, protocol};
 use mvpn_wire::{Malformed, PGroup};
 
+use crate::control::tunnelled;
 use crate::interface::MULTICAST_TUNNEL;
 use crate::rib::{Best, Configured};
 use crate::{NextHop, Punt, PuntReason, Router, VrfId};
+
+/// The interface of a packet that the router itself gave the switch to route.
+const FROM_THE_ROUTER: InterfaceId = InterfaceId(0);
 
 /// Why a frame got no further than the router's door. PIM and IGMP have reasons of their own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -39,10 +43,15 @@ impl From<Malformed> for Discard {
 impl Router {
     /// Acts on a frame from the switch, or counts why not.
     pub fn handle_punt(&mut self, now: Instant, punt: &Punt) {
-        if let Err(reason) = self.receive(now, punt) {
+        let outcome = self.receive(now, punt);
+        self.count(outcome);
+        self.settle(now);
+    }
+
+    pub(crate) fn count(&mut self, outcome: Result<(), Discard>) {
+        if let Err(reason) = outcome {
             *self.discards.entry(reason).or_default() += 1;
         }
-        self.settle(now);
     }
 
     /// Sends on a frame that the host's IP stack wrote to its twin of an interface.
@@ -61,6 +70,10 @@ impl Router {
     }
 
     fn receive(&mut self, now: Instant, punt: &Punt) -> Result<(), Discard> {
+        let frame = Ethernet::decode(&punt.frame)?;
+        if (punt.reason, punt.interface) == (PuntReason::Glean, FROM_THE_ROUTER) {
+            return self.glean(now, punt.vrf, &Ipv4::decode(frame.payload)?);
+        }
         let link = self
             .interfaces
             .get(&punt.interface)
@@ -70,11 +83,10 @@ impl Router {
             return Err(Discard::WrongContext);
         }
         let is_for_kernel = link.has_twin && !was_tunnelled;
-        let frame = Ethernet::decode(&punt.frame)?;
         let packet = || {
             let outer = Ipv4::decode(frame.payload)?;
             if was_tunnelled {
-                decapsulate(&outer)
+                Ipv4::decode(tunnelled(&outer)?)
             } else {
                 Ok(outer)
             }
@@ -88,20 +100,17 @@ impl Router {
                 self.receive_arp(now, punt.interface, &Arp::decode(frame.payload)?)
             }
             (PuntReason::Igmp | PuntReason::Pim, false) => {
-                self.receive_control(now, punt.vrf, punt.interface, &packet()?)
+                self.receive_control(now, punt.vrf, punt.interface, frame.payload)
             }
-            (PuntReason::Tunnel, true) => {
-                // The switch has said whose tunnel it is. A packet that waited in a queue while
-                // the switch changed could be wrong about that, so the group must agree.
-                let group = PGroup(Ipv4::decode(frame.payload)?.destination);
-                if self.domains.get(&group).map(|domain| domain.vrf) != Some(punt.vrf) {
-                    return Err(Discard::WrongContext);
-                }
-                self.receive_control(now, punt.vrf, MULTICAST_TUNNEL, &packet()?)
+            (PuntReason::Signal | PuntReason::Register, false) => {
+                self.receive_data(now, punt.vrf, punt.interface, frame.payload)
             }
-            // Unicast PIM is never the kernel's.
+            (PuntReason::Signal | PuntReason::Register | PuntReason::Tunnel, true) => {
+                self.receive_from_tree(now, punt, frame.payload)
+            }
             (PuntReason::Host, _) if packet().is_ok_and(|ip| ip.protocol == protocol::PIM) => {
-                Err(Discard::UnsupportedProtocol)
+                let interface = (!was_tunnelled).then_some(punt.interface);
+                self.receive_unicast_pim(now, punt.vrf, interface, &packet()?)
             }
             (PuntReason::Host, _) if is_for_kernel => {
                 self.pass_to_host(punt.interface, &frame);
@@ -122,25 +131,27 @@ impl Router {
         self.for_host.push_back((interface, untagged.encode()));
     }
 
-    fn receive_control(
+    /// One copy comes up from a tree that ends here, for the provider's PIM and the VRF's alike.
+    fn receive_from_tree(
         &mut self,
         now: Instant,
-        vrf: VrfId,
-        interface: InterfaceId,
-        ip: &Ipv4<'_>,
+        punt: &Punt,
+        bytes: &[u8],
     ) -> Result<(), Discard> {
-        if ip.fragment.is_some() {
-            return Err(Discard::Fragment);
+        let outer = Ipv4::decode(bytes)?;
+        // The switch has said whose tunnel it is. A packet that waited in a queue while the switch
+        // changed could be wrong about that, so the group must agree.
+        let domain = self
+            .domains
+            .get(&PGroup(outer.destination))
+            .filter(|domain| domain.vrf == punt.vrf);
+        if domain.ok_or(Discard::WrongContext)?.is_shared {
+            self.receive_data(now, VrfId::GLOBAL, punt.interface, bytes)?;
         }
-        let packet = Packet {
-            interface,
-            source: ip.source,
-            destination: ip.destination,
-            message: Message::decode(ip.protocol, ip.payload)?
-                .ok_or(Discard::UnsupportedProtocol)?,
-        };
-        self.with_pim(vrf, |pim, rib| pim.handle_packet(now, &packet, rib));
-        Ok(())
+        match punt.reason {
+            PuntReason::Tunnel => self.receive_tunnelled_control(now, &outer),
+            _ => self.receive_data(now, punt.vrf, MULTICAST_TUNNEL, tunnelled(&outer)?),
+        }
     }
 
     fn receive_arp(
@@ -219,18 +230,5 @@ impl Router {
         self.transmits
             .push_back(link.transmit(frame.source, ether_type::IPV4, &packet));
         Ok(())
-    }
-}
-
-/// The IPv4 packet in a GRE tunnel, with or without a label.
-fn decapsulate<'a>(outer: &Ipv4<'a>) -> Result<Ipv4<'a>, Malformed> {
-    if outer.protocol != protocol::GRE {
-        return Err(Malformed::Invalid("tunnel protocol"));
-    }
-    let gre = Gre::decode(outer.payload)?;
-    match gre.protocol {
-        ether_type::IPV4 => Ipv4::decode(gre.payload),
-        ether_type::MPLS => Ipv4::decode(Mpls::decode(gre.payload)?.payload),
-        _ => Err(Malformed::Invalid("GRE protocol type")),
     }
 }

@@ -9,6 +9,7 @@ use mvpn_pim::InterfaceId;
 use mvpn_wire::PGroup;
 use mvpn_wire::bgp::RouteTarget;
 
+use crate::activity::Activity;
 use crate::arp::ArpCache;
 use crate::deadlines::Deadlines;
 use crate::discovery::Domain;
@@ -23,6 +24,10 @@ pub(crate) enum Timer {
     Pim(VrfId),
     /// The next extra hello into a Default MDT.
     Greeting(PGroup),
+    /// The earliest timer of a table's RP discovery.
+    Rps(VrfId),
+    /// The next reading of active sources' counters.
+    Counters,
 }
 
 /// A provider-edge or core router. See the [crate] documentation for how to drive it.
@@ -30,6 +35,9 @@ pub(crate) enum Timer {
 pub struct Router {
     pub(crate) address: Ipv4Addr,
     pub(crate) tunnel_ttl: u8,
+    /// The largest packet that the router itself sends into a multicast tunnel.
+    pub(crate) tunnel_mtu: u16,
+    pub(crate) activity: Activity,
     pub(crate) interfaces: BTreeMap<InterfaceId, Interface>,
     pub(crate) vrfs: BTreeMap<VrfId, Vrf>,
     pub(crate) vpns: BTreeMap<VrfId, Vpn>,
@@ -41,7 +49,7 @@ pub struct Router {
     pub(crate) endpoints: BTreeMap<Ipv4Addr, Option<NextHop>>,
     pub(crate) arp: ArpCache,
     pub(crate) timers: Deadlines<Timer>,
-    /// The PIM instances that may have output or a new timer.
+    /// The tables whose multicast protocols may have output or a new timer.
     pub(crate) touched: BTreeSet<VrfId>,
     pub(crate) discards: BTreeMap<Discard, u64>,
     pub(crate) changes: VecDeque<Change>,
@@ -61,6 +69,8 @@ impl Router {
             match timer {
                 Timer::Pim(vrf) => self.with_pim(vrf, |pim, rib| pim.handle_timeout(now, rib)),
                 Timer::Greeting(group) => self.greet_domain(now, group),
+                Timer::Rps(vrf) => self.with_rps(vrf, |rps, table| rps.handle_timeout(now, table)),
+                Timer::Counters => self.request_counters(now),
             }
         }
         self.settle(now);
@@ -96,6 +106,8 @@ impl Router {
     pub fn shutdown(&mut self, now: Instant) {
         // The provider's instance goes last, because the others speak through its trees.
         for id in self.vrfs.keys().rev().copied().collect::<Vec<_>>() {
+            self.with_rps(id, |rps, table| rps.shut_down(now, table));
+            self.settle(now);
             self.with_pim(id, |pim, _| {
                 for interface in pim.interfaces().collect::<Vec<_>>() {
                     pim.remove_interface(now, interface.id);
@@ -143,6 +155,7 @@ impl Router {
                 self.follow_arp(event);
             } else if let Some(vrf) = self.touched.pop_first() {
                 self.follow_pim(now, vrf);
+                self.follow_rps(now, vrf);
             } else {
                 return;
             }

@@ -2,31 +2,27 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::net::Ipv4Addr;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use ipnet::Ipv4Net;
-use mvpn_bgp::{ConnectorForm, Family, LocalRoute, NeighborConfig, Speaker};
+use mvpn_bgp::LocalRoute;
 use mvpn_config::{self as config, Config};
-use mvpn_pim::{IgmpConfig, IgmpVersion, Instance, InterfaceConfig, InterfaceId, PimConfig};
+use mvpn_pim::{Instance, InterfaceConfig, InterfaceId, PimConfig, RouteId};
+use mvpn_rp::Discovery;
 use mvpn_wire::Label;
 
+use crate::activity::Activity;
 use crate::arp::ArpCache;
 use crate::discovery::Domain;
 use crate::export::Vpn;
 use crate::interface::MULTICAST_TUNNEL;
 use crate::rib::Configured;
+use crate::settings::{igmp, pim_instance, pim_timers, rp_discovery, speaker};
 use crate::vrf::Vrf;
-use crate::{Attachment, Change, Intent, Interface, NextHop, Router, VrfId};
+use crate::{Attachment, Change, Intent, Interface, Limits, NextHop, Router, VrfId};
 
 /// An outer IPv4 header and GRE.
 const TUNNEL_OVERHEAD: u16 = 24;
-
-/// The sizes of the switch that the router must keep within by itself.
-#[derive(Clone, Copy, Debug)]
-pub struct Limits {
-    /// Gateways and connected hosts together.
-    pub next_hops: usize,
-}
 
 impl Router {
     /// Starts every protocol. `seed` must differ from one start to the next, as PIM's generation
@@ -35,7 +31,11 @@ impl Router {
     /// Global static routes are not taken from `config`. They reach the router as those of an IGP
     /// do, through [`Self::handle_igp_route`].
     pub fn new(config: &Config, limits: Limits, now: Instant, seed: u64) -> Self {
+        let core = config.interfaces.iter().filter(|link| link.vrf.is_none());
         let mut router = Self {
+            // No more than Ethernet's usual MTU, as the far side of the core is not known.
+            tunnel_mtu: core.map(|link| link.mtu).fold(1500, u16::min) - TUNNEL_OVERHEAD,
+            activity: Activity::new(config.pim.keepalive_period),
             address: config.router.address,
             tunnel_ttl: config.router.tunnel_ttl,
             interfaces: BTreeMap::new(),
@@ -61,10 +61,17 @@ impl Router {
         let ids: HashMap<_, _> = vpns().map(|(id, vpn)| (&vpn.name, id)).collect();
         let id_of = |name: &Option<String>| ids.get(name.as_ref()?).copied();
 
-        router.add_table(now, VrfId::GLOBAL, "global", seed);
+        router.add_table(
+            now,
+            VrfId::GLOBAL,
+            "global",
+            &config.multicast,
+            config,
+            seed,
+        );
         router.configure_route(now, VrfId::GLOBAL, router.address.into(), Configured::Local);
         for (id, vpn) in vpns() {
-            router.add_table(now, id, &vpn.name, seed);
+            router.add_table(now, id, &vpn.name, &vpn.multicast, config, seed);
             router.add_vpn(id, vpn);
         }
         for (id, interface) in (1..).map(InterfaceId).zip(&config.interfaces) {
@@ -81,20 +88,31 @@ impl Router {
                 router.add_mdt(now, id, vpn, mdt, config);
             }
         }
+        router.request_counters(now);
         router.settle(now);
         router
     }
 
-    fn add_table(&mut self, now: Instant, id: VrfId, name: &str, seed: u64) {
+    fn add_table(
+        &mut self,
+        now: Instant,
+        id: VrfId,
+        name: &str,
+        multicast: &config::Multicast,
+        config: &Config,
+        seed: u64,
+    ) {
         let seed = seed.wrapping_add(u64::from(id.0) + 1);
         let vrf = Vrf {
             name: name.to_owned(),
             interfaces: Vec::new(),
             default_group: None,
             rib: Default::default(),
-            pim: Instance::new(now, mvpn_pim::Config::default(), seed),
+            pim: Instance::new(now, pim_instance(multicast, &config.pim), seed),
+            rps: Discovery::new(now, rp_discovery(multicast, &config.pim), !seed),
         };
         self.vrfs.insert(id, vrf);
+        self.touched.insert(id);
         self.changes.push_back(Change::Set(Intent::Punts(id)));
     }
 
@@ -116,7 +134,13 @@ impl Router {
             .push_back(Change::Set(Intent::Interface(id, attachment)));
 
         let (address, subnet) = (given.address.addr(), given.address.trunc());
+        let static_joins = given.static_joins.iter();
         let protocols = InterfaceConfig {
+            name: given.name.clone(),
+            static_joins: static_joins
+                .map(|join| RouteId::new(join.source, join.group))
+                .collect(),
+            boundary: given.boundary.clone(),
             address,
             subnet: Some(subnet),
             mtu: given.mtu,
@@ -135,6 +159,7 @@ impl Router {
             mtu: given.mtu,
             has_twin: self.vpns.get(&vrf).is_none_or(|vpn| vpn.has_namespace),
             is_up: true,
+            is_bsr_border: given.bsr_border,
             protocols,
         };
         self.interfaces.insert(id, interface);
@@ -193,20 +218,21 @@ impl Router {
         config: &Config,
     ) {
         let group = mdt.default_group;
-        self.domains.insert(group, Domain::new(id));
+        self.domains
+            .insert(group, Domain::new(id, mdt.tree == config::MdtTree::Shared));
         self.vrfs
             .entry(id)
             .and_modify(|vrf| vrf.default_group = Some(group));
         self.set_own_tree(now, group, Vec::new());
 
         let mut tunnel = InterfaceConfig::new(self.address, None);
-        let core = self.interfaces.values().filter(|link| link.is_core());
-        // No more than Ethernet's usual MTU, as the far side of the core is not known.
-        tunnel.mtu = core.map(|link| link.mtu).fold(tunnel.mtu, u16::min) - TUNNEL_OVERHEAD;
+        tunnel.name = format!("mdt/{}", vpn.name);
+        tunnel.mtu = self.tunnel_mtu;
         tunnel.pim = Some(pim_timers(&config.pim));
-        self.with_pim(id, |pim, _| {
-            pim.add_interface(now, MULTICAST_TUNNEL, tunnel)
+        self.with_pim(id, |pim, routes| {
+            pim.add_interface(now, MULTICAST_TUNNEL, tunnel, routes)
         });
+        self.join_shared_tree(now, group);
 
         let targets = if mdt.route_targets {
             vpn.export.clone()
@@ -221,59 +247,5 @@ impl Router {
         if let Some(Err(error)) = self.bgp.as_mut().map(|speaker| speaker.originate(route)) {
             tracing::error!(?nlri, %error, "cannot advertise a route");
         }
-    }
-}
-
-fn speaker(config: &Config, bgp: &config::Bgp, now: Instant, seed: u64) -> Speaker {
-    let router_id = config.router.address;
-    let family = |family: &config::Family| match family {
-        config::Family::Vpnv4 => Family::VPNV4,
-        config::Family::Mdt => Family::MDT,
-    };
-    let neighbor = |given: &config::Neighbor| NeighborConfig {
-        address: given.address,
-        asn: given.asn.unwrap_or(bgp.asn),
-        local_address: given.local_address.unwrap_or(router_id),
-        families: given.families.iter().map(family).collect(),
-        hold_time: Duration::from_secs(bgp.hold_time.into()),
-        connect_retry: bgp.connect_retry,
-        passive: given.passive,
-        connector_form: match given.connector {
-            config::ConnectorForm::WithRd => ConnectorForm::WithRd,
-            config::ConnectorForm::Rfc6037 => ConnectorForm::Plain,
-            config::ConnectorForm::WideType => ConnectorForm::WideType,
-        },
-        max_prefixes: given.max_prefixes,
-    };
-    let settings = mvpn_bgp::Config {
-        asn: bgp.asn,
-        router_id,
-        neighbors: bgp.neighbors.iter().map(neighbor).collect(),
-    };
-    Speaker::new(settings, now, seed)
-}
-
-fn pim_timers(timers: &config::Pim) -> PimConfig {
-    PimConfig {
-        hello_period: timers.hello_interval,
-        triggered_hello_delay: timers.triggered_hello_delay,
-        join_prune_period: timers.join_prune_interval,
-        propagation_delay: timers.propagation_delay,
-        override_interval: timers.override_interval,
-        ..PimConfig::default()
-    }
-}
-
-fn igmp(interface: &config::Interface, timers: &config::Igmp) -> IgmpConfig {
-    IgmpConfig {
-        version: match interface.igmp_version {
-            1 => IgmpVersion::V1,
-            2 => IgmpVersion::V2,
-            _ => IgmpVersion::V3,
-        },
-        robustness: timers.robustness,
-        query_interval: timers.query_interval,
-        query_response_interval: timers.query_response_interval,
-        last_member_query_interval: timers.last_member_query_interval,
     }
 }

@@ -3,10 +3,12 @@
 use std::collections::BTreeMap;
 use std::fmt::Debug;
 use std::net::Ipv4Addr;
+use std::time::Instant;
 
 use ipnet::Ipv4Net;
 use mvpn_bgp::Speaker;
-use mvpn_pim::{Incoming, Instance, InterfaceId, SourceGroup};
+use mvpn_pim::{Incoming, Instance, InterfaceId, RouteId, SourceGroup};
+use mvpn_rp::Discovery;
 use mvpn_wire::{Label, PGroup};
 
 use crate::interface::MULTICAST_TUNNEL;
@@ -48,6 +50,8 @@ pub struct Mdt {
     pub source: Ipv4Addr,
     /// The default group.
     pub group: PGroup,
+    /// `source`, `sparse` or `bidir`; `shared` while the group has no RP.
+    pub tree: &'static str,
     /// The core interfaces that our tree leaves by.
     pub branches: Vec<InterfaceId>,
     /// The other PEs.
@@ -91,17 +95,19 @@ impl Router {
     /// How many packets, or entries of one, the router and its protocols have discarded, by the
     /// name of the reason. A reason that has not occurred is left out.
     pub fn discards(&self) -> BTreeMap<String, u64> {
-        let own = self
-            .discards
-            .iter()
-            .map(|(reason, &count)| (snake_case(reason), count));
-        let instances = self
+        let own = named(&self.discards);
+        let pim = self
             .vrfs
             .values()
-            .flat_map(|vrf| &vrf.pim.counters().discards);
+            .flat_map(|vrf| named(&vrf.pim.counters().discards));
+        let rps = self
+            .vrfs
+            .values()
+            .flat_map(|vrf| named(&vrf.rps.counters().discards));
         let mut totals = BTreeMap::new();
-        for (name, count) in
-            own.chain(instances.map(|(reason, &count)| (snake_case(reason), count)))
+        for (name, count) in own
+            .chain(pim)
+            .chain(rps.map(|(name, count)| (format!("rp_{name}"), count)))
         {
             *totals.entry(name).or_default() += count;
         }
@@ -125,6 +131,11 @@ impl<'a> Table<'a> {
         &self.vrf.pim
     }
 
+    /// Its RP discovery.
+    pub fn rps(&self) -> &'a Discovery {
+        &self.vrf.rps
+    }
+
     /// An interface, unless `id` is a multicast tunnel's.
     pub fn interface(&self, id: InterfaceId) -> Option<&'a Interface> {
         self.router.interfaces.get(&id)
@@ -143,17 +154,18 @@ impl<'a> Table<'a> {
             .map_or_else(tunnel, |link| link.name.clone())
     }
 
-    /// What the switch holds for one of its (S,G).
-    pub fn subject_of(&self, sg: SourceGroup) -> Subject {
-        self.router.subject_of(self.id, sg)
+    /// What the switch holds for one of its multicast routes.
+    pub fn subject_of(&self, route: RouteId) -> Subject {
+        self.router.subject_of(self.id, route)
     }
 
-    /// The VRF whose multicast tunnel starts or ends in this (S,G) of the global table.
-    pub fn mdt_vrf(&self, sg: SourceGroup) -> Option<&'a str> {
-        let domain = self.router.domains.get(&PGroup(sg.group))?;
-        let is_member = sg.source == self.router.address || domain.peers.contains_key(&sg.source);
+    /// The VRF whose multicast tunnel starts or ends in this route of the global table.
+    pub fn mdt_vrf(&self, route: RouteId) -> Option<&'a str> {
+        let domain = self.router.domains.get(&PGroup(route.group))?;
+        let is_member = |pe| pe == self.router.address || domain.peers.contains_key(&pe);
+        let is_tunnel = domain.is_shared || route.source.is_some_and(is_member);
         let vrf = self.router.vrfs.get(&domain.vrf)?;
-        (self.id == VrfId::GLOBAL && is_member).then_some(&vrf.name)
+        (self.id == VrfId::GLOBAL && is_tunnel).then_some(&vrf.name)
     }
 
     /// Its unicast routes, by prefix.
@@ -184,32 +196,47 @@ impl<'a> Table<'a> {
     }
 
     /// Its Default MDT, if it has one.
-    pub fn mdt(&self) -> Option<Mdt> {
+    pub fn mdt(&self, now: Instant) -> Option<Mdt> {
         let (source, group) = (self.router.address, self.vrf.default_group?);
-        let provider = &self.router.vrfs.get(&VrfId::GLOBAL)?.pim;
-        let tree = |root| provider.forwarding(SourceGroup::new(root, group.0));
-        let peer = |&root: &Ipv4Addr| MdtPeer {
-            subject: Subject::Tree(TreeId { root, group }),
-            address: root,
-            incoming: match tree(root).map(|tree| tree.incoming) {
-                Some(Incoming::Interface(interface)) => Some(interface),
-                _ => None,
-            },
-            is_neighbor: self.vrf.pim.is_neighbor(MULTICAST_TUNNEL, root),
+        let domain = self.router.domains.get(&group)?;
+        let provider = self.router.vrfs.get(&VrfId::GLOBAL)?;
+        let peer = |address: Ipv4Addr| {
+            let has_own_tree = provider
+                .pim
+                .forwarding(SourceGroup::new(address, group.0))
+                .is_some();
+            let root = Some(address).filter(|_| has_own_tree || !domain.is_shared);
+            let tree = provider.pim.forwarding(RouteId::new(root, group.0));
+            MdtPeer {
+                subject: Subject::Tree(TreeId { root, group }),
+                address,
+                incoming: match tree.map(|tree| tree.incoming) {
+                    Some(Incoming::Interface(interface)) => Some(interface),
+                    _ => None,
+                },
+                is_neighbor: self.vrf.pim.is_neighbor(MULTICAST_TUNNEL, address),
+            }
         };
+        let neighbors = self.vrf.pim.neighbors(now);
+        let heard =
+            neighbors.filter(|neighbor| domain.is_shared && neighbor.interface == MULTICAST_TUNNEL);
+        let peers = domain
+            .peers
+            .keys()
+            .copied()
+            .chain(heard.map(|neighbor| neighbor.address));
         Some(Mdt {
             subject: Subject::Tunnel(Tunnel::Tree(group)),
             source,
             group,
-            branches: tree(source).map(|tree| tree.outgoing).unwrap_or_default(),
-            peers: self
-                .router
-                .domains
-                .get(&group)?
-                .peers
-                .keys()
-                .map(peer)
-                .collect(),
+            tree: match provider.rps.mapping().rp(group.0) {
+                _ if !domain.is_shared => "source",
+                Some(rp) if rp.bidir => "bidir",
+                Some(_) => "sparse",
+                None => "shared",
+            },
+            branches: domain.branches.clone(),
+            peers: peers.map(peer).collect(),
         })
     }
 }
@@ -222,6 +249,12 @@ fn protocol(best: Best<'_>) -> &'static str {
         Best::Igp(_) => "kernel",
         Best::Vpn(_) => "bgp",
     }
+}
+
+fn named(counts: &BTreeMap<impl Debug, u64>) -> impl Iterator<Item = (String, u64)> {
+    counts
+        .iter()
+        .map(|(reason, &count)| (snake_case(reason), count))
 }
 
 /// `NotNeighbor` as `not_neighbor`, the way the pipeline's reasons are spelt.

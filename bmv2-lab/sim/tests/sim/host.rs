@@ -11,11 +11,13 @@ use crate::scenario;
 
 const ALL_IGMPV3_ROUTERS: Ipv4Addr = Ipv4Addr::new(224, 0, 0, 22);
 
+/// A source, or any, and a group.
+pub(crate) type Channel = (Option<Ipv4Addr>, Ipv4Addr);
+
 pub(crate) struct Host {
     pub(crate) spec: scenario::Host,
     pub(crate) mac: MacAddr,
-    /// As (source, group).
-    pub(crate) channels: BTreeSet<(Ipv4Addr, Ipv4Addr)>,
+    pub(crate) channels: BTreeSet<Channel>,
     /// The name of the sender of each datagram, whether or not it was wanted.
     pub(crate) received: Vec<String>,
 }
@@ -45,7 +47,10 @@ impl Host {
         let packet = Ipv4::decode(frame.payload).unwrap();
         match packet.protocol {
             protocol::IGMP => {
-                let report = |&channel| self.report(RecordType::IsInclude, channel);
+                let report = |&channel: &Channel| match channel.0 {
+                    Some(_) => self.report(RecordType::IsInclude, channel),
+                    None => self.report(RecordType::IsExclude, channel),
+                };
                 return self.channels.iter().map(report).collect();
             }
             protocol::UDP => self
@@ -56,15 +61,11 @@ impl Host {
         Vec::new()
     }
 
-    pub(crate) fn report(
-        &self,
-        kind: RecordType,
-        (source, group): (Ipv4Addr, Ipv4Addr),
-    ) -> Vec<u8> {
+    pub(crate) fn report(&self, kind: RecordType, (source, group): Channel) -> Vec<u8> {
         let records = vec![GroupRecord {
             kind,
             group,
-            sources: vec![source],
+            sources: Vec::from_iter(source),
         }];
         let report = igmp::Message::V3Report { records }.encode();
         let packet = Ipv4::link_local(self.address(), ALL_IGMPV3_ROUTERS, protocol::IGMP, &report);

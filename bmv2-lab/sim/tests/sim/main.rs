@@ -5,7 +5,9 @@
 #![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
 
 mod cases;
+mod generate;
 mod host;
+mod igp;
 mod network;
 mod node;
 mod scenario;

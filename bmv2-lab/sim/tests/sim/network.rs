@@ -7,19 +7,32 @@ use std::time::{Duration, Instant};
 use mvpn_bgp::{Action, ConnectionId, Speaker};
 use mvpn_wire::MacAddr;
 use mvpn_wire::igmp::RecordType;
+use rand::rngs::SmallRng;
+use rand::{Rng, SeedableRng};
 
-use crate::host::Host;
+use crate::host::{Channel, Host};
 use crate::node::Node;
 use crate::scenario::{Port, Scenario};
 
 /// One end of a BGP connection.
 type Socket = (String, ConnectionId);
 
+/// A link or LAN between routers.
+pub(crate) struct Segment {
+    pub(crate) ports: Vec<Port>,
+    pub(crate) is_up: bool,
+    /// How many copies of the last datagram it has carried, in tunnels or not.
+    pub(crate) copies: usize,
+}
+
 pub(crate) struct Network {
     pub(crate) now: Instant,
     pub(crate) nodes: BTreeMap<String, Node>,
     pub(crate) hosts: BTreeMap<String, Host>,
-    links: BTreeMap<Port, Port>,
+    pub(crate) segments: Vec<Segment>,
+    /// The chance that a frame between routers is lost.
+    pub(crate) loss: f64,
+    random: SmallRng,
     /// Routers whose core links carry nothing, without any signal of that.
     cut_off: BTreeSet<String>,
     /// Frames about to arrive at a router.
@@ -31,10 +44,8 @@ pub(crate) struct Network {
 impl Network {
     pub(crate) fn start(scenario: &str, seed: u64) -> Self {
         let scenario: Scenario = toml::from_str(scenario).unwrap();
-        let both_ways = scenario.link.into_iter().flat_map(|link| {
-            let [a, b] = link.ends;
-            [(a.clone(), b.clone()), (b, a)]
-        });
+        let links = scenario.link.into_iter().map(|link| link.ends.to_vec());
+        let segments = links.chain(scenario.lan.into_iter().map(|lan| lan.ports));
         let host = |(number, spec): (u8, crate::scenario::Host)| {
             let (name, mac) = (spec.name.clone(), MacAddr([2, 0xff, 0, 0, 0, number]));
             (
@@ -51,7 +62,15 @@ impl Network {
             now: Instant::now(),
             nodes: BTreeMap::new(),
             hosts: (1..).zip(scenario.host).map(host).collect(),
-            links: both_ways.collect(),
+            segments: segments
+                .map(|ports| Segment {
+                    ports,
+                    is_up: true,
+                    copies: 0,
+                })
+                .collect(),
+            loss: 0.0,
+            random: SmallRng::seed_from_u64(seed),
             cut_off: BTreeSet::new(),
             in_flight: VecDeque::new(),
             far_ends: HashMap::new(),
@@ -122,15 +141,35 @@ impl Network {
     }
 
     pub(crate) fn join(&mut self, host: &str, source: &str, group: Ipv4Addr) {
-        let channel = (self.hosts[source].address(), group);
-        self.hosts.get_mut(host).unwrap().channels.insert(channel);
-        self.inject(host, self.hosts[host].report(RecordType::Allow, channel));
+        self.subscribe(host, (Some(self.hosts[source].address()), group), true);
     }
 
     pub(crate) fn leave(&mut self, host: &str, source: &str, group: Ipv4Addr) {
-        let channel = (self.hosts[source].address(), group);
-        self.hosts.get_mut(host).unwrap().channels.remove(&channel);
-        self.inject(host, self.hosts[host].report(RecordType::Block, channel));
+        self.subscribe(host, (Some(self.hosts[source].address()), group), false);
+    }
+
+    pub(crate) fn subscribe(&mut self, host: &str, channel: Channel, is_wanted: bool) {
+        let channels = &mut self.hosts.get_mut(host).unwrap().channels;
+        channels.remove(&channel);
+        channels.extend(is_wanted.then_some(channel));
+        let kind = match (channel.0, is_wanted) {
+            (Some(_), true) => RecordType::Allow,
+            (Some(_), false) => RecordType::Block,
+            (None, true) => RecordType::ToExclude,
+            (None, false) => RecordType::ToInclude,
+        };
+        self.inject(host, self.hosts[host].report(kind, channel));
+    }
+
+    /// Who should get what `sender` sends to `group`: the members in its VPN, on other links.
+    pub(crate) fn members(&self, sender: &str, group: Ipv4Addr) -> Vec<String> {
+        let from = &self.hosts[sender];
+        let channels = [Some(from.address()), None].map(|source| (source, group));
+        let hosts = self.hosts.iter().filter(|(name, host)| {
+            let is_member = channels.iter().any(|it| host.channels.contains(it));
+            *name != sender && host.spec.vpn == from.spec.vpn && is_member
+        });
+        hosts.map(|(name, _)| name.clone()).collect()
     }
 
     /// Sends one datagram, and returns the hosts whose links it reached, once for each copy.
@@ -147,7 +186,11 @@ impl Network {
                 .unwrap()
                 .mac
         };
-        self.inject(sender, host.datagram(mac, destination));
+        let datagram = host.datagram(mac, destination);
+        self.segments
+            .iter_mut()
+            .for_each(|segment| segment.copies = 0);
+        self.inject(sender, datagram);
         let mut reached = Vec::new();
         for (name, host) in &mut self.hosts {
             for from in host.received.drain(..) {
@@ -199,11 +242,27 @@ impl Network {
                 self.in_flight
                     .extend(answers.map(|answer| (port.clone(), answer)));
             }
-            let far = self
-                .links
-                .get(&port)
-                .filter(|far| self.can_talk(router, &far.router));
-            self.in_flight.extend(far.map(|far| (far.clone(), frame)));
+            let Some(segment) = self
+                .segments
+                .iter_mut()
+                .find(|it| it.is_up && it.ports.contains(&port))
+            else {
+                continue;
+            };
+            // A datagram's payload is the name of its sender.
+            segment.copies += usize::from(
+                self.hosts
+                    .keys()
+                    .any(|name| frame.ends_with(name.as_bytes())),
+            );
+            for far in segment.ports.clone() {
+                if far != port
+                    && self.can_talk(router, &far.router)
+                    && !self.random.random_bool(self.loss)
+                {
+                    self.in_flight.push_back((far, frame.clone()));
+                }
+            }
         }
     }
 

@@ -68,6 +68,10 @@ impl Node {
 
     /// Does all that the router asks for, and returns the frames that have left its ports.
     pub(crate) fn flush(&mut self, now: Instant) -> Vec<(u32, Vec<u8>)> {
+        if let Some(subjects) = self.router.poll_counter_request() {
+            self.router
+                .handle_counters(now, self.switch.packets(&subjects));
+        }
         let changes: Vec<_> = from_fn(|| self.router.poll_change()).collect();
         if !changes.is_empty() {
             self.history.push(Request::Round(changes.clone()));

@@ -9,7 +9,10 @@ pub(crate) const BUD_NODE: &str = include_str!("../../../scenarios/bud-node.toml
 
 #[derive(Deserialize)]
 pub(crate) struct Scenario {
+    #[serde(default)]
     pub(crate) link: Vec<Link>,
+    #[serde(default)]
+    pub(crate) lan: Vec<Lan>,
     pub(crate) host: Vec<Host>,
     pub(crate) router: Vec<Router>,
 }
@@ -17,6 +20,11 @@ pub(crate) struct Scenario {
 #[derive(Deserialize)]
 pub(crate) struct Link {
     pub(crate) ends: [Port; 2],
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Lan {
+    pub(crate) ports: Vec<Port>,
 }
 
 #[derive(Deserialize)]

@@ -1,7 +1,10 @@
 //! A driver joined to a switch without P4Runtime between them.
 
+use std::collections::HashMap;
+
 use mvpn_driver::{Driver, Program};
-use mvpn_p4runtime::{Record, Update, WriteError};
+use mvpn_p4runtime::{Entity, Record, Update, WriteError};
+use mvpn_router::Subject;
 use mvpn_switch::Device;
 
 pub(crate) const P4INFO: &[u8] = include_bytes!("../../../../p4/generated/v1model/p4info.bin");
@@ -42,16 +45,25 @@ impl Switch {
 
     /// Every entry and group in the switch.
     pub(crate) fn contents(&self) -> Vec<Record> {
-        let queries = self.driver.contents_queries();
+        self.read(&self.driver.contents_queries())
+    }
+
+    pub(crate) fn packets(&self, subjects: &[Subject]) -> HashMap<Subject, u64> {
+        let reading = self.driver.begin_reading(subjects);
+        let counts = self
+            .driver
+            .finish_reading(&reading, self.read(&reading.queries));
+        counts
+            .into_iter()
+            .map(|(subject, counts)| (subject, counts.packets))
+            .collect()
+    }
+
+    fn read(&self, queries: &[Entity]) -> Vec<Record> {
         let entities = queries
             .iter()
             .flat_map(|query| self.device.read(query).unwrap());
         entities.map(Record::from).collect()
-    }
-
-    /// What the driver does after a lost connection.
-    pub(crate) fn reconnect(&mut self) {
-        self.driver.handle_contents(self.contents());
     }
 }
 

@@ -75,6 +75,24 @@ columns!(v1::PimNeighbor, |row| {
     "DR PRIORITY" => or_dash(&row.dr_priority) + if row.designated_router { " (DR)" } else { "" },
 });
 
+columns!(v1::Rp, |row| {
+    "VRF" => row.vrf,
+    "GROUPS" => row.groups,
+    "RP" => row.address,
+    "MODE" => if row.bidir { "bidir" } else { "sparse" },
+    "ORIGIN" => row.origin,
+    "BSR" => or_dash(&row.bsr),
+    "PRIORITY" => or_dash(&row.priority),
+    "EXPIRES" => row.expires_seconds.map_or("never".to_owned(), clock),
+});
+
+columns!(v1::DesignatedForwarder, |row| {
+    "VRF" => row.vrf,
+    "INTERFACE" => row.interface,
+    "RP" => row.rp,
+    "DF" => or_dash(&row.address) + if row.is_local { " (local)" } else { "" },
+});
+
 columns!(v1::IgmpGroup, |row| {
     "VRF" => row.vrf,
     "INTERFACE" => row.interface,
@@ -91,6 +109,8 @@ columns!(v1::Mroute, |row| {
     "VRF" => row.vrf,
     "(SOURCE, GROUP)" => format!("({}, {})", row.source, row.group),
     "UPTIME" => clock(row.uptime_seconds),
+    "FLAGS" => list(&row.flags),
+    "RP" => or_dash(&row.rp),
     "INCOMING" => mroute_ends(row).0,
     "RPF NEIGHBOR" => or_dash(&row.rpf_neighbor),
     "OUTGOING" => mroute_ends(row).1,
@@ -119,7 +139,7 @@ columns!(v1::Switch, |row| {
 impl Columns for v1::Mdt {
     #[rustfmt::skip]
     const HEADINGS: &[&str] = &[
-        "VRF", "DEFAULT GROUP", "ROOT", "DIRECTION", "INTERFACES", "PIM NEIGHBOR", "PACKETS",
+        "VRF", "DEFAULT GROUP", "TREE", "ROOT", "DIRECTION", "INTERFACES", "PIM NEIGHBOR", "PACKETS",
         "BYTES", "IN SWITCH",
     ];
 
@@ -127,7 +147,14 @@ impl Columns for v1::Mdt {
         let line =
             |root: &str, direction, interfaces: String, neighbor: &str, traffic, installed| {
                 let (packets, bytes) = (packets(traffic), bytes(traffic));
-                let tree = [&self.vrf, &self.group, root, direction, &interfaces];
+                let tree = [
+                    &self.vrf,
+                    &self.group,
+                    &self.tree,
+                    root,
+                    direction,
+                    &interfaces,
+                ];
                 let state = [neighbor, &packets, &bytes, yes_no(installed)];
                 tree.into_iter().chain(state).map(str::to_owned).collect()
             };

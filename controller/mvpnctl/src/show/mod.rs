@@ -25,7 +25,7 @@ pub(crate) enum Topic {
     /// BGP sessions and routes
     #[command(subcommand)]
     Bgp(BgpTopic),
-    /// PIM neighbours
+    /// PIM neighbours, RPs and designated forwarders
     #[command(subcommand)]
     Pim(PimTopic),
     /// IGMP memberships
@@ -61,6 +61,10 @@ pub(crate) enum BgpTopic {
 pub(crate) enum PimTopic {
     /// Neighbours in the core, at sites and across the multicast tunnels
     Neighbors(Scope),
+    /// The rendezvous points of each range of groups
+    Rp(Scope),
+    /// The designated forwarders of bidirectional groups
+    Df(Scope),
 }
 
 #[derive(Subcommand)]
@@ -134,6 +138,14 @@ async fn show(
         Topic::Pim(PimTopic::Neighbors(scope)) => {
             printer
                 .list(router.list_pim_neighbors(scope.filter()).await)
+                .await
+        }
+        Topic::Pim(PimTopic::Rp(scope)) => {
+            printer.list(router.list_rps(scope.filter()).await).await
+        }
+        Topic::Pim(PimTopic::Df(scope)) => {
+            printer
+                .list(router.list_designated_forwarders(scope.filter()).await)
                 .await
         }
         Topic::Igmp(IgmpTopic::Groups(scope)) => {

@@ -3,10 +3,11 @@
 use std::time::Instant;
 
 use mvpn_api::v1;
-use mvpn_pim::view::{self as pim, FilterMode, Upstream};
+use mvpn_pim::view::{self as pim, FilterMode, Register, Upstream};
 use mvpn_pim::{IgmpVersion, Incoming, InterfaceId};
 use mvpn_router::Subject;
 use mvpn_router::view::{Mdt, MdtPeer, Route, Table};
+use mvpn_rp::view::{GroupMapping, Origin};
 
 pub(super) fn interfaces(table: Table<'_>, _: Instant) -> Vec<v1::Interface> {
     let describe = |id: InterfaceId| {
@@ -105,12 +106,15 @@ pub(super) fn igmp_groups(table: Table<'_>, now: Instant) -> Vec<v1::IgmpGroup> 
 pub(super) fn mroutes(table: Table<'_>, now: Instant) -> Vec<(Subject, v1::Mroute)> {
     let row = |route: &pim::Route| v1::Mroute {
         vrf: table.name().to_owned(),
-        source: route.sg.source.to_string(),
-        group: route.sg.group.to_string(),
+        source: route
+            .id
+            .source
+            .map_or("*".to_owned(), |source| source.to_string()),
+        group: route.id.group.to_string(),
         uptime_seconds: route.uptime.as_secs(),
         incoming: match route.incoming {
             Incoming::Interface(id) => Some(table.interface_name(id)),
-            Incoming::Local | Incoming::Unresolved => None,
+            Incoming::Local | Incoming::Bidirectional | Incoming::Nothing => None,
         },
         rpf_neighbor: match route.upstream {
             Upstream::Joined { neighbor, .. } => Some(neighbor.to_string()),
@@ -121,18 +125,90 @@ pub(super) fn mroutes(table: Table<'_>, now: Instant) -> Vec<(Subject, v1::Mrout
             route.outgoing.iter().map(|outgoing| outgoing.interface),
         ),
         rooted_here: route.incoming == Incoming::Local,
-        mdt_vrf: table.mdt_vrf(route.sg).map(str::to_owned),
-        reason: (route.incoming == Incoming::Unresolved)
-            .then(|| "no route to the source".to_owned()),
+        mdt_vrf: table.mdt_vrf(route.id).map(str::to_owned),
+        rp: route.rp.map(|rp| rp.address.to_string()),
+        flags: flags(route),
+        reason: (route.upstream == Upstream::NoRoute).then(|| {
+            match (route.id.source, route.rp) {
+                (Some(_), _) => "no route to the source",
+                (None, Some(_)) => "no route to the RP",
+                (None, None) => "the group has no RP",
+            }
+            .to_owned()
+        }),
         ..Default::default()
     };
     let routes = table.pim().routes(now);
     routes
-        .map(|route| (table.subject_of(route.sg), row(&route)))
+        .map(|route| (table.subject_of(route.id), row(&route)))
         .collect()
 }
 
-pub(super) fn mdts(table: Table<'_>, _: Instant) -> Vec<(Mdt, v1::Mdt)> {
+fn flags(route: &pim::Route) -> Vec<String> {
+    let has_assert = |is_won| {
+        route
+            .asserts
+            .iter()
+            .any(|assert| assert.is_winner == is_won)
+    };
+    let flags = [
+        ("bidir", route.rp.is_some_and(|rp| rp.bidir)),
+        ("spt", route.spt),
+        ("registering", route.register == Some(Register::Join)),
+        (
+            "registered",
+            matches!(
+                route.register,
+                Some(Register::Prune | Register::JoinPending)
+            ),
+        ),
+        ("assert-winner", has_assert(true)),
+        ("assert-loser", has_assert(false)),
+        ("rpt-pruned", route.rpt_pruned),
+    ];
+    let set = flags.into_iter().filter(|(_, is_set)| *is_set);
+    set.map(|(name, _)| name.to_owned()).collect()
+}
+
+pub(super) fn rps(table: Table<'_>, now: Instant) -> Vec<v1::Rp> {
+    let bsr = table.rps().bsr(now).elected;
+    let row = |mapping: GroupMapping| v1::Rp {
+        vrf: table.name().to_owned(),
+        groups: mapping.range.to_string(),
+        address: mapping.rp.map_or("none".to_owned(), |rp| rp.to_string()),
+        bidir: mapping.bidir,
+        origin: match mapping.origin {
+            Origin::Static => "static",
+            Origin::AutoRp => "auto-rp",
+            Origin::Bsr => "bsr",
+        }
+        .to_owned(),
+        priority: mapping.priority.map(u32::from),
+        expires_seconds: mapping.expires.map(|left| left.as_secs()),
+        bsr: bsr
+            .filter(|_| mapping.origin == Origin::Bsr)
+            .map(|bsr| bsr.address.to_string()),
+    };
+    table
+        .rps()
+        .group_mappings(now)
+        .into_iter()
+        .map(row)
+        .collect()
+}
+
+pub(super) fn designated_forwarders(table: Table<'_>, _: Instant) -> Vec<v1::DesignatedForwarder> {
+    let row = |election: pim::DesignatedForwarder| v1::DesignatedForwarder {
+        vrf: table.name().to_owned(),
+        interface: table.interface_name(election.interface),
+        rp: election.rpa.to_string(),
+        address: election.df.map(|df| df.to_string()),
+        is_local: election.is_df,
+    };
+    table.pim().designated_forwarders().map(row).collect()
+}
+
+pub(super) fn mdts(table: Table<'_>, now: Instant) -> Vec<(Mdt, v1::Mdt)> {
     let peer = |peer: &MdtPeer| v1::MdtPeer {
         address: peer.address.to_string(),
         incoming: peer.incoming.map(|id| table.interface_name(id)),
@@ -143,6 +219,7 @@ pub(super) fn mdts(table: Table<'_>, _: Instant) -> Vec<(Mdt, v1::Mdt)> {
         let row = v1::Mdt {
             vrf: table.name().to_owned(),
             group: mdt.group.to_string(),
+            tree: mdt.tree.to_owned(),
             source: mdt.source.to_string(),
             outgoing: names(table, mdt.branches.iter().copied()),
             peers: mdt.peers.iter().map(peer).collect(),
@@ -150,7 +227,7 @@ pub(super) fn mdts(table: Table<'_>, _: Instant) -> Vec<(Mdt, v1::Mdt)> {
         };
         (mdt, row)
     };
-    table.mdt().into_iter().map(with_row).collect()
+    table.mdt(now).into_iter().map(with_row).collect()
 }
 
 fn names(table: Table<'_>, interfaces: impl Iterator<Item = InterfaceId>) -> Vec<String> {

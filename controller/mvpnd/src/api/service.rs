@@ -89,6 +89,8 @@ impl Management for Service {
     type ListBgpNeighborsStream = Rows<v1::BgpNeighbor>;
     type ListBgpRoutesStream = Rows<v1::BgpRoute>;
     type ListPimNeighborsStream = Rows<v1::PimNeighbor>;
+    type ListRpsStream = Rows<v1::Rp>;
+    type ListDesignatedForwardersStream = Rows<v1::DesignatedForwarder>;
     type ListIgmpGroupsStream = Rows<v1::IgmpGroup>;
     type ListMroutesStream = Rows<v1::Mroute>;
     type ListMdtsStream = Rows<v1::Mdt>;
@@ -121,6 +123,19 @@ impl Management for Service {
 
     async fn list_pim_neighbors(&self, filter: Request<Filter>) -> Reply<v1::PimNeighbor> {
         self.ask_tables(filter, rows::pim_neighbors)
+            .await
+            .map(reply)
+    }
+
+    async fn list_rps(&self, filter: Request<Filter>) -> Reply<v1::Rp> {
+        self.ask_tables(filter, rows::rps).await.map(reply)
+    }
+
+    async fn list_designated_forwarders(
+        &self,
+        filter: Request<Filter>,
+    ) -> Reply<v1::DesignatedForwarder> {
+        self.ask_tables(filter, rows::designated_forwarders)
             .await
             .map(reply)
     }

@@ -89,7 +89,7 @@ fn a_site_cannot_speak_into_another_vpns_tunnel() {
 #[test]
 fn a_malformed_packet_is_counted_and_changes_nothing() {
     let mut network = converged();
-    let mut report = network.hosts["red3"].report(RecordType::Allow, (STRANGER, GROUP));
+    let mut report = network.hosts["red3"].report(RecordType::Allow, (Some(STRANGER), GROUP));
     *report.last_mut().unwrap() ^= 1;
     network.inject("red3", report);
     let pe3 = &network.nodes["pe3"];
@@ -138,7 +138,7 @@ fn garbage_from_the_switch_leaves_delivery_alone() {
             ether_type::ARP,
             &Arp::request(MAC, host, gateway).encode(),
         ),
-        network.hosts["red3"].report(RecordType::Allow, (STRANGER, GROUP)),
+        network.hosts["red3"].report(RecordType::Allow, (Some(STRANGER), GROUP)),
     ];
 
     let mut random = SmallRng::seed_from_u64(1);

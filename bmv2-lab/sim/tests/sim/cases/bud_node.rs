@@ -11,17 +11,6 @@ use crate::scenario::BUD_NODE;
 
 const GROUPS: [Ipv4Addr; 2] = [Ipv4Addr::new(232, 1, 1, 1), Ipv4Addr::new(232, 1, 1, 2)];
 
-/// Who should get what `sender` sends to `group`: the members in its VPN, on other links.
-fn members(network: &Network, sender: &str, group: Ipv4Addr) -> Vec<String> {
-    let from = &network.hosts[sender];
-    let hosts = network.hosts.iter().filter(|(name, host)| {
-        *name != sender
-            && host.spec.vpn == from.spec.vpn
-            && host.channels.contains(&(from.address(), group))
-    });
-    hosts.map(|(name, _)| name.clone()).collect()
-}
-
 #[test]
 fn each_member_gets_one_copy_and_nobody_else_any() {
     let mut copies = 0;
@@ -48,7 +37,7 @@ fn each_member_gets_one_copy_and_nobody_else_any() {
                 .iter()
                 .flat_map(|host| GROUPS.map(|group| (host, group)))
             {
-                let expected = members(&network, sender, group);
+                let expected = network.members(sender, group);
                 assert_eq!(
                     network.send(sender, group),
                     expected,

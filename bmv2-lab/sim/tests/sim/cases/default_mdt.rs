@@ -32,7 +32,7 @@ fn assert_delivery(network: &mut Network) {
 fn peers(network: &Network, pe: &str, vrf: &str) -> (Vec<u8>, Vec<u8>) {
     let table = network.nodes[pe].table(vrf);
     let discovered = table
-        .mdt()
+        .mdt(network.now)
         .unwrap()
         .peers
         .into_iter()
@@ -172,7 +172,11 @@ fn when_all_fall_silent_no_state_is_left() {
             };
             assert_eq!(usage, only_timers, "{name}, {}", table.name());
             assert!(table.routes().all(|route| route.protocol != "bgp"));
-            assert!(table.mdt().is_none_or(|mdt| mdt.peers.is_empty()));
+            assert!(
+                table
+                    .mdt(network.now)
+                    .is_none_or(|mdt| mdt.peers.is_empty())
+            );
         }
         assert_eq!(node.router.bgp().map_or(0, |bgp| bgp.routes().count()), 0);
 

@@ -94,7 +94,7 @@ impl Peering {
     }
 
     fn red_peers(&self) -> usize {
-        self.node.table("red").mdt().unwrap().peers.len()
+        self.node.table("red").mdt(self.now).unwrap().peers.len()
     }
 
     /// Has a red host join a source in the advertised prefix, and returns where the join would go.

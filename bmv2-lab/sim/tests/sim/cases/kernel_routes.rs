@@ -167,8 +167,14 @@ fn rpf_leaves_a_failed_core_link_at_once_and_comes_back() {
     let direct = InterfaceId(4);
     let mut network = start(&scenario);
     network.join("red2", "red1", GROUP);
-    let towards_pe1 =
-        |network: &Network| network.nodes["pe2"].table("red").mdt().unwrap().peers[0].incoming;
+    let towards_pe1 = |network: &Network| {
+        network.nodes["pe2"]
+            .table("red")
+            .mdt(network.now)
+            .unwrap()
+            .peers[0]
+            .incoming
+    };
     assert_eq!(towards_pe1(&network), Some(direct));
 
     for pe in ["pe1", "pe2"] {

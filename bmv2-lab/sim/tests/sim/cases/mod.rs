@@ -1,8 +1,7 @@
 mod bad_input;
 mod bud_node;
-mod capacity;
 mod default_mdt;
-mod driver;
 mod import;
 mod kernel_routes;
+mod random_networks;
 mod tofino;

@@ -80,7 +80,10 @@ impl Transcript {
     }
 
     fn table(&mut self, alias: &str) -> &mut Table {
-        super::capacity::table(self.p4info(), alias)
+        let mut tables = self.p4info().tables.iter_mut();
+        tables
+            .find(|table| table.preamble.as_ref().unwrap().alias == alias)
+            .unwrap()
     }
 
     fn first_key_bytes(&mut self) -> &mut Vec<u8> {

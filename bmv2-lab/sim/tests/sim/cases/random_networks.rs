@@ -1,0 +1,167 @@
+//! Seeded networks under joins, leaves, lost messages and link failures, with the RFCs' timers.
+//!
+//! `MVPN_SEEDS=N` tries N networks of each kind.
+
+use std::net::Ipv4Addr;
+
+use rand::rngs::SmallRng;
+use rand::seq::IndexedRandom;
+use rand::{Rng, SeedableRng};
+
+use crate::generate::{Mode, scenario};
+use crate::network::Network;
+
+/// Longer than a lost prune or Assert can matter.
+const SETTLING_SECONDS: f64 = 440.0;
+
+struct Trial {
+    network: Network,
+    random: SmallRng,
+    mode: Mode,
+    hosts: Vec<String>,
+    /// Each sender, with its group.
+    streams: Vec<(String, Ipv4Addr)>,
+}
+
+impl Trial {
+    fn new(seed: u64, mode: Mode, core: Option<Mode>) -> Self {
+        let mut random = SmallRng::seed_from_u64(seed);
+        let mut network = Network::start(&scenario(&mut random, mode, core), seed);
+        network.run_igp();
+        let hosts: Vec<String> = network.hosts.keys().cloned().collect();
+        let senders = hosts.choose_multiple(&mut random, 3).cloned();
+        let streams = senders
+            .zip([1, 1, 2].map(|number| mode.group(number)))
+            .collect();
+        Self {
+            network,
+            random,
+            mode,
+            hosts,
+            streams,
+        }
+    }
+
+    /// Lets time pass while every source sends now and then.
+    fn run_for(&mut self, seconds: f64, step: f64) {
+        for _ in 0..(seconds / step).ceil() as usize {
+            self.network.run_for(step);
+            for (sender, group) in &self.streams {
+                let vpn = self.network.hosts[sender].spec.vpn.clone();
+                let reached = self.network.send(sender, *group);
+                assert!(
+                    reached.iter().all(|host| host.starts_with(&vpn)),
+                    "leak to {reached:?}"
+                );
+            }
+        }
+    }
+
+    fn disturb(&mut self) {
+        self.network.loss = 0.2;
+        for _ in 0..12 {
+            let host = self.hosts.choose(&mut self.random).unwrap();
+            let (sender, group) = self.streams.choose(&mut self.random).unwrap();
+            let source = (self.mode == Mode::Ssm).then(|| self.network.hosts[sender].address());
+            match self.random.random_range(0..10) {
+                0..6 => self.network.subscribe(host, (source, *group), true),
+                6..8 => self.network.subscribe(host, (source, *group), false),
+                _ => {
+                    // One at a time, which leaves the network connected.
+                    let segments = &self.network.segments;
+                    match segments.iter().position(|segment| !segment.is_up) {
+                        Some(failed) => self.network.set_segment(failed, true),
+                        None => {
+                            let chosen = self.random.random_range(0..segments.len());
+                            self.network.set_segment(chosen, false);
+                        }
+                    }
+                }
+            }
+            let pause = self.random.random_range(0.1..4.0);
+            self.run_for(pause, pause);
+        }
+        self.network.loss = 0.0;
+    }
+
+    /// Returns how many copies it has checked.
+    fn check_delivery(&mut self, context: &str) -> usize {
+        let mut copies = 0;
+        for (sender, group) in &self.streams {
+            let expected = self.network.members(sender, *group);
+            assert_eq!(
+                self.network.send(sender, *group),
+                expected,
+                "{context}: {sender} to {group}"
+            );
+            // A segment may carry it towards an RP and back, but a loop would carry it more often.
+            assert!(
+                self.network
+                    .segments
+                    .iter()
+                    .all(|segment| segment.copies <= 2),
+                "{context}: {sender}'s packet loops"
+            );
+            copies += expected.len();
+        }
+        copies
+    }
+
+    fn check_that_nothing_is_left(&mut self, has_mdts: bool, context: &str) {
+        for host in &self.hosts {
+            for channel in self.network.hosts[host].channels.clone() {
+                self.network.subscribe(host, channel, false);
+            }
+        }
+        self.network.run_for(2.0 * SETTLING_SECONDS);
+        for (name, node) in &self.network.nodes {
+            // The MDTs themselves stay, in the global table.
+            for table in node.router.tables().skip(has_mdts.into()) {
+                let left: Vec<_> = table.pim().routes(self.network.now).collect();
+                assert_eq!(left, [], "{context}: {name}");
+                assert_eq!(table.pim().usage().igmp_groups, 0, "{context}: {name}");
+            }
+        }
+    }
+}
+
+fn try_networks(mode: Mode, core: Option<Mode>) {
+    let usual = if core.is_some() { 2 } else { 6 };
+    let seeds = std::env::var("MVPN_SEEDS").map_or(usual, |count| count.parse().unwrap());
+    let mut copies = 0;
+    for seed in 0..seeds {
+        let mut trial = Trial::new(seed, mode, core);
+        for round in 0..3 {
+            trial.disturb();
+            trial.run_for(SETTLING_SECONDS, 20.0);
+            copies += trial.check_delivery(&format!("seed {seed}, round {round}"));
+        }
+        trial.check_that_nothing_is_left(core.is_some(), &format!("seed {seed}"));
+    }
+    assert!(
+        copies as u64 >= 3 * seeds,
+        "only {copies} copies were checked"
+    );
+}
+
+macro_rules! networks {
+    ($($name:ident: $mode:ident over $core:expr,)*) => {$(
+        #[test]
+        fn $name() {
+            try_networks(Mode::$mode, $core);
+        }
+    )*};
+}
+
+networks! {
+    ssm: Ssm over None,
+    sparse: Sparse over None,
+    sparse_without_switchover: SparseWithoutSwitchover over None,
+    bidir: Bidir over None,
+    ssm_over_sparse_mdts: Ssm over Some(Mode::Sparse),
+    ssm_over_bidir_mdts: Ssm over Some(Mode::Bidir),
+    sparse_over_ssm_mdts: Sparse over Some(Mode::Ssm),
+    sparse_over_shared_mdts: Sparse over Some(Mode::SparseWithoutSwitchover),
+    bidir_over_ssm_mdts: Bidir over Some(Mode::Ssm),
+    bidir_over_bidir_mdts: Bidir over Some(Mode::Bidir),
+}

@@ -1,0 +1,125 @@
+//! Random networks: a ring with chords and one shared LAN, so that any link may fail.
+
+use std::fmt::Write;
+
+use rand::Rng;
+use rand::rngs::SmallRng;
+
+/// How one PIM instance builds its trees.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Mode {
+    Ssm,
+    Sparse,
+    SparseWithoutSwitchover,
+    Bidir,
+}
+
+impl Mode {
+    fn group_octet(self) -> u8 {
+        if self == Self::Ssm { 232 } else { 239 }
+    }
+
+    pub(crate) fn group(self, number: u8) -> std::net::Ipv4Addr {
+        [self.group_octet(), 1, 1, number].into()
+    }
+
+    fn settings(self, rp: &str) -> String {
+        match self {
+            Self::Ssm => "{}".to_owned(),
+            Self::Sparse => format!("{{ rp = [{{ address = '{rp}' }}] }}"),
+            Self::SparseWithoutSwitchover => {
+                format!("{{ rp = [{{ address = '{rp}' }}], spt-switchover = 'never' }}")
+            }
+            Self::Bidir => format!("{{ rp = [{{ address = '{rp}', bidir = true }}] }}"),
+        }
+    }
+}
+
+/// A scenario whose hosts use `customer` trees. With a `core` mode, every router is a PE of two
+/// VPNs with the same addresses; without one, the hosts are in the global table.
+pub(crate) fn scenario(random: &mut SmallRng, customer: Mode, core: Option<Mode>) -> String {
+    let count: usize = random.random_range(4..=6);
+    let mut segments: Vec<Vec<usize>> = (0..count).map(|a| vec![a, (a + 1) % count]).collect();
+    for members in [2, 3] {
+        segments.push(rand::seq::index::sample(random, count, members).into_vec());
+    }
+    let loopback = |router: usize| format!("10.255.0.{}", router + 1);
+    let (core_rp, site_rp) = (random.random_range(0..count), random.random_range(0..count));
+    let customer = customer.settings(&format!("192.168.{site_rp}.1"));
+    let vpns: &[&str] = if core.is_some() {
+        &["red", "blue"]
+    } else {
+        &["red"]
+    };
+
+    let mut text = String::new();
+    for (port, members) in segments.iter().enumerate() {
+        let ports: Vec<_> = members
+            .iter()
+            .map(|router| format!("r{router}:{port}"))
+            .collect();
+        writeln!(text, "[[lan]]\nports = {ports:?}").unwrap();
+    }
+    for router in 0..count {
+        let global = core.map_or(customer.clone(), |core| core.settings(&loopback(core_rp)));
+        let mut config = format!(
+            "version = 1\nmulticast = {global}\nrouter.address = '{}'\n",
+            loopback(router)
+        );
+        let mut interface = |name: &str, port: usize, address: String, rest: &str| {
+            let keys = format!("name = '{name}'\nport = {port}\naddress = '{address}/24'\n{rest}");
+            writeln!(config, "[[interface]]\n{keys}").unwrap();
+        };
+        for (port, _) in segments
+            .iter()
+            .enumerate()
+            .filter(|(_, members)| members.contains(&router))
+        {
+            interface(
+                &format!("core{port}"),
+                port,
+                format!("10.0.{port}.{}", router + 1),
+                "",
+            );
+        }
+        for (port, vpn) in (100..).zip(vpns) {
+            let table = core.map_or("igmp = true".to_owned(), |_| format!("vrf = '{vpn}'"));
+            interface(vpn, port, format!("192.168.{router}.1"), &table);
+            let place = format!("port = 'r{router}:{port}'\naddress = '192.168.{router}.10/24'");
+            writeln!(
+                text,
+                "[[host]]\nname = '{vpn}{router}'\nvpn = '{vpn}'\n{place}"
+            )
+            .unwrap();
+        }
+        if let Some(core) = core {
+            let tree = if core == Mode::Ssm {
+                "source"
+            } else {
+                "shared"
+            };
+            for (number, vpn) in (1..).zip(vpns) {
+                let group = core.group(100 + number);
+                let bgp = format!(
+                    "rd = '{number}:{router}'\nimport = ['1:{number}']\nexport = ['1:{number}']"
+                );
+                let mdt = format!("mdt = {{ default-group = '{group}', tree = '{tree}' }}");
+                writeln!(
+                    config,
+                    "[[vrf]]\nname = '{vpn}'\n{bgp}\n{mdt}\nmulticast = {customer}"
+                )
+                .unwrap();
+            }
+            writeln!(config, "[bgp]\nasn = 65000").unwrap();
+            for peer in (0..count).filter(|&peer| peer != router) {
+                writeln!(config, "[[bgp.neighbor]]\naddress = '{}'", loopback(peer)).unwrap();
+            }
+        }
+        writeln!(
+            text,
+            "[[router]]\nname = 'r{router}'\nconfig = \"\"\"\n{config}\"\"\""
+        )
+        .unwrap();
+    }
+    text
+}

@@ -1,0 +1,119 @@
+//! The configuration in each protocol's own terms.
+
+use std::time::{Duration, Instant};
+
+use mvpn_bgp::{ConnectorForm, Family, NeighborConfig, Speaker};
+use mvpn_config::{self as config, Config};
+use mvpn_pim::{IgmpConfig, IgmpVersion, PimConfig, SptSwitchover, SsmMapping};
+use mvpn_rp::{AutoRpConfig, BsrCandidate, RpCandidate, RpConfig};
+
+pub(crate) fn speaker(config: &Config, bgp: &config::Bgp, now: Instant, seed: u64) -> Speaker {
+    let router_id = config.router.address;
+    let family = |family: &config::Family| match family {
+        config::Family::Vpnv4 => Family::VPNV4,
+        config::Family::Mdt => Family::MDT,
+    };
+    let neighbor = |given: &config::Neighbor| NeighborConfig {
+        address: given.address,
+        asn: given.asn.unwrap_or(bgp.asn),
+        local_address: given.local_address.unwrap_or(router_id),
+        families: given.families.iter().map(family).collect(),
+        hold_time: Duration::from_secs(bgp.hold_time.into()),
+        connect_retry: bgp.connect_retry,
+        passive: given.passive,
+        connector_form: match given.connector {
+            config::ConnectorForm::WithRd => ConnectorForm::WithRd,
+            config::ConnectorForm::Rfc6037 => ConnectorForm::Plain,
+            config::ConnectorForm::WideType => ConnectorForm::WideType,
+        },
+        max_prefixes: given.max_prefixes,
+    };
+    let settings = mvpn_bgp::Config {
+        asn: bgp.asn,
+        router_id,
+        neighbors: bgp.neighbors.iter().map(neighbor).collect(),
+    };
+    Speaker::new(settings, now, seed)
+}
+
+pub(crate) fn pim_timers(timers: &config::Pim) -> PimConfig {
+    PimConfig {
+        hello_period: timers.hello_interval,
+        triggered_hello_delay: timers.triggered_hello_delay,
+        join_prune_period: timers.join_prune_interval,
+        propagation_delay: timers.propagation_delay,
+        override_interval: timers.override_interval,
+        ..PimConfig::default()
+    }
+}
+
+pub(crate) fn igmp(interface: &config::Interface, timers: &config::Igmp) -> IgmpConfig {
+    IgmpConfig {
+        version: match interface.igmp_version {
+            1 => IgmpVersion::V1,
+            2 => IgmpVersion::V2,
+            _ => IgmpVersion::V3,
+        },
+        robustness: timers.robustness,
+        query_interval: timers.query_interval,
+        query_response_interval: timers.query_response_interval,
+        last_member_query_interval: timers.last_member_query_interval,
+    }
+}
+
+pub(crate) fn pim_instance(
+    multicast: &config::Multicast,
+    timers: &config::Pim,
+) -> mvpn_pim::Config {
+    let mapping = |map: &config::SsmMap| SsmMapping {
+        groups: map.groups,
+        sources: map.sources.clone(),
+    };
+    mvpn_pim::Config {
+        ssm_ranges: multicast.ssm_ranges.clone(),
+        ssm_mappings: multicast.ssm_maps.iter().map(mapping).collect(),
+        spt_switchover: match multicast.spt_switchover {
+            config::SptSwitchover::Immediate => SptSwitchover::Immediate,
+            config::SptSwitchover::Never => SptSwitchover::Never,
+        },
+        keepalive_period: timers.keepalive_period,
+        register_suppression_time: timers.register_suppression_time,
+        register_probe_time: timers.register_probe_time,
+        assert_time: timers.assert_time,
+        ..Default::default()
+    }
+}
+
+pub(crate) fn rp_discovery(multicast: &config::Multicast, timers: &config::Pim) -> mvpn_rp::Config {
+    let rp = |rp: &config::Rp| RpConfig {
+        address: rp.address,
+        groups: rp.groups.clone(),
+        bidir: rp.bidir,
+    };
+    mvpn_rp::Config {
+        ssm_ranges: multicast.ssm_ranges.clone(),
+        static_rps: multicast.rps.iter().map(rp).collect(),
+        bsr_candidate: multicast.bsr_candidate.as_ref().map(|bsr| BsrCandidate {
+            address: bsr.address,
+            priority: bsr.priority,
+            hash_mask_len: bsr.hash_mask_length,
+        }),
+        rp_candidate: multicast.rp_candidate.as_ref().map(|rp| RpCandidate {
+            rp: RpConfig {
+                address: rp.address,
+                groups: rp.groups.clone(),
+                bidir: rp.bidir,
+            },
+            priority: rp.priority,
+        }),
+        auto_rp: multicast.auto_rp.as_ref().map(|roles| AutoRpConfig {
+            announce: roles.announce.as_ref().map(rp),
+            mapping_agent: roles.mapping_agent,
+            scope: roles.scope,
+        }),
+        bootstrap_period: timers.bootstrap_interval,
+        candidate_rp_period: timers.candidate_rp_interval,
+        auto_rp_period: timers.auto_rp_interval,
+        ..Default::default()
+    }
+}
