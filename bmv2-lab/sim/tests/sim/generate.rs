@@ -45,7 +45,14 @@ pub(crate) fn scenario(random: &mut SmallRng, customer: Mode, core: Option<Mode>
     }
     let loopback = |router: usize| format!("10.255.0.{}", router + 1);
     let (core_rp, site_rp) = (random.random_range(0..count), random.random_range(0..count));
-    let customer = customer.settings(&format!("192.168.{site_rp}.1"));
+    // The link of a bidirectional RP gets every packet (RFC 5015 section 3.3), so it has no host.
+    let is_rp_apart = customer == Mode::Bidir;
+    let rp = if is_rp_apart {
+        "172.16.0.1".to_owned()
+    } else {
+        format!("192.168.{site_rp}.1")
+    };
+    let customer = customer.settings(&rp);
     let vpns: &[&str] = if core.is_some() {
         &["red", "blue"]
     } else {
@@ -53,7 +60,7 @@ pub(crate) fn scenario(random: &mut SmallRng, customer: Mode, core: Option<Mode>
     };
 
     let mut text = String::new();
-    for (port, members) in segments.iter().enumerate() {
+    for (port, members) in (1..).zip(&segments) {
         let ports: Vec<_> = members
             .iter()
             .map(|router| format!("r{router}:{port}"))
@@ -70,9 +77,8 @@ pub(crate) fn scenario(random: &mut SmallRng, customer: Mode, core: Option<Mode>
             let keys = format!("name = '{name}'\nport = {port}\naddress = '{address}/24'\n{rest}");
             writeln!(config, "[[interface]]\n{keys}").unwrap();
         };
-        for (port, _) in segments
-            .iter()
-            .enumerate()
+        for (port, _) in (1..)
+            .zip(&segments)
             .filter(|(_, members)| members.contains(&router))
         {
             interface(
@@ -85,6 +91,9 @@ pub(crate) fn scenario(random: &mut SmallRng, customer: Mode, core: Option<Mode>
         for (port, vpn) in (100..).zip(vpns) {
             let table = core.map_or("igmp = true".to_owned(), |_| format!("vrf = '{vpn}'"));
             interface(vpn, port, format!("192.168.{router}.1"), &table);
+            if is_rp_apart && router == site_rp {
+                interface(&format!("{vpn}-rp"), port + 100, rp.clone(), &table);
+            }
             let place = format!("port = 'r{router}:{port}'\naddress = '192.168.{router}.10/24'");
             writeln!(
                 text,

@@ -11,6 +11,10 @@ use mvpn_p4runtime::proto::v1::{entity::Entity, update::Type};
 use mvpn_p4runtime::{MulticastGroup, PacketOut, Replica, Schema, Update};
 
 use super::default_mdt::{GROUP, with_receivers};
+use rand::SeedableRng;
+use rand::rngs::SmallRng;
+
+use crate::generate::{self, Mode};
 use crate::network::Network;
 use crate::node::{Node, Request};
 use crate::validator::{Validator, Verdict};
@@ -105,12 +109,26 @@ impl Transcript {
     }
 }
 
+/// For the tables that source trees leave empty.
+fn with_bidirectional_trees() -> Network {
+    let text = generate::scenario(
+        &mut SmallRng::seed_from_u64(0),
+        Mode::Bidir,
+        Some(Mode::Bidir),
+    );
+    let mut network = Network::start(&text, 0);
+    network.run_igp();
+    network.subscribe("red0", (None, Mode::Bidir.group(1)), true);
+    network.run_for(60.0);
+    network
+}
+
 #[test]
 fn every_request_of_the_scenario_is_valid_on_both_chips() {
-    let network = scenario();
+    let (network, bidirectional) = (scenario(), with_bidirectional_trees());
     for (target, p4info) in [(Target::Tofino1, TOFINO1), (Target::Tofino2, TOFINO2)] {
         let (mut tables, mut changes) = (BTreeSet::new(), BTreeSet::new());
-        for (name, node) in &network.nodes {
+        for (name, node) in network.nodes.iter().chain(&bidirectional.nodes) {
             let mut transcript = Transcript::of(node, target, p4info);
             assert_eq!(transcript.validate(), Ok(()), "{name} on {target}");
             assert!(!transcript.packets.is_empty());
