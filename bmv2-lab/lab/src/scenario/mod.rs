@@ -14,7 +14,7 @@ use std::ops::Index;
 use ipnet::Ipv4Net;
 use mvpn_config::{Config, Vrf};
 
-pub(crate) use expect::{Expectation, MrouteKey, MrouteShape, RpMapping, State};
+pub(crate) use expect::{Expectation, Flag, MrouteKey, MrouteShape, RpMapping, State};
 pub(crate) use linux::{Frr, Linux};
 pub(crate) use source::Source;
 

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use futures_util::TryStreamExt;
 use mvpn_api::v1::management_client::ManagementClient;
-use mvpn_api::v1::{BgpNeighbor, Everything, Filter, Mdt, Mroute, Switch};
+use mvpn_api::v1::{BgpNeighbor, Everything, Filter, Mdt, Mroute, Rp, Switch};
 use tonic::transport::{Channel, Endpoint};
 use tonic::{Response, Status, Streaming};
 
@@ -32,6 +32,10 @@ impl Api {
 
     pub(super) async fn mroutes(&self) -> Result<Vec<Mroute>, Status> {
         all(self.client().list_mroutes(Filter::default()).await?).await
+    }
+
+    pub(super) async fn rps(&self) -> Result<Vec<Rp>, Status> {
+        all(self.client().list_rps(Filter::default()).await?).await
     }
 
     fn client(&self) -> ManagementClient<Channel> {

@@ -2,15 +2,14 @@
 
 use std::collections::BTreeSet;
 
-use mvpn_api::v1::Mroute;
+use mvpn_api::v1::{Mroute, Rp};
 
-use super::goal::because;
-use crate::scenario::{Expectation, MrouteKey, MrouteShape, RpMapping, State};
+use crate::scenario::{Expectation, Flag, MrouteKey, MrouteShape, RpMapping, State};
 
 const ANY_SOURCE: &str = "*";
 
 /// How the state differs from the expectation, if it does.
-pub(super) fn unmet(expectation: &Expectation, mroutes: &[Mroute]) -> Option<String> {
+pub(super) fn unmet(expectation: &Expectation, mroutes: &[Mroute], rps: &[Rp]) -> Option<String> {
     let vrf = &expectation.vrf;
     let find = |key: &MrouteKey| {
         let source = key.source.map_or(ANY_SOURCE.into(), |s| s.to_string());
@@ -28,7 +27,7 @@ pub(super) fn unmet(expectation: &Expectation, mroutes: &[Mroute]) -> Option<Str
             (name, Some(_)) => format!("there should be no {name}"),
             (_, None) => return None,
         },
-        State::Rp(mapping) => unmapped(mapping)?,
+        State::Rp(mapping) => unmapped(mapping, rps.iter().filter(|rp| rp.vrf == *vrf))?,
     };
     Some(format!("in VRF {vrf}, {lack}"))
 }
@@ -40,22 +39,37 @@ fn misshapen(mroute: &Mroute, shape: &MrouteShape) -> Option<String> {
         Some(format!("comes in by {incoming}, not {due}"))
     } else if let Some(due) = shape.outgoing.as_ref().filter(|&due| *due != outgoing) {
         Some(format!("leaves by {outgoing:?}, not {due:?}"))
-    } else if let Some(flag) = shape.flags.first() {
+    } else if let Some(flag) = shape.flags.iter().find(|&&flag| !has(mroute, flag)) {
         Some(format!("lacks the flag {}", flag.name()))
-    } else if !mroute.installed && !outgoing.is_empty() {
-        Some(format!("is not in the switch{}", because(&mroute.reason)))
     } else {
-        None
+        let flag = shape
+            .without_flags
+            .iter()
+            .find(|&&flag| has(mroute, flag))?;
+        Some(format!("has the flag {}", flag.name()))
     }
 }
 
-fn unmapped(mapping: &RpMapping) -> Option<String> {
+pub(super) fn has(mroute: &Mroute, flag: Flag) -> bool {
+    mroute.flags.iter().any(|name| name == flag.name())
+}
+
+fn unmapped<'a>(mapping: &RpMapping, mut rps: impl Iterator<Item = &'a Rp>) -> Option<String> {
     let RpMapping {
         groups,
         address,
         origin,
         bidir,
     } = *mapping;
+    let is_due = |rp: &Rp| {
+        rp.groups == groups.to_string()
+            && rp.address == address.to_string()
+            && rp.origin == origin.name()
+            && rp.bidir == bidir
+    };
+    if rps.any(is_due) {
+        return None;
+    }
     let mode = if bidir { "bidirectional" } else { "sparse" };
     Some(format!(
         "{address} is not the {mode} RP of {groups} by {}",

@@ -5,7 +5,7 @@ use tonic::Status;
 
 use super::api::Api;
 use super::{branches, expectation};
-use crate::scenario::{Phase, RouterId, Scenario};
+use crate::scenario::{Flag, Phase, RouterId, Scenario};
 
 #[derive(Clone, Copy)]
 pub(super) enum Goal<'a> {
@@ -56,17 +56,28 @@ impl Goal<'_> {
             Self::BgpEstablished => sessions_lacking(&api.bgp_neighbors().await?),
             Self::MdtsJoined => mdts_lacking(scenario, router, &api.mdts().await?),
             Self::Trees(phase) => {
+                let rps = api.rps().await?;
                 let own = phase.expectations.iter().filter(|e| e.router == router);
-                let unmet = own.filter_map(|e| expectation::unmet(e, &mroutes));
+                let unmet = own.filter_map(|e| expectation::unmet(e, &mroutes, &rps));
                 unmet
                     .chain(branches::lacking(scenario, router, phase, &mroutes))
                     .collect()
             }
         };
+        lacks.extend(mroutes.iter().filter_map(in_transition));
         // Asked last: a route that has left the lists may not yet have left the switch.
         lacks.extend(switch_lacking(api.switch().await?));
         Ok(Answer { lacks, mroutes })
     }
+}
+
+/// Until the RP has joined its tree, a source's packets pass through the controllers or are lost.
+fn in_transition(mroute: &Mroute) -> Option<String> {
+    let Mroute {
+        vrf, source, group, ..
+    } = mroute;
+    expectation::has(mroute, Flag::Registering)
+        .then(|| format!("in VRF {vrf}, ({source}, {group}) is still registering"))
 }
 
 fn switch_lacking(switch: Switch) -> Option<String> {
