@@ -134,6 +134,16 @@ fn a_looping_route_withdraws_the_one_before_it() {
 }
 
 #[test]
+fn a_next_hop_that_is_no_host_withdraws_the_route() {
+    for next_hop in [[0, 0, 0, 0], [0, 1, 2, 3], [224, 0, 0, 1], [255; 4]] {
+        let (mut bench, connection) = with_one_route();
+        bench.feed(connection, &plain(vpn(1), next_hop.into()));
+        assert_eq!(bench.speaker.routes().count(), 0, "{next_hop:?}");
+        assert_eq!(bench.state(), State::Established);
+    }
+}
+
+#[test]
 fn an_external_peer_must_lead_the_path_and_cannot_set_the_preference() {
     let mut bench = Bench::new([NeighborConfig::new(LOW, 7, LOCAL)]);
     let connection = bench.establish(LOW, &open(LOW, 7));

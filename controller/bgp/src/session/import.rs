@@ -74,7 +74,7 @@ fn check_attributes(
 fn check_next_hop(next_hop: Ipv4Addr, config: &NeighborConfig) -> Option<&'static str> {
     if next_hop == config.local_address {
         Some("next hop is this router")
-    } else if next_hop.is_multicast() || next_hop.is_broadcast() {
+    } else if matches!(next_hop.octets(), [0 | 224.., ..]) {
         Some("next hop is not a host")
     } else {
         None
