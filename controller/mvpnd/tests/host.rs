@@ -111,6 +111,18 @@ fn iproute_static_routes_return_with_their_link() {
 
 #[test]
 #[ignore = "needs ip"]
+fn iproute_a_static_route_returns_though_a_worse_one_took_its_place() {
+    run(r#"
+        start pe.toml core0
+        await test -S socket
+        ip route add blackhole 10.255.0.0/24 metric 20
+        ip route delete 10.255.0.0/24 via 10.0.1.2
+        await has_route core0
+    "#);
+}
+
+#[test]
+#[ignore = "needs ip"]
 fn iproute_only_a_namespace_that_was_made_is_removed() {
     run(r#"
         start site.toml core0

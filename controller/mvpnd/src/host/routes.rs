@@ -67,11 +67,11 @@ impl KernelRoutes {
     }
 
     /// The kernel drops a link's routes when it goes down, and brings back only the connected one.
-    /// After a short outage, only the loss of the static route itself may be seen.
+    /// After a short outage, only the loss of the static route itself may be seen, or a worse
+    /// route in its place.
     async fn restore_statics(&self, prefix: Ipv4Net, now: Option<KernelRoute>) {
-        let is_affected = |route: &&GatewayRoute| match now {
-            Some(_) => prefix.contains(&route.gateway),
-            None => prefix == route.prefix,
+        let is_affected = |route: &&GatewayRoute| {
+            prefix == route.prefix || (now.is_some() && prefix.contains(&route.gateway))
         };
         for &route in self.statics.iter().filter(is_affected) {
             // This fails if the route is there, or its link is still down.
