@@ -5,7 +5,8 @@ use std::net::Ipv4Addr;
 
 use ipnet::Ipv4Net;
 use mvpn_router::{ForNamespace, IgpRoute, InterfaceId, NextHop, OfferedRoute, Router, VrfId};
-use mvpn_wire::frame::Ipv4;
+use mvpn_wire::frame::{Ethernet, Ipv4, ether_type};
+use mvpn_wire::{MacAddr, pim};
 
 use super::default_mdt::GROUP;
 use crate::network::Network;
@@ -190,4 +191,38 @@ fn rpf_leaves_a_failed_core_link_at_once_and_comes_back() {
     network.run_for(10.0);
     assert_eq!(towards_pe1(&network), Some(direct));
     assert_eq!(network.send("red1", GROUP), ["red2"]);
+}
+
+#[test]
+fn a_bootstrap_is_taken_from_a_gateway_known_by_its_secondary_address() {
+    let mut network = start(DEFAULT_MDT);
+    let (primary, secondary) = ([192, 168, 3, 2], [192, 168, 3, 3]);
+    learn(&mut network, "pe3", FAR, via(RED0, "192.168.3.3"));
+    let hello = pim::Message::Hello(pim::Hello {
+        secondary_addresses: vec![secondary.into()],
+        ..Default::default()
+    });
+    let bootstrap = pim::Message::Bootstrap(pim::Bootstrap {
+        no_forward: false,
+        fragment_tag: 1,
+        hash_mask_len: 30,
+        bsr_priority: 1,
+        bsr: [10, 7, 0, 1].into(),
+        groups: Vec::new(),
+    });
+    for message in [hello, bootstrap] {
+        let (group, message) = (pim::ALL_PIM_ROUTERS, message.encode());
+        let protocol = mvpn_wire::frame::protocol::PIM;
+        let frame = Ethernet {
+            destination: MacAddr::of_group(group),
+            source: MacAddr([2, 0, 0, 0, 0, 9]),
+            vlan: None,
+            ether_type: ether_type::IPV4,
+            payload: &Ipv4::link_local(primary.into(), group, protocol, &message).encode(),
+        };
+        network.inject("red3", frame.encode());
+    }
+    let red = network.nodes["pe3"].table("red");
+    assert!(red.pim().is_neighbor(RED0, secondary.into()));
+    assert!(red.rps().bsr(network.now).elected.is_some());
 }
