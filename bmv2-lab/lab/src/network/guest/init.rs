@@ -75,7 +75,7 @@ async fn run() -> Result<()> {
     }
     let ((status, name, log), ..) = select_all(ends).await;
     let last_words = process::last_lines(&log);
-    Err(anyhow!("{name}'s FRR ended with {}\n{last_words}", status?))
+    Err(anyhow!("{last_words}\n{name}'s FRR ended with {}", status?))
 }
 
 fn load_gre() -> Result<()> {

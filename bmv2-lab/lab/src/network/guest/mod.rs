@@ -102,7 +102,8 @@ fn prepare(kernel: &Path, routers: &[Tenant], cables: &[PacketSocket]) -> Result
     for (number, (interface, cable)) in interfaces.zip(cables).enumerate() {
         fcntl(cable, FcntlArg::F_SETFD(FdFlag::empty()))?;
         let (device, fd, mtu) = (device(number), cable.as_raw_fd(), interface.mtu);
-        command.arg(format!("{device}:transport=fd,fd={fd},mtu={mtu}"));
+        // With batching (`vec`), a frame can sit in the send queue until the next one comes.
+        command.arg(format!("{device}:transport=fd,fd={fd},mtu={mtu},vec=0"));
     }
     command.arg(format!("init={}", init.display()));
     // A word that the kernel does not know becomes the argument of its first process.
