@@ -26,6 +26,8 @@ const BUILT_IN: &[(&str, &str)] = embed![
     "core-sm",
     "core-bidir",
     "dual-homed-source",
+    "interop-frr",
+    "interop-linux-pe",
 ];
 
 const MAX_FILE_BYTES: u64 = 16 << 20;

@@ -7,6 +7,7 @@ mod captures;
 mod cleanup;
 mod expectations;
 mod harness;
+mod interop;
 mod scenarios;
 mod show;
 mod standing;

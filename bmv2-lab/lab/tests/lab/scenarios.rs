@@ -21,14 +21,19 @@ pub(crate) fn reached(report: &Value, sender: &str) -> Vec<Vec<String>> {
 }
 
 pub(crate) fn passes(scenario: &str, switch: &str) -> Value {
+    let report = delivers_all(scenario, switch);
+    assert!(!report["unicast"].as_array().unwrap().is_empty());
+    report
+}
+
+pub(crate) fn delivers_all(scenario: &str, switch: &str) -> Value {
     let report = Bench::new().report(0, &format!("{scenario} --switch {switch}"));
     assert_eq!(report["switch"], switch);
     assert_eq!(report["passed"], true);
     assert_eq!(report["leaked"], 0);
+    assert!(!report["flows"].as_array().unwrap().is_empty());
     for kind in ["flows", "unicast"] {
-        let flows = report[kind].as_array().unwrap();
-        assert!(!flows.is_empty());
-        for flow in flows {
+        for flow in report[kind].as_array().unwrap() {
             let due = if flow["expected"] == true { 100 } else { 0 };
             let counts = ["sent", "received", "on_link", "duplicates"].map(|key| &flow[key]);
             assert_eq!(counts, [100, due, due, 0], "{flow}");
