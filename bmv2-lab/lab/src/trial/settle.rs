@@ -159,16 +159,18 @@ impl<'a> Trial<'a> {
     fn probe_faults(&self, probes: &Probes<'_>, rounds: Range<u32>) -> Vec<Failure> {
         let mut faults = Vec::new();
         for burst in probes.bursts.iter().map(|&id| self.traffic.burst(id)) {
-            for host in self.observers(burst.stream) {
+            let sender = burst.stream.sender();
+            for host in self.observers(burst.stream).into_iter().chain([sender]) {
                 let tally = burst.tally(host);
                 let is_missing = rounds.clone().any(|round| !tally.received.contains(&round));
+                let is_on_link = tally.last_on_link >= Some(rounds.start);
                 let what = if burst.receivers.contains(&host) && is_missing {
                     "probes are lost"
                 } else if tally.last_duplicate >= Some(rounds.start) {
                     "probes arrive more than once"
-                } else if tally.last_on_link >= Some(rounds.start)
-                    && !self.is_due_at_site(burst, host)
-                {
+                } else if is_on_link && host == sender {
+                    "probes come back"
+                } else if is_on_link && !self.is_due_at_site(burst, host) {
                     "probes reach a site where nobody is joined"
                 } else {
                     continue;

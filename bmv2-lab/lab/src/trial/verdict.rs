@@ -30,9 +30,21 @@ impl Trial<'_> {
     }
 
     pub(super) fn flow_faults(&self) -> impl Iterator<Item = Failure> {
-        self.observations().filter_map(|(phase, burst, host)| {
+        let faults = self.observations().filter_map(|(phase, burst, host)| {
             let fault = self.flow(phase, burst, host).fault()?;
             Some(self.stream_failure(phase, burst.stream, host, &fault))
+        });
+        faults.chain(self.echoes())
+    }
+
+    /// A tree that leads back to its source's LAN, as a shared one may, must not carry it there.
+    fn echoes(&self) -> impl Iterator<Item = Failure> {
+        self.counted.iter().filter_map(|&(phase, id)| {
+            let burst = self.traffic.burst(id);
+            let sender = burst.stream.sender();
+            let count = burst.tally(sender).on_link;
+            let what = format!("{count} packets came back");
+            (count > 0).then(|| self.stream_failure(phase, burst.stream, sender, &what))
         })
     }
 

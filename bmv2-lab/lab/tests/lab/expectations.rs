@@ -40,9 +40,9 @@ fn each_unmet_expectation_is_named() {
     let changes = [
         ("origin = \"static\"", "origin = \"bsr\"", "pe1: in VRF global, 10.255.0.100 is not the bidirectional RP"),
         ("\"to-pe2\", \"to-pe3\"]", "\"to-pe2\"]", "p: in VRF global, (*, 239.0.0.1) leaves by"),
-        ("outgoing = [\"core0\"]", "incoming = \"core0\"", "comes in by no interface, not core0"),
+        ("outgoing = []", "incoming = \"red0\"", "pe2: in VRF global, (*, 239.0.0.1) comes in by"),
         ("\"to-pe3\"], flags = [\"bidir\"]", "\"to-pe3\"], flags = [\"spt\"]", "lacks the flag spt"),
-        ("[\"core0\"], flags", "[\"core0\"], without-flags", "has the flag bidir"),
+        ("[], flags", "[], without-flags", "has the flag bidir"),
         ("source = \"pe1\"", "source = \"*\"", "there should be no (*, 239.0.0.1)"),
         ("\"pe3\", group = \"239.0.0.1\", absent = true", "\"pe3\", group = \"239.0.0.1\"", "there is no (10.255.0.3, 239.0.0.1)"),
     ];
