@@ -95,16 +95,18 @@ impl Macros<'_> {
             || (is_on_rpt && self.wants_switch_to_spt())
     }
 
-    /// The test of Update_SPTbit(S,G,iif) (section 4.2.2).
+    /// The test of Update_SPTbit(S,G,iif) (section 4.2.2). Between two neighbours on one link the
+    /// RFC waits for an Assert, but none comes if the shared tree's router also has the source
+    /// from that link, as across a tunnel. So a link that wants only the source ends the wait.
     fn is_spt_complete(&self, iif: InterfaceId) -> bool {
         self.to_source.leaves_by(iif)
             && self.join_desired()
             && (self.to_source.is_connected()
                 || !self.to_rp.leaves_by(iif)
                 || !self.is_wanted_on_rpt()
-                || self
-                    .rpf_prime_sg()
-                    .is_some_and(|peer| self.rpf_prime_star() == Some(peer))
+                || self.rpf_prime_sg().is_some_and(|peer| {
+                    self.rpf_prime_star() == Some(peer) || self.is_wanted_beyond_rpt()
+                })
                 || self.route.link(iif).lost_to().is_some())
     }
 

@@ -180,6 +180,15 @@ impl Macros<'_> {
             || self.any(Self::inherited_olist_sg)
     }
 
+    /// Whether some link gets the source's packets only once the SPTbit is set.
+    pub(super) fn is_wanted_beyond_rpt(&self) -> bool {
+        self.any(|macros, i| {
+            !macros.to_source.leaves_by(i)
+                && macros.immediate_olist_sg(i)
+                && !macros.inherited_olist_rpt(i)
+        })
+    }
+
     /// JoinDesired(*,G) or JoinDesired(S,G) (sections 4.5.4 and 4.5.5).
     pub(super) fn join_desired(&self) -> bool {
         if self.is_star() {

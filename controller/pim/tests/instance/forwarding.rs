@@ -108,6 +108,20 @@ fn through_two_neighbors_on_one_link_the_switch_waits_for_an_assert() {
 }
 
 #[test]
+fn a_link_that_wants_only_the_source_does_not_wait_for_that_assert() {
+    let mut router = last_hop(Config::default());
+    router.reroute(via(UP, up(2)));
+    router.data(UP);
+    router.hear(side(1), saying(side(ME), &[JoinSource]));
+    assert_eq!(
+        router.entry(FLOW),
+        Some((Interface(UP), &[DOWN, SIDE][..], Signal::Sample))
+    );
+    router.data(UP);
+    assert!(router.route(FLOW).spt && router.delivers());
+}
+
+#[test]
 fn without_a_shared_tree_to_lose_the_first_packet_is_forwarded() {
     let mut router = Router::sparse();
     router.hear_below(&[JoinSource]);

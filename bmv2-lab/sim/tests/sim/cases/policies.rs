@@ -83,6 +83,25 @@ fn a_sources_first_packet_crosses_the_vpn_in_a_register() {
 }
 
 #[test]
+fn one_site_may_name_the_source_while_another_of_its_pe_takes_any() {
+    // Blue's interface and host at pe3 become red's second site there.
+    let (blue, red) = (
+        r#"vrf = "blue", address = "192.168.3.1/24""#,
+        r#"vrf = "red", address = "192.168.4.1/24""#,
+    );
+    let vrf = "\nname = \"red\"\n";
+    let rp = format!("{vrf}multicast.rp = [{{ address = '192.168.2.1' }}]\n");
+    let mut network = Network::start(&DEFAULT_MDT.replace(blue, red).replace(vrf, &rp), 1);
+    let host = network.hosts.get_mut("blue3").unwrap();
+    host.spec.address = "192.168.4.10/24".parse().unwrap();
+    network.run_for(1.0);
+    assert_eq!(reached(&mut network, "red1", GROUP), NOBODY);
+    network.subscribe("red3", (None, GROUP), true);
+    network.join("blue3", "red1", GROUP);
+    assert_eq!(reached(&mut network, "red1", GROUP), ["blue3", "red3"]);
+}
+
+#[test]
 fn counters_keep_a_source_that_sends_and_only_that() {
     let mut network = with("multicast.rp = [{ address = '192.168.2.1' }]", "");
     let age = |network: &Network| {
