@@ -145,9 +145,9 @@ impl Router {
             .domains
             .get(&PGroup(outer.destination))
             .filter(|domain| domain.vrf == punt.vrf);
-        if domain.ok_or(Discard::WrongContext)?.is_shared {
-            self.receive_data(now, VrfId::GLOBAL, punt.interface, bytes)?;
-        }
+        domain.ok_or(Discard::WrongContext)?;
+        // A source tree asks for samples too, if its group has an RP.
+        self.receive_data(now, VrfId::GLOBAL, punt.interface, bytes)?;
         match punt.reason {
             PuntReason::Tunnel => self.receive_tunnelled_control(now, &outer),
             _ => self.receive_data(now, punt.vrf, MULTICAST_TUNNEL, tunnelled(&outer)?),

@@ -3,6 +3,7 @@
 use std::net::Ipv4Addr;
 
 use mvpn_pim::view::Usage;
+use mvpn_pim::{Signal, SourceGroup};
 
 use crate::network::Network;
 use crate::node::Node;
@@ -149,6 +150,19 @@ fn a_restarted_router_is_served_again_without_waiting_for_a_refresh() {
         network.restart(router);
         network.run_for(10.0);
         assert_delivery(&mut network);
+    }
+}
+
+#[test]
+fn a_source_tree_in_a_group_with_an_rp_is_sampled_only_until_it_is_complete() {
+    let sparse = include_str!("../../../../scenarios/core-sm.toml");
+    let mut network = Network::start(&sparse.replace(r#", tree = "shared""#, ""), 1);
+    network.run_for(10.0);
+    let provider = network.nodes["pe2"].table("global").pim();
+    for pe in [[10, 255, 0, 1], [10, 255, 0, 3]] {
+        let tree = SourceGroup::new(pe.into(), [239, 0, 0, 1].into());
+        assert_eq!(provider.forwarding(tree).unwrap().signal, Signal::None);
+        assert!(provider.route(network.now, tree).unwrap().spt);
     }
 }
 
