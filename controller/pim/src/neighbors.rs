@@ -201,7 +201,7 @@ impl Neighbors {
 
     pub(crate) fn negotiate(&self, me: Address, config: &PimConfig) -> Negotiated {
         let mut negotiated = Negotiated {
-            dr: self.dr(me, config.dr_priority),
+            dr: self.dr(me, config.dr_priority, None),
             propagation_delay: PimConfig::PROPAGATION_DELAY_DEFAULT,
             override_interval: PimConfig::T_OVERRIDE_DEFAULT,
             suppression_enabled: true,
@@ -228,9 +228,10 @@ impl Neighbors {
     }
 
     /// Section 4.3.2: the highest priority, if all have one, and then the highest address.
-    fn dr(&self, me: Address, my_priority: u32) -> Address {
+    pub(crate) fn dr(&self, me: Address, my_priority: u32, without: Option<Address>) -> Address {
         let rivals = || {
             self.iter()
+                .filter(|&(address, _)| Some(address) != without)
                 .map(|(address, neighbor)| (neighbor.options.dr_priority, address))
         };
         let all_have_priority = rivals().all(|(priority, _)| priority.is_some());

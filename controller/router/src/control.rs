@@ -5,6 +5,7 @@ use std::time::Instant;
 use mvpn_intent::VrfId;
 use mvpn_pim::{InterfaceId, Message, Packet, Unicast};
 use mvpn_wire::frame::{Gre, Ipv4, Mpls, ether_type, protocol};
+use mvpn_wire::pim::Hello;
 use mvpn_wire::{Malformed, PGroup, auto_rp, pim};
 
 use crate::Router;
@@ -55,8 +56,8 @@ impl Router {
                     rps.handle_bootstrap(now, arrival, message, table)
                 });
             }
-            Message::Pim(pim::Message::Hello(_)) if !self.is_neighbor(vrf, &packet) => {
-                self.receive_first_hello(now, vrf, &packet);
+            Message::Pim(pim::Message::Hello(hello)) if !self.has_met(vrf, &packet, hello) => {
+                self.receive_first_hello(now, vrf, &packet, hello);
             }
             _ => self.with_pim(vrf, |pim, routes| pim.handle_packet(now, &packet, routes)),
         }
@@ -126,27 +127,29 @@ impl Router {
         Ok(())
     }
 
-    fn receive_first_hello(&mut self, now: Instant, id: VrfId, hello: &Packet) {
-        let interface = hello.interface;
+    /// The first of a new or restarted neighbour (RFC 5059 section 3.5).
+    fn receive_first_hello(&mut self, now: Instant, id: VrfId, packet: &Packet, hello: &Hello) {
+        let interface = packet.interface;
         let Some(vrf) = self.vrfs.get(&id) else {
             return;
         };
         let group = vrf.default_group.filter(|_| interface == MULTICAST_TUNNEL);
-        let link = vrf.pim.interfaces().find(|link| link.id == interface);
-        let was_dr = link.is_some_and(|link| link.pim.is_some_and(|pim| pim.dr == link.address));
+        let is_dr = vrf.pim.is_dr_without(interface, packet.source);
 
-        self.with_pim(id, |pim, routes| pim.handle_packet(now, hello, routes));
-        if self.is_neighbor(id, hello) {
-            self.introduce_rps(now, id, interface, was_dr);
+        self.with_pim(id, |pim, routes| pim.handle_packet(now, packet, routes));
+        if self.has_met(id, packet, hello) {
+            self.introduce_rps(now, id, interface, is_dr);
             if let Some(group) = group {
-                self.hear_peer(now, group, hello.source);
+                self.hear_peer(now, group, packet.source);
             }
         }
     }
 
-    fn is_neighbor(&self, vrf: VrfId, packet: &Packet) -> bool {
-        let vrf = self.vrfs.get(&vrf);
-        vrf.is_some_and(|vrf| vrf.pim.is_neighbor(packet.interface, packet.source))
+    fn has_met(&self, vrf: VrfId, packet: &Packet, hello: &Hello) -> bool {
+        self.vrfs.get(&vrf).is_some_and(|vrf| {
+            vrf.pim
+                .knows_generation(packet.interface, packet.source, hello.generation_id)
+        })
     }
 }
 

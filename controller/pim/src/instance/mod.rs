@@ -297,6 +297,26 @@ impl Instance {
         self.interfaces.nbr(interface, address).is_some()
     }
 
+    /// Whether `address` is a neighbour whose last hello had this GenID.
+    pub fn knows_generation(
+        &self,
+        interface: InterfaceId,
+        address: Address,
+        generation_id: Option<u32>,
+    ) -> bool {
+        let pim = self.interfaces.pim(interface);
+        pim.and_then(|pim| pim.neighbors.get(address))
+            .is_some_and(|neighbor| neighbor.options.generation_id == generation_id)
+    }
+
+    /// Whether this router would be the DR if `neighbor` took no part in the election.
+    pub fn is_dr_without(&self, interface: InterfaceId, neighbor: Address) -> bool {
+        self.interfaces.pim(interface).is_some_and(|pim| {
+            let me = pim.link.address;
+            pim.neighbors.dr(me, pim.config.dr_priority, Some(neighbor)) == me
+        })
+    }
+
     fn advance(&mut self, now: Instant) {
         self.cx.now = self.time(now);
     }

@@ -167,6 +167,30 @@ fn a_source_tree_in_a_group_with_an_rp_is_sampled_only_until_it_is_complete() {
 }
 
 #[test]
+fn a_restarted_router_is_told_the_bsr_whether_or_not_it_is_the_dr() {
+    // p has the higher address on each link, and so is the DR.
+    for (bsr, restarted) in [("10.255.0.100", "pe1"), ("10.255.0.1", "p")] {
+        let own = format!("[router]\naddress = \"{bsr}\"\n");
+        let candidate = format!("{own}[multicast]\nbsr-candidate = {{ address = '{bsr}' }}\n");
+        let mut network = Network::start(&DEFAULT_MDT.replace(&own, &candidate), 1);
+        let knows_bsr = |network: &Network| {
+            let rps = network.nodes[restarted].table("global").rps();
+            rps.bsr(network.now).elected.is_some()
+        };
+        let mut seconds = 0..200;
+        while !knows_bsr(&network) {
+            seconds.next().expect("no BSR is elected");
+            network.run_for(1.0);
+        }
+        // The next periodic Bootstrap is most of a minute away.
+        network.run_for(10.0);
+        network.restart(restarted);
+        network.run_for(10.0);
+        assert!(knows_bsr(&network), "{restarted}");
+    }
+}
+
+#[test]
 fn when_all_fall_silent_no_state_is_left() {
     let mut network = with_receivers(6);
     network.send("red1", network.hosts["red3"].address());
