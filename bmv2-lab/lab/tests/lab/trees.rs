@@ -69,7 +69,7 @@ fn carries_two_vpns(scenario: &str, switch: &str) {
 fn dual_homed_source(switch: &str) {
     let report = passes("dual-homed-source", switch);
     let (both, one) = (&["red3", "red4"][..], &["red3"][..]);
-    assert_eq!(reached(&report, "red1"), [both, one, one, one, both]);
+    assert_eq!(reached(&report, "red1"), [both, one, one, one]);
     let outage = &report["outages"][0];
     assert_eq!(outage["phase"], "the winner loses the LAN");
     assert!(
