@@ -18,6 +18,7 @@ use crate::{Address, Discard, InterfaceId, SourceGroup, Unicast};
 
 /// The wait after the first Null-Register that stands in for data. It doubles with each.
 const FIRST_BACKOFF: Duration = Duration::from_millis(250);
+const REGISTER_HEADER_LEN: usize = 8;
 
 impl Macros<'_> {
     /// RP(G), if CouldRegister(S,G). An RP needs no Registers from itself.
@@ -71,6 +72,11 @@ impl Instance {
         let is_from_source = self.holds(sg.into(), |macros| macros.to_source.leaves_by(iif));
         if is_from_source && self.register_state(sg) == Some(State::Join) {
             let datagram = Datagram::forwarded(packet)?;
+            if !self.fits_in_register(sg, packet) {
+                // The packet is lost, but the RP learns of the source and joins it.
+                self.send_null_register(sg);
+                return Ok(());
+            }
             let tos = datagram.tos();
             let register = pim::Register {
                 border: false,
@@ -80,6 +86,12 @@ impl Instance {
             self.send_register(sg, tos, register);
         }
         Ok(())
+    }
+
+    fn fits_in_register(&self, sg: SourceGroup, packet: &[u8]) -> bool {
+        self.macros(sg.into())
+            .and_then(|macros| self.interfaces.get(macros.to_rp.interface()?))
+            .is_none_or(|to_rp| REGISTER_HEADER_LEN + packet.len() <= to_rp.link.max_payload)
     }
 
     pub(super) fn receive_register_stop(

@@ -2,6 +2,7 @@
 
 use mvpn_pim::view::Register::{self, Join, JoinPending, Prune};
 use mvpn_pim::*;
+use mvpn_wire::frame::{Ipv4, protocol};
 use mvpn_wire::pim;
 
 use crate::harness::*;
@@ -44,6 +45,24 @@ fn the_first_packet_is_registered_one_hop_older() {
         router.entry(FLOW),
         Some((Incoming::Interface(SIDE), &[][..], Signal::Register))
     );
+}
+
+#[test]
+fn a_null_register_stands_in_for_one_that_exceeds_the_mtu() {
+    for (length, is_null) in [(1472, false), (1473, true)] {
+        let mut router = dr_in(Join);
+        let packet = Ipv4::new(S, ASM, protocol::UDP, &vec![0; length - 20]).encode();
+        let mrib = router.mrib();
+        router
+            .pim
+            .handle_data(router.now, SIDE, FLOW, &packet, &mrib);
+        router.unicasts.clear();
+        router.drain();
+        let [(_, sent)] = &router.unicasts[..] else {
+            panic!("{:?}", router.unicasts);
+        };
+        assert!(matches!(&sent.message, pim::Message::Register(sent) if sent.null == is_null));
+    }
 }
 
 #[test]
