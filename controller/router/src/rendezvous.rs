@@ -24,28 +24,6 @@ pub(crate) struct Surroundings<'a> {
     tunnel_mtu: u16,
 }
 
-impl Surroundings<'_> {
-    /// NBR(I, A) of RFC 7761 section 4.1.5: a neighbour speaks from its primary address, whichever
-    /// one a route names.
-    fn primary_of(&self, interface: InterfaceId, address: Ipv4Addr) -> Option<Ipv4Addr> {
-        if !self.pim.is_neighbor(interface, address) {
-            return None;
-        }
-        // The time dates only the view's timers, which are not read.
-        let neighbors = self.pim.neighbors(Instant::now());
-        let mut owner = None;
-        for neighbor in neighbors.filter(|neighbor| neighbor.interface == interface) {
-            if neighbor.address == address {
-                return Some(address);
-            }
-            if neighbor.secondary_addresses.contains(&address) {
-                owner = Some(neighbor.address);
-            }
-        }
-        owner
-    }
-}
-
 impl mvpn_rp::Table for Surroundings<'_> {
     fn links(&self) -> Vec<Link> {
         let links = self.pim.interfaces().filter_map(|interface| {
@@ -74,9 +52,11 @@ impl mvpn_rp::Table for Surroundings<'_> {
                 next_hop,
             } => (interface, next_hop),
         };
+        // A neighbour speaks from its primary address, whichever one the route names.
+        let primary = self.pim.primary_address(interface, neighbor);
         Some(mvpn_rp::Rpf {
             interface,
-            neighbor: self.primary_of(interface, neighbor).unwrap_or(neighbor),
+            neighbor: primary.unwrap_or(neighbor),
         })
     }
 

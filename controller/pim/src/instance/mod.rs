@@ -297,6 +297,11 @@ impl Instance {
         self.interfaces.nbr(interface, address).is_some()
     }
 
+    /// The primary address of the live neighbour that has `address`: NBR(I, A).
+    pub fn primary_address(&self, interface: InterfaceId, address: Address) -> Option<Address> {
+        Some(self.interfaces.nbr(interface, address)?.address)
+    }
+
     /// Whether `address` is a neighbour whose last hello had this GenID.
     pub fn knows_generation(
         &self,
