@@ -39,7 +39,9 @@ pub(super) struct Carriers {
 impl Carriers {
     pub(super) fn open(stack: &Stack) -> io::Result<Self> {
         Ok(Self {
-            netlink: stack.netlink.clone(),
+            // A socket of its own: one event wakes every watcher, and a socket refuses a second
+            // dump while one is running.
+            netlink: stack.within(Netlink::open)?,
             watcher: stack.within(LinkWatcher::open)?,
             watched: Vec::new(),
         })
