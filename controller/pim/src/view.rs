@@ -119,6 +119,8 @@ pub struct Route {
     pub uptime: Duration,
     /// Where its packets are accepted.
     pub incoming: Incoming,
+    /// The interface that leads to the source, or to the RP of a (*,G).
+    pub rpf_interface: Option<InterfaceId>,
     /// What is done about the tree towards the source, or the RP of a (*,G).
     pub upstream: Upstream,
     /// Whether the owner joined it.

@@ -40,7 +40,7 @@ fn each_unmet_expectation_is_named() {
     let changes = [
         ("origin = \"static\"", "origin = \"bsr\"", "pe1: in VRF global, 10.255.0.100 is not the bidirectional RP"),
         ("\"to-pe2\", \"to-pe3\"]", "\"to-pe2\"]", "p: in VRF global, (*, 239.0.0.1) leaves by"),
-        ("outgoing = []", "incoming = \"red0\"", "pe2: in VRF global, (*, 239.0.0.1) comes in by"),
+        ("incoming = \"core0\", outgoing = []", "incoming = \"red0\"", "pe2: in VRF global, (*, 239.0.0.1) comes in by"),
         ("\"to-pe3\"], flags = [\"bidir\"]", "\"to-pe3\"], flags = [\"spt\"]", "lacks the flag spt"),
         ("[], flags", "[], without-flags", "has the flag bidir"),
         ("source = \"pe1\"", "source = \"*\"", "there should be no (*, 239.0.0.1)"),

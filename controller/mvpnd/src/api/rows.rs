@@ -112,18 +112,12 @@ pub(super) fn mroutes(table: Table<'_>, now: Instant) -> Vec<(Subject, v1::Mrout
             .map_or("*".to_owned(), |source| source.to_string()),
         group: route.id.group.to_string(),
         uptime_seconds: route.uptime.as_secs(),
-        incoming: match route.incoming {
-            Incoming::Interface(id) => Some(table.interface_name(id)),
-            Incoming::Local | Incoming::Bidirectional | Incoming::Nothing => None,
-        },
+        incoming: incoming(route).map(|id| table.interface_name(id)),
         rpf_neighbor: match route.upstream {
             Upstream::Joined { neighbor, .. } => Some(neighbor.to_string()),
             _ => None,
         },
-        outgoing: names(
-            table,
-            route.outgoing.iter().map(|outgoing| outgoing.interface),
-        ),
+        outgoing: names(table, outgoing(route)),
         rooted_here: route.incoming == Incoming::Local,
         mdt_vrf: table.mdt_vrf(route.id).map(str::to_owned),
         rp: route.rp.map(|rp| rp.address.to_string()),
@@ -142,6 +136,20 @@ pub(super) fn mroutes(table: Table<'_>, now: Instant) -> Vec<(Subject, v1::Mrout
     routes
         .map(|route| (table.subject_of(route.id), row(&route)))
         .collect()
+}
+
+fn incoming(route: &pim::Route) -> Option<InterfaceId> {
+    match route.incoming {
+        Incoming::Interface(id) => Some(id),
+        Incoming::Bidirectional => route.rpf_interface,
+        Incoming::Local | Incoming::Nothing => None,
+    }
+}
+
+/// The incoming interface may want the packets too, but gets no copy.
+fn outgoing(route: &pim::Route) -> impl Iterator<Item = InterfaceId> {
+    let wanting = route.outgoing.iter().map(|outgoing| outgoing.interface);
+    wanting.filter(|&id| Some(id) != incoming(route))
 }
 
 fn flags(route: &pim::Route) -> Vec<String> {

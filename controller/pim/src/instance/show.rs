@@ -133,6 +133,7 @@ impl Macros<'_> {
             rp: route.rp,
             uptime: now.since(route.created),
             incoming: incoming.unwrap_or(Incoming::Nothing),
+            rpf_interface: self.path().interface(),
             upstream: self.show_upstream(now),
             local_interest: route.local_interest || self.has_shared_interest(),
             outgoing: wanting.map(|i| self.show_outgoing(now, i)).collect(),
