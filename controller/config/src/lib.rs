@@ -3,8 +3,11 @@
 //! A [`Config`] that [`Config::parse`] returned is consistent: every name it mentions exists and
 //! no two things in it collide.
 
+mod bgp;
 mod error;
+mod mdt;
 mod model;
+mod mpls;
 mod multicast;
 mod parse;
 mod switch;
@@ -12,11 +15,11 @@ mod timers;
 mod validate;
 mod values;
 
+pub use bgp::*;
 pub use error::ConfigError;
-pub use model::{
-    Bgp, Config, ConnectorForm, Family, Interface, Management, Mdt, MdtTree, Neighbor, Router,
-    StaticRoute, Vrf,
-};
+pub use mdt::{Mdt, MdtTree};
+pub use model::{Config, Interface, Management, Router, StaticRoute, Vrf};
+pub use mpls::*;
 pub use multicast::{
     AutoRp, BsrCandidate, Multicast, Rp, RpCandidate, SptSwitchover, SsmMap, StaticJoin,
 };

@@ -80,4 +80,6 @@ pub(crate) enum PlanError {
     BidirectionalSource,
     #[error("the global table has no multicast tunnel")]
     GlobalTunnel,
+    #[error("the pipeline has no {0}")]
+    Unsupported(&'static str),
 }

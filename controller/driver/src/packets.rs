@@ -32,6 +32,7 @@ impl Driver {
                 0,
                 unaddressed(&packet),
             ),
+            Transmit::Decapsulated { .. } => return None,
             Transmit::Routed { vrf, packet } => (NONE, Some(vrf.0), 0, unaddressed(&packet)),
         };
         frame.resize(frame.len().max(self.layout.profile.min_frame_len), 0);

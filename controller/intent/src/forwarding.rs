@@ -5,6 +5,8 @@ use std::net::Ipv4Addr;
 use ipnet::Ipv4Net;
 use mvpn_wire::{InterfaceId, Label, MacAddr, PGroup};
 
+use crate::{Carrier, LabelAction, Tunnel, TunnelPath, VpnPolicy};
+
 /// A routing table: the provider's own, or one VPN's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct VrfId(pub u16);
@@ -21,15 +23,6 @@ pub struct NextHop {
     pub interface: InterfaceId,
     /// Its address.
     pub address: Ipv4Addr,
-}
-
-/// A provider tunnel that starts at this router.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Tunnel {
-    /// IP in GRE, down the tree that this router roots for a group.
-    Tree(PGroup),
-    /// MPLS in GRE, to another PE.
-    Endpoint(Ipv4Addr),
 }
 
 /// An (S,G) or (*,G) of the global table, for packets that arrive on its interfaces.
@@ -76,17 +69,8 @@ pub enum RouteAction {
     Discard,
     /// It goes to a neighbour.
     Forward(NextHop),
-    /// It enters a tunnel under a label.
+    /// It enters a tunnel under a label, in a VRF or in the global table.
     Encapsulate(Tunnel, Label),
-}
-
-/// How a tunnel's packets leave.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum TunnelPath {
-    /// One copy by each of these core interfaces.
-    Branches(Vec<InterfaceId>),
-    /// To one neighbour.
-    NextHop(NextHop),
 }
 
 /// Where a multicast packet enters a routing table.
@@ -158,14 +142,16 @@ pub enum Intent {
     Interface(InterfaceId, Attachment),
     /// Pass a table's control packets to the router.
     Punts(VrfId),
-    /// End unicast tunnels that carry a label.
+    /// Treat a VRF's packets so, where they enter and leave tunnels.
+    Vpn(VrfId, VpnPolicy),
+    /// Take packets from the core whose top label is one of ours, bare or in GRE.
     Label {
         /// The label that this router advertised.
         label: Label,
-        /// The address that the tunnels end on.
+        /// The address that such GRE is sent to.
         endpoint: Ipv4Addr,
-        /// Where their packets are routed.
-        vrf: VrfId,
+        /// What becomes of them.
+        action: LabelAction,
     },
     /// Reach a neighbour at a MAC address.
     Neighbor(NextHop, MacAddr),
@@ -173,10 +159,8 @@ pub enum Intent {
     Tunnel {
         /// Which.
         id: Tunnel,
-        /// The outer source address.
-        source: Ipv4Addr,
-        /// The outer TTL.
-        ttl: u8,
+        /// The headers that its packets gain.
+        carrier: Carrier,
         /// The way out.
         path: TunnelPath,
     },
@@ -221,6 +205,7 @@ pub enum Intent {
 pub enum Subject {
     Interface(InterfaceId),
     Punts(VrfId),
+    Vpn(VrfId),
     Label(Label),
     Neighbor(NextHop),
     Tunnel(Tunnel),
@@ -236,6 +221,7 @@ impl Intent {
         match *self {
             Self::Interface(id, _) => Subject::Interface(id),
             Self::Punts(vrf) => Subject::Punts(vrf),
+            Self::Vpn(vrf, _) => Subject::Vpn(vrf),
             Self::Label { label, .. } => Subject::Label(label),
             Self::Neighbor(next_hop, _) => Subject::Neighbor(next_hop),
             Self::Tunnel { id, .. } => Subject::Tunnel(id),

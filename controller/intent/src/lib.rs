@@ -4,10 +4,14 @@
 
 mod forwarding;
 mod packet;
+mod tunnel;
 
 pub use forwarding::{
     Accept, Arrival, Attachment, Change, FlowId, Intent, Limits, NextHop, RangeId, RouteAction,
-    Signal, Subject, TreeId, Tunnel, TunnelPath, Upstream, VrfId,
+    Signal, Subject, TreeId, Upstream, VrfId,
 };
 pub use mvpn_wire::InterfaceId;
 pub use packet::{Punt, PuntReason, Transmit};
+pub use tunnel::{
+    Carrier, DscpModel, Encapsulation, LabelAction, Outer, Tunnel, TunnelPath, VpnPolicy,
+};

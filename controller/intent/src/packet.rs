@@ -23,6 +23,12 @@ pub enum PuntReason {
     Signal,
     /// It is multicast data for the RP.
     Register,
+    /// It is too long for the tunnel that it should enter, and may be fragmented. Its other copies
+    /// were made. It also stands for any signal that its route asked for.
+    Oversize,
+    /// It is a fragment of a multicast tunnel's packet, or its GRE has a checksum or a sequence
+    /// number. The tunnel ends here, but the switch has only passed it on in transit.
+    Unopened,
 }
 
 /// A frame from the switch, as it arrived there.
@@ -53,6 +59,13 @@ pub enum Transmit {
         /// The tunnel to enter.
         tunnel: Tunnel,
         /// From the IPv4 header on.
+        packet: Vec<u8>,
+    },
+    /// A multicast IPv4 packet, which the switch forwards to sites as if a tunnel had brought it.
+    Decapsulated {
+        /// The table to look it up in.
+        vrf: VrfId,
+        /// From the IPv4 header on. It keeps its TTL.
         packet: Vec<u8>,
     },
     /// A unicast IPv4 packet, which the switch routes as it does data.

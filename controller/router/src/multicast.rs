@@ -5,12 +5,12 @@ use std::net::Ipv4Addr;
 use std::time::Instant;
 
 use mvpn_intent::{
-    Accept, Arrival, Change, FlowId, Intent, RangeId, Signal, Subject, Transmit, TreeId, Tunnel,
-    TunnelPath, Upstream, VrfId,
+    Accept, Arrival, Carrier, Change, Encapsulation, FlowId, Intent, Outer, RangeId, Signal,
+    Subject, Transmit, TreeId, Tunnel, TunnelPath, Upstream, VrfId,
 };
 use mvpn_pim::{
-    self as pim, Admission, Decapsulated, Forwarding, Incoming, Instance, InterfaceId, Packet,
-    Range, RouteId, Unicast,
+    self as pim, Admission, Decapsulated, Forwarding, Incoming, InterfaceId, Packet, Range,
+    RouteId, Unicast,
 };
 use mvpn_wire::frame::{Ipv4, ether_type, protocol};
 use mvpn_wire::{MacAddr, PGroup};
@@ -18,19 +18,8 @@ use mvpn_wire::{MacAddr, PGroup};
 use crate::Router;
 use crate::interface::MULTICAST_TUNNEL;
 use crate::router::Timer;
-use crate::vrf::Routes;
 
 impl Router {
-    /// Acts on a PIM instance, and notes that it must be followed.
-    pub(crate) fn with_pim(&mut self, id: VrfId, act: impl FnOnce(&mut Instance, &Routes<'_>)) {
-        if let Some(vrf) = self.vrfs.get_mut(&id) {
-            let _logged_as = tracing::info_span!("pim", vrf = %vrf.name).entered();
-            let (rib, rps) = (&vrf.rib, &vrf.rps);
-            act(&mut vrf.pim, &Routes { rib, rps });
-            self.touched.insert(id);
-        }
-    }
-
     pub(crate) fn follow_pim(&mut self, now: Instant, id: VrfId) {
         let Some(pim) = self.vrfs.get_mut(&id).map(|vrf| &mut vrf.pim) else {
             return;
@@ -124,7 +113,16 @@ impl Router {
         if has_new_branch {
             self.start_greeting(now, group, None);
         }
-        let intent = self.tunnel(Tunnel::Tree(group), TunnelPath::Branches(branches));
+        let outer = Outer {
+            source: self.address,
+            destination: group.0,
+            ttl: self.tunnel_ttl,
+        };
+        let intent = Intent::Tunnel {
+            id: Tunnel::Tree(group),
+            carrier: Carrier::Multicast(outer, Encapsulation::Gre),
+            path: TunnelPath::Branches(branches),
+        };
         self.changes.push_back(Change::Set(intent));
     }
 

@@ -15,8 +15,9 @@ use crate::deadlines::Deadlines;
 use crate::discovery::Domain;
 use crate::export::Vpn;
 use crate::receive::Discard;
+use crate::transport::Transport;
 use crate::vrf::Vrf;
-use crate::{Change, ForNamespace, Interface, NextHop, Transmit, VrfId};
+use crate::{Change, ForNamespace, Interface, Transmit, VrfId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Timer {
@@ -45,8 +46,7 @@ pub struct Router {
     /// The VRFs that import each route target.
     pub(crate) importers: HashMap<RouteTarget, BTreeSet<VrfId>>,
     pub(crate) bgp: Option<Speaker>,
-    /// BGP's next hops, each with the neighbour that its tunnel leaves by.
-    pub(crate) endpoints: BTreeMap<Ipv4Addr, Option<NextHop>>,
+    pub(crate) transport: Transport,
     pub(crate) arp: ArpCache,
     pub(crate) timers: Deadlines<Timer>,
     /// The tables whose multicast protocols may have output or a new timer.

@@ -7,6 +7,7 @@ use std::time::Instant;
 use ipnet::Ipv4Net;
 use mvpn_bgp::LocalRoute;
 use mvpn_config::{self as config, Config};
+use mvpn_intent::LabelAction;
 use mvpn_pim::{Instance, InterfaceConfig, InterfaceId, PimConfig, RouteId};
 use mvpn_rp::Discovery;
 use mvpn_wire::Label;
@@ -16,8 +17,10 @@ use crate::arp::ArpCache;
 use crate::discovery::Domain;
 use crate::export::Vpn;
 use crate::interface::MULTICAST_TUNNEL;
+use crate::peering::speaker;
 use crate::rib::Configured;
-use crate::settings::{igmp, pim_instance, pim_timers, rp_discovery, speaker};
+use crate::settings::{igmp, pim_instance, pim_timers, rp_discovery};
+use crate::transport::Transport;
 use crate::vrf::Vrf;
 use crate::{Attachment, Change, Intent, Interface, Limits, NextHop, Router, VrfId};
 
@@ -47,7 +50,7 @@ impl Router {
                 .bgp
                 .as_ref()
                 .map(|bgp| speaker(config, bgp, now, seed)),
-            endpoints: BTreeMap::new(),
+            transport: Transport::new(config),
             arp: ArpCache::new(limits.next_hops),
             timers: Default::default(),
             touched: Default::default(),
@@ -88,6 +91,7 @@ impl Router {
                 router.add_mdt(now, id, vpn, mdt, config);
             }
         }
+        router.start_transport(now, config);
         router.request_counters(now);
         router.settle(now);
         router
@@ -103,14 +107,9 @@ impl Router {
         seed: u64,
     ) {
         let seed = seed.wrapping_add(u64::from(id.0) + 1);
-        let vrf = Vrf {
-            name: name.to_owned(),
-            interfaces: Vec::new(),
-            default_group: None,
-            rib: Default::default(),
-            pim: Instance::new(now, pim_instance(multicast, &config.pim), seed),
-            rps: Discovery::new(now, rp_discovery(multicast, &config.pim), !seed),
-        };
+        let pim = Instance::new(now, pim_instance(multicast, &config.pim), seed);
+        let rps = Discovery::new(now, rp_discovery(multicast, &config.pim), !seed);
+        let vrf = Vrf::new(name, pim, rps);
         self.vrfs.insert(id, vrf);
         self.touched.insert(id);
         self.changes.push_back(Change::Set(Intent::Punts(id)));
@@ -203,7 +202,7 @@ impl Router {
         self.changes.push_back(Change::Set(Intent::Label {
             label,
             endpoint,
-            vrf: id,
+            action: LabelAction::Route(id),
         }));
         self.vpns.insert(id, Vpn::new(vpn, label, endpoint));
     }

@@ -6,6 +6,7 @@ use std::time::Instant;
 
 use ipnet::Ipv4Net;
 use mvpn_bgp::{Event, Nlri, Path};
+use mvpn_intent::{Carrier, Outer};
 use mvpn_wire::Label;
 use mvpn_wire::bgp::RouteDistinguisher;
 
@@ -18,7 +19,7 @@ impl Router {
             Event::NextHopInUse(endpoint) => self.resolve_endpoint(now, endpoint),
             Event::NextHopUnused(endpoint) => {
                 self.set_endpoint(now, endpoint, None);
-                self.endpoints.remove(&endpoint);
+                self.transport.endpoints.remove(&endpoint);
             }
             Event::BestPath { nlri, old, new } => match nlri {
                 Nlri::Vpnv4 { rd, prefix } => self.import(now, rd, prefix, old, new),
@@ -60,7 +61,10 @@ impl Router {
 
     /// Looks again for the way to each of BGP's next hops within `prefix`.
     pub(crate) fn resolve_endpoints(&mut self, now: Instant, prefix: Ipv4Net) {
-        let within = self.endpoints.range(prefix.network()..=prefix.broadcast());
+        let within = self
+            .transport
+            .endpoints
+            .range(prefix.network()..=prefix.broadcast());
         for endpoint in within.map(|(&endpoint, _)| endpoint).collect::<Vec<_>>() {
             self.resolve_endpoint(now, endpoint);
         }
@@ -84,21 +88,28 @@ impl Router {
     }
 
     fn set_endpoint(&mut self, now: Instant, endpoint: Ipv4Addr, next_hop: Option<NextHop>) {
-        let old = self.endpoints.insert(endpoint, next_hop).flatten();
+        let old = self
+            .transport
+            .endpoints
+            .insert(endpoint, next_hop)
+            .flatten();
         self.arp.repin(now, old, next_hop);
         let id = Tunnel::Endpoint(endpoint);
-        let intent = next_hop.map(|next_hop| self.tunnel(id, TunnelPath::NextHop(next_hop)));
+        let intent = next_hop.map(|next_hop| self.tunnel(endpoint, next_hop));
         self.changes
             .push_back(Change::of(Subject::Tunnel(id), intent));
     }
 
-    pub(crate) fn tunnel(&self, id: Tunnel, path: TunnelPath) -> Intent {
-        let (source, ttl) = (self.address, self.tunnel_ttl);
+    fn tunnel(&self, destination: Ipv4Addr, next_hop: NextHop) -> Intent {
+        let outer = Outer {
+            source: self.address,
+            destination,
+            ttl: self.tunnel_ttl,
+        };
         Intent::Tunnel {
-            id,
-            source,
-            ttl,
-            path,
+            id: Tunnel::Endpoint(destination),
+            carrier: Carrier::Gre(outer, None),
+            path: TunnelPath::NextHop(next_hop),
         }
     }
 }

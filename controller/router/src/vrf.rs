@@ -9,6 +9,7 @@ use mvpn_wire::PGroup;
 
 use crate::interface::MULTICAST_TUNNEL;
 use crate::rib::{Best, Configured, Rib};
+use crate::{Router, VrfId};
 
 #[derive(Debug)]
 pub(crate) struct Vrf {
@@ -18,6 +19,19 @@ pub(crate) struct Vrf {
     pub(crate) rib: Rib,
     pub(crate) pim: Instance,
     pub(crate) rps: Discovery,
+}
+
+impl Vrf {
+    pub(crate) fn new(name: &str, pim: Instance, rps: Discovery) -> Self {
+        Self {
+            name: name.to_owned(),
+            interfaces: Vec::new(),
+            default_group: None,
+            rib: Rib::default(),
+            pim,
+            rps,
+        }
+    }
 }
 
 /// A routing table as PIM sees it.
@@ -71,5 +85,17 @@ impl Rib {
                 }
             }
         })
+    }
+}
+
+impl Router {
+    /// Acts on a PIM instance, and notes that it must be followed.
+    pub(crate) fn with_pim(&mut self, id: VrfId, act: impl FnOnce(&mut Instance, &Routes<'_>)) {
+        if let Some(vrf) = self.vrfs.get_mut(&id) {
+            let _logged_as = tracing::info_span!("pim", vrf = %vrf.name).entered();
+            let (rib, rps) = (&vrf.rib, &vrf.rps);
+            act(&mut vrf.pim, &Routes { rib, rps });
+            self.touched.insert(id);
+        }
     }
 }

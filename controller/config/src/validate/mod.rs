@@ -2,6 +2,7 @@
 
 mod addressing;
 mod bgp;
+mod mpls;
 mod multicast;
 mod switch;
 mod timers;
@@ -21,6 +22,7 @@ pub(crate) fn validate(config: &Config) -> Vec<(Place, String)> {
     vrfs::check(config, &mut faults);
     addressing::check(config, &mut faults);
     bgp::check(config, &mut faults);
+    mpls::check(config, &mut faults);
     multicast::check(config, &mut faults);
     timers::check(config, &mut faults);
     faults.0

@@ -3,10 +3,11 @@
 use std::net::Ipv4Addr;
 
 use ipnet::Ipv4Net;
-use mvpn_intent::{Attachment, InterfaceId, PuntReason, Tunnel, VrfId};
+use mvpn_intent::{Attachment, Carrier, Encapsulation, InterfaceId, PuntReason, VrfId};
 use mvpn_p4runtime::{Action, Match, MeterConfig, ValueError};
 use mvpn_wire::{Label, MacAddr};
 
+use crate::error::PlanError;
 use crate::ledger::{Key, Object, Value};
 use crate::pipeline::{Pipeline, Stage};
 
@@ -163,20 +164,16 @@ impl Pipeline {
         }
     }
 
-    pub(crate) fn tunnel_headers(
-        &self,
-        id: u16,
-        tunnel: Tunnel,
-        source: Ipv4Addr,
-        ttl: u8,
-    ) -> Built {
+    pub(crate) fn tunnel_headers(&self, id: u16, carrier: Carrier) -> Result<Object, PlanError> {
         let stage = &self.encapsulation;
         let [ip_in_gre, mpls_in_gre] = &stage.actions;
-        let (action, destination) = match tunnel {
-            Tunnel::Tree(group) => (ip_in_gre, group.0),
-            Tunnel::Endpoint(pe) => (mpls_in_gre, pe),
+        let (action, outer) = match carrier {
+            Carrier::Multicast(outer, Encapsulation::Gre) => (ip_in_gre, outer),
+            Carrier::Gre(outer, None) => (mpls_in_gre, outer),
+            _ => return Err(PlanError::Unsupported("such carrier")),
         };
-        stage.entry(exact![id], action, arguments![source, destination, ttl])
+        let arguments = arguments![outer.source, outer.destination, outer.ttl];
+        Ok(stage.entry(exact![id], action, arguments)?)
     }
 
     pub(crate) fn route(&self, vrf: VrfId, destination: Ipv4Net, routed: Routed) -> Built {
@@ -200,6 +197,7 @@ fn punts_per_second(vrf: VrfId, reason: PuntReason) -> u32 {
         PuntReason::Host if vrf == VrfId::GLOBAL => 10_000,
         PuntReason::Pim | PuntReason::Tunnel => 5_000,
         PuntReason::Igmp | PuntReason::Host | PuntReason::Register => 2_000,
+        PuntReason::Oversize | PuntReason::Unopened => 2_000,
         PuntReason::Arp => 500,
         PuntReason::Signal => 200,
         PuntReason::Glean => 100,

@@ -4,7 +4,10 @@ mod multicast;
 
 use std::collections::{BTreeMap, HashMap};
 
-use mvpn_intent::{Intent, InterfaceId, NextHop, RouteAction, Subject, Tunnel, TunnelPath};
+use mvpn_intent::{
+    DscpModel, Encapsulation, Intent, InterfaceId, LabelAction, NextHop, RouteAction, Subject,
+    Tunnel, TunnelPath,
+};
 use mvpn_p4runtime::EntryKey;
 
 use crate::Program;
@@ -176,24 +179,28 @@ impl Layout {
                 self.claim_fanout(Fanout::new(NONE, NONE).and_controller())?;
                 self.pipeline.punts(vrf)?
             }
+            Intent::Vpn(_, policy) => match (policy.encapsulation, policy.dscp) {
+                (Encapsulation::Gre, DscpModel::Pipe(None)) => Vec::new(),
+                _ => return Err(PlanError::Unsupported("IP-in-IP or DSCP models")),
+            },
             Intent::Label {
                 label,
                 endpoint,
-                vrf,
+                action: LabelAction::Route(vrf),
             } => vec![self.pipeline.label(endpoint, label, vrf)?],
+            Intent::Label { .. } => return Err(PlanError::Unsupported("label switching")),
             Intent::Neighbor(next_hop @ NextHop { interface, .. }, mac) => {
                 let (id, port) = (self.claim_next_hop(next_hop)?, self.port(interface)?);
                 vec![self.pipeline.neighbor(id, port, interface, mac)?]
             }
             Intent::Tunnel {
                 id: tunnel,
-                source,
-                ttl,
+                carrier,
                 ref path,
             } => {
                 let id = self.claim_tunnel(tunnel)?;
                 let exit = self.plan_exit(id, path)?;
-                let headers = self.pipeline.tunnel_headers(id, tunnel, source, ttl)?;
+                let headers = self.pipeline.tunnel_headers(id, carrier)?;
                 vec![self.pipeline.tunnel_exit(id, exit)?, headers]
             }
             Intent::Route(vrf, prefix, action) => {

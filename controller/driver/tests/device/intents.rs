@@ -6,8 +6,8 @@
 use std::net::Ipv4Addr;
 
 use mvpn_intent::{
-    Accept, Arrival, Attachment, FlowId, Intent, InterfaceId, RangeId, Signal, TreeId, Tunnel,
-    TunnelPath, Upstream, VrfId,
+    Accept, Arrival, Attachment, Carrier, Encapsulation, FlowId, Intent, InterfaceId, Outer,
+    RangeId, Signal, TreeId, Tunnel, TunnelPath, Upstream, VrfId,
 };
 use mvpn_wire::{MacAddr, PGroup};
 
@@ -79,10 +79,14 @@ pub(crate) fn source_tree(vrf: u16, branches: &[u16]) -> Intent {
 }
 
 pub(crate) fn tunnel(vrf: u16, branches: &[u16]) -> Intent {
+    let outer = Outer {
+        source: [10, 255, 0, 1].into(),
+        destination: p_group(vrf).0,
+        ttl: 255,
+    };
     Intent::Tunnel {
         id: mdt(vrf),
-        source: [10, 255, 0, 1].into(),
-        ttl: 255,
+        carrier: Carrier::Multicast(outer, Encapsulation::Gre),
         path: TunnelPath::Branches(ids(branches)),
     }
 }

@@ -4,8 +4,8 @@ use std::net::Ipv4Addr;
 
 use mvpn_driver::{Options, Status};
 use mvpn_intent::{
-    Accept, Change, FlowId, Intent, InterfaceId, Signal, Subject, Transmit, TreeId, Tunnel,
-    TunnelPath, VrfId,
+    Accept, Carrier, Change, Encapsulation, FlowId, Intent, InterfaceId, Outer, Signal, Subject,
+    Transmit, TreeId, Tunnel, TunnelPath, VrfId,
 };
 use mvpn_wire::PGroup;
 use mvpn_wire::frame::{Ipv4, protocol};
@@ -21,10 +21,14 @@ const SOURCE: Ipv4Addr = Ipv4Addr::new(10, 0, 0, 1);
 fn counted(number: u8) -> Vec<Intent> {
     let (vrf, group) = (VrfId(1), Ipv4Addr::new(239, 0, 0, number));
     let (accept, signal) = (Accept::Nothing, Signal::None);
+    let outer = Outer {
+        source: SOURCE,
+        destination: group,
+        ttl: 255,
+    };
     let mut intents = vec![Intent::Tunnel {
         id: Tunnel::Tree(PGroup(group)),
-        source: SOURCE,
-        ttl: 255,
+        carrier: Carrier::Multicast(outer, Encapsulation::Gre),
         path: TunnelPath::Branches(vec![InterfaceId(1)]),
     }];
     for source in [Some(SOURCE), None] {

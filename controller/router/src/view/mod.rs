@@ -1,18 +1,19 @@
 //! The router's state as an operator or a test reads it.
 
+mod unicast;
+
 use std::collections::BTreeMap;
 use std::fmt::Debug;
 use std::net::Ipv4Addr;
 use std::time::Instant;
 
-use ipnet::Ipv4Net;
 use mvpn_bgp::Speaker;
 use mvpn_pim::{Incoming, Instance, InterfaceId, RouteId, SourceGroup};
 use mvpn_rp::Discovery;
-use mvpn_wire::{Label, PGroup};
+use mvpn_wire::PGroup;
 
+pub use self::unicast::*;
 use crate::interface::MULTICAST_TUNNEL;
-use crate::rib::{Best, Configured};
 use crate::vrf::Vrf;
 use crate::{Interface, Router, Subject, TreeId, Tunnel, VrfId};
 
@@ -22,23 +23,6 @@ pub struct Table<'a> {
     router: &'a Router,
     id: VrfId,
     vrf: &'a Vrf,
-}
-
-/// The best unicast route to a prefix.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Route {
-    /// What the switch holds for it.
-    pub subject: Subject,
-    /// The destination.
-    pub prefix: Ipv4Net,
-    /// `local`, `connected`, `static`, `kernel` or `bgp`.
-    pub protocol: &'static str,
-    /// The gateway, or the PE at the end of the tunnel.
-    pub next_hop: Option<Ipv4Addr>,
-    /// The interface that packets leave by.
-    pub interface: Option<InterfaceId>,
-    /// The far PE's label.
-    pub label: Option<Label>,
 }
 
 /// A VRF's Default MDT.
@@ -168,33 +152,6 @@ impl<'a> Table<'a> {
         (self.id == VrfId::GLOBAL && is_tunnel).then_some(&vrf.name)
     }
 
-    /// Its unicast routes, by prefix.
-    pub fn routes(&self) -> impl Iterator<Item = Route> + use<'a> {
-        let Self { router, id, vrf } = *self;
-        vrf.rib.iter().map(move |(prefix, best)| {
-            let gateway = best.gateway();
-            let mut route = Route {
-                subject: Subject::Route(id, prefix),
-                prefix,
-                protocol: protocol(best),
-                next_hop: gateway.map(|gateway| gateway.address),
-                interface: gateway.map(|gateway| gateway.interface),
-                label: None,
-            };
-            match best {
-                Best::Configured(Configured::Connected(link)) => route.interface = Some(link),
-                Best::Vpn(path) => {
-                    let way_out = router.endpoints.get(&path.next_hop).copied().flatten();
-                    route.next_hop = Some(path.next_hop);
-                    route.interface = way_out.map(|gateway| gateway.interface);
-                    route.label = path.label;
-                }
-                _ => {}
-            }
-            route
-        })
-    }
-
     /// Its Default MDT, if it has one.
     pub fn mdt(&self, now: Instant) -> Option<Mdt> {
         let (source, group) = (self.router.address, self.vrf.default_group?);
@@ -238,16 +195,6 @@ impl<'a> Table<'a> {
             branches: domain.branches.clone(),
             peers: peers.map(peer).collect(),
         })
-    }
-}
-
-fn protocol(best: Best<'_>) -> &'static str {
-    match best {
-        Best::Configured(Configured::Local) => "local",
-        Best::Configured(Configured::Connected(_)) => "connected",
-        Best::Configured(Configured::Static(_)) => "static",
-        Best::Igp(_) => "kernel",
-        Best::Vpn(_) => "bgp",
     }
 }
 
