@@ -18,6 +18,18 @@ pub struct Forwarding {
     pub signal: Signal,
 }
 
+impl Forwarding {
+    /// Whether a packet that arrives on `interface` reaches another, or the owner.
+    pub(crate) fn passes_on_from(&self, interface: InterfaceId) -> bool {
+        let is_accepted = match self.incoming {
+            Incoming::Interface(incoming) => incoming == interface,
+            Incoming::Bidirectional => true,
+            Incoming::Local | Incoming::Nothing => false,
+        };
+        is_accepted && (self.local_interest || self.outgoing.iter().any(|&i| i != interface))
+    }
+}
+
 /// Where the packets of a route come from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]

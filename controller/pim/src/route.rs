@@ -24,6 +24,8 @@ pub(crate) struct Route {
     pub(crate) register: Option<Registering>,
     /// As of the last settling.
     pub(crate) forwarding: Option<Forwarding>,
+    /// As of the last settling: where the packet that will set the SPTbit is expected.
+    pub(crate) awaited_on: Option<InterfaceId>,
     /// Sorted by interface.
     links: Vec<LinkState>,
 }
@@ -182,6 +184,7 @@ impl Route {
             keepalive_timer: Deadline::default(),
             register: None,
             forwarding: None,
+            awaited_on: None,
             links: Vec::new(),
         }
     }

@@ -76,15 +76,12 @@ impl Instance {
         true
     }
 
-    /// A packet of the (S,G) `id` is on a link that this router may forward it to.
-    pub(super) fn data_arrives(&mut self, id: RouteId, i: InterfaceId) {
-        let contested = if self.holds(id, |macros| {
-            !macros.route.spt_bit && macros.inherited_olist_rpt(i)
-        }) {
-            RouteId::star(id.group)
-        } else {
-            id
-        };
+    /// A packet of `sg` is on a link that this router may forward it to.
+    pub(super) fn data_arrives(&mut self, sg: SourceGroup, i: InterfaceId) {
+        let star = RouteId::star(sg.group);
+        let follows_shared_tree = (self.macros(sg.into()).or_else(|| self.macros(star)))
+            .is_some_and(|macros| !macros.route.spt_bit && macros.inherited_olist_rpt(i));
+        let contested = if follows_shared_tree { star } else { sg.into() };
         let is_due = |macros: &Macros<'_>| match macros.route.link(i).assert.as_deref() {
             None => true,
             Some(Assert {
@@ -94,7 +91,7 @@ impl Instance {
             Some(_) => false,
         };
         if self.holds(contested, |macros| macros.could_assert(i) && is_due(macros)) {
-            self.win_assert(contested, i, id.source);
+            self.win_assert(contested, i, Some(sg.source));
         }
     }
 

@@ -35,7 +35,7 @@ impl Instance {
         if self.holds(id, |route| route.is_spt_complete(iif)) {
             self.change_route(id, |route| route.spt_bit = true);
         }
-        self.data_arrives(id, iif);
+        self.data_arrives(sg, iif);
         self.register_packet(sg, iif, packet)
     }
 
@@ -115,6 +115,12 @@ impl Macros<'_> {
     pub(super) fn settled_spt_bit(&self) -> bool {
         let is_set = self.route.spt_bit || self.route.rp.is_none() || self.to_source.is_local();
         is_set && self.to_source.is_usable() && self.join_desired()
+    }
+
+    /// The interface on which the source's tree is joined but has yet to deliver.
+    pub(super) fn awaited_on(&self) -> Option<InterfaceId> {
+        let is_waiting = self.route.upstream.is_some() && !self.route.spt_bit;
+        self.to_source.interface().filter(|_| is_waiting)
     }
 
     pub(super) fn forwarding(&self) -> Option<Forwarding> {

@@ -252,6 +252,16 @@ impl Instance {
         self.settle();
     }
 
+    /// Acts on word that another router forwards `sg` onto a link where this one cannot see the
+    /// packets, as on a Data MDT. It starts an Assert as such a packet would, and does no more.
+    pub fn handle_rival(&mut self, now: Instant, interface: InterfaceId, sg: SourceGroup) {
+        self.advance(now);
+        if let Some(sg) = self.cx.counters.tally(sg.checked()) {
+            self.data_arrives(sg, interface);
+            self.settle();
+        }
+    }
+
     /// The routes whose packet counters the owner is to read, a few times per Keepalive_Period.
     pub fn active_sources(&self) -> impl Iterator<Item = SourceGroup> {
         self.active_sources.iter().copied()

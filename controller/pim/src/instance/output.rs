@@ -4,7 +4,9 @@ use std::time::Instant;
 
 use super::{Instance, Reported};
 use crate::timers::Time;
-use crate::{Admission, Decapsulated, Forwarding, Packet, Range, RouteId, Unicast};
+use crate::{
+    Admission, Decapsulated, Forwarding, InterfaceId, Packet, Range, RouteId, SourceGroup, Unicast,
+};
 
 impl Instance {
     /// When [`handle_timeout`](Self::handle_timeout) is next needed.
@@ -56,5 +58,19 @@ impl Instance {
     /// The forwarding of one route, if it has any.
     pub fn forwarding(&self, id: impl Into<RouteId>) -> Option<Forwarding> {
         self.routes.get(&id.into())?.forwarding.clone()
+    }
+
+    /// Whether a source's packets are needed on `interface`: they would be passed on, or the
+    /// first of them will take the source off the shared tree. Whenever the answer may have
+    /// changed, [`poll_forwarding`](Self::poll_forwarding) names the (S,G) or its (*,G).
+    pub fn wants_from(&self, interface: InterfaceId, sg: SourceGroup) -> bool {
+        let entry = |id| {
+            let route = self.routes.get(&id)?;
+            Some((route.forwarding.as_ref()?, route.awaited_on))
+        };
+        let matched = entry(sg.into()).or_else(|| entry(RouteId::star(sg.group)));
+        matched.is_some_and(|(forwarding, awaited_on)| {
+            forwarding.passes_on_from(interface) || awaited_on == Some(interface)
+        })
     }
 }

@@ -90,10 +90,14 @@ impl Instance {
     }
 
     fn update_forwarding(&mut self, id: RouteId) {
-        let forwarding = self.macros(id).and_then(|macros| macros.forwarding());
+        let Some(macros) = self.macros(id) else {
+            return;
+        };
+        let (forwarding, awaited_on) = (macros.forwarding(), macros.awaited_on());
         if let Some(route) = self.routes.get_mut(&id)
-            && route.forwarding != forwarding
+            && (route.forwarding != forwarding || route.awaited_on != awaited_on)
         {
+            route.awaited_on = awaited_on;
             let old = mem::replace(&mut route.forwarding, forwarding);
             let reported = old.map_or(Reported::Nothing, |_| Reported::OlderState);
             self.unreported.entry(id).or_insert(reported);

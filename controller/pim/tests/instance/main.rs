@@ -13,6 +13,7 @@ mod forwarding;
 mod guards;
 mod harness;
 mod hello;
+mod hidden_data;
 mod igmp_querier;
 mod igmp_tables;
 mod lan;
