@@ -3,6 +3,7 @@
 use std::fs::{self, File};
 use std::path::Path;
 use std::process::ExitCode;
+use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use futures_util::future::select_all;
@@ -29,6 +30,8 @@ const GRE_MODULES: [&str; 5] = [
     "net/ipv4/ip_gre",
 ];
 const TUNNEL_TTL: u8 = 255;
+/// The longest that a frame waits whose interrupt was lost.
+const POLL_INTERVAL: Duration = Duration::from_millis(20);
 
 /// Returns only outside a guest. In one, the kernel would panic if its first process ended.
 pub(crate) fn guest_main() -> Result<ExitCode> {
@@ -45,9 +48,10 @@ pub(crate) fn guest_main() -> Result<ExitCode> {
 
 /// Only the lab's own files become writable.
 fn mount_files() -> nix::Result<()> {
-    let (hostfs, proc) = (Some("hostfs"), Some("proc"));
+    let [hostfs, proc, sysfs] = ["hostfs", "proc", "sysfs"].map(Some);
     mount(hostfs, ROOT, hostfs, MsFlags::empty(), Some(ROOT))?;
-    mount(proc, "/proc", proc, MsFlags::empty(), None::<&str>)
+    mount(proc, "/proc", proc, MsFlags::empty(), None::<&str>)?;
+    mount(sysfs, "/sys", sysfs, MsFlags::empty(), None::<&str>)
 }
 
 async fn run() -> Result<()> {
@@ -64,6 +68,7 @@ async fn run() -> Result<()> {
     for Tenant { name, linux, frr } in routers {
         let namespace = Namespace::new().await?;
         for (interface, device) in linux.interfaces.iter().zip(&mut devices) {
+            keep_polling(&device)?;
             own.hand_over(&device, &namespace, &interface.name).await?;
         }
         let configured = configure(&namespace, &linux).await;
@@ -76,6 +81,21 @@ async fn run() -> Result<()> {
     let ((status, name, log), ..) = select_all(ends).await;
     let last_words = process::last_lines(&log);
     Err(anyhow!("{last_words}\n{name}'s FRR ended with {}", status?))
+}
+
+/// The guest now and then loses a device's interrupt, which is an edge and is not raised again:
+/// the frame stays in the packet socket until another arrives, on a quiet link for ever. With these
+/// settings NAPI, from the first frame on, also looks at the device by a timer.
+fn keep_polling(device: &str) -> Result<()> {
+    let directory = Path::new("/sys/class/net").join(device);
+    for (setting, value) in [
+        ("gro_flush_timeout", POLL_INTERVAL.as_nanos().to_string()),
+        ("napi_defer_hard_irqs", i32::MAX.to_string()),
+    ] {
+        let path = directory.join(setting);
+        fs::write(&path, value).with_context(|| format!("cannot write {}", path.display()))?;
+    }
+    Ok(())
 }
 
 fn load_gre() -> Result<()> {
