@@ -1,11 +1,15 @@
 //! The BGP speaker and its peers.
 
+use std::fmt;
 use std::net::Ipv4Addr;
+use std::path::PathBuf;
 use std::time::Duration;
 
-use serde::Deserialize;
+use ipnet::Ipv4Net;
+use serde::de::Error;
+use serde::{Deserialize, Deserializer};
 
-use crate::values;
+use crate::{Config, Interface, values};
 
 /// The BGP speaker.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -20,9 +24,22 @@ pub struct Bgp {
     /// The time between attempts to connect.
     #[serde(default = "values::secs::<30>", deserialize_with = "values::seconds")]
     pub connect_retry: Duration,
+    /// The cluster that it reflects for, if not the one named by the router's address.
+    pub cluster_id: Option<Ipv4Addr>,
+    /// The loopbacks of this AS that it advertises in labelled unicast.
+    #[serde(default, deserialize_with = "values::prefixes")]
+    pub networks: Vec<Ipv4Net>,
     /// Its peers.
     #[serde(default, rename = "neighbor")]
     pub neighbors: Vec<Neighbor>,
+}
+
+impl Bgp {
+    /// Whether any neighbour is offered `family`.
+    pub fn speaks(&self, family: Family) -> bool {
+        let mut neighbors = self.neighbors.iter();
+        neighbors.any(|neighbor| neighbor.families.contains(&family))
+    }
 }
 
 /// A BGP peer.
@@ -37,20 +54,76 @@ pub struct Neighbor {
     pub description: String,
     /// Its AS number, if not this router's.
     pub asn: Option<u32>,
-    /// The address to connect from, if not the router's own.
+    /// The address to connect from, if not the default of [`Neighbor::source`].
     pub local_address: Option<Ipv4Addr>,
+    /// The TTL of the session's packets, if not the default of [`Neighbor::ttl`].
+    pub multihop: Option<u8>,
     /// The address families to offer.
-    #[serde(default = "Family::all")]
+    #[serde(default = "Family::of_vpns")]
     pub families: Vec<Family>,
     /// Whether to wait for it to connect.
     #[serde(default)]
     pub passive: bool,
-    /// How it wants the Connector attribute.
+    /// Whether routes are reflected to and from it.
+    #[serde(default)]
+    pub reflector_client: bool,
+    /// For an internal peer: where routes from other ASes get this router as their next hop.
+    #[serde(default)]
+    pub next_hop_self: FamilyChoice,
+    /// For an external peer: where routes keep their next hop.
+    #[serde(default)]
+    pub next_hop_unchanged: FamilyChoice,
+    /// How it wants the Connector attribute of this router's own routes.
     #[serde(default)]
     pub connector: ConnectorForm,
+    /// The TCP-MD5 key.
+    pub password: Option<Password>,
+    /// A file that holds the TCP-MD5 key.
+    pub password_file: Option<PathBuf>,
     /// The session is closed if it sends more routes than this.
     #[serde(default = "values::long::<1_000_000>")]
     pub max_prefixes: u32,
+    /// The percentage of that limit beyond which a warning is logged.
+    #[serde(default = "values::byte::<75>")]
+    pub max_prefixes_warning: u8,
+    /// How long the peer is then refused.
+    #[serde(default = "values::secs::<300>", deserialize_with = "values::seconds")]
+    pub max_prefixes_restart: Duration,
+}
+
+impl Neighbor {
+    /// Whether it is in another AS.
+    pub fn is_external(&self, bgp: &Bgp) -> bool {
+        self.asn.is_some_and(|asn| asn != bgp.asn)
+    }
+
+    /// The core interface that it is on, if it is in another AS and on one.
+    pub fn border_link<'a>(&self, config: &'a Config) -> Option<&'a Interface> {
+        config.bgp.as_ref().filter(|bgp| self.is_external(bgp))?;
+        config.core_link_to(self.address)
+    }
+
+    /// Our end of the session. By default that is our address on a border link, and elsewhere the
+    /// router's.
+    pub fn source(&self, config: &Config) -> Ipv4Addr {
+        let on_link = || Some(self.border_link(config)?.address.addr());
+        let chosen = self.local_address.or_else(on_link);
+        chosen.unwrap_or(config.router.address)
+    }
+
+    /// The TTL of the session's packets. By default they go no further than a border link.
+    pub fn ttl(&self, config: &Config) -> u8 {
+        let default = self.border_link(config).map_or(u8::MAX, |_| 1);
+        self.multihop.unwrap_or(default)
+    }
+}
+
+impl Config {
+    /// The core interface whose subnet holds `address`.
+    pub fn core_link_to(&self, address: Ipv4Addr) -> Option<&Interface> {
+        let mut core = self.interfaces.iter().filter(|link| link.vrf.is_none());
+        core.find(|link| link.address.contains(&address))
+    }
 }
 
 /// A BGP address family.
@@ -61,11 +134,42 @@ pub enum Family {
     Vpnv4,
     /// MDT-SAFI.
     Mdt,
+    /// IPv4 prefixes with a label (RFC 8277).
+    LabeledUnicast,
 }
 
 impl Family {
-    fn all() -> Vec<Self> {
+    fn of_vpns() -> Vec<Self> {
         vec![Self::Vpnv4, Self::Mdt]
+    }
+}
+
+/// Which of a neighbour's families a setting applies to.
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
+#[serde(
+    untagged,
+    expecting = "expected true, false, or a list of families: \"vpnv4\", \"mdt\", \"labeled-unicast\""
+)]
+pub enum FamilyChoice {
+    /// All, or none.
+    Every(bool),
+    /// These.
+    Only(Vec<Family>),
+}
+
+impl FamilyChoice {
+    /// Whether the setting applies to `family`.
+    pub fn includes(&self, family: Family) -> bool {
+        match self {
+            Self::Every(is_chosen) => *is_chosen,
+            Self::Only(families) => families.contains(&family),
+        }
+    }
+}
+
+impl Default for FamilyChoice {
+    fn default() -> Self {
+        Self::Every(false)
     }
 }
 
@@ -80,4 +184,41 @@ pub enum ConnectorForm {
     Rfc6037,
     /// 8 octets, with a 4-octet type: the only one that freeRtr reads.
     WideType,
+}
+
+/// A TCP-MD5 key (RFC 2385). Neither `Debug` nor any error shows it.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Password(Vec<u8>);
+
+impl Password {
+    /// The longest that section 4.5 asks for, and that Linux takes.
+    pub const MAX_LEN: usize = 80;
+
+    /// `None` if `key` is empty or too long.
+    pub fn new(key: &[u8]) -> Option<Self> {
+        let fits = (1..=Self::MAX_LEN).contains(&key.len());
+        fits.then(|| Self(key.to_vec()))
+    }
+
+    /// The key, for the kernel.
+    pub fn expose(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+impl fmt::Debug for Password {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str("Password(..)")
+    }
+}
+
+impl<'de> Deserialize<'de> for Password {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        // serde's own error would quote a value of the wrong type.
+        let text = String::deserialize(input).unwrap_or_default();
+        Self::new(text.as_bytes()).ok_or_else(|| {
+            let most = Self::MAX_LEN;
+            D::Error::custom(format!("a password is a string of 1 to {most} bytes"))
+        })
+    }
 }

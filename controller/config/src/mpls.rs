@@ -1,9 +1,86 @@
 //! Transport labels.
 
+use std::net::Ipv4Addr;
+
 use serde::Deserialize;
+
+use crate::values;
 
 /// The labels that carry VPN unicast across an MPLS core.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
-pub struct Mpls {}
+pub struct Mpls {
+    /// The labels that BGP may give out.
+    #[serde(default)]
+    pub dynamic_labels: LabelRange,
+    /// The label switched paths that start here.
+    #[serde(default, rename = "push")]
+    pub pushes: Vec<Push>,
+    /// Those that pass through.
+    #[serde(default, rename = "swap")]
+    pub swaps: Vec<Swap>,
+    /// Those that end at a neighbour.
+    #[serde(default, rename = "pop")]
+    pub pops: Vec<Pop>,
+}
+
+/// Consecutive labels.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct LabelRange {
+    /// The lowest.
+    pub first: u32,
+    /// The highest.
+    #[serde(default = "values::long::<{ LabelRange::LAST_LABEL }>")]
+    pub last: u32,
+}
+
+impl LabelRange {
+    pub(crate) const LAST_LABEL: u32 = (1 << 20) - 1;
+}
+
+impl Default for LabelRange {
+    fn default() -> Self {
+        let (first, last) = (100_000, Self::LAST_LABEL);
+        Self { first, last }
+    }
+}
+
+/// The way to a BGP next hop, in place of GRE.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+#[non_exhaustive]
+pub struct Push {
+    /// The BGP next hop.
+    pub next_hop: Ipv4Addr,
+    /// The neighbour's label for it. There is none if the neighbour is that router.
+    pub out_label: Option<u32>,
+    /// The neighbour.
+    pub via: Ipv4Addr,
+}
+
+/// A label to replace.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+#[non_exhaustive]
+pub struct Swap {
+    /// This router's label.
+    pub in_label: u32,
+    /// The neighbour's.
+    pub out_label: u32,
+    /// The neighbour.
+    pub via: Ipv4Addr,
+}
+
+/// A label to remove, one hop before the end of its path (RFC 3031 section 3.16).
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+#[non_exhaustive]
+pub struct Pop {
+    /// This router's label.
+    pub in_label: u32,
+    /// The neighbour.
+    pub via: Ipv4Addr,
+}

@@ -10,6 +10,7 @@ pub(crate) fn speaker(config: &Config, bgp: &config::Bgp, now: Instant, seed: u6
     let family = |family: &config::Family| match family {
         config::Family::Vpnv4 => Family::VPNV4,
         config::Family::Mdt => Family::MDT,
+        config::Family::LabeledUnicast => Family::LABELED_UNICAST,
     };
     let neighbor = |given: &config::Neighbor| NeighborConfig {
         address: given.address,

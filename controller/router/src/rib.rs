@@ -71,15 +71,19 @@ impl Candidates {
     }
 
     fn best(&self) -> Option<Best<'_>> {
+        let vpn = || select_best(&self.vpn).map(|(_, path)| Best::Vpn(path));
+        self.best_interior().or_else(vpn)
+    }
+
+    fn best_interior(&self) -> Option<Best<'_>> {
         let works = |link: Option<InterfaceId>| link.is_none_or(|link| !self.down.contains(&link));
         let configured = self
             .configured
             .iter()
             .find(|route| works(route.interface()));
         let igp = self.igp.filter(|route| works(route.interface()));
-        let vpn = || select_best(&self.vpn).map(|(_, path)| Best::Vpn(path));
         let configured = configured.copied().map(Best::Configured);
-        configured.or(igp.map(Best::Igp)).or_else(vpn)
+        configured.or(igp.map(Best::Igp))
     }
 
     fn depends_on(&self, interface: InterfaceId) -> bool {
@@ -93,13 +97,43 @@ impl Candidates {
     }
 }
 
-impl Best<'_> {
+impl<'a> Best<'a> {
     /// The neighbour that the route leads through, if it names one.
     pub(crate) fn gateway(self) -> Option<NextHop> {
         match self {
             Self::Configured(Configured::Static(gateway)) => Some(gateway),
             Self::Igp(route) => route.gateway,
             _ => None,
+        }
+    }
+
+    /// The router that a route of BGP's leads through.
+    pub(crate) fn bgp_next_hop(self) -> Option<Ipv4Addr> {
+        self.path().map(|path| path.next_hop)
+    }
+
+    /// The administrative distance that other routers give such a route, and put in their Asserts.
+    pub(crate) fn preference(self) -> u32 {
+        match self {
+            Self::Configured(Configured::Local | Configured::Connected(_)) => 0,
+            Self::Configured(Configured::Static(_)) => 1,
+            Self::Igp(_) => 110,
+            Self::Vpn(_) => 200,
+        }
+    }
+
+    /// The kernel's metric, or the cost of the BGP next hop.
+    pub(crate) fn metric(self) -> u32 {
+        match self {
+            Self::Igp(route) => route.metric,
+            _ => self.path().and_then(|path| path.igp_cost).unwrap_or(0),
+        }
+    }
+
+    pub(crate) fn path(self) -> Option<&'a Path> {
+        match self {
+            Self::Vpn(path) => Some(path),
+            Self::Configured(_) | Self::Igp(_) => None,
         }
     }
 }
@@ -126,6 +160,15 @@ impl Rib {
         let covering = self.0.cover(&host);
         covering
             .filter_map(|(_, candidates)| candidates.best())
+            .last()
+    }
+
+    /// The longest match among the routes that are not BGP's.
+    pub(crate) fn interior_match(&self, address: Ipv4Addr) -> Option<Best<'_>> {
+        let host = address.into();
+        let covering = self.0.cover(&host);
+        covering
+            .filter_map(|(_, candidates)| candidates.best_interior())
             .last()
     }
 

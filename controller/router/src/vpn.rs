@@ -24,7 +24,7 @@ impl Router {
             Event::BestPath { nlri, old, new } => match nlri {
                 Nlri::Vpnv4 { rd, prefix } => self.import(now, rd, prefix, old, new),
                 Nlri::Mdt { rd, pe, group } => self.discover(now, rd, pe, group, new),
-                Nlri::Ipv4Unicast { .. } => {}
+                Nlri::Ipv4Unicast { .. } | Nlri::LabeledUnicast { .. } => {}
             },
         }
     }

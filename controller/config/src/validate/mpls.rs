@@ -1,6 +1,123 @@
 //! Each label must mean one thing.
 
-use super::Faults;
-use crate::Config;
+use std::collections::HashSet;
+use std::net::Ipv4Addr;
+use std::ops::RangeInclusive;
 
-pub(super) fn check(_config: &Config, _faults: &mut Faults) {}
+use super::{Faults, Place};
+use crate::{Config, LabelRange};
+
+/// One for each VRF that there may be, so that adding a VRF never takes a label in use.
+const VRF_LABELS: RangeInclusive<u32> = 16..=1038;
+/// RFC 3032 section 2.1.
+const IPV4_EXPLICIT_NULL: u32 = 0;
+const IMPLICIT_NULL: u32 = 3;
+
+pub(super) fn check(config: &Config, faults: &mut Faults) {
+    let (mpls, at_mpls) = (&config.mpls, Place::of("mpls"));
+    check_dynamic_labels(config, at_mpls.key("dynamic-labels"), faults);
+
+    let mut next_hops = HashSet::new();
+    for (place, push) in at_mpls.key("push").each(&mpls.pushes) {
+        let (next_hop, at_next_hop) = (push.next_hop, place.key("next-hop"));
+        faults.require_unicast(at_next_hop.clone(), next_hop);
+        if next_hop == config.router.address {
+            faults.add(at_next_hop, format!("{next_hop} is this router itself"));
+        } else if let Some(link) = config.core_link_to(next_hop) {
+            let cause = format!("{next_hop} is on interface {}; give a loopback", link.name);
+            faults.add(at_next_hop, cause);
+        } else if !next_hops.insert(next_hop) {
+            let cause = format!("there is already a push towards {next_hop}");
+            faults.add(at_next_hop, cause);
+        }
+        if let Some(label) = push.out_label {
+            require_out_label(&place, label, "leave out-label out", faults);
+        }
+        require_neighbor(config, &place, push.via, faults);
+    }
+
+    let mut in_labels = HashSet::new();
+    let mut check_hop = |place: &Place, label, via, faults: &mut Faults| {
+        let at_label = place.key("in-label");
+        if require_in_label(config, at_label.clone(), label, faults) && !in_labels.insert(label) {
+            faults.add(at_label, format!("label {label} is defined twice"));
+        }
+        require_neighbor(config, place, via, faults);
+    };
+    for (place, swap) in at_mpls.key("swap").each(&mpls.swaps) {
+        check_hop(&place, swap.in_label, swap.via, faults);
+        require_out_label(&place, swap.out_label, "use [[mpls.pop]]", faults);
+    }
+    for (place, pop) in at_mpls.key("pop").each(&mpls.pops) {
+        check_hop(&place, pop.in_label, pop.via, faults);
+    }
+}
+
+fn check_dynamic_labels(config: &Config, place: Place, faults: &mut Faults) {
+    let LabelRange { first, last } = config.mpls.dynamic_labels;
+    let networks = config.bgp.as_ref().map_or(0, |bgp| bgp.networks.len());
+    if !require_own_label(place.key("first"), first, faults) {
+        return;
+    }
+    if !(first..=LabelRange::LAST_LABEL).contains(&last) {
+        faults.require_within(place.key("last"), last, first..=LabelRange::LAST_LABEL);
+    } else if networks > (last - first + 1) as usize {
+        let cause = format!("dynamic-labels are too few for the {networks} networks of [bgp]");
+        faults.add(place, cause);
+    }
+}
+
+/// Returns whether it is one.
+fn require_in_label(config: &Config, place: Place, label: u32, faults: &mut Faults) -> bool {
+    let LabelRange { first, last } = config.mpls.dynamic_labels;
+    // Only BGP gives out dynamic labels.
+    if config.bgp.is_some() && (first..=last).contains(&label) {
+        let cause = format!("label {label} is among the dynamic-labels, {first} to {last}");
+        faults.add(place, cause);
+        return false;
+    }
+    require_own_label(place, label, faults)
+}
+
+/// Returns whether this router may give `label` a meaning.
+fn require_own_label(place: Place, label: u32, faults: &mut Faults) -> bool {
+    let (first, last) = VRF_LABELS.into_inner();
+    let cause = if VRF_LABELS.contains(&label) {
+        Some(format!(
+            "label {label} is among the VRFs', {first} to {last}"
+        ))
+    } else {
+        unusable(label)
+    };
+    let is_free = cause.is_none();
+    faults.0.extend(cause.map(|cause| (place, cause)));
+    is_free
+}
+
+fn require_out_label(place: &Place, label: u32, instead_of_null: &str, faults: &mut Faults) {
+    let cause = match label {
+        IPV4_EXPLICIT_NULL => None,
+        IMPLICIT_NULL => Some(format!("label 3 is never sent; {instead_of_null}")),
+        _ => unusable(label),
+    };
+    if let Some(cause) = cause {
+        faults.add(place.key("out-label"), cause);
+    }
+}
+
+fn unusable(label: u32) -> Option<String> {
+    match label {
+        0..16 => Some(format!("label {label} is reserved, as all below 16 are")),
+        16..=LabelRange::LAST_LABEL => None,
+        _ => Some(format!("label {label} does not fit in 20 bits")),
+    }
+}
+
+fn require_neighbor(config: &Config, place: &Place, via: Ipv4Addr, faults: &mut Faults) {
+    let cause = match config.core_link_to(via) {
+        None => format!("{via} is on no interface's subnet in the core"),
+        Some(link) if link.address.addr() == via => format!("{via} is this router itself"),
+        Some(_) => return,
+    };
+    faults.add(place.key("via"), cause);
+}

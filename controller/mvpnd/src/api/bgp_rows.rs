@@ -81,9 +81,9 @@ fn destination(nlri: Nlri) -> v1::BgpRoute {
         ..Default::default()
     };
     match nlri {
-        Nlri::Vpnv4 { prefix, .. } | Nlri::Ipv4Unicast { prefix } => {
-            row.prefix = Some(prefix.to_string())
-        }
+        Nlri::Vpnv4 { prefix, .. }
+        | Nlri::Ipv4Unicast { prefix }
+        | Nlri::LabeledUnicast { prefix } => row.prefix = Some(prefix.to_string()),
         Nlri::Mdt { pe, group, .. } => {
             (row.pe, row.group) = (Some(pe.to_string()), Some(group.to_string()))
         }

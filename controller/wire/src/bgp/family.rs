@@ -46,6 +46,8 @@ pub struct Family {
 impl Family {
     /// Plain IPv4 prefixes.
     pub const IPV4_UNICAST: Self = Self::ipv4(Safi::UNICAST);
+    /// IPv4 prefixes with a label (RFC 8277).
+    pub const LABELED_UNICAST: Self = Self::ipv4(Safi::LABELED_UNICAST);
     /// Labelled VPN-IPv4 prefixes (RFC 4364 section 4.3.4).
     pub const VPNV4: Self = Self::ipv4(Safi::VPN);
     /// The PEs of each Default MDT (draft-nalawade-idr-mdt-safi-03 section 5).
@@ -84,6 +86,7 @@ impl Family {
 impl fmt::Display for Family {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match (self.afi, self.safi) {
+            (Afi::IPV4, Safi::LABELED_UNICAST) => out.write_str("labeled_unicast"),
             (Afi::IPV4, Safi::VPN) => out.write_str("vpnv4"),
             (Afi::IPV4, Safi::MDT) => out.write_str("mdt"),
             (Afi::IPV6, Safi::VPN) => out.write_str("vpnv6"),

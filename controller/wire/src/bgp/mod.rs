@@ -1,4 +1,4 @@
-//! BGP-4 messages (RFC 4271) with the VPNv4 and MDT-SAFI families.
+//! BGP-4 messages (RFC 4271) with the VPNv4, MDT-SAFI and labelled unicast families.
 //!
 //! A [`Framer`] cuts a TCP stream into frames. A speaker reads each with [`Message::decode`]; an
 //! observer that did not see the OPENs uses [`Message::inspect`]. A [`DecodeError`] ends the

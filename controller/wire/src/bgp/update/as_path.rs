@@ -118,6 +118,19 @@ impl AsPath {
         first.asns.first().copied().filter(|_| is_ordered)
     }
 
+    /// The path as it leaves `asn` for another AS (RFC 4271 section 5.1.2 b, RFC 5065 section 4.1).
+    pub fn leaving(&self, asn: u32) -> Self {
+        let mut path = self.clone().without_confederation();
+        match path.0.first_mut() {
+            Some(Segment {
+                kind: SegmentKind::Sequence,
+                asns,
+            }) if asns.len() < MAX_SEGMENT_LEN => asns.insert(0, asn),
+            _ => _ = path.0.splice(..0, Self::sequence(&[asn]).0),
+        }
+        path
+    }
+
     pub(super) fn has_confederation(&self) -> bool {
         self.0.iter().any(Segment::is_confederation)
     }

@@ -9,6 +9,15 @@ use crate::bgp::registry::present_as_text;
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Community(pub u32);
 
+impl Community {
+    /// The route stays within the AS, or its confederation.
+    pub const NO_EXPORT: Self = Self(0xffff_ff01);
+    /// The route goes to no other peer.
+    pub const NO_ADVERTISE: Self = Self(0xffff_ff02);
+    /// The route stays within the AS.
+    pub const NO_EXPORT_SUBCONFED: Self = Self(0xffff_ff03);
+}
+
 impl From<[u8; 4]> for Community {
     fn from(octets: [u8; 4]) -> Self {
         Self(u32::from_be_bytes(octets))
@@ -17,11 +26,11 @@ impl From<[u8; 4]> for Community {
 
 impl fmt::Display for Community {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.0 {
-            0xffff_ff01 => out.write_str("no_export"),
-            0xffff_ff02 => out.write_str("no_advertise"),
-            0xffff_ff03 => out.write_str("no_export_subconfed"),
-            other => write!(out, "{}:{}", other >> 16, other & 0xffff),
+        match *self {
+            Self::NO_EXPORT => out.write_str("no_export"),
+            Self::NO_ADVERTISE => out.write_str("no_advertise"),
+            Self::NO_EXPORT_SUBCONFED => out.write_str("no_export_subconfed"),
+            Self(other) => write!(out, "{}:{}", other >> 16, other & 0xffff),
         }
     }
 }
@@ -36,6 +45,11 @@ impl ExtendedCommunity {
     /// The route target, if this is one.
     pub fn route_target(self) -> Option<RouteTarget> {
         RouteTarget::from_octets(self.0)
+    }
+
+    /// Whether it may cross into another AS (RFC 4360 section 2).
+    pub fn is_transitive(self) -> bool {
+        self.0[0] & 0x40 == 0
     }
 }
 

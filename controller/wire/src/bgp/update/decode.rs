@@ -21,12 +21,13 @@ impl Update {
         let bad_prefix = |cause| DecodeError::new(cause, ErrorCode::INVALID_NETWORK_FIELD, &[]);
         let mut decoder = Decoder {
             peering,
+            needs_next_hop: !announced.is_empty(),
             ..Decoder::default()
         };
         let layout = Layout::IPV4_UNICAST;
         decoder.withdraw(layout, withdrawn).map_err(bad_prefix)?;
         decoder.read_attributes(attributes)?;
-        if !announced.is_empty() {
+        if decoder.needs_next_hop {
             decoder.require(Type::NEXT_HOP);
             // Without a next hop the routes serve only to be withdrawn.
             let next_hop = decoder.next_hop.unwrap_or(Ipv4Addr::UNSPECIFIED);
@@ -70,6 +71,8 @@ fn malformed_list(cause: Malformed) -> DecodeError {
 #[derive(Default)]
 struct Decoder {
     peering: Peering,
+    /// Whether any routes are outside MP_REACH_NLRI, which has a next hop of its own.
+    needs_next_hop: bool,
     update: Update,
     seen: BTreeSet<Type>,
     next_hop: Option<Ipv4Addr>,
@@ -115,7 +118,7 @@ impl Decoder {
             read.map_err(reset(ErrorCode::OPTIONAL_ATTRIBUTE_ERROR))?;
         } else if kind.category().is_none() {
             self.read_unrecognized(attribute)?;
-        } else if kind.is_internal() && self.peering.external {
+        } else if self.ignores(kind) {
             self.update.ignored_attributes.push(kind);
         } else if let Err(cause) = attribute
             .check_flags()
@@ -126,6 +129,12 @@ impl Decoder {
             self.update.attributes.partial.push(kind);
         }
         Ok(())
+    }
+
+    /// Sections 7.5, 7.9 and 7.10, and RFC 4760 section 3. These are not even checked.
+    fn ignores(&self, kind: Type) -> bool {
+        (kind.is_internal() && self.peering.external)
+            || (kind == Type::NEXT_HOP && !self.needs_next_hop)
     }
 
     /// RFC 4271 sections 5 and 6.3.

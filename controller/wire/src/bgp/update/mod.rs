@@ -37,7 +37,7 @@ pub struct Update {
     /// Routes of families that this router does not speak.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub skipped: Vec<SkippedNlri>,
-    /// Well-formed attributes that the receiver must neither use nor pass on.
+    /// Attributes that the receiver must neither use nor pass on.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub ignored_attributes: Vec<AttributeType>,
     /// The faults found. The message is malformed if there is any.

@@ -10,8 +10,9 @@ use crate::bgp::{Family, RouteDistinguisher};
 use crate::reader::{Malformed, Reader};
 use crate::{Label, PGroup};
 
+const LABEL_BITS: u8 = 24;
 /// What a VPNv4 length counts before the prefix: one label and an RD (RFC 8277 section 2.2).
-const VPNV4_HEAD_BITS: u8 = 24 + 64;
+const VPNV4_HEAD_BITS: u8 = LABEL_BITS + 64;
 /// The draft leaves out this length octet, but every implementation sends it.
 const MDT_BITS: u8 = 128;
 const BOTTOM_OF_STACK: u32 = 1;
@@ -24,6 +25,11 @@ const NO_LABEL: u32 = 0x80_0000;
 pub enum Nlri {
     /// A prefix outside any VPN.
     Ipv4Unicast {
+        /// The prefix.
+        prefix: Ipv4Net,
+    },
+    /// A prefix outside any VPN, reached by a label (RFC 8277).
+    LabeledUnicast {
         /// The prefix.
         prefix: Ipv4Net,
     },
@@ -51,7 +57,8 @@ pub struct Route {
     /// The destination.
     #[serde(flatten)]
     pub nlri: Nlri,
-    /// The label that the next hop expects, in the families that have one.
+    /// The label that the next hop expects, in the families that have one. A stack of several,
+    /// which we never offer to take, is left out.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub label: Option<Label>,
     /// The router to forward to.
@@ -63,6 +70,7 @@ impl Nlri {
     pub fn family(&self) -> Family {
         match self {
             Self::Ipv4Unicast { .. } => Family::IPV4_UNICAST,
+            Self::LabeledUnicast { .. } => Family::LABELED_UNICAST,
             Self::Vpnv4 { .. } => Family::VPNV4,
             Self::Mdt { .. } => Family::MDT,
         }
@@ -71,7 +79,7 @@ impl Nlri {
     /// The route distinguisher, in the families that have one.
     pub fn rd(&self) -> Option<RouteDistinguisher> {
         match *self {
-            Self::Ipv4Unicast { .. } => None,
+            Self::Ipv4Unicast { .. } | Self::LabeledUnicast { .. } => None,
             Self::Vpnv4 { rd, .. } | Self::Mdt { rd, .. } => Some(rd),
         }
     }
@@ -82,10 +90,14 @@ impl Nlri {
                 out.push(prefix.prefix_len());
                 encode_prefix(prefix, out);
             }
+            Self::LabeledUnicast { prefix } => {
+                out.push(LABEL_BITS + prefix.prefix_len());
+                encode_label(label, out);
+                encode_prefix(prefix, out);
+            }
             Self::Vpnv4 { rd, prefix } => {
-                let field = label.map_or(NO_LABEL, |label| label.value() << 4 | BOTTOM_OF_STACK);
-                let [_, a, b, c] = field.to_be_bytes();
-                out.extend([VPNV4_HEAD_BITS + prefix.prefix_len(), a, b, c]);
+                out.push(VPNV4_HEAD_BITS + prefix.prefix_len());
+                encode_label(label, out);
                 out.extend(rd.octets());
                 encode_prefix(prefix, out);
             }
@@ -102,7 +114,7 @@ impl Nlri {
 impl fmt::Display for Nlri {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Ipv4Unicast { prefix } => prefix.fmt(out),
+            Self::Ipv4Unicast { prefix } | Self::LabeledUnicast { prefix } => prefix.fmt(out),
             Self::Vpnv4 { rd, prefix } => write!(out, "{rd} {prefix}"),
             Self::Mdt { rd, pe, group } => write!(out, "{rd} ({pe}, {group})"),
         }
@@ -124,6 +136,10 @@ impl Layout {
         next_hop_padding: 0,
         decode_entry: decode_ipv4_unicast,
     };
+    const LABELED_UNICAST: Self = Self {
+        next_hop_padding: 0,
+        decode_entry: decode_labeled_unicast,
+    };
     const VPNV4: Self = Self {
         next_hop_padding: 8,
         decode_entry: decode_vpnv4,
@@ -137,6 +153,7 @@ impl Layout {
     pub(super) fn of(family: Family) -> Option<Self> {
         match family {
             Family::IPV4_UNICAST => Some(Self::IPV4_UNICAST),
+            Family::LABELED_UNICAST => Some(Self::LABELED_UNICAST),
             Family::VPNV4 => Some(Self::VPNV4),
             Family::MDT => Some(Self::MDT),
             _ => None,
@@ -167,6 +184,24 @@ fn decode_ipv4_unicast(reader: &mut Reader<'_>) -> Result<Entry, Malformed> {
     let bits = reader.u8("prefix length")?;
     let prefix = decode_prefix(reader, bits)?;
     Ok((Nlri::Ipv4Unicast { prefix }, None))
+}
+
+/// There is one label, whatever its S bit says (RFC 8277 section 2.2), unless the length leaves no
+/// doubt that it begins a stack of RFC 3107. That is read through, so the route can be withdrawn.
+fn decode_labeled_unicast(reader: &mut Reader<'_>) -> Result<Entry, Malformed> {
+    let bad_length = Malformed::Invalid("prefix length");
+    let mut bits = reader.u8("prefix length")?;
+    let is_stack = bits > LABEL_BITS + 32;
+    let label = loop {
+        let [a, b, c] = reader.array("label")?;
+        let field = u32::from_be_bytes([0, a, b, c]);
+        bits = bits.checked_sub(LABEL_BITS).ok_or(bad_length)?;
+        if !is_stack || field & BOTTOM_OF_STACK != 0 {
+            break (!is_stack).then(|| Label::from_bits(field >> 4));
+        }
+    };
+    let prefix = decode_prefix(reader, bits)?;
+    Ok((Nlri::LabeledUnicast { prefix }, label))
 }
 
 /// There is one label, whatever its S bit says (RFC 8277 section 2.2).
@@ -203,6 +238,11 @@ fn decode_prefix(reader: &mut Reader<'_>, bits: u8) -> Result<Ipv4Net, Malformed
     Ok(prefix
         .map_err(|_| Malformed::Invalid("prefix length"))?
         .trunc())
+}
+
+fn encode_label(label: Option<Label>, out: &mut Vec<u8>) {
+    let field = label.map_or(NO_LABEL, |label| label.value() << 4 | BOTTOM_OF_STACK);
+    out.extend(&field.to_be_bytes()[1..]);
 }
 
 fn encode_prefix(prefix: Ipv4Net, out: &mut Vec<u8>) {
