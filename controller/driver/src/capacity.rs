@@ -25,6 +25,8 @@ pub struct Capacity {
     pub groups: u16,
     /// Unicast routes of all tables.
     pub routes: usize,
+    /// The router's own labels.
+    pub labels: usize,
 }
 
 impl Capacity {
@@ -56,14 +58,18 @@ impl Capacity {
             interface_sets: limit(&["core_set", "site_set"], &[]),
             groups: limit(&["group"], &groups),
             routes: pipeline.unicast_route.size(),
+            labels: pipeline.vpn_label.size(),
         }
     }
 }
 
 impl From<Capacity> for Limits {
     fn from(capacity: Capacity) -> Self {
-        let next_hops = capacity.next_hops.into();
-        Self { next_hops }
+        Self {
+            next_hops: capacity.next_hops.into(),
+            tunnels: capacity.tunnels.into(),
+            labels: capacity.labels,
+        }
     }
 }
 

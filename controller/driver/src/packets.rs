@@ -26,7 +26,8 @@ impl Driver {
     pub fn packet_out(&self, transmit: Transmit) -> Option<PacketOut> {
         let (tunnel, vrf, port, mut frame) = match transmit {
             Transmit::Frame { port, frame } => (NONE, None, port, frame),
-            Transmit::Tunnelled { tunnel, packet } => (
+            Transmit::Tunnelled { tunnel, packet }
+            | Transmit::Encapsulated { tunnel, packet, .. } => (
                 self.layout.tunnel_id(tunnel)?,
                 None,
                 0,

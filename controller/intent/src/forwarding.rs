@@ -133,6 +133,10 @@ pub enum Upstream {
 pub struct Limits {
     /// Gateways and connected hosts together.
     pub next_hops: usize,
+    /// Tunnels that start here, of all kinds together.
+    pub tunnels: usize,
+    /// The router's own labels: those of its VRFs and those that it swaps or pops.
+    pub labels: usize,
 }
 
 /// One thing that the switch should do.

@@ -23,8 +23,8 @@ pub enum PuntReason {
     Signal,
     /// It is multicast data for the RP.
     Register,
-    /// It is too long for the tunnel that it should enter, and may be fragmented. Its other copies
-    /// were made. It also stands for any signal that its route asked for.
+    /// It is too long for the tunnel that it should enter, and is unicast or may be fragmented. Its
+    /// other copies were made. It also stands for any signal that its route asked for.
     Oversize,
     /// It is a fragment of a multicast tunnel's packet, or its GRE has a checksum or a sequence
     /// number. The tunnel ends here, but the switch has only passed it on in transit.
@@ -59,6 +59,15 @@ pub enum Transmit {
         /// The tunnel to enter.
         tunnel: Tunnel,
         /// From the IPv4 header on.
+        packet: Vec<u8>,
+    },
+    /// As `Tunnelled`, for a customer's packet: its VRF's DSCP model applies.
+    Encapsulated {
+        /// The customer.
+        vrf: VrfId,
+        /// The tunnel to enter.
+        tunnel: Tunnel,
+        /// From the IPv4 header on. It keeps its TTL.
         packet: Vec<u8>,
     },
     /// A multicast IPv4 packet, which the switch forwards to sites as if a tunnel had brought it.
