@@ -51,6 +51,11 @@ impl Learned {
 
     /// Store RP-Set.
     pub(super) fn store(&mut self, cx: &mut Context, fragment: &Bootstrap) {
+        // An empty message is skipped, so that a new BSR does not erase what the old one said.
+        // If there is nothing to erase it is kept, to tell new neighbours who the BSR is.
+        if fragment.groups.is_empty() && self.rp_set.ranges().next().is_some() {
+            return;
+        }
         if !self.is_continued_by(cx, fragment) {
             self.last = None;
         }
@@ -68,11 +73,8 @@ impl Learned {
                 store_range(cx, &mut self.rp_set, prefix, group);
             }
         }
-        // An empty message leaves the old BSR's mappings as they are, and so their hash.
-        if !fragment.groups.is_empty() || self.rp_set.ranges().next().is_none() {
-            self.is_hash_mask_new |= self.hash_mask_len != fragment.hash_mask_len;
-            self.hash_mask_len = fragment.hash_mask_len;
-        }
+        self.is_hash_mask_new |= self.hash_mask_len != fragment.hash_mask_len;
+        self.hash_mask_len = fragment.hash_mask_len;
     }
 
     /// Refresh RP-Set, and Remove BSR state.

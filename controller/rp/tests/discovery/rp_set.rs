@@ -4,7 +4,7 @@ use mvpn_rp::{Config, Discard, Limits};
 use mvpn_wire::pim::{Bootstrap, BootstrapGroup};
 
 use crate::messages::*;
-use crate::router::Router;
+use crate::router::{DOWN, Router};
 
 fn holding(groups: &[BootstrapGroup]) -> Router {
     let mut router = Router::new(Config::default());
@@ -59,6 +59,16 @@ fn an_empty_message_changes_nothing_but_any_other_sets_the_hash_mask_of_all() {
         router.hear(&unmasked(&[group(ALL, &[9])])).rp("239.1.1.77"),
         Some(1)
     );
+}
+
+#[test]
+fn an_empty_message_leaves_the_stored_one_to_prime_neighbors_and_to_refresh() {
+    let groups = [group(ALL, &[1])];
+    let mut router = holding(&groups);
+    router.hear(&bootstrap(2, 99, &[])).sent();
+    let primed = router.meet_neighbor(DOWN, true).bootstraps();
+    assert_eq!(primed[0].groups, groups);
+    assert_eq!(router.wait(131.0).rps(), [1]);
 }
 
 #[test]
