@@ -110,6 +110,8 @@ pub struct Limits {
     pub routes: usize,
     /// Those of them that data or Registers keep alive, so that senders cannot crowd out joins.
     pub active_sources: usize,
+    /// Those that exist so that the switch stops sampling a source.
+    pub muted_sources: usize,
     /// RPAs, each of which has a DF election on every interface.
     pub rpas: usize,
     /// PIM neighbours on one interface.
@@ -127,6 +129,7 @@ impl Default for Limits {
         Self {
             routes: 1 << 20,
             active_sources: 1 << 16,
+            muted_sources: 1024,
             rpas: 256,
             neighbors: 4096,
             secondary_addresses: 256,

@@ -51,6 +51,8 @@ pub enum Discard {
     RouteLimit,
     #[error("active source limit reached")]
     ActiveSourceLimit,
+    #[error("muted source limit reached")]
+    MutedSourceLimit,
     #[error("RPA limit reached")]
     RpaLimit,
     #[error("neighbor limit reached")]

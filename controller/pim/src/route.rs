@@ -20,6 +20,7 @@ pub(crate) struct Route {
     pub(crate) rpt: UpstreamRpt,
     pub(crate) spt_bit: bool,
     pub(crate) keepalive_timer: Deadline,
+    pub(crate) mute_timer: Deadline,
     /// `None` is the NoInfo state.
     pub(crate) register: Option<Registering>,
     /// As of the last settling.
@@ -182,6 +183,7 @@ impl Route {
             rpt: UpstreamRpt::default(),
             spt_bit: false,
             keepalive_timer: Deadline::default(),
+            mute_timer: Deadline::default(),
             register: None,
             forwarding: None,
             awaited_on: None,
@@ -203,8 +205,16 @@ impl Route {
         self.upstream.as_ref()?.neighbor
     }
 
-    /// Whether anything is left that does not follow from the (*,G).
+    pub(crate) fn is_muted(&self) -> bool {
+        self.mute_timer.is_running()
+    }
+
     pub(crate) fn is_needed(&self) -> bool {
+        self.has_state() || self.is_muted()
+    }
+
+    /// Whether the protocol holds anything that does not follow from the (*,G).
+    pub(crate) fn has_state(&self) -> bool {
         !self.links.is_empty()
             || self.local_interest
             || self.is_alive()

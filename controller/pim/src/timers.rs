@@ -69,6 +69,8 @@ pub(crate) enum Timer {
     RptExpiry(RouteId, InterfaceId),
     /// KAT(S,G).
     Keepalive(SourceGroup),
+    /// The end of a source's muting.
+    Mute(SourceGroup),
     /// AT(*,G,I) or AT(S,G,I).
     Assert(RouteId, InterfaceId),
     /// RST(S,G).

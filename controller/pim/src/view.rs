@@ -250,6 +250,8 @@ pub struct Usage {
     pub routes: usize,
     /// Routes whose Keepalive Timer runs.
     pub active_sources: usize,
+    /// Routes that the switch is told not to sample.
+    pub muted_sources: usize,
     /// Routes that are joined to a neighbour.
     pub joins: usize,
     /// Asserts lost.

@@ -238,13 +238,10 @@ impl Macros<'_> {
         let is_for_this_tree = claim.rpt_bit == self.is_star();
         let is_acceptable = claim.beats(self.my_assert_metric(i));
         match link.lost_to() {
-            Some(winner) if winner.address == claim.address => {
-                Some(if is_acceptable && is_for_this_tree {
-                    Reaction::Lose
-                } else {
-                    Reaction::Forget
-                })
-            }
+            Some(winner) if winner.address == claim.address => match is_acceptable {
+                true => is_for_this_tree.then_some(Reaction::Lose),
+                false => Some(Reaction::Forget),
+            },
             Some(winner) => (is_for_this_tree && claim.beats(winner)).then_some(Reaction::Lose),
             None if is_acceptable => {
                 (is_for_this_tree && self.assert_tracking_desired(i)).then_some(Reaction::Lose)

@@ -36,15 +36,13 @@ impl Instance {
             self.change_route(id, |route| route.spt_bit = true);
         }
         self.data_arrives(sg, iif);
+        self.mute_if_idle(sg, iif);
         self.register_packet(sg, iif, packet)
     }
 
     pub(super) fn counter_moves(&mut self, sg: SourceGroup) {
-        let is_kept_alive = |macros: &Macros<'_>| match macros.route.forwarding {
-            Some(Forwarding {
-                incoming: Incoming::Interface(iif),
-                ..
-            }) => macros.is_kept_alive_by(iif),
+        let is_kept_alive = |macros: &Macros<'_>| match macros.incoming() {
+            Incoming::Interface(iif) => macros.is_kept_alive_by(iif),
             _ => false,
         };
         if self.holds(sg.into(), is_kept_alive) {
@@ -131,6 +129,15 @@ impl Macros<'_> {
         }
     }
 
+    /// Where the route's entry accepts packets, or would if it were not muted.
+    pub(super) fn incoming(&self) -> Incoming {
+        match &self.route.forwarding {
+            Some(_) if self.route.is_muted() => self.source_rule().incoming,
+            Some(forwarding) => forwarding.incoming,
+            None => Incoming::Nothing,
+        }
+    }
+
     /// Where the shared tree's packets come from. At the RP they come in Registers.
     fn shared_incoming(&self) -> Incoming {
         self.to_rp
@@ -169,25 +176,36 @@ impl Macros<'_> {
         })
     }
 
+    /// A source has an entry of its own only where that of the (*,G) would not do.
     fn source_forwarding(&self) -> Option<Forwarding> {
         if !self.route.is_needed() {
             return None;
         }
+        let own = self.source_rule();
+        if self.route.is_muted() {
+            return Some(self.muted(own));
+        }
+        let star = self.star.and_then(|star| star.forwarding.as_ref());
+        let differs_from_star = star.is_some_and(|star| {
+            star.incoming != Incoming::Nothing && star.outgoing != own.outgoing
+        });
+        (self.is_in_use() || self.route.is_alive() || differs_from_star).then_some(own)
+    }
+
+    /// What is to be done with the source's packets.
+    pub(super) fn source_rule(&self) -> Forwarding {
         let (incoming, mut outgoing) = if self.accepts_source_tree() {
             (self.to_source.incoming, self.list(Self::inherited_olist_sg))
         } else {
             (self.shared_incoming(), self.list(Self::inherited_olist_rpt))
         };
         outgoing.retain(|&i| incoming != Incoming::Interface(i));
-        let star = self.star.and_then(|star| star.forwarding.as_ref());
-        let differs_from_star = star
-            .is_some_and(|star| star.incoming != Incoming::Nothing && star.outgoing != outgoing);
-        (self.is_in_use() || self.route.is_alive() || differs_from_star).then(|| Forwarding {
+        Forwarding {
             incoming,
             outgoing,
             local_interest: self.route.local_interest || self.has_shared_interest(),
             signal: self.signal(incoming),
-        })
+        }
     }
 
     /// The packet that sets the SPTbit should be forwarded too, but an entry accepts on only one

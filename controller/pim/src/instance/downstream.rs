@@ -8,7 +8,7 @@ use super::receive::Entry;
 use crate::packing::Action;
 use crate::route::Downstream;
 use crate::rpf::Peer;
-use crate::timers::{Time, Timer};
+use crate::timers::{Time, Timer, Timers};
 use crate::{Address, Discard, InterfaceId, Mrib, RouteId};
 
 impl Instance {
@@ -54,10 +54,16 @@ impl Instance {
             return Ok(());
         };
         let (now, timers) = (self.cx.now, &mut self.cx.timers);
+        // Only in Bidir may a join shorten the timer.
+        let restart = if route.is_bidir() {
+            Timers::set
+        } else {
+            Timers::increase
+        };
         route.update(i, |link| match &mut link.join {
             Some(join) => {
                 timers.stop(Timer::PrunePending(id, i), &mut join.prune_pending_timer);
-                timers.increase(Timer::Expiry(id, i), &mut join.expiry_timer, expiry);
+                restart(timers, Timer::Expiry(id, i), &mut join.expiry_timer, expiry);
             }
             None if expiry > now => {
                 let join = link.join.insert(Downstream::default());

@@ -7,6 +7,7 @@ mod downstream;
 mod downstream_rpt;
 mod macros;
 mod membership;
+mod mute;
 mod output;
 mod ranges;
 mod receive;
@@ -47,6 +48,7 @@ pub struct Instance {
     rpf: RpfCache,
     bidir: bidir::Bidir,
     ranges: ranges::Ranges,
+    muting: mute::Muting,
     unsettled: BTreeSet<RouteId>,
     /// The routes that are joined to each neighbour.
     joined: BTreeSet<(Peer, RouteId)>,
@@ -81,6 +83,7 @@ impl Instance {
             rpf: RpfCache::default(),
             bidir: bidir::Bidir::default(),
             ranges: ranges::Ranges::default(),
+            muting: mute::Muting::new(),
             unsettled: BTreeSet::new(),
             joined: BTreeSet::new(),
             lost_asserts: BTreeSet::new(),
@@ -294,6 +297,7 @@ impl Instance {
                 Timer::RptExpiry(route, id) => self.end_rpt_prune(route, id),
                 Timer::Assert(route, id) => self.assert_timer_expires(route, id),
                 Timer::Keepalive(sg) => self.stop_keepalive(sg),
+                Timer::Mute(sg) => self.mute_timer_expires(sg),
                 Timer::RegisterStop(sg) => self.register_stop_timer_expires(sg),
                 Timer::Override(route) => self.override_timer_expires(route),
                 Timer::Join(route) => self.send_join(route),

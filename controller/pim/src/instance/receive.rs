@@ -135,9 +135,11 @@ impl Instance {
             Err(Discard::Boundary)
         } else if !is_star && (set.bidirectional || rp.is_some_and(|rp| rp.bidir)) {
             Err(Discard::SourceInBidirRange)
-        } else if is_star && action == Action::Join && rp.is_some_and(|rp| rp.address != sg.source)
+        } else if is_star
+            && rp.is_some_and(|rp| rp.address != sg.source && (rp.bidir || action == Action::Join))
         {
-            // Section 4.5.1. With no RP yet the join is kept, to be passed on when one is known.
+            // Section 4.5.1, and for prunes RFC 5015 section 3.4.1. With no RP yet a join is kept,
+            // to be passed on when one is known.
             Err(Discard::WrongRp)
         } else {
             Ok(Entry { action, kind, sg })

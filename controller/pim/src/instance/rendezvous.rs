@@ -32,7 +32,7 @@ impl Instance {
 
         self.ensure_route(sg.into(), mrib)?;
         if self.holds(sg.into(), |macros| {
-            macros.route.spt_bit || !macros.is_wanted()
+            macros.route.spt_bit || !macros.is_wanted() || !macros.can_join_source()
         }) {
             self.send_register_stop(outer, sg);
             self.restart_keepalive(sg, self.cx.config.rp_keepalive_period());
@@ -72,5 +72,13 @@ impl Instance {
             tos: 0,
             message: pim::Message::RegisterStop(stop),
         });
+    }
+}
+
+impl Macros<'_> {
+    /// If not, Registers would never end, and might carry the group across a boundary. The RFC
+    /// lets them go on. Here they are stopped, and the source is joined when that becomes possible.
+    fn can_join_source(&self) -> bool {
+        self.to_source.is_connected() || self.rpf_prime_sg().is_some()
     }
 }

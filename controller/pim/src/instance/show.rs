@@ -8,7 +8,7 @@ use crate::igmp::{Group, Igmp};
 use crate::interface::PimInterface;
 use crate::route::LinkState;
 use crate::timers::Time;
-use crate::{Address, Counters, Incoming, InterfaceId, RouteId, Rpf, view};
+use crate::{Address, Counters, InterfaceId, RouteId, Rpf, view};
 
 impl Instance {
     /// Every interface, by id.
@@ -64,12 +64,18 @@ impl Instance {
         let now = self.time(now);
         self.routes
             .keys()
-            .filter_map(move |&id| Some(self.macros(id)?.show(now)))
+            .filter_map(move |&id| self.show_route(now, id))
     }
 
     /// One route.
     pub fn route(&self, now: Instant, id: impl Into<RouteId>) -> Option<view::Route> {
-        Some(self.macros(id.into())?.show(self.time(now)))
+        self.show_route(self.time(now), id.into())
+    }
+
+    /// A route that is only muted is no part of any tree.
+    fn show_route(&self, now: Time, id: RouteId) -> Option<view::Route> {
+        let macros = self.macros(id)?;
+        macros.route.has_state().then(|| macros.show(now))
     }
 
     /// Every DF election, by interface and RPA. An RPA's own link has none.
@@ -96,6 +102,7 @@ impl Instance {
             neighbors: self.pim_interfaces().map(|pim| pim.neighbors.len()).sum(),
             routes: self.routes.len(),
             active_sources: self.active_sources.len(),
+            muted_sources: self.muting.muted,
             joins: self.joined.len(),
             lost_asserts: self.lost_asserts.len(),
             elections: self.bidir.elections.len(),
@@ -122,17 +129,13 @@ impl Instance {
 impl Macros<'_> {
     fn show(&self, now: Time) -> view::Route {
         let route = self.route;
-        let incoming = route
-            .forwarding
-            .as_ref()
-            .map(|forwarding| forwarding.incoming);
         let wanting = self.list(Self::inherited_olist_sg).into_iter();
         let links = || route.links().iter();
         view::Route {
             id: self.id,
             rp: route.rp,
             uptime: now.since(route.created),
-            incoming: incoming.unwrap_or(Incoming::Nothing),
+            incoming: self.incoming(),
             rpf_interface: self.path().interface(),
             upstream: self.show_upstream(now),
             local_interest: route.local_interest || self.has_shared_interest(),

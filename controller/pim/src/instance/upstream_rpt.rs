@@ -5,6 +5,7 @@ use std::mem;
 use mvpn_wire::pim::SourceKind;
 
 use super::Instance;
+use super::macros::Macros;
 use super::receive::Entry;
 use crate::packing::{Action, Batch};
 use crate::rpf::Peer;
@@ -18,11 +19,9 @@ impl Instance {
         for (&group, entries) in batch {
             match entries.star {
                 Some((_, Action::Join)) => {
-                    let routes = self.routes.range(RouteId::sources_of(group));
-                    entries.rpt = routes
-                        .filter(|(_, route)| {
-                            route.rpt.is_pruned || (route.rpt.is_diverted && !route.spt_bit)
-                        })
+                    let sources = self.routes.range(RouteId::sources_of(group));
+                    entries.rpt = sources
+                        .filter(|&(&id, _)| self.holds(id, |macros| macros.is_pruned_in_join()))
                         .filter_map(|(id, _)| Some((id.source?, Action::Prune)))
                         .collect();
                 }
@@ -128,5 +127,16 @@ impl Instance {
             .entry(id.group)
             .or_default();
         entries.rpt.extend(id.source.map(|source| (source, action)));
+    }
+}
+
+impl Macros<'_> {
+    /// Whether a Join(*,G) carries a Prune(S,G,rpt) (section 4.5.6).
+    fn is_pruned_in_join(&self) -> bool {
+        if self.route.spt_bit {
+            self.rpf_prime_star() != self.rpf_prime_sg()
+        } else {
+            self.route.rpt.is_pruned || self.route.rpt.is_diverted
+        }
     }
 }

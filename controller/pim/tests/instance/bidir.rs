@@ -3,7 +3,7 @@
 use mvpn_pim::Admission::{Admit, Hole};
 use mvpn_pim::*;
 use mvpn_wire::igmp::RecordType::Allow;
-use mvpn_wire::pim::{self, DfElection, DfMetric, DfSubtype};
+use mvpn_wire::pim::{self, DfElection, DfMetric, DfSubtype, SourceKind};
 
 use crate::harness::*;
 use crate::messages::*;
@@ -209,4 +209,19 @@ fn rpas_are_limited_and_the_known_one_stays() {
     let rpas = router.pim.designated_forwarders().map(|df| df.rpa);
     assert_eq!(Vec::from_iter(rpas), [OTHER_RP; 3]);
     assert_eq!(router.discarded(Discard::RpaLimit), 1);
+}
+
+#[test]
+fn a_prune_for_another_rpa_is_dropped_and_the_last_holdtime_counts() {
+    let mut router = elected();
+    router.hear_below(&[JoinStar]);
+    let to = |rpa| SourceGroup::new(rpa, ASM);
+    let stray = pruning(SourceKind::StarGroup, to(OTHER_RP));
+    router.hear(down(2), join_prune(down(ME), 210, stray));
+    router.wait(3.0);
+    assert!(router.delivers());
+    let brief = joining(SourceKind::StarGroup, to(RP));
+    router.hear(down(2), join_prune(down(ME), 10, brief));
+    router.wait(10.0);
+    assert!(!router.delivers());
 }

@@ -4,6 +4,7 @@
 
 mod assert_source;
 mod assert_star;
+mod assert_states;
 mod bidir;
 mod boundary;
 mod downstream;
@@ -19,6 +20,7 @@ mod igmp_tables;
 mod lan;
 mod membership;
 mod messages;
+mod mute;
 mod originate;
 mod random;
 mod random_sparse;

@@ -60,7 +60,8 @@ fn step(router: &mut Router, rng: &mut SmallRng) {
     match rng.random_range(0..22) {
         0..4 => router.hear(neighbor, saying(pick(rng, &[ours, ours, up(2)]), &entries)),
         4..7 => router.hear(neighbor, asserting(claim)),
-        7..10 => router.data(interface),
+        7 | 8 => router.data(interface),
+        9 => (0..9).for_each(|_| router.data(interface)),
         10 => router.hear(
             HOST,
             report(

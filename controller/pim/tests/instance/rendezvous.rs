@@ -4,6 +4,7 @@ use mvpn_pim::*;
 use mvpn_wire::pim;
 
 use crate::harness::*;
+use crate::messages::*;
 use crate::sparse::Says::*;
 use crate::sparse::*;
 
@@ -111,4 +112,32 @@ fn a_dr_that_is_the_rp_forwards_without_registers() {
     router.hear_below(&[JoinStar]);
     assert!(router.forwards(FLOW, DOWN) && router.unicasts.is_empty());
     assert_eq!(router.fib[&FLOW.into()].incoming, Incoming::Interface(SIDE));
+}
+
+#[test]
+fn a_source_that_cannot_be_joined_is_stopped_until_it_can() {
+    for path in [None, via(SIDE, side(99))] {
+        let mut router = rp();
+        router.reroute(path);
+        router.hear_below(&[JoinStar]);
+        router.hear_unicast(DR, RP, register());
+        assert_eq!(router.take_unicasts(), [(DR, register_stop(S))]);
+        router.reroute(via(SIDE, side(1)));
+        assert_eq!(router.take_said(), [(JoinSource, side(1))]);
+    }
+}
+
+#[test]
+fn registers_do_not_carry_a_group_across_a_boundary() {
+    let mut router = rp();
+    let bounded = InterfaceConfig {
+        boundary: vec![ASM.into()],
+        ..lan_config(side(ME))
+    };
+    router.configure(SIDE, bounded);
+    router.hear(side(1), hello(immortal()));
+    router.hear_below(&[JoinStar]);
+    router.hear_unicast(DR, RP, register());
+    assert_eq!(router.take_unicasts(), [(DR, register_stop(S))]);
+    assert_eq!(router.decapsulated, []);
 }

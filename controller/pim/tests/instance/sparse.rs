@@ -15,6 +15,8 @@ pub(crate) const OTHER_RP: Address = Address::new(198, 51, 100, 2);
 pub(crate) const FLOW: SourceGroup = SourceGroup::new(S, ASM);
 pub(crate) const STAR: RouteId = RouteId::star(ASM);
 pub(crate) const HOST: Address = down(100);
+/// Another router downstream. Its address is higher than ours, and that of down(2) lower.
+pub(crate) const RIVAL: Address = down(20);
 /// The metric of every route.
 pub(crate) const METRIC: Metric = Metric {
     preference: 110,

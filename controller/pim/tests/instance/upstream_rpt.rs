@@ -89,3 +89,15 @@ fn prunes_are_never_split_from_their_join() {
     assert_eq!((set.joins.len(), set.prunes.len()), (1, 180));
     assert_eq!(set.prunes[179].address, sources[179]);
 }
+
+#[test]
+fn a_source_tree_through_the_same_neighbor_needs_no_periodic_prune() {
+    let mut router = Router::sparse();
+    router.reroute(via(UP, up(1)));
+    router.hear_below(&[JoinStar, JoinSource, PruneRpt]);
+    router.wait(3.0);
+    router.data(UP);
+    router.sent.clear();
+    router.wait(60.0);
+    assert_eq!(router.take_said(), [(JoinStar, up(1)), (JoinSource, up(1))]);
+}
