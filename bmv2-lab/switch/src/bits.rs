@@ -16,6 +16,15 @@ impl<'a> BitReader<'a> {
         Self { bytes, position: 0 }
     }
 
+    /// Whether `width` more bits are there.
+    pub(crate) fn has(&self, width: u32) -> bool {
+        self.position + width as usize <= 8 * self.bytes.len()
+    }
+
+    pub(crate) fn skip(&mut self, width: u32) {
+        self.position += width as usize;
+    }
+
     pub(crate) fn read(&mut self, mut width: u32) -> u128 {
         let mut value = 0;
         while width > 0 {

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use crate::bits::BitWriter;
+use crate::bits::{BitReader, BitWriter, mask};
 use crate::options::Port;
 use crate::program::{Control, MeterUnit, Node, ParserOp, Phv, Primitive, Program};
 use crate::state::{Colour, Externs, State, TableState};
@@ -107,6 +107,14 @@ impl Pass<'_> {
                         Some(bytes) => header.extract(&mut packet.phv, bytes),
                         None => return parser.packet_too_short,
                     },
+                    &ParserOp::Lookahead { to, offset, width } => {
+                        let mut ahead = BitReader::new(rest);
+                        ahead.skip(offset.into());
+                        if !ahead.has(width.into()) {
+                            return parser.packet_too_short;
+                        }
+                        packet.phv.set(to, ahead.read(width.into()));
+                    }
                     ParserOp::Verify { condition, .. } if condition.holds(&packet.phv) => {}
                     ParserOp::Verify { error, .. } => return error.evaluate(&packet.phv, &[]),
                     ParserOp::Run(primitive) => {
@@ -206,6 +214,27 @@ impl Pass<'_> {
                 let index = index.evaluate(phv, arguments);
                 if let Some(marked) = self.mark(*meter, index, externs) {
                     phv.set(*colour, marked as u8);
+                }
+            }
+            Primitive::ReadRegister {
+                result,
+                register,
+                index,
+            } => {
+                let index = index.evaluate(phv, arguments);
+                if let Some(cell) = cell(&mut externs.registers[*register], index) {
+                    phv.set(*result, *cell);
+                }
+            }
+            Primitive::WriteRegister {
+                register,
+                index,
+                value,
+            } => {
+                let index = index.evaluate(phv, arguments);
+                if let Some(cell) = cell(&mut externs.registers[*register], index) {
+                    let width = self.program.registers[*register].width;
+                    *cell = value.evaluate(phv, arguments) & mask(width);
                 }
             }
             Primitive::Hash {

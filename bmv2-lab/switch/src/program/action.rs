@@ -44,6 +44,16 @@ pub(crate) enum Primitive {
         index: Expression,
         colour: Field,
     },
+    ReadRegister {
+        result: Field,
+        register: usize,
+        index: Expression,
+    },
+    WriteRegister {
+        register: usize,
+        index: Expression,
+        value: Expression,
+    },
     Hash {
         result: Field,
         base: Expression,
@@ -93,6 +103,10 @@ impl Primitive {
         let position = |operand| -> Result<usize> {
             Ok(json::hex(json::operand(operand, "hexstr")?)?.try_into()?)
         };
+        let register = |operand| -> Result<usize> {
+            let name = json::operand(operand, "register_array")?;
+            Ok(find(scope.registers, "register", name, |r| &r.name)?.0)
+        };
         Ok(match (json.op.as_str(), json.parameters.as_slice()) {
             ("assign" | "set", [to, from]) => Self::Assign(field(to)?, value(from)?),
             ("add_header", [which]) => Self::AddHeader(header(which)?),
@@ -118,6 +132,16 @@ impl Primitive {
                     colour: field(colour)?,
                 }
             }
+            ("register_read", [result, array, index]) => Self::ReadRegister {
+                result: field(result)?,
+                register: register(array)?,
+                index: value(index)?,
+            },
+            ("register_write", [array, index, written]) => Self::WriteRegister {
+                register: register(array)?,
+                index: value(index)?,
+                value: value(written)?,
+            },
             ("modify_field_with_hash_based_offset", [result, base, calculation, modulus]) => {
                 let name = json::operand(calculation, "calculation")?;
                 Self::Hash {

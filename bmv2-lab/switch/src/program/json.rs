@@ -15,6 +15,7 @@ pub(super) struct Program {
     pub(super) deparsers: [Deparser; 1],
     pub(super) counter_arrays: Vec<Counter>,
     pub(super) meter_arrays: Vec<Meter>,
+    pub(super) register_arrays: Vec<Register>,
     pub(super) calculations: Vec<Calculation>,
     pub(super) checksums: Vec<Checksum>,
     pub(super) actions: Vec<Action>,
@@ -101,6 +102,13 @@ pub(super) struct Meter {
     pub(super) rate_count: u32,
     #[serde(rename = "type")]
     pub(super) unit: super::MeterUnit,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Register {
+    pub(super) name: String,
+    pub(super) size: usize,
+    pub(super) bitwidth: u32,
 }
 
 #[derive(Deserialize)]

@@ -27,16 +27,15 @@ pub(crate) use self::layout::{Header, Phv, StandardMetadata};
 pub(crate) use self::parser::{Parser, ParserOp};
 pub(crate) use self::table::{Key, KeyField, MatchKind, Table};
 
-/// Bounds the memory that a program can make the switch allocate for counters and meters.
+/// Bounds the memory that a program can make the switch allocate for its arrays.
 const MAX_CELLS: usize = 1 << 22;
 
-const UNSUPPORTED_SECTIONS: [&str; 8] = [
+const UNSUPPORTED_SECTIONS: [&str; 7] = [
     "header_stacks",
     "header_unions",
     "header_union_stacks",
     "field_lists",
     "parse_vsets",
-    "register_arrays",
     "learn_lists",
     "extern_instances",
 ];
@@ -56,6 +55,7 @@ pub(crate) struct Program {
     pub(crate) tables: Vec<Table>,
     pub(crate) counters: Vec<CounterArray>,
     pub(crate) meters: Vec<MeterArray>,
+    pub(crate) registers: Vec<RegisterArray>,
 }
 
 #[derive(Debug)]
@@ -71,6 +71,13 @@ pub(crate) struct MeterArray {
     pub(crate) unit: MeterUnit,
 }
 
+#[derive(Debug)]
+pub(crate) struct RegisterArray {
+    name: String,
+    pub(crate) size: usize,
+    pub(crate) width: u32,
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum MeterUnit {
@@ -84,6 +91,7 @@ struct Scope<'a> {
     calculations: &'a [json::Calculation],
     counters: &'a [CounterArray],
     meters: &'a [MeterArray],
+    registers: &'a [RegisterArray],
 }
 
 impl Program {
@@ -92,12 +100,21 @@ impl Program {
         refuse_unsupported_sections(&json)?;
 
         let layout = Layout::load(&json)?;
-        let (counters, meters) = load_arrays(&json)?;
+        let counters = load_counters(&json);
+        let (meters, registers) = (load_meters(&json)?, load_registers(&json)?);
+        let sizes = (counters.iter().map(|array| array.size))
+            .chain(meters.iter().map(|array| array.size))
+            .chain(registers.iter().map(|array| array.size));
+        ensure!(
+            sizes.fold(0, usize::saturating_add) <= MAX_CELLS,
+            "counters, meters and registers have more than {MAX_CELLS} cells"
+        );
         let scope = Scope {
             layout: &layout,
             calculations: &json.calculations,
             counters: &counters,
             meters: &meters,
+            registers: &registers,
         };
         let load_action = |action: &json::Action| {
             Action::load(action, &scope).with_context(|| format!("action {}", action.name))
@@ -132,6 +149,7 @@ impl Program {
             tables,
             counters,
             meters,
+            registers,
         })
     }
 }
@@ -162,18 +180,21 @@ fn refuse_unsupported_sections(json: &json::Program) -> Result<()> {
     Ok(())
 }
 
-fn load_arrays(json: &json::Program) -> Result<(Vec<CounterArray>, Vec<MeterArray>)> {
+fn load_counters(json: &json::Program) -> Vec<CounterArray> {
     // Direct counters need no array: every table entry counts.
     let indexed = json
         .counter_arrays
         .iter()
         .filter(|counter| !counter.is_direct);
-    let counters: Vec<_> = indexed
+    indexed
         .map(|counter| CounterArray {
             name: counter.name.clone(),
             size: counter.size,
         })
-        .collect();
+        .collect()
+}
+
+fn load_meters(json: &json::Program) -> Result<Vec<MeterArray>> {
     let mut meters = Vec::new();
     for meter in &json.meter_arrays {
         ensure!(!meter.is_direct, unsupported("direct meter", &meter.name));
@@ -188,15 +209,19 @@ fn load_arrays(json: &json::Program) -> Result<(Vec<CounterArray>, Vec<MeterArra
             unit: meter.unit,
         });
     }
-    let sizes = counters
-        .iter()
-        .map(|c| c.size)
-        .chain(meters.iter().map(|m| m.size));
-    ensure!(
-        sizes.fold(0, usize::saturating_add) <= MAX_CELLS,
-        "counters and meters have more than {MAX_CELLS} cells"
-    );
-    Ok((counters, meters))
+    Ok(meters)
+}
+
+fn load_registers(json: &json::Program) -> Result<Vec<RegisterArray>> {
+    let load = |register: &json::Register| {
+        let (name, size, width) = (register.name.clone(), register.size, register.bitwidth);
+        ensure!(
+            width <= u128::BITS,
+            unsupported(&format!("{width}-bit register"), &name)
+        );
+        Ok(RegisterArray { name, size, width })
+    };
+    json.register_arrays.iter().map(load).collect()
 }
 
 fn load_deparser(json: &json::Deparser, layout: &Layout) -> Result<Vec<Header>> {

@@ -27,6 +27,12 @@ pub(crate) struct ParseState {
 #[derive(Debug)]
 pub(crate) enum ParserOp {
     Extract(Header),
+    /// Copies bits from the part of the packet that is yet to be parsed.
+    Lookahead {
+        to: Field,
+        offset: u16,
+        width: u8,
+    },
     Verify {
         condition: Expression,
         error: Expression,
@@ -118,6 +124,15 @@ impl ParserOp {
                 condition: value(condition)?,
                 error: value(error)?,
             },
+            ("set", [to, from]) if from["type"] == "lookahead" => {
+                let (offset, width) = json::operand(from, "lookahead")?;
+                ensure!(
+                    u32::from(width) <= u128::BITS,
+                    "a lookahead is wider than 128 bits"
+                );
+                let to = scope.layout.field_operand(to)?;
+                Self::Lookahead { to, offset, width }
+            }
             ("set", _) => Self::Run(Primitive::load(json, scope, 0)?),
             ("primitive", [inner]) => Self::Run(Primitive::load(&json::read(inner)?, scope, 0)?),
             (other, _) => bail!(unsupported("parser operation", other)),

@@ -43,7 +43,12 @@ fn what_lies_outside_the_subset_is_refused_by_name() {
     }
     let clock = json!({"type": "field", "value": ["standard_metadata", "enq_timestamp"]});
     for (pointer, value, name) in [
-        ("/register_arrays", json!([{"name": "flows"}]), "flows"),
+        ("/learn_lists", json!([{"name": "flows"}]), "flows"),
+        (
+            "/register_arrays",
+            json!([{"name": "wide", "size": 1, "bitwidth": 129}]),
+            "wide",
+        ),
         ("/meter_arrays/0/is_direct", json!(true), "In.packet_meter"),
         (
             "/header_types/0/fields/0",

@@ -9,7 +9,7 @@ pub(crate) use self::meter::{Colour, Meter};
 pub(crate) use self::table::{Entry, TableState};
 use crate::program::Program;
 
-/// Tables, counters and meters have the indices of their declarations in the [`Program`].
+/// Tables and arrays have the indices of their declarations in the [`Program`].
 #[derive(Debug)]
 pub(crate) struct State {
     pub(crate) tables: Vec<TableState>,
@@ -23,6 +23,7 @@ pub(crate) struct Externs {
     pub(crate) counters: Vec<Vec<Counter>>,
     /// `None` stands for a meter without rates, which marks every packet green.
     pub(crate) meters: Vec<Vec<Option<Box<Meter>>>>,
+    pub(crate) registers: Vec<Vec<u128>>,
 }
 
 /// Like bmv2's, it counts both units, whichever the program declared.
@@ -42,6 +43,7 @@ impl Counter {
 impl State {
     pub(crate) fn new(program: &Program, limits: GroupLimits) -> Self {
         let (counters, meters) = (program.counters.iter(), program.meters.iter());
+        let registers = program.registers.iter();
         Self {
             tables: program.tables.iter().map(TableState::new).collect(),
             externs: Externs {
@@ -49,6 +51,7 @@ impl State {
                     .map(|array| vec![Counter::default(); array.size])
                     .collect(),
                 meters: meters.map(|array| vec![None; array.size]).collect(),
+                registers: registers.map(|array| vec![0; array.size]).collect(),
             },
             groups: Groups::new(limits),
         }
