@@ -16,6 +16,9 @@ pub struct Config {
     pub ssm_mappings: Vec<SsmMapping>,
     /// When to leave the shared tree as a last-hop router.
     pub spt_switchover: SptSwitchover,
+    /// Whether to accept join attributes (RFC 5384). They let any neighbour choose the way that a
+    /// tree takes, so they are for routers under one administration.
+    pub join_attributes: bool,
     /// Keepalive_Period.
     pub keepalive_period: Duration,
     /// Register_Suppression_Time.
@@ -34,6 +37,7 @@ impl Default for Config {
             ssm_ranges: vec![SSM_RANGE],
             ssm_mappings: Vec::new(),
             spt_switchover: SptSwitchover::Immediate,
+            join_attributes: false,
             keepalive_period: Duration::from_secs(210),
             register_suppression_time: Duration::from_secs(60),
             register_probe_time: Duration::from_secs(5),

@@ -39,6 +39,8 @@ pub enum Discard {
     WrongRp,
     #[error("source-specific entry for a bidirectional group")]
     SourceInBidirRange,
+    #[error("malformed RPF Vector or MVPN join attribute")]
+    InvalidVector,
     #[error("malformed data packet")]
     MalformedData,
     #[error("data packet's TTL has run out")]
@@ -53,6 +55,8 @@ pub enum Discard {
     ActiveSourceLimit,
     #[error("muted source limit reached")]
     MutedSourceLimit,
+    #[error("join attributes are too long")]
+    AttributeLimit,
     #[error("RPA limit reached")]
     RpaLimit,
     #[error("neighbor limit reached")]

@@ -227,6 +227,7 @@ impl PimInterface {
             generation_id: Some(self.generation_id),
             secondary_addresses: secondaries.map(|&address| address.into()).collect(),
             bidir_capable: true,
+            join_attributes: cx.config.join_attributes,
             ..Hello::default()
         };
         self.send(cx, pim::Message::Hello(hello));

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use crate::interface::{Interface, PimInterface};
-use crate::rpf::{Path, Peer};
-use crate::{Address, Incoming, InterfaceId, Metric, Mrib, Rpf};
+use crate::rpf::{Path, Peer, Target};
+use crate::{Address, Incoming, InterfaceId, Metric, Mrib, Rpf, Vector};
 
 #[derive(Debug, Default)]
 pub(crate) struct Interfaces(BTreeMap<InterfaceId, Interface>);
@@ -57,8 +57,37 @@ impl Interfaces {
         Some(Peer { interface, address })
     }
 
-    pub(crate) fn look_up(&self, address: Address, mrib: &dyn Mrib) -> Path {
-        self.resolve(mrib.rpf(address), mrib.metric(address))
+    /// RFC 5496 section 3.3.2 and RFC 6037 section 4.6.1.2: a vector is followed as far as its
+    /// proxy, which drops it and may put the next in its place.
+    pub(crate) fn look_up(&self, Target { address, vector }: Target, mrib: &dyn Mrib) -> Path {
+        let rpf = mrib.rpf(address);
+        if rpf == Some(Rpf::Local) {
+            return Path::LOCAL;
+        }
+        let rd = vector.and_then(|vector| vector.rd);
+        let onward = vector.filter(|vector| mrib.rpf(vector.proxy) != Some(Rpf::Local));
+        match onward.or_else(|| mrib.vector(address, rd)) {
+            Some(vector) => self.follow(vector, mrib),
+            // The join names an MDT-SAFI route that this router does not have.
+            None if rd.is_some() => Path::NONE,
+            None => self.resolve(rpf, mrib.metric(address)),
+        }
+    }
+
+    /// The metric is the proxy's too, and so is that of Asserts (RFC 5496 section 3.3.3).
+    fn follow(&self, vector: Vector, mrib: &dyn Mrib) -> Path {
+        let rpf = match mrib.rpf(vector.proxy) {
+            Some(Rpf::Connected { interface }) => Some(Rpf::Via {
+                interface,
+                next_hop: vector.proxy,
+            }),
+            Some(Rpf::Local) => None,
+            rpf => rpf,
+        };
+        Path {
+            vector: Some(vector),
+            ..self.resolve(rpf, mrib.metric(vector.proxy))
+        }
     }
 
     pub(crate) fn resolve(&self, rpf: Option<Rpf>, metric: Metric) -> Path {
@@ -79,6 +108,7 @@ impl Interfaces {
             metric,
             incoming,
             neighbor,
+            vector: None,
         }
     }
 }

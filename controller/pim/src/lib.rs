@@ -21,6 +21,7 @@
 //! ```
 
 mod address;
+mod attributes;
 mod config;
 mod context;
 mod counters;
@@ -41,6 +42,7 @@ mod timers;
 pub mod view;
 
 pub use address::{Address, InterfaceId, Prefix, RouteId, SourceGroup};
+pub use attributes::Vector;
 pub use config::{
     Config, IgmpConfig, InterfaceConfig, Limits, PimConfig, SptSwitchover, SsmMapping,
 };

@@ -1,8 +1,9 @@
 //! What the owner knows of the network: unicast routes and rendezvous points.
 
+use mvpn_wire::bgp::RouteDistinguisher;
 use serde::Serialize;
 
-use crate::{Address, InterfaceId, Prefix};
+use crate::{Address, InterfaceId, Prefix, Vector};
 
 /// The unicast routes that multicast follows backwards, and the RPs that it follows them to.
 /// A closure that answers [`rpf`](Self::rpf) will do where there are only source trees.
@@ -13,6 +14,13 @@ pub trait Mrib {
     /// The cost of that way.
     fn metric(&self, _address: Address) -> Metric {
         Metric::default()
+    }
+
+    /// The border router to send joins for `root` towards, if the routers on the way have no
+    /// route to `root` itself. With `rd`, only the MDT-SAFI route of that RD may answer. A new
+    /// answer is announced as a change of the route to `root`.
+    fn vector(&self, _root: Address, _rd: Option<RouteDistinguisher>) -> Option<Vector> {
+        None
     }
 
     /// RP(G).

@@ -29,6 +29,7 @@ pub(crate) struct Options {
     pub(crate) generation_id: Option<u32>,
     pub(crate) dr_priority: Option<u32>,
     lan_prune_delay: Option<LanPruneDelay>,
+    join_attributes: bool,
 }
 
 /// What a hello or a timeout changed. A periodic hello changes nothing.
@@ -53,6 +54,8 @@ pub(crate) struct Negotiated {
     pub(crate) override_interval: Duration,
     /// Suppression_Enabled(I).
     pub(crate) suppression_enabled: bool,
+    /// Every neighbour can read join attributes (RFC 5384 section 3.2).
+    pub(crate) join_attributes: bool,
 }
 
 #[derive(Debug)]
@@ -108,6 +111,7 @@ impl Neighbors {
             generation_id: hello.generation_id,
             dr_priority: hello.dr_priority,
             lan_prune_delay: hello.lan_prune_delay,
+            join_attributes: hello.join_attributes,
         };
         let is_full = self.len() >= cx.config.limits.neighbors;
         let mut change = Change::default();
@@ -205,6 +209,7 @@ impl Neighbors {
             propagation_delay: PimConfig::PROPAGATION_DELAY_DEFAULT,
             override_interval: PimConfig::T_OVERRIDE_DEFAULT,
             suppression_enabled: true,
+            join_attributes: self.iter().all(|(_, it)| it.options.join_attributes),
         };
         let offers = || {
             self.by_primary

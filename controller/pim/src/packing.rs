@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::mem;
 
-use mvpn_wire::pim::{GroupSet, JoinPrune, Source, SourceKind};
+use mvpn_wire::pim::{GroupSet, JoinAttribute, JoinPrune, Source, SourceKind};
 
 use crate::Address;
 use crate::address::ADDRESS_LEN;
@@ -20,17 +20,59 @@ pub(crate) enum Action {
     Prune,
 }
 
+/// One entry of a source list.
+#[derive(Debug)]
+pub(crate) struct Item {
+    pub(crate) action: Action,
+    /// The source, or the RP of a (*,G).
+    root: Address,
+    attributes: Vec<JoinAttribute>,
+}
+
+impl Item {
+    pub(crate) fn join(root: Address, attributes: Vec<JoinAttribute>) -> Self {
+        Self {
+            action: Action::Join,
+            root,
+            attributes,
+        }
+    }
+
+    pub(crate) fn prune(root: Address) -> Self {
+        Self::plain(Action::Prune, root)
+    }
+
+    fn plain(action: Action, root: Address) -> Self {
+        Self {
+            action,
+            root,
+            attributes: Vec::new(),
+        }
+    }
+
+    fn len(&self) -> usize {
+        let attributes = self.attributes.iter().map(JoinAttribute::encoded_len);
+        SOURCE_LEN + attributes.sum::<usize>()
+    }
+
+    /// An entry cannot be split, so it goes without the attributes that exceed `room`.
+    fn cut_to(mut self, room: usize) -> Self {
+        while self.len() > room && self.attributes.pop().is_some() {}
+        self
+    }
+}
+
 /// What one neighbour is to be told, by group. A later word on a tree replaces an earlier one.
 pub(crate) type Batch = BTreeMap<Address, GroupBatch>;
 
 #[derive(Debug, Default)]
 pub(crate) struct GroupBatch {
-    /// (*,G), with the RP.
-    pub(crate) star: Option<(Address, Action)>,
+    /// (*,G).
+    pub(crate) star: Option<Item>,
     /// (S,G,rpt).
     pub(crate) rpt: BTreeMap<Address, Action>,
     /// (S,G).
-    pub(crate) sources: BTreeMap<Address, Action>,
+    pub(crate) sources: BTreeMap<Address, Item>,
 }
 
 /// The messages that say `batch`, none longer than `max_len`.
@@ -67,29 +109,35 @@ struct Packer {
 
 impl Packer {
     fn add_group(&mut self, group: Address, entries: GroupBatch) {
+        let room = self.max_len - HEADER_LEN - GROUP_SET_LEN;
         let mut rpt_count = entries.rpt.len();
-        if let Some((rp, action)) = entries.star {
+        if let Some(star) = entries.star.map(|star| star.cut_to(room)) {
             // Section 4.9.5.2: a Join(*,G) undoes the prunes that its message lacks, so they are
             // never split. If there are too many, those of the lowest addresses are sent.
-            rpt_count = rpt_count.min((self.max_len - HEADER_LEN - GROUP_SET_LEN) / SOURCE_LEN - 1);
-            if self.len + GROUP_SET_LEN + (1 + rpt_count) * SOURCE_LEN > self.max_len {
+            rpt_count = rpt_count.min((room - star.len()) / SOURCE_LEN);
+            if self.len + GROUP_SET_LEN + star.len() + rpt_count * SOURCE_LEN > self.max_len {
                 self.end_message();
             }
-            self.add(group, rp, SourceKind::StarGroup, action);
+            self.add(group, SourceKind::StarGroup, star);
         }
         for (source, action) in entries.rpt.into_iter().take(rpt_count) {
-            self.add(group, source, SourceKind::SourceGroupRpt, action);
+            self.add(
+                group,
+                SourceKind::SourceGroupRpt,
+                Item::plain(action, source),
+            );
         }
-        for (source, action) in entries.sources {
-            self.add(group, source, SourceKind::SourceGroup, action);
+        for item in entries.sources.into_values() {
+            self.add(group, SourceKind::SourceGroup, item.cut_to(room));
         }
     }
 
-    fn add(&mut self, group: Address, address: Address, kind: SourceKind, action: Action) {
+    fn add(&mut self, group: Address, kind: SourceKind, item: Item) {
+        let len = item.len();
         let has_set = self.sets.last().is_some_and(|set| set.group == group);
-        if !has_set || self.len + SOURCE_LEN > self.max_len {
+        if !has_set || self.len + len > self.max_len {
             if self.sets.len() == JoinPrune::MAX_GROUPS
-                || self.len + GROUP_SET_LEN + SOURCE_LEN > self.max_len
+                || self.len + GROUP_SET_LEN + len > self.max_len
             {
                 self.end_message();
             }
@@ -97,12 +145,15 @@ impl Packer {
             self.len += GROUP_SET_LEN;
         }
         if let Some(set) = self.sets.last_mut() {
-            let list = match action {
+            let list = match item.action {
                 Action::Join => &mut set.joins,
                 Action::Prune => &mut set.prunes,
             };
-            list.push(Source::new(address.into(), kind));
-            self.len += SOURCE_LEN;
+            list.push(Source {
+                attributes: item.attributes,
+                ..Source::new(item.root.into(), kind)
+            });
+            self.len += len;
         }
     }
 

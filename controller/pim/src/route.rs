@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use mvpn_wire::pim;
 
+use crate::attributes::{Attributes, HeardList};
 use crate::rpf::Peer;
 use crate::timers::{Deadline, Time};
 use crate::{Address, Forwarding, InterfaceId, Metric, Rp, view};
@@ -15,6 +16,8 @@ pub(crate) struct Route {
     pub(crate) rp: Option<Rp>,
     pub(crate) local_interest: bool,
     pub(crate) is_originated: bool,
+    /// The attributes of the downstream joins.
+    pub(crate) heard: HeardList,
     /// `None` is the NotJoined state.
     pub(crate) upstream: Option<Joined>,
     pub(crate) rpt: UpstreamRpt,
@@ -40,6 +43,8 @@ pub(crate) struct Joined {
     pub(crate) neighbor: Option<Peer>,
     /// What RPF' would be without Asserts.
     pub(crate) next_hop: Option<Peer>,
+    /// What joins carry.
+    pub(crate) attributes: Attributes,
     /// Runs while there is a neighbour.
     pub(crate) join_timer: Deadline,
 }
@@ -179,6 +184,7 @@ impl Route {
             rp: None,
             local_interest: false,
             is_originated: false,
+            heard: HeardList::default(),
             upstream: None,
             rpt: UpstreamRpt::default(),
             spt_bit: false,

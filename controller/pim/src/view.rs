@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use crate::{Address, IgmpVersion, Incoming, InterfaceId, Metric, Prefix, RouteId, Rp};
+use crate::{Address, IgmpVersion, Incoming, InterfaceId, Metric, Prefix, RouteId, Rp, Vector};
 
 /// An interface.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -121,6 +121,8 @@ pub struct Route {
     pub incoming: Incoming,
     /// The interface that leads to the source, or to the RP of a (*,G).
     pub rpf_interface: Option<InterfaceId>,
+    /// The border router that stands in for the source or RP in that choice.
+    pub vector: Option<Vector>,
     /// What is done about the tree towards the source, or the RP of a (*,G).
     pub upstream: Upstream,
     /// Whether the owner joined it.

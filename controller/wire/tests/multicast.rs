@@ -64,7 +64,8 @@ fn a_hello_with_every_option() {
         generation_id: Some(0xdead_beef),
         secondary_addresses: vec![ip("10.0.0.9")],
         bidir_capable: false,
-        other_options: vec![26],
+        join_attributes: true,
+        other_options: Vec::new(),
     });
     assert_eq!(hello.encode(), message(HELLO));
     assert_eq!(pim::Message::decode(&message(HELLO)), Ok(hello));
@@ -102,6 +103,35 @@ fn a_join_prune_with_every_kind_of_source() {
     });
     assert_eq!(join_prune.encode(), message(JOIN_PRUNE));
     assert_eq!(pim::Message::decode(&message(JOIN_PRUNE)), Ok(join_prune));
+}
+
+#[test]
+fn vectors_have_the_layouts_of_their_rfcs() {
+    let attribute = |code, hex| JoinAttribute {
+        transitive: false,
+        code,
+        value: bytes(hex),
+    };
+    for (rd, encoded) in [
+        (None, attribute(0, "0100 0a090909")),
+        (Some("65000:7"), attribute(1, "0a090909 0000 fde8 00000007")),
+    ] {
+        let vector = pim::Vector {
+            proxy: ip("10.9.9.9"),
+            rd: rd.map(|rd| rd.parse().unwrap()),
+        };
+        assert_eq!(vector.to_attribute(), encoded);
+        assert_eq!(pim::Vector::from_attribute(&encoded), Ok(Some(vector)));
+    }
+    assert_eq!(pim::Vector::from_attribute(&attribute(2, "")), Ok(None));
+    for (code, hex) in [
+        (0, "0a090909"),
+        (0, "0100 0a090909 00"),
+        (1, "0a090909"),
+        (1, "0100 0a090909 0000 fde8 00000007"),
+    ] {
+        assert!(pim::Vector::from_attribute(&attribute(code, hex)).is_err());
+    }
 }
 
 #[test]

@@ -5,7 +5,7 @@ use mvpn_wire::pim::SourceKind;
 
 use super::Instance;
 use super::receive::Entry;
-use crate::packing::Action;
+use crate::packing::{Action, Item};
 use crate::route::Downstream;
 use crate::rpf::Peer;
 use crate::timers::{Time, Timer, Timers};
@@ -15,12 +15,12 @@ impl Instance {
     /// Acts on the entries of a Join/Prune whose upstream neighbour is this router.
     pub(super) fn receive_entries(
         &mut self,
-        i: InterfaceId,
+        sender: Peer,
         entries: &[Entry],
         holdtime: u16,
         mrib: &dyn Mrib,
     ) {
-        let expiry = self.cx.now.after_holdtime(holdtime);
+        let (i, expiry) = (sender.interface, self.cx.now.after_holdtime(holdtime));
         for entry in entries {
             let id = entry.route();
             let outcome = match (entry.kind, entry.action) {
@@ -31,8 +31,11 @@ impl Instance {
                     self.end_rpt_prune(id, i);
                     Ok(())
                 }
-                (_, Action::Join) => self.receive_join(id, i, expiry, mrib),
+                (_, Action::Join) => self
+                    .receive_join(id, i, expiry, mrib)
+                    .map(|()| self.hear_attributes(sender, entry, expiry, mrib)),
                 (_, Action::Prune) => {
+                    self.withdraw_attributes(id, sender);
                     self.receive_prune(id, i);
                     Ok(())
                 }
@@ -115,7 +118,7 @@ impl Instance {
                 interface: i,
                 address: pim.link.address,
             };
-            self.queue(ourselves, id, root, Action::Prune);
+            self.queue(ourselves, id, Item::prune(root));
         }
     }
 
@@ -134,6 +137,7 @@ impl Instance {
             self.cx
                 .timers
                 .stop(Timer::PrunePending(id, i), &mut join.prune_pending_timer);
+            self.forget_attributes(id, i, |_| true);
             self.unsettled.insert(id);
         }
     }

@@ -23,25 +23,26 @@ pub(super) struct Macros<'a> {
 impl Instance {
     pub(super) fn macros(&self, id: RouteId) -> Option<Macros<'_>> {
         let route = self.routes.get(&id)?;
+        let star = self.routes.get(&RouteId::star(id.group));
         let within_boundary = |path: Path| match path.interface() {
             Some(interface) if self.interfaces.is_boundary(interface, id.group) => Path::NONE,
             _ => path,
         };
         let to_source = match id.source {
             Some(_) if route.is_originated => Path::LOCAL,
-            Some(source) => self.rpf.path(source),
+            Some(source) => self.path_to_root(source, Some(route)),
             None => Path::NONE,
         };
         let to_rp = match route.rp {
             Some(rp) if rp.bidir => self.path_to_rpa(rp.address),
-            Some(rp) => self.rpf.path(rp.address),
+            Some(rp) => self.path_to_root(rp.address, star),
             None => Path::NONE,
         };
         Some(Macros {
             pim: self,
             id,
             route,
-            star: self.routes.get(&RouteId::star(id.group)),
+            star,
             to_source: within_boundary(to_source),
             to_rp: within_boundary(to_rp),
         })

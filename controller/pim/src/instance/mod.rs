@@ -1,6 +1,7 @@
 //! The instance: its inputs and outputs. Each submodule holds one part of the protocol.
 
 mod assert;
+mod attributes;
 mod bidir;
 mod data;
 mod downstream;
@@ -21,7 +22,7 @@ mod upstream_rpt;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Instant;
 
-use crate::address::{HIGHEST, LOWEST, addresses_of};
+use crate::address::addresses_of;
 use crate::context::Context;
 use crate::interface::Interface;
 use crate::interfaces::Interfaces;
@@ -106,7 +107,7 @@ impl Instance {
         self.remove_interface(now, id);
         let interface = Interface::start(&mut self.cx, id, config);
         self.interfaces.insert(interface);
-        self.resolve_next_hops(id, LOWEST..=HIGHEST);
+        self.resolve_next_hops(Peer::all_on(id));
         self.review_elections();
         self.apply_all_members(id, mrib);
         self.settle();
@@ -120,7 +121,7 @@ impl Instance {
             return;
         };
         self.drop_from_routes(id);
-        self.resolve_next_hops(id, LOWEST..=HIGHEST);
+        self.resolve_next_hops(Peer::all_on(id));
         self.review_elections();
         self.settle();
 
@@ -171,11 +172,11 @@ impl Instance {
         self.settle();
     }
 
-    /// Looks up again every source and RP within `prefix`.
+    /// Looks up again every source, RP and proxy within `prefix`.
     pub fn routes_changed(&mut self, now: Instant, prefix: Prefix, mrib: &dyn Mrib) {
         self.advance(now);
-        for address in self.rpf.addresses_in(addresses_of(prefix)) {
-            self.reroute(address, self.interfaces.look_up(address, mrib));
+        for target in self.rpf.targets_in(addresses_of(prefix)) {
+            self.reroute(target, self.interfaces.look_up(target, mrib));
         }
         self.settle();
     }

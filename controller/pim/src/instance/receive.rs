@@ -3,23 +3,30 @@
 use mvpn_wire::pim::{self, ALL_PIM_ROUTERS, GroupSet, Hello, JoinPrune, Source, SourceKind};
 
 use super::Instance;
-use crate::address::{HIGHEST, LOWEST, from_wire, is_unicast};
+use crate::address::{from_wire, is_unicast};
+use crate::attributes::Attributes;
 use crate::counters::count_for_log;
+use crate::interface::PimInterface;
 use crate::neighbors::Change;
 use crate::packing::Action;
 use crate::rpf::Peer;
 use crate::{Address, Discard, InterfaceId, Mrib, Packet, RouteId, SourceGroup, Unicast};
 
 /// One usable entry of a Join/Prune message.
-#[derive(Clone, Copy, Debug)]
+#[derive(Debug)]
 pub(super) struct Entry {
     pub(super) action: Action,
     pub(super) kind: SourceKind,
     /// In a (*,G) entry the source is the RP.
     sg: SourceGroup,
+    pub(super) attributes: Attributes,
 }
 
 impl Entry {
+    pub(super) fn root(&self) -> Address {
+        self.sg.source
+    }
+
     pub(super) fn route(&self) -> RouteId {
         match self.kind {
             SourceKind::StarGroup => RouteId::star(self.sg.group),
@@ -56,7 +63,7 @@ impl Instance {
             pim::Message::Hello(hello) => self.receive_hello(sender, hello),
             pim::Message::JoinPrune(message) => {
                 let is_for_us = message.upstream_neighbor == pim.link.address;
-                self.receive_join_prune(neighbor?.interface, message, is_for_us, mrib)
+                self.receive_join_prune(neighbor?, message, is_for_us, mrib)
             }
             pim::Message::Assert(message) => self.receive_assert(neighbor?, message, mrib),
             pim::Message::DfElection(message) => self.receive_election(neighbor?, *message),
@@ -84,11 +91,12 @@ impl Instance {
 
     fn receive_join_prune(
         &mut self,
-        interface: InterfaceId,
+        sender: Peer,
         message: &JoinPrune,
         is_for_us: bool,
         mrib: &dyn Mrib,
     ) -> Result<(), Discard> {
+        let interface = sender.interface;
         let mut entries = Vec::new();
         for set in &message.groups {
             let joins = set.joins.iter().map(|source| (Action::Join, source));
@@ -103,7 +111,7 @@ impl Instance {
             }
         }
         if is_for_us {
-            self.receive_entries(interface, &entries, message.holdtime, mrib);
+            self.receive_entries(sender, &entries, message.holdtime, mrib);
         } else {
             let address = from_wire(message.upstream_neighbor)?;
             self.see_entries(
@@ -142,7 +150,17 @@ impl Instance {
             // to be passed on when one is known.
             Err(Discard::WrongRp)
         } else {
-            Ok(Entry { action, kind, sg })
+            let attributes = if self.cx.config.join_attributes && action == Action::Join {
+                Attributes::from_wire(&source.attributes)?
+            } else {
+                Attributes::default()
+            };
+            Ok(Entry {
+                action,
+                kind,
+                sg,
+                attributes,
+            })
         }
     }
 
@@ -178,22 +196,27 @@ impl Instance {
     fn neighbor_changes(&mut self, neighbor: Peer, change: Change) {
         let i = neighbor.interface;
         for address in change.remapped {
-            self.resolve_next_hops(i, address..=address);
+            let next_hop = Peer {
+                address,
+                ..neighbor
+            };
+            self.resolve_next_hops(next_hop..=next_hop);
         }
         let Some(pim) = self.interfaces.pim_mut(i).filter(|_| change.renegotiate) else {
             return;
         };
-        let was_dr = pim.i_am_dr();
+        let role = |pim: &PimInterface| (pim.i_am_dr(), pim.negotiated.join_attributes);
+        let old = role(pim);
         pim.renegotiate();
-        let (is_dr, is_gone) = (pim.i_am_dr(), pim.neighbors.get(neighbor.address).is_none());
+        let (new, is_gone) = (role(pim), pim.neighbors.get(neighbor.address).is_none());
         if is_gone {
             self.forget_assert_winner(neighbor);
             self.elections_lose(neighbor);
         }
-        if is_dr != was_dr {
+        if new != old {
             self.unsettled.extend(self.routes_on(i));
-            for address in self.rpf.addresses_via(i, LOWEST..=HIGHEST) {
-                self.unsettled.extend(self.rpf.routes_of(address));
+            for target in self.rpf.targets_via(Peer::all_on(i)) {
+                self.unsettled.extend(self.rpf.routes_of(target));
             }
         }
     }

@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use super::macros::Macros;
 use super::{Instance, Reported};
 use crate::route::Route;
-use crate::rpf::{Dependent, Path};
+use crate::rpf::{Dependent, Path, Peer, Target};
 use crate::{Address, Discard, InterfaceId, Mrib, RouteId, Rp};
 
 impl Instance {
@@ -174,30 +174,37 @@ impl Instance {
         self.unsettled.insert(id);
     }
 
-    pub(super) fn depend_on(&mut self, address: Address, dependent: Dependent, mrib: &dyn Mrib) {
-        self.rpf.insert(address, dependent, || {
-            self.interfaces.look_up(address, mrib)
-        });
+    pub(super) fn depend_on(
+        &mut self,
+        target: impl Into<Target>,
+        dependent: Dependent,
+        mrib: &dyn Mrib,
+    ) {
+        let target = target.into();
+        self.rpf
+            .insert(target, dependent, || self.interfaces.look_up(target, mrib));
     }
 
     /// Maps next hops again, after their interface or their neighbour came or went.
-    pub(super) fn resolve_next_hops(
-        &mut self,
-        id: InterfaceId,
-        next_hops: RangeInclusive<Address>,
-    ) {
-        for address in self.rpf.addresses_via(id, next_hops) {
-            let Path { rpf, metric, .. } = self.rpf.path(address);
-            self.reroute(address, self.interfaces.resolve(rpf, metric));
+    pub(super) fn resolve_next_hops(&mut self, next_hops: RangeInclusive<Peer>) {
+        for target in self.rpf.targets_via(next_hops) {
+            let old = self.rpf.path(target);
+            let new = Path {
+                vector: old.vector,
+                ..self.interfaces.resolve(old.rpf, old.metric)
+            };
+            self.reroute(target, new);
         }
     }
 
-    pub(super) fn reroute(&mut self, address: Address, new: Path) {
-        let old = self.rpf.path(address);
+    pub(super) fn reroute(&mut self, target: Target, new: Path) {
+        let old = self.rpf.path(target);
         if old != new {
-            self.rpf.set_path(address, new);
-            self.unsettled.extend(self.rpf.routes_of(address));
-            self.rpa_reroutes(address, old);
+            self.rpf.set_path(target, new);
+            self.unsettled.extend(self.rpf.routes_of(target));
+            if target.vector.is_none() {
+                self.rpa_reroutes(target.address, old);
+            }
         }
     }
 }

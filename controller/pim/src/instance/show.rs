@@ -137,6 +137,7 @@ impl Macros<'_> {
             uptime: now.since(route.created),
             incoming: self.incoming(),
             rpf_interface: self.path().interface(),
+            vector: self.path().vector,
             upstream: self.show_upstream(now),
             local_interest: route.local_interest || self.has_shared_interest(),
             outgoing: wanting.map(|i| self.show_outgoing(now, i)).collect(),

@@ -1,6 +1,7 @@
 //! The upstream (*,G) and (S,G) state machines, which have nearly the same table
 //! (RFC 7761 sections 4.5.4 and 4.5.5, RFC 5015 section 3.4.2).
 
+use std::mem;
 use std::time::Duration;
 
 use mvpn_wire::pim::SourceKind;
@@ -8,14 +9,15 @@ use mvpn_wire::pim::SourceKind;
 use super::Instance;
 use super::receive::Entry;
 use crate::interface::PimInterface;
-use crate::packing::Action;
+use crate::packing::{Action, Item};
 use crate::route::Joined;
 use crate::rpf::Peer;
 use crate::timers::{Deadline, Time, Timer};
 use crate::{Address, InterfaceId, Mrib, RouteId};
 
 impl Instance {
-    /// The events "JoinDesired changes" and "RPF' changes".
+    /// The events "JoinDesired changes" and "RPF' changes", and a change of attributes
+    /// (RFC 5384 section 3.3.4).
     pub(super) fn settle_upstream(&mut self, id: RouteId) {
         let Some(macros) = self.macros(id) else {
             return;
@@ -32,6 +34,9 @@ impl Instance {
         } else {
             macros.path().neighbor
         };
+        let attributes = neighbor
+            .map(|neighbor| macros.attributes_for(neighbor))
+            .unwrap_or_default();
         let root = self.root(id).filter(|_| macros.join_desired());
         let Some(route) = self.routes.get_mut(&id) else {
             return;
@@ -45,6 +50,9 @@ impl Instance {
         {
             if joined.neighbor == neighbor {
                 joined.next_hop = next_hop;
+                if mem::replace(&mut joined.attributes, attributes) != joined.attributes {
+                    self.send_join(id);
+                }
                 return;
             }
             if joined.next_hop == next_hop
@@ -52,6 +60,7 @@ impl Instance {
             {
                 // Due to an Assert. Its winner forwards already, and one join serves the link.
                 joined.neighbor = neighbor;
+                joined.attributes = attributes;
                 self.joined.remove(&(old, id));
                 self.joined.insert((new, id));
                 let at = self.t_override(new.interface);
@@ -64,6 +73,7 @@ impl Instance {
                 root,
                 neighbor,
                 next_hop,
+                attributes,
                 join_timer: Deadline::default(),
             });
             self.joined.extend(neighbor.map(|neighbor| (neighbor, id)));
@@ -82,7 +92,7 @@ impl Instance {
         self.cx.timers.stop(Timer::Join(id), &mut joined.join_timer);
         if let Some(neighbor) = joined.neighbor {
             self.joined.remove(&(neighbor, id));
-            self.queue(neighbor, id, joined.root, Action::Prune);
+            self.queue(neighbor, id, Item::prune(joined.root));
         }
     }
 
@@ -100,22 +110,22 @@ impl Instance {
             self.cx
                 .timers
                 .set(Timer::Join(id), &mut joined.join_timer, at);
-            let root = joined.root;
-            self.queue(neighbor, id, root, Action::Join);
+            let join = Item::join(joined.root, joined.attributes.to_wire());
+            self.queue(neighbor, id, join);
         }
     }
 
-    pub(super) fn queue(&mut self, target: Peer, id: RouteId, root: Address, action: Action) {
+    pub(super) fn queue(&mut self, target: Peer, id: RouteId, item: Item) {
         let entries = self
             .unsent
             .entry(target)
             .or_default()
             .entry(id.group)
             .or_default();
-        if id.source.is_some() {
-            entries.sources.insert(root, action);
+        if let Some(source) = id.source {
+            entries.sources.insert(source, item);
         } else {
-            entries.star = Some((root, action));
+            entries.star = Some(item);
         }
     }
 
@@ -183,6 +193,8 @@ impl Instance {
                 };
                 let (timer, deadline) = (Timer::Join(id), &mut joined.join_timer);
                 match entry.action {
+                    // RFC 5496 section 3.3.4: only a join that says the same stands in for ours.
+                    Action::Join if entry.attributes != joined.attributes => {}
                     Action::Join => self.cx.timers.increase(timer, deadline, suppress_until),
                     Action::Prune => self.cx.timers.decrease(timer, deadline, override_by),
                 }

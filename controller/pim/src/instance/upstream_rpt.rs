@@ -17,15 +17,15 @@ impl Instance {
     /// there is to say of the shared tree, so it replaces the triggered ones.
     pub(super) fn add_rpt_prunes(&self, batch: &mut Batch) {
         for (&group, entries) in batch {
-            match entries.star {
-                Some((_, Action::Join)) => {
+            match entries.star.as_ref().map(|star| star.action) {
+                Some(Action::Join) => {
                     let sources = self.routes.range(RouteId::sources_of(group));
                     entries.rpt = sources
                         .filter(|&(&id, _)| self.holds(id, |macros| macros.is_pruned_in_join()))
                         .filter_map(|(id, _)| Some((id.source?, Action::Prune)))
                         .collect();
                 }
-                Some((_, Action::Prune)) => entries.rpt.clear(),
+                Some(Action::Prune) => entries.rpt.clear(),
                 None => {}
             }
         }

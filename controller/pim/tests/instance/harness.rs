@@ -5,6 +5,7 @@ use std::mem;
 use std::time::{Duration, Instant};
 
 use mvpn_pim::*;
+use mvpn_wire::bgp::RouteDistinguisher;
 use mvpn_wire::igmp::Query;
 use mvpn_wire::pim::{self, ALL_PIM_ROUTERS, Hello, JoinPrune};
 
@@ -53,6 +54,16 @@ pub(crate) fn lan_config(address: Address) -> InterfaceConfig {
 pub(crate) struct Network {
     to_sources: Option<Rpf>,
     rps: Rps,
+    borders: Borders,
+}
+
+/// What BGP adds to the routes.
+#[derive(Clone, Default)]
+pub(crate) struct Borders {
+    /// The way to each border router, and its metric.
+    pub(crate) proxies: BTreeMap<Address, (Option<Rpf>, Metric)>,
+    /// The one that all roots are behind.
+    pub(crate) exit: Option<Vector>,
 }
 
 /// The RPs, which are all reached in one way.
@@ -66,12 +77,21 @@ pub(crate) struct Rps {
 
 impl Mrib for Network {
     fn rpf(&self, address: Address) -> Option<Rpf> {
+        if let Some(&(rpf, _)) = self.borders.proxies.get(&address) {
+            return rpf;
+        }
         let is_rp = self.rps.ranges.iter().any(|(_, rp)| rp.address == address);
         if is_rp { self.rps.rpf } else { self.to_sources }
     }
 
-    fn metric(&self, _: Address) -> Metric {
-        self.rps.metric
+    fn metric(&self, address: Address) -> Metric {
+        let proxy = self.borders.proxies.get(&address);
+        proxy.map_or(self.rps.metric, |&(_, metric)| metric)
+    }
+
+    fn vector(&self, _: Address, rd: Option<RouteDistinguisher>) -> Option<Vector> {
+        let exit = self.borders.exit;
+        exit.filter(|exit| rd.is_none() || rd == exit.rd)
     }
 
     fn rp(&self, group: Address) -> Option<Rp> {
@@ -99,6 +119,7 @@ pub(crate) struct Router {
     /// The MRIB's answer for every source.
     pub(crate) rpf: Option<Rpf>,
     pub(crate) rps: Rps,
+    pub(crate) borders: Borders,
     pub(crate) unicasts: Vec<(Instant, Unicast)>,
     pub(crate) decapsulated: Vec<Decapsulated>,
     pub(crate) ranges: BTreeMap<Range, Admission>,
@@ -122,6 +143,7 @@ impl Router {
                 next_hop: up(1),
             }),
             rps: Rps::default(),
+            borders: Borders::default(),
             unicasts: Vec::new(),
             decapsulated: Vec::new(),
             ranges: BTreeMap::new(),
@@ -159,6 +181,7 @@ impl Router {
         Network {
             to_sources: self.rpf,
             rps: self.rps.clone(),
+            borders: self.borders.clone(),
         }
     }
 

@@ -9,6 +9,7 @@ use rand::{Rng, SeedableRng};
 
 use crate::harness::*;
 use crate::messages::*;
+use crate::provider::*;
 use crate::sparse::Says::*;
 use crate::sparse::*;
 
@@ -57,7 +58,7 @@ fn step(router: &mut Router, rng: &mut SmallRng) {
             cancel(),
         ],
     );
-    match rng.random_range(0..22) {
+    match rng.random_range(0..24) {
         0..4 => router.hear(neighbor, saying(pick(rng, &[ours, ours, up(2)]), &entries)),
         4..7 => router.hear(neighbor, asserting(claim)),
         7 | 8 => router.data(interface),
@@ -72,7 +73,7 @@ fn step(router: &mut Router, rng: &mut SmallRng) {
         ),
         11 | 12 => router.hear(
             neighbor,
-            pick(rng, &[hello(immortal()), hello(ordinary()), goodbye()]),
+            pick(rng, &[capable(), hello(ordinary()), goodbye()]),
         ),
         13 => router.wait(pick(rng, &[1.0, 3.0, 100.0])),
         14 => router.reroute(path),
@@ -99,6 +100,11 @@ fn step(router: &mut Router, rng: &mut SmallRng) {
             .originate(router.now, FLOW, &router.mrib())
             .unwrap(),
         20 => router.pim.stop_originating(router.now, FLOW),
+        21 | 22 => {
+            let tree = SourceGroup::new(pick(rng, &[S, RP]), ASM);
+            let vector = vector(pick(rng, &[NORTH, EAST, HERE]));
+            router.hear(neighbor, join_with(ours, tree, &[vector]));
+        }
         _ => {
             router.configure(interface, lan_config(ours));
             router.hear(neighbor, hello(immortal()));
@@ -108,7 +114,7 @@ fn step(router: &mut Router, rng: &mut SmallRng) {
 }
 
 fn play(seed: u64) -> Router {
-    let (mut router, mut rng) = (Router::sparse(), SmallRng::seed_from_u64(seed));
+    let (mut router, mut rng) = (Router::provider(), SmallRng::seed_from_u64(seed));
     for _ in 0..200 {
         step(&mut router, &mut rng);
         for id in [STAR, FLOW.into()] {

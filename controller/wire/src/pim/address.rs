@@ -103,7 +103,7 @@ fn decode_bare(
     }
 }
 
-fn encode_bare(address: IpAddr, out: &mut Vec<u8>) {
+pub(super) fn encode_bare(address: IpAddr, out: &mut Vec<u8>) {
     match address {
         IpAddr::V4(address) => out.extend(address.octets()),
         IpAddr::V6(address) => out.extend(address.octets()),

@@ -14,6 +14,7 @@ const DR_PRIORITY: u16 = 19;
 const GENERATION_ID: u16 = 20;
 const BIDIR_CAPABLE: u16 = 22;
 const ADDRESS_LIST: u16 = 24;
+const JOIN_ATTRIBUTE: u16 = 26;
 
 const TRACKING_SUPPORT: u16 = 0x8000;
 
@@ -38,6 +39,9 @@ pub struct Hello {
     /// The sender's other addresses on the link. FRR lists IPv6 ones in an IPv4 hello too.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub secondary_addresses: Vec<IpAddr>,
+    /// The sender can read join attributes (RFC 5384 section 3.2).
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub join_attributes: bool,
     /// The types of all other options. Their values are dropped, and are sent empty.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub other_options: Vec<u16>,
@@ -79,6 +83,7 @@ impl Hello {
                 self.generation_id = Some(u32::from_be_bytes(exact(value, "Generation ID option")?))
             }
             BIDIR_CAPABLE => self.bidir_capable = true,
+            JOIN_ATTRIBUTE => self.join_attributes = true,
             ADDRESS_LIST => {
                 let mut list = Reader::new(value);
                 while !list.is_empty() {
@@ -122,6 +127,9 @@ impl Hello {
                 encode_unicast(address, &mut list);
             }
             option(ADDRESS_LIST, &list);
+        }
+        if self.join_attributes {
+            option(JOIN_ATTRIBUTE, &[]);
         }
         for &kind in &self.other_options {
             option(kind, &[]);

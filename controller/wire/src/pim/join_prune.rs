@@ -76,7 +76,7 @@ pub enum SourceKind {
 pub struct JoinAttribute {
     /// The F bit: a router that does not know the type passes the attribute on.
     pub transitive: bool,
-    /// The six-bit type: 0 is the RPF Vector (RFC 5496), 1 the MVPN attribute (RFC 6037).
+    /// The six-bit type. [`Vector`](super::Vector) reads 0 and 1.
     pub code: u8,
     /// At most 255 octets.
     pub value: Vec<u8>,
@@ -230,6 +230,11 @@ impl Source {
 }
 
 impl JoinAttribute {
+    /// The octets that it adds to an entry.
+    pub fn encoded_len(&self) -> usize {
+        2 + self.value.len()
+    }
+
     fn encode(&self, is_last: bool, out: &mut Vec<u8>) {
         let flag = |is_set, bit| if is_set { bit } else { 0 };
         let flags = flag(self.transitive, ATTRIBUTE_TRANSITIVE) | flag(is_last, ATTRIBUTE_LAST);

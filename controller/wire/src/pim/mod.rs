@@ -7,6 +7,7 @@ mod df_election;
 mod hello;
 mod join_prune;
 mod register;
+mod vector;
 
 use std::net::{Ipv4Addr, Ipv6Addr};
 
@@ -18,6 +19,7 @@ pub use df_election::{DfCandidate, DfElection, DfMetric, DfSubtype};
 pub use hello::{Hello, LanPruneDelay};
 pub use join_prune::{GroupSet, JoinAttribute, JoinPrune, Source, SourceKind};
 pub use register::{Register, RegisterStop};
+pub use vector::Vector;
 
 use crate::Malformed;
 use crate::frame::{checksum, fill_checksum, protocol};
