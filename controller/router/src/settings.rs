@@ -4,6 +4,8 @@ use mvpn_config as config;
 use mvpn_pim::{IgmpConfig, IgmpVersion, PimConfig, SptSwitchover, SsmMapping};
 use mvpn_rp::{AutoRpConfig, BsrCandidate, RpCandidate, RpConfig};
 
+use crate::VrfId;
+
 pub(crate) fn pim_timers(timers: &config::Pim) -> PimConfig {
     PimConfig {
         hello_period: timers.hello_interval,
@@ -49,6 +51,18 @@ pub(crate) fn pim_instance(
         register_probe_time: timers.register_probe_time,
         assert_time: timers.assert_time,
         ..Default::default()
+    }
+}
+
+/// Join attributes steer trees, which is for the provider's routers to do and not for a site's.
+pub(crate) fn pim_for_table(
+    id: VrfId,
+    multicast: &config::Multicast,
+    timers: &config::Pim,
+) -> mvpn_pim::Config {
+    mvpn_pim::Config {
+        join_attributes: id == VrfId::GLOBAL,
+        ..pim_instance(multicast, timers)
     }
 }
 

@@ -1,15 +1,19 @@
 //! A routing table with its multicast protocols: the provider's, or one VPN's.
 
+mod borders;
+
 use std::net::Ipv4Addr;
 
 use ipnet::Ipv4Net;
-use mvpn_pim::{Instance, InterfaceId, Metric, Mrib, Rp, Rpf};
+use mvpn_pim::{Instance, InterfaceId, Metric, Mrib, Rp, Rpf, Vector};
 use mvpn_rp::Discovery;
 use mvpn_wire::PGroup;
+use mvpn_wire::bgp::RouteDistinguisher;
 
+use self::borders::MdtRoutes;
 use crate::interface::MULTICAST_TUNNEL;
 use crate::rib::{Best, Configured, Rib};
-use crate::{Router, VrfId};
+use crate::{NextHop, Router, VrfId};
 
 #[derive(Debug)]
 pub(crate) struct Vrf {
@@ -17,6 +21,8 @@ pub(crate) struct Vrf {
     pub(crate) interfaces: Vec<InterfaceId>,
     pub(crate) default_group: Option<PGroup>,
     pub(crate) rib: Rib,
+    /// Only the provider's table has any.
+    mdt_routes: MdtRoutes,
     pub(crate) pim: Instance,
     pub(crate) rps: Discovery,
 }
@@ -28,6 +34,7 @@ impl Vrf {
             interfaces: Vec::new(),
             default_group: None,
             rib: Rib::default(),
+            mdt_routes: MdtRoutes::default(),
             pim,
             rps,
         }
@@ -36,8 +43,10 @@ impl Vrf {
 
 /// A routing table as PIM sees it.
 pub(crate) struct Routes<'a> {
-    pub(crate) rib: &'a Rib,
-    pub(crate) rps: &'a Discovery,
+    rib: &'a Rib,
+    rps: &'a Discovery,
+    /// `None` in a VRF, whose trees take no vectors.
+    mdt_routes: Option<&'a MdtRoutes>,
 }
 
 impl Mrib for Routes<'_> {
@@ -45,15 +54,16 @@ impl Mrib for Routes<'_> {
         self.rib.rpf(address)
     }
 
-    /// The preferences are the administrative distances that other routers put in their Asserts.
     fn metric(&self, address: Ipv4Addr) -> Metric {
-        let (preference, metric) = match self.rib.longest_match(address) {
-            Some(Best::Configured(Configured::Static(_))) => (1, 0),
-            Some(Best::Igp(route)) => (110, route.metric),
-            Some(Best::Vpn(path)) => (200, path.igp_cost.unwrap_or_default()),
-            Some(Best::Configured(_)) | None => (0, 0),
-        };
-        Metric { preference, metric }
+        let best = self.rib.longest_match(address);
+        best.map_or_else(Metric::default, |best| Metric {
+            preference: best.preference(),
+            metric: best.metric(),
+        })
+    }
+
+    fn vector(&self, root: Ipv4Addr, rd: Option<RouteDistinguisher>) -> Option<Vector> {
+        self.mdt_routes?.vector(self.rib, root, rd)
     }
 
     fn rp(&self, group: Ipv4Addr) -> Option<Rp> {
@@ -77,14 +87,26 @@ impl Rib {
                 interface: MULTICAST_TUNNEL,
                 next_hop: path.originating_pe(),
             },
-            through_gateway => {
-                let gateway = through_gateway.gateway()?;
+            best => {
+                let gateway = best
+                    .gateway()
+                    .or_else(|| self.gateway_to(best.bgp_next_hop()?))?;
                 Rpf::Via {
                     interface: gateway.interface,
                     next_hop: gateway.address,
                 }
             }
         })
+    }
+
+    /// The neighbour on the way to a BGP next hop.
+    fn gateway_to(&self, address: Ipv4Addr) -> Option<NextHop> {
+        match self.interior_match(address)? {
+            Best::Configured(Configured::Connected(interface)) => {
+                Some(NextHop { interface, address })
+            }
+            best => best.gateway(),
+        }
     }
 }
 
@@ -93,8 +115,12 @@ impl Router {
     pub(crate) fn with_pim(&mut self, id: VrfId, act: impl FnOnce(&mut Instance, &Routes<'_>)) {
         if let Some(vrf) = self.vrfs.get_mut(&id) {
             let _logged_as = tracing::info_span!("pim", vrf = %vrf.name).entered();
-            let (rib, rps) = (&vrf.rib, &vrf.rps);
-            act(&mut vrf.pim, &Routes { rib, rps });
+            let routes = Routes {
+                rib: &vrf.rib,
+                rps: &vrf.rps,
+                mdt_routes: (id == VrfId::GLOBAL).then_some(&vrf.mdt_routes),
+            };
+            act(&mut vrf.pim, &routes);
             self.touched.insert(id);
         }
     }
