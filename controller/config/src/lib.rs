@@ -17,12 +17,12 @@ mod values;
 
 pub use bgp::*;
 pub use error::ConfigError;
-pub use mdt::{Mdt, MdtTree};
-pub use model::{Config, Interface, Management, Router, StaticRoute, Vrf};
+pub use mdt::{DataMdts, Encapsulation, FlowRule, Mdt, MdtTree, Threshold};
+pub use model::{Config, DscpModel, Interface, Management, Router, StaticRoute, Vrf};
 pub use mpls::*;
 pub use multicast::{
     AutoRp, BsrCandidate, Multicast, Rp, RpCandidate, SptSwitchover, SsmMap, StaticJoin,
 };
 pub use parse::MAX_FILE_BYTES;
 pub use switch::{Switch, Target, Tls};
-pub use timers::{Igmp, Pim};
+pub use timers::{DataMdtTimers, Igmp, Pim};

@@ -13,7 +13,7 @@ use crate::mdt::Mdt;
 use crate::mpls::Mpls;
 use crate::multicast::{Multicast, StaticJoin};
 use crate::switch::Switch;
-use crate::timers::{Igmp, Pim};
+use crate::timers::{DataMdtTimers, Igmp, Pim};
 use crate::values;
 
 /// One router's whole configuration.
@@ -49,6 +49,9 @@ pub struct Config {
     /// IGMP timers.
     #[serde(default)]
     pub igmp: Igmp,
+    /// The timers of Data MDTs.
+    #[serde(default)]
+    pub data_mdt: DataMdtTimers,
     /// BGP. A core router needs none.
     pub bgp: Option<Bgp>,
     /// Transport labels.
@@ -103,6 +106,24 @@ pub struct Vrf {
     pub multicast: Multicast,
     /// The Linux network namespace in which its interfaces appear, for a routing daemon.
     pub namespace: Option<String>,
+    /// How its packets' DSCP crosses the core.
+    #[serde(default)]
+    pub dscp: DscpModel,
+    /// In the pipe model, the outer DSCP, if not a copy of the customer's.
+    pub pipe_dscp: Option<u8>,
+    /// The longest unicast packet that enters a tunnel whole, if not what the core interfaces allow.
+    pub unicast_mtu: Option<u16>,
+}
+
+/// The models of RFC 2983 section 3.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum DscpModel {
+    /// The customer's DSCP arrives as it was sent.
+    #[default]
+    Pipe,
+    /// It arrives as the core has left it.
+    Uniform,
 }
 
 /// A port, or one VLAN of it.

@@ -96,3 +96,37 @@ impl Default for Igmp {
         }
     }
 }
+
+/// The timers of Data MDTs (draft-rosen-vpn-mcast-07 section 8.3), for every VRF.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+#[non_exhaustive]
+pub struct DataMdtTimers {
+    /// MDT_DATA_DELAY.
+    #[serde(deserialize_with = "values::seconds")]
+    pub delay: Duration,
+    /// MDT_DATA_TIMEOUT.
+    #[serde(deserialize_with = "values::seconds")]
+    pub timeout: Duration,
+    /// MDT_DATA_HOLDOWN.
+    #[serde(deserialize_with = "values::seconds")]
+    pub holddown: Duration,
+    /// MDT_INTERVAL.
+    #[serde(deserialize_with = "values::seconds")]
+    pub interval: Duration,
+    /// The time over which a flow's rate is measured.
+    #[serde(deserialize_with = "values::seconds")]
+    pub rate_interval: Duration,
+}
+
+impl Default for DataMdtTimers {
+    fn default() -> Self {
+        Self {
+            delay: Duration::from_secs(3),
+            timeout: Duration::from_secs(180),
+            holddown: Duration::from_secs(60),
+            interval: Duration::from_secs(60),
+            rate_interval: Duration::from_secs(10),
+        }
+    }
+}

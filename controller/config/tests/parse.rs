@@ -67,6 +67,24 @@ fn a_fault_is_reported_with_its_line_and_cause() {
         ("\"232.0.0.2\"", "\"232.0.0.1\"", "also the default group of VRF red"),
         ("\"232.0.0.2\"", "\"224.0.0.5\"", "not a routable multicast group"),
         ("\"232.0.0.2\"", "\"10.0.0.1\"", "not a routable multicast group"),
+        ("\"232.0.0.2\"", "\"224.0.1.39\"", "also a group of Auto-RP"),
+        ("\"232.0.0.2\"", "\"232.1.0.7\"", "also a Data MDT group of VRF red"),
+        ("\"232.0.0.2\"", "\"232.0.0.2\", data.pool = [\"232.0.0.0/31\"]", "holds the default group of VRF red"),
+        ("\"232.0.0.2\"", "\"232.0.0.2\", data.pool = [\"232.0.0.2/31\"]", "holds the default group of VRF blue"),
+        ("\"232.0.0.2\"", "\"232.0.0.2\", data.accept = [\"232.1.0.0/16\"]", "holds a Data MDT group of VRF red"),
+        ("\"232.0.0.2\"", "\"232.0.0.2\", data.pool = [\"232.1.0.8/30\"]", "holds a Data MDT group of VRF red"),
+        ("\"232.0.0.2\"", "\"232.0.0.2\", data.pool = [\"224.0.0.0/16\"]", "holds a link-local group"),
+        ("\"232.0.0.2\"", "\"232.0.0.2\", data.pool = [\"10.0.0.0/24\"]", "not a range of multicast groups"),
+        ("\"232.0.0.2\"", "\"232.0.0.2\", data.pool = [\"232.2.0.1/24\"]", "write 232.2.0.0/24"),
+        ("\"232.0.0.2\"", "\"232.0.0.2\", data.immediate = true", "without a `pool`"),
+        ("\"232.0.0.2\"", "\"232.0.0.2\", data.threshold = -1", "-1 is not a threshold"),
+        ("\"232.0.0.2\"", "\"232.0.0.2\", data.limit = 0", "limit is 0"),
+        ("\"232.0.0.2\"", "\"232.0.0.2\", mtu = 100", "mtu is 100"),
+        ("\"232.0.0.2\"", "\"232.0.0.2\", ttl = 0", "ttl is 0"),
+        ("\"232.0.0.2\"", "\"232.0.0.2\", encapsulation = \"mpls\"", "expected `gre` or `ip-in-ip`"),
+        ("\"65000:201\"", "\"65000:201\"\npipe-dscp = 64", "pipe-dscp is 64"),
+        ("\"65000:201\"", "\"65000:201\"\ndscp = \"uniform\"\npipe-dscp = 8", "takes no pipe-dscp"),
+        ("[bgp]", "[data-mdt]\ntimeout = 60", "longer than interval"),
         ("\"172.16.0.0/16\"", "\"172.16.0.1/16\"", "write 172.16.0.0/16"),
         ("\"172.16.0.0/16\"", "\"192.168.1.0/24\"", "is a connected subnet"),
         ("\"192.168.1.2\"", "\"10.0.1.2\"", "on no interface's subnet in VRF blue"),
@@ -98,6 +116,18 @@ fn a_fault_is_reported_with_its_line_and_cause() {
             "{new}: wanted {place}{cause}, got {error}"
         );
     }
+}
+
+#[test]
+fn a_p_group_may_be_a_customers_group_but_not_a_global_one() {
+    let join = "static-join = [{ group = '232.1.0.1', source = '192.0.2.1' }]";
+    let on = |name: &str| parse(&EXAMPLE.replace(name, &format!("{name}\n{join}")));
+    assert!(on("name = \"red0\"").is_ok());
+    let error = on("name = \"core0\"").unwrap_err();
+    assert!(
+        error.ends_with("holds a static join of interface core0"),
+        "{error}"
+    );
 }
 
 #[test]

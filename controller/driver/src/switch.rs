@@ -13,6 +13,7 @@ use crate::{Driver, Error, ForeignPipeline, Program, Status, Totals, session};
 
 /// Beyond this, packets wait in the session's own queue, which drops and counts the excess.
 const EVENT_QUEUE_LEN: usize = 256;
+const READ_ATTEMPTS: usize = 3;
 
 /// News from the switch.
 #[derive(Debug)]
@@ -135,6 +136,16 @@ impl Switch {
     /// Reads what the switch has counted for those of `subjects` that are flows, trees or tunnels.
     /// One that is not in the switch is left out, and does not disturb the others.
     pub async fn traffic(&self, subjects: &[Subject]) -> Result<HashMap<Subject, Counts>, Error> {
+        for _ in 1..READ_ATTEMPTS {
+            // An entry may have gone during the read. The next attempt does not ask for it.
+            if let Ok(counts) = self.read_traffic(subjects).await {
+                return Ok(counts);
+            }
+        }
+        self.read_traffic(subjects).await
+    }
+
+    async fn read_traffic(&self, subjects: &[Subject]) -> Result<HashMap<Subject, Counts>, Error> {
         let (client, reading) = {
             let state = self.shared.lock();
             (state.client.clone(), state.driver.begin_reading(subjects))

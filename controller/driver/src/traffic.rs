@@ -5,12 +5,15 @@ use std::collections::HashMap;
 use mvpn_intent::Subject;
 use mvpn_p4runtime::{Counts, Entity, EntryKey, Record};
 
-use crate::Driver;
+use crate::{Driver, Status};
+
+/// Up to this many subjects are asked for by key, so that the cost does not grow with the tables.
+const MAX_KEYED_READS: usize = 1024;
 
 /// A reading that has been asked for.
 #[derive(Debug)]
 pub struct Reading {
-    /// What to read. Whole tables, since asking for an entry that has just gone fails a read.
+    /// What to read. If an entry goes before it is read, the whole read may fail.
     pub queries: Vec<Entity>,
     entries: HashMap<EntryKey, Subject>,
 }
@@ -18,15 +21,23 @@ pub struct Reading {
 impl Driver {
     /// Prepares to read the counters of those `subjects` that have any.
     pub fn begin_reading(&self, subjects: &[Subject]) -> Reading {
+        let is_keyed = subjects.len() <= MAX_KEYED_READS;
         let entry =
             |&subject: &Subject| Some((self.layout.counted_entry(subject)?.clone(), subject));
-        let entries: HashMap<_, _> = subjects.iter().filter_map(entry).collect();
-        let counters = self.layout.pipeline.traffic_counters.iter();
-        let wanted =
-            counters.filter(|(table, _)| entries.keys().any(|key| key.table_id() == *table));
-        let queries = wanted
-            .map(|(_, counter)| counter.query_with_entries())
+        let entries: HashMap<_, _> = subjects
+            .iter()
+            .filter(|&&subject| !is_keyed || self.status(subject) == Some(Status::Installed))
+            .filter_map(entry)
             .collect();
+        let mut queries = Vec::new();
+        for (table, counter) in &self.layout.pipeline.traffic_counters {
+            let mut keys = entries.keys().filter(|key| key.table_id() == *table);
+            if is_keyed {
+                queries.extend(keys.map(|key| counter.query_with_entry(key)));
+            } else if keys.next().is_some() {
+                queries.push(counter.query_with_entries());
+            }
+        }
         Reading { queries, entries }
     }
 

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use anyhow::Context;
 use mvpn_config::Config;
 use mvpn_driver::{Counts, Event, Switch};
-use mvpn_router::{Router, Subject};
+use mvpn_router::{Reading, Router, Subject};
 use rand::TryRngCore;
 use rand::rngs::OsRng;
 use tokio::signal::unix::{SignalKind, signal};
@@ -121,8 +121,8 @@ impl Daemon {
             Some(reading) = self.reading.join_next() => {
                 // After a failure, the next reading is soon enough.
                 if let Ok(Ok(counts)) = reading {
-                    let packets = counts.into_iter().map(|(subject, counts)| (subject, counts.packets));
-                    router.handle_counters(Instant::now(), packets.collect());
+                    let reading = |(subject, Counts { packets, bytes })| (subject, Reading { packets, bytes });
+                    router.handle_counters(Instant::now(), counts.into_iter().map(reading).collect());
                 }
             }
             () = wake, if deadline.is_some() => router.handle_timeout(Instant::now()),
@@ -143,8 +143,8 @@ impl Daemon {
         while is_live && let Some(transmit) = self.router.poll_transmit() {
             self.switch.send(transmit);
         }
-        if let Some(subjects) = self.router.poll_counter_request()
-            && self.reading.is_empty()
+        if self.reading.is_empty()
+            && let Some(subjects) = self.router.poll_counter_request()
         {
             let switch = Arc::clone(&self.switch);
             self.reading

@@ -92,6 +92,14 @@ impl DirectCounter {
         }))
     }
 
+    /// The query for one entry with its counts. On bmv2 a read fails if the entry is not there.
+    pub fn query_with_entry(&self, key: &EntryKey) -> Entity {
+        Entity::from(Kind::TableEntry(v1::TableEntry {
+            counter_data: Some(v1::CounterData::default()),
+            ..key.to_proto()
+        }))
+    }
+
     /// The query for the counts of all entries. Stratum lacks it: see [`Self::query_with_entries`].
     pub fn query(&self) -> Entity {
         Self::entity(v1::TableEntry {

@@ -17,57 +17,55 @@ const READINGS_PER_KEEPALIVE: u32 = 5;
 #[derive(Debug)]
 pub(crate) struct Activity {
     interval: Duration,
-    /// What the switch had counted for each active source at the last reading.
-    packets: HashMap<Subject, u64>,
-    is_reading_due: bool,
+    sources: HashMap<Subject, Source>,
+}
+
+/// An active source.
+#[derive(Debug)]
+struct Source {
+    vrf: VrfId,
+    sg: SourceGroup,
+    /// What the switch had counted at the last reading.
+    packets: u64,
 }
 
 impl Activity {
     pub(crate) fn new(keepalive_period: Duration) -> Self {
         Self {
             interval: keepalive_period / READINGS_PER_KEEPALIVE,
-            packets: HashMap::new(),
-            is_reading_due: false,
+            sources: HashMap::new(),
         }
     }
 }
 
 impl Router {
-    /// The trees and flows whose counters are due to be read. The answer goes to
-    /// [`Self::handle_counters`], and may be left out if the switch cannot be read.
-    pub fn poll_counter_request(&mut self) -> Option<Vec<Subject>> {
-        let is_due = std::mem::take(&mut self.activity.is_reading_due);
-        let subjects = is_due.then(|| self.active_sources().map(|(.., subject)| subject).collect());
-        subjects.filter(|subjects: &Vec<_>| !subjects.is_empty())
+    /// Asks for the count of each active source.
+    pub(crate) fn request_activity(&mut self, now: Instant) {
+        let before = std::mem::take(&mut self.activity.sources);
+        let mut subjects = Vec::new();
+        for (&vrf, table) in &self.vrfs {
+            for sg in table.pim.active_sources() {
+                let subject = self.subject_of(vrf, sg.into());
+                let packets = before.get(&subject).map_or(0, |source| source.packets);
+                self.activity
+                    .sources
+                    .insert(subject, Source { vrf, sg, packets });
+                subjects.push(subject);
+            }
+        }
+        self.request_readings(now, subjects);
+        self.timers
+            .set(Timer::Activity, Some(now + self.activity.interval));
     }
 
-    /// Keeps alive each source whose count of packets has changed (RFC 7761 section 4.1.3).
-    pub fn handle_counters(&mut self, now: Instant, packets: HashMap<Subject, u64>) {
-        let before = std::mem::replace(&mut self.activity.packets, packets);
-        let has_moved = |subject: &Subject| {
-            let count = self.activity.packets.get(subject);
-            count.is_some_and(|count| count != before.get(subject).unwrap_or(&0))
-        };
-        let moved = self
-            .active_sources()
-            .filter(|(.., subject)| has_moved(subject));
-        for (vrf, sg, _) in moved.collect::<Vec<_>>() {
+    /// Keeps a source alive if its count has changed (RFC 7761 section 4.1.3).
+    pub(crate) fn note_activity(&mut self, now: Instant, subject: Subject, packets: u64) {
+        if let Some(source) = self.activity.sources.get_mut(&subject)
+            && std::mem::replace(&mut source.packets, packets) != packets
+        {
+            let (vrf, sg) = (source.vrf, source.sg);
             self.with_pim(vrf, |pim, _| pim.handle_activity(now, sg));
         }
-        self.settle(now);
-    }
-
-    pub(crate) fn request_counters(&mut self, now: Instant) {
-        self.activity.is_reading_due = true;
-        self.timers
-            .set(Timer::Counters, Some(now + self.activity.interval));
-    }
-
-    fn active_sources(&self) -> impl Iterator<Item = (VrfId, SourceGroup, Subject)> {
-        self.vrfs.iter().flat_map(move |(&id, vrf)| {
-            let sources = vrf.pim.active_sources();
-            sources.map(move |sg| (id, sg, self.subject_of(id, sg.into())))
-        })
     }
 
     /// Shows a table's PIM instance a data packet. `bytes` may end in a frame's padding.

@@ -1,14 +1,16 @@
 //! Sorts the multicast protocols' packets to the state machines that they are for.
 
+use std::net::Ipv4Addr;
 use std::time::Instant;
 
 use mvpn_intent::VrfId;
 use mvpn_pim::{InterfaceId, Message, Packet, Unicast};
-use mvpn_wire::frame::{Gre, Ipv4, Mpls, ether_type, protocol};
+use mvpn_wire::frame::Ipv4;
 use mvpn_wire::pim::Hello;
-use mvpn_wire::{Malformed, PGroup, auto_rp, pim};
+use mvpn_wire::{PGroup, auto_rp, igmp, pim};
 
 use crate::Router;
+use crate::data_mdt::holds_mdt_tlvs;
 use crate::interface::MULTICAST_TUNNEL;
 use crate::receive::Discard;
 
@@ -30,7 +32,7 @@ impl Router {
             destination,
             ..
         } = ip;
-        let Some(message) = Message::decode(ip.protocol, ip.payload)? else {
+        let Some(mut message) = Message::decode(ip.protocol, ip.payload)? else {
             if ![auto_rp::ANNOUNCE_GROUP, auto_rp::DISCOVERY_GROUP].contains(&destination) {
                 return Err(Discard::UnsupportedProtocol);
             }
@@ -39,6 +41,9 @@ impl Router {
             });
             return Ok(());
         };
+        if let (VrfId::GLOBAL, Message::Igmp(report)) = (vrf, &mut message) {
+            self.refuse_provider_groups(report)?;
+        }
         let packet = Packet {
             interface,
             source,
@@ -64,19 +69,20 @@ impl Router {
         Ok(())
     }
 
-    /// Takes the control packet inside a Default MDT. The group says whose it is.
+    /// Takes a control packet that `pe` sent on a VRF's Default MDT.
     pub(crate) fn receive_tunnelled_control(
         &mut self,
         now: Instant,
-        outer: &Ipv4<'_>,
+        vrf: VrfId,
+        pe: Ipv4Addr,
+        bytes: &[u8],
     ) -> Result<(), Discard> {
-        let domain = self.domains.get(&PGroup(outer.destination));
-        let vrf = domain.ok_or(Discard::WrongContext)?.vrf;
-        let inner = tunnelled(outer)?;
-        if !Ipv4::decode(inner)?.destination.is_multicast() {
-            return Err(Discard::UnsupportedProtocol);
+        match Ipv4::decode(bytes)? {
+            ip if ip.fragment.is_none() && holds_mdt_tlvs(&ip) => {
+                self.receive_mdt_tlvs(now, vrf, pe, &ip)
+            }
+            _ => self.receive_control(now, vrf, MULTICAST_TUNNEL, bytes),
         }
-        self.receive_control(now, vrf, MULTICAST_TUNNEL, inner)
     }
 
     /// Takes PIM that was sent to one of the table's addresses. `interface` is where it arrived,
@@ -88,16 +94,17 @@ impl Router {
         interface: Option<InterfaceId>,
         ip: &Ipv4<'_>,
     ) -> Result<(), Discard> {
-        if ip.fragment.is_some() {
-            return Err(Discard::Fragment);
-        }
+        // A Register is as long as the packet in it.
+        let Some(payload) = self.slow_path.registers.add(now, vrf, ip)? else {
+            return Ok(());
+        };
         let &Ipv4 {
             source,
             destination,
             tos,
             ..
         } = ip;
-        match pim::Message::decode(ip.payload)? {
+        match pim::Message::decode(&payload)? {
             pim::Message::CandidateRpAdvertisement(message) => {
                 self.with_rps(vrf, |rps, _| {
                     rps.handle_advertisement(now, destination, &message)
@@ -123,6 +130,29 @@ impl Router {
                 };
                 self.with_pim(vrf, |pim, routes| pim.handle_unicast(now, &unicast, routes));
             }
+        }
+        Ok(())
+    }
+
+    /// A host of the global table must not get a VPN's packets by asking for its group
+    /// (draft-rosen-vpn-mcast-07 section 5.11).
+    fn refuse_provider_groups(&mut self, report: &mut igmp::Message) -> Result<(), Discard> {
+        let is_ours = |group| self.data_mdts.vrf_of(PGroup(group)).is_some();
+        match report {
+            igmp::Message::V1Report { group } | igmp::Message::V2Report { group }
+                if is_ours(*group) =>
+            {
+                return Err(Discard::ProviderGroup);
+            }
+            igmp::Message::V3Report { records } => {
+                for _ in 0..records
+                    .extract_if(.., |record| is_ours(record.group))
+                    .count()
+                {
+                    self.count(Err(Discard::ProviderGroup));
+                }
+            }
+            _ => {}
         }
         Ok(())
     }
@@ -153,15 +183,14 @@ impl Router {
     }
 }
 
-/// The IPv4 packet in a GRE tunnel, with or without a label.
-pub(crate) fn tunnelled<'a>(outer: &Ipv4<'a>) -> Result<&'a [u8], Malformed> {
-    if outer.protocol != protocol::GRE {
-        return Err(Malformed::Invalid("tunnel protocol"));
-    }
-    let gre = Gre::decode(outer.payload)?;
-    match gre.protocol {
-        ether_type::IPV4 => Ok(gre.payload),
-        ether_type::MPLS => Ok(Mpls::decode(gre.payload)?.payload),
-        _ => Err(Malformed::Invalid("GRE protocol type")),
-    }
+/// Whether packets to `group` are data, and not for the routers themselves.
+pub(crate) fn is_routable_group(group: Ipv4Addr) -> bool {
+    group.is_multicast()
+        && !matches!(group.octets(), [224, 0, 0, _])
+        && ![auto_rp::ANNOUNCE_GROUP, auto_rp::DISCOVERY_GROUP].contains(&group)
+}
+
+/// Whether no host can have this address (RFC 1812 section 5.3.7).
+pub(crate) fn is_martian(address: Ipv4Addr) -> bool {
+    matches!(address.octets(), [0 | 127 | 224.., ..])
 }

@@ -36,6 +36,10 @@ impl<K: Copy + Ord> Deadlines<K> {
         self.set(key, Some(earliest));
     }
 
+    pub(crate) fn get(&self, key: K) -> Option<Instant> {
+        self.by_key.get(&key).copied()
+    }
+
     pub(crate) fn next(&self) -> Option<Instant> {
         self.by_time.first().map(|&(at, _)| at)
     }

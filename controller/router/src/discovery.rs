@@ -5,6 +5,7 @@ use std::net::Ipv4Addr;
 use std::time::{Duration, Instant};
 
 use mvpn_bgp::Path;
+use mvpn_config::{Mdt, MdtTree};
 use mvpn_pim::{InterfaceId, RouteId, SourceGroup};
 use mvpn_wire::PGroup;
 use mvpn_wire::bgp::RouteDistinguisher;
@@ -23,20 +24,26 @@ pub(crate) struct Domain {
     pub(crate) vrf: VrfId,
     /// Whether all PEs send on one shared tree, and not each on its own.
     pub(crate) is_shared: bool,
+    /// Of the outer header, on its Data MDTs too.
+    pub(crate) ttl: u8,
     /// The core interfaces that we send by.
     pub(crate) branches: Vec<InterfaceId>,
     /// Those whose source trees we join, each with the RDs that it is advertised under.
     pub(crate) peers: BTreeMap<Ipv4Addr, BTreeSet<RouteDistinguisher>>,
+    /// The PEs that use the other encapsulation, each with a count of its packets.
+    pub(crate) mismatched: BTreeMap<Ipv4Addr, u64>,
     /// The peers that may not have heard us yet.
     newcomers: BTreeSet<Ipv4Addr>,
     greeting_delay: Duration,
 }
 
 impl Domain {
-    pub(crate) fn new(vrf: VrfId, is_shared: bool) -> Self {
+    pub(crate) fn new(vrf: VrfId, mdt: &Mdt, default_ttl: u8) -> Self {
         Self {
             vrf,
-            is_shared,
+            is_shared: mdt.tree == MdtTree::Shared,
+            ttl: mdt.ttl.unwrap_or(default_ttl),
+            mismatched: BTreeMap::new(),
             branches: Vec::new(),
             peers: BTreeMap::new(),
             newcomers: BTreeSet::new(),
@@ -63,14 +70,13 @@ impl Router {
         }
     }
 
-    /// On a shared tree, a PE's first hello is the first news of it.
+    /// On a shared tree, a PE's first hello is the first news of it. On any tree, it may have
+    /// restarted, and forgotten our Data MDTs.
     pub(crate) fn hear_peer(&mut self, now: Instant, group: PGroup, pe: Ipv4Addr) {
-        if self
-            .domains
-            .get(&group)
-            .is_some_and(|domain| domain.is_shared)
-        {
-            self.start_greeting(now, group, Some(pe));
+        match self.domains.get(&group) {
+            Some(domain) if domain.is_shared => self.start_greeting(now, group, Some(pe)),
+            Some(domain) => self.announce_data_mdts(now, domain.vrf),
+            None => {}
         }
     }
 
@@ -85,6 +91,12 @@ impl Router {
         group: PGroup,
         path: Option<Path>,
     ) {
+        self.route_trees_of(now, rd, pe, group, path.as_ref());
+        self.data_mdts
+            .cache
+            .set_default_mdt(group, pe, rd, path.is_some());
+        self.touched.insert(VrfId::GLOBAL);
+
         let domain = self.domains.get(&group).filter(|domain| !domain.is_shared);
         let Some(vrf) = domain.map(|domain| domain.vrf) else {
             return;
@@ -130,6 +142,7 @@ impl Router {
             tracing::info!(%group, %pe, "lost a PE of the multicast domain");
             domain.peers.remove(&pe);
             domain.newcomers.remove(&pe);
+            domain.mismatched.remove(&pe);
             self.with_pim(VrfId::GLOBAL, |pim, _| {
                 pim.leave(now, SourceGroup::new(pe, group.0))
             });
@@ -171,6 +184,7 @@ impl Router {
         let has_newcomers = !newcomers.is_empty();
         self.with_pim(vrf, |pim, _| pim.greet(now, MULTICAST_TUNNEL, newcomers));
         if has_newcomers {
+            self.announce_data_mdts(now, vrf);
             self.with_rps(vrf, |rps, table| {
                 rps.handle_new_neighbor(now, MULTICAST_TUNNEL, true, table)
             });

@@ -7,7 +7,9 @@
 mod activity;
 mod arp;
 mod control;
+mod data_mdt;
 mod deadlines;
+mod discard;
 mod discovery;
 mod export;
 mod interface;
@@ -15,12 +17,15 @@ mod link;
 mod multicast;
 mod namespace;
 mod peering;
+mod policy;
+mod readings;
 mod receive;
 mod rendezvous;
 mod rib;
 mod router;
 mod settings;
 mod setup;
+mod slow_path;
 mod transport;
 mod unicast;
 pub mod view;
@@ -33,5 +38,6 @@ pub use mvpn_intent::{
     Subject, Transmit, TreeId, Tunnel, TunnelPath, VrfId,
 };
 pub use namespace::{ForNamespace, OfferedRoute};
+pub use readings::Reading;
 pub use rib::IgpRoute;
 pub use router::Router;

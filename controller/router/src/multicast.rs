@@ -5,8 +5,8 @@ use std::net::Ipv4Addr;
 use std::time::Instant;
 
 use mvpn_intent::{
-    Accept, Arrival, Carrier, Change, Encapsulation, FlowId, Intent, Outer, RangeId, Signal,
-    Subject, Transmit, TreeId, Tunnel, TunnelPath, Upstream, VrfId,
+    Accept, Arrival, Carrier, Change, FlowId, Intent, Outer, RangeId, Signal, Subject, Transmit,
+    TreeId, Tunnel, TunnelPath, Upstream, VrfId,
 };
 use mvpn_pim::{
     self as pim, Admission, Decapsulated, Forwarding, Incoming, InterfaceId, Packet, Range,
@@ -17,6 +17,7 @@ use mvpn_wire::{MacAddr, PGroup};
 
 use crate::Router;
 use crate::interface::MULTICAST_TUNNEL;
+use crate::receive::Discard;
 use crate::router::Timer;
 
 impl Router {
@@ -38,6 +39,10 @@ impl Router {
             if id == VrfId::GLOBAL {
                 self.program_tree(now, route, forwarding);
             } else {
+                let enters_tunnel = forwarding
+                    .as_ref()
+                    .is_some_and(|it| it.outgoing.contains(&MULTICAST_TUNNEL));
+                self.review_data_mdts(now, id, route, enters_tunnel);
                 self.program_flow(id, route, forwarding);
             }
         }
@@ -69,14 +74,26 @@ impl Router {
         }
     }
 
-    fn program_tree(&mut self, now: Instant, route: RouteId, forwarding: Option<Forwarding>) {
+    /// The VRF that takes a tree's packets, if this router joins it.
+    pub(crate) fn leaf_of(&self, tree: TreeId) -> Option<VrfId> {
+        let default = self.domains.get(&tree.group).map(|domain| domain.vrf);
+        default.or_else(|| self.data_mdts.cache.leaf(tree))
+    }
+
+    pub(crate) fn program_tree(
+        &mut self,
+        now: Instant,
+        route: RouteId,
+        forwarding: Option<Forwarding>,
+    ) {
         let (root, group) = (route.source, PGroup(route.group));
         let id = TreeId { root, group };
-        let domain = self.domains.get(&group);
-        let (vrf, is_shared) = (
-            domain.map(|it| it.vrf),
-            domain.is_some_and(|it| it.is_shared),
-        );
+        let is_shared = match self.domains.get(&group) {
+            Some(domain) => domain.is_shared,
+            None => {
+                self.data_mdts.own_trees.contains_key(&group) && self.provider_rp(group).is_some()
+            }
+        };
         let intent = if root == Some(self.address) {
             let branches = forwarding.map(|forwarding| forwarding.outgoing);
             self.set_own_tree(now, group, branches.unwrap_or_default());
@@ -94,7 +111,7 @@ impl Router {
                 accept: accept(forwarding.incoming),
                 // Only our own join makes us a leaf. A source tree that merely passes through with
                 // the same group may be another VPN's.
-                leaf: vrf.filter(|_| forwarding.local_interest),
+                leaf: self.leaf_of(id).filter(|_| forwarding.local_interest),
                 signal: signal(forwarding.signal),
                 branches: forwarding.outgoing,
             })
@@ -103,30 +120,47 @@ impl Router {
             .push_back(Change::of(Subject::Tree(id), intent));
     }
 
-    /// The tree that we root is the sending half of a VRF's multicast tunnel.
+    /// The trees that we root are the sending half of a VRF's multicast tunnel.
     pub(crate) fn set_own_tree(&mut self, now: Instant, group: PGroup, branches: Vec<InterfaceId>) {
-        let Some(domain) = self.domains.get_mut(&group) else {
-            return;
-        };
-        let has_new_branch = branches.iter().any(|it| !domain.branches.contains(it));
-        domain.branches.clone_from(&branches);
-        if has_new_branch {
-            self.start_greeting(now, group, None);
+        self.set_data_branches(group, &branches);
+        if let Some(domain) = self.domains.get_mut(&group) {
+            let has_new_branch = branches.iter().any(|it| !domain.branches.contains(it));
+            domain.branches.clone_from(&branches);
+            if has_new_branch {
+                self.start_greeting(now, group, None);
+            }
         }
+        if let Some(carrier) = self.carrier_of(group) {
+            let (id, path) = (Tunnel::Tree(group), TunnelPath::Branches(branches));
+            self.changes
+                .push_back(Change::Set(Intent::Tunnel { id, carrier, path }));
+        }
+    }
+
+    /// The headers of a tree that we root for a VRF.
+    fn carrier_of(&self, group: PGroup) -> Option<Carrier> {
+        let default_group = match self.data_mdts.own_trees.get(&group) {
+            Some(vrf) => self.vrfs.get(vrf)?.default_group?,
+            None => group,
+        };
+        let domain = self.domains.get(&default_group)?;
         let outer = Outer {
             source: self.address,
             destination: group.0,
-            ttl: self.tunnel_ttl,
+            ttl: domain.ttl,
         };
-        let intent = Intent::Tunnel {
-            id: Tunnel::Tree(group),
-            carrier: Carrier::Multicast(outer, Encapsulation::Gre),
-            path: TunnelPath::Branches(branches),
-        };
-        self.changes.push_back(Change::Set(intent));
+        Some(Carrier::Multicast(
+            outer,
+            self.policies.get(&domain.vrf)?.encapsulation,
+        ))
     }
 
-    fn program_flow(&mut self, vrf: VrfId, route: RouteId, forwarding: Option<Forwarding>) {
+    pub(crate) fn program_flow(
+        &mut self,
+        vrf: VrfId,
+        route: RouteId,
+        forwarding: Option<Forwarding>,
+    ) {
         let RouteId { source, group } = route;
         let id = FlowId { vrf, source, group };
         let intent = forwarding.map(|forwarding| {
@@ -137,7 +171,7 @@ impl Router {
                 id,
                 accept: accept(forwarding.incoming),
                 sites,
-                tunnel: self.tunnel_of(vrf).filter(|_| is_wanted_afar),
+                tunnel: self.tunnel_of(vrf, route).filter(|_| is_wanted_afar),
                 signal: signal(forwarding.signal),
             }
         });
@@ -152,7 +186,9 @@ impl Router {
             groups: range.groups,
         };
         let way = |interface| match interface {
-            Some(MULTICAST_TUNNEL) => self.tunnel_of(vrf).map_or(Upstream::None, Upstream::Tunnel),
+            Some(MULTICAST_TUNNEL) => self
+                .default_tunnel(vrf)
+                .map_or(Upstream::None, Upstream::Tunnel),
             Some(interface) => Upstream::Interface(interface),
             None => Upstream::None,
         };
@@ -164,7 +200,14 @@ impl Router {
             .push_back(Change::of(Subject::Range(id), intent));
     }
 
-    fn tunnel_of(&self, vrf: VrfId) -> Option<Tunnel> {
+    pub(crate) fn tunnel_of(&self, vrf: VrfId, route: RouteId) -> Option<Tunnel> {
+        let data = route
+            .source_group()
+            .and_then(|flow| self.data_mdts.group_of(vrf, flow));
+        data.map(Tunnel::Tree).or_else(|| self.default_tunnel(vrf))
+    }
+
+    pub(crate) fn default_tunnel(&self, vrf: VrfId) -> Option<Tunnel> {
         self.vrfs.get(&vrf)?.default_group.map(Tunnel::Tree)
     }
 
@@ -193,7 +236,7 @@ impl Router {
         if data.local_interest
             && let Ok(outer) = Ipv4::decode(&data.packet)
         {
-            let outcome = self.receive_tunnelled_control(now, &outer);
+            let outcome = self.open_multicast(now, &outer);
             self.count(outcome);
         }
     }
@@ -205,13 +248,14 @@ impl Router {
         group: Ipv4Addr,
         packet: Vec<u8>,
     ) {
-        let transmit = match self.interfaces.get(&interface) {
-            Some(link) => Some(link.transmit(MacAddr::of_group(group), ether_type::IPV4, &packet)),
-            None => self
-                .tunnel_of(vrf)
-                .map(|tunnel| Transmit::Tunnelled { tunnel, packet }),
-        };
-        self.transmits.extend(transmit);
+        if let Some(link) = self.interfaces.get(&interface) {
+            let frame = link.transmit(MacAddr::of_group(group), ether_type::IPV4, &packet);
+            self.transmits.push_back(frame);
+        } else if let Some(tunnel) = self.default_tunnel(vrf) {
+            let ip = Ipv4::decode(&packet).map_err(Discard::from);
+            let outcome = ip.and_then(|ip| self.enter_tree(vrf, tunnel, &ip));
+            self.count(outcome);
+        }
     }
 }
 

@@ -3,42 +3,17 @@
 use std::time::Instant;
 
 use mvpn_pim::InterfaceId;
-use mvpn_wire::frame::{Arp, ArpOperation, Echo, Ethernet, Ipv4, ether_type, protocol};
+use mvpn_wire::frame::{Arp, ArpOperation, Echo, Ethernet, Gre, Ipv4, Mpls, ether_type, protocol};
 use mvpn_wire::{Malformed, PGroup};
 
-use crate::control::tunnelled;
+use crate::data_mdt::holds_mdt_tlvs;
+pub(crate) use crate::discard::Discard;
 use crate::interface::MULTICAST_TUNNEL;
 use crate::rib::{Best, Configured};
-use crate::{NextHop, Punt, PuntReason, Router, VrfId};
+use crate::{NextHop, Punt, PuntReason, Router, TreeId, VrfId};
 
 /// The interface of a packet that the router itself gave the switch to route.
 const FROM_THE_ROUTER: InterfaceId = InterfaceId(0);
-
-/// Why a frame got no further than the router's door. PIM and IGMP have reasons of their own.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Discard {
-    Malformed,
-    /// The switch's account of it does not fit the configuration.
-    WrongContext,
-    /// A protocol that the router does not run there.
-    UnsupportedProtocol,
-    /// Control packets are not reassembled.
-    Fragment,
-    /// For a connected host whose MAC address was not known.
-    AwaitingArp,
-    HostLimit,
-    /// A route, not a frame, that a VRF has no room for.
-    SiteRouteLimit,
-    /// A route to addresses that no site can have.
-    MartianSiteRoute,
-}
-
-impl From<Malformed> for Discard {
-    fn from(cause: Malformed) -> Self {
-        tracing::debug!(%cause, "dropped a malformed packet");
-        Self::Malformed
-    }
-}
 
 impl Router {
     /// Acts on a frame from the switch, or counts why not.
@@ -83,13 +58,16 @@ impl Router {
             return Err(Discard::WrongContext);
         }
         let is_for_kernel = link.has_twin && !was_tunnelled;
-        let packet = || {
-            let outer = Ipv4::decode(frame.payload)?;
-            if was_tunnelled {
-                Ipv4::decode(tunnelled(&outer)?)
-            } else {
-                Ok(outer)
-            }
+        let is_labelled = frame.ether_type == ether_type::MPLS;
+        let packet = || match (is_labelled, was_tunnelled) {
+            (true, _) => Ipv4::decode(under_labels(frame.payload)?),
+            (false, true) => Ipv4::decode(tunnelled(&Ipv4::decode(frame.payload)?)?),
+            (false, false) => Ipv4::decode(frame.payload),
+        };
+        let is = |test: &dyn Fn(&Ipv4<'_>) -> bool| packet().is_ok_and(|ip| test(&ip));
+        let is_our_tunnel = |ip: &Ipv4<'_>| {
+            punt.vrf == VrfId::GLOBAL
+                && (ip.destination, ip.protocol) == (self.address, protocol::GRE)
         };
 
         match (punt.reason, was_tunnelled) {
@@ -105,15 +83,37 @@ impl Router {
             (PuntReason::Signal | PuntReason::Register, false) => {
                 self.receive_data(now, punt.vrf, punt.interface, frame.payload)
             }
-            (PuntReason::Signal | PuntReason::Register | PuntReason::Tunnel, true) => {
-                self.receive_from_tree(now, punt, frame.payload)
+            (PuntReason::Oversize, false) => {
+                self.receive_oversize(now, punt.vrf, punt.interface, frame.payload)
             }
-            (PuntReason::Host, _) if packet().is_ok_and(|ip| ip.protocol == protocol::PIM) => {
+            (
+                PuntReason::Signal
+                | PuntReason::Register
+                | PuntReason::Tunnel
+                | PuntReason::Unopened,
+                true,
+            ) => self.receive_from_tree(now, punt, frame.payload),
+            (PuntReason::Host, _) if is(&holds_mdt_tlvs) => Err(Discard::MisplacedJoinTlv),
+            (PuntReason::Host, false) if is(&is_our_tunnel) => self.open_unicast(now, &packet()?),
+            (PuntReason::Host, _) if is(&|ip| ip.protocol == protocol::PIM) => {
                 let interface = (!was_tunnelled).then_some(punt.interface);
                 self.receive_unicast_pim(now, punt.vrf, interface, &packet()?)
             }
             (PuntReason::Host, _) if is_for_kernel => {
-                self.pass_to_host(punt.interface, &frame);
+                let payload = if is_labelled {
+                    under_labels(frame.payload)?
+                } else {
+                    frame.payload
+                };
+                let ether_type = ether_type::IPV4;
+                self.pass_to_host(
+                    punt.interface,
+                    &Ethernet {
+                        ether_type,
+                        payload,
+                        ..frame
+                    },
+                );
                 Ok(())
             }
             (PuntReason::Host, false) => self.answer_ping(punt.interface, &frame, &packet()?),
@@ -141,15 +141,17 @@ impl Router {
         let outer = Ipv4::decode(bytes)?;
         // The switch has said whose tunnel it is. A packet that waited in a queue while the switch
         // changed could be wrong about that, so the group must agree.
-        let domain = self
-            .domains
-            .get(&PGroup(outer.destination))
-            .filter(|domain| domain.vrf == punt.vrf);
-        domain.ok_or(Discard::WrongContext)?;
+        let tree = TreeId {
+            root: Some(outer.source),
+            group: PGroup(outer.destination),
+        };
+        if self.leaf_of(tree) != Some(punt.vrf) {
+            return Err(Discard::WrongContext);
+        }
         // A source tree asks for samples too, if its group has an RP.
         self.receive_data(now, VrfId::GLOBAL, punt.interface, bytes)?;
         match punt.reason {
-            PuntReason::Tunnel => self.receive_tunnelled_control(now, &outer),
+            PuntReason::Tunnel | PuntReason::Unopened => self.open_multicast(now, &outer),
             _ => self.receive_data(now, punt.vrf, MULTICAST_TUNNEL, tunnelled(&outer)?),
         }
     }
@@ -187,7 +189,7 @@ impl Router {
         Ok(())
     }
 
-    /// The packet only tells us whom to look for. The controller forwards no data.
+    /// The packet only tells us whom to look for. It is not held back for the answer.
     fn glean(&mut self, now: Instant, vrf: VrfId, ip: &Ipv4<'_>) -> Result<(), Discard> {
         let host = self
             .vrfs
@@ -230,5 +232,28 @@ impl Router {
         self.transmits
             .push_back(link.transmit(frame.source, ether_type::IPV4, &packet));
         Ok(())
+    }
+}
+
+/// The IPv4 packet in a tunnel that the switch has opened.
+fn tunnelled<'a>(outer: &Ipv4<'a>) -> Result<&'a [u8], Malformed> {
+    match outer.protocol {
+        protocol::IPV4 => Ok(outer.payload),
+        protocol::GRE => match Gre::decode(outer.payload)? {
+            gre if gre.protocol == ether_type::IPV4 => Ok(gre.payload),
+            gre if gre.protocol == ether_type::MPLS => under_labels(gre.payload),
+            _ => Err(Malformed::Invalid("GRE protocol type")),
+        },
+        _ => Err(Malformed::Invalid("tunnel protocol")),
+    }
+}
+
+fn under_labels(mut stack: &[u8]) -> Result<&[u8], Malformed> {
+    loop {
+        let entry = Mpls::decode(stack)?;
+        stack = entry.payload;
+        if entry.bottom_of_stack {
+            return Ok(stack);
+        }
     }
 }

@@ -5,16 +5,20 @@ use std::net::Ipv4Addr;
 use std::time::Instant;
 
 use mvpn_bgp::Speaker;
+use mvpn_intent::VpnPolicy;
 use mvpn_pim::InterfaceId;
 use mvpn_wire::PGroup;
 use mvpn_wire::bgp::RouteTarget;
 
 use crate::activity::Activity;
 use crate::arp::ArpCache;
+use crate::data_mdt::DataMdts;
 use crate::deadlines::Deadlines;
 use crate::discovery::Domain;
 use crate::export::Vpn;
+use crate::readings::Readings;
 use crate::receive::Discard;
+use crate::slow_path::SlowPath;
 use crate::transport::Transport;
 use crate::vrf::Vrf;
 use crate::{Change, ForNamespace, Interface, Transmit, VrfId};
@@ -27,8 +31,16 @@ pub(crate) enum Timer {
     Greeting(PGroup),
     /// The earliest timer of a table's RP discovery.
     Rps(VrfId),
-    /// The next reading of active sources' counters.
-    Counters,
+    /// The next round of active sources' counters.
+    Activity,
+    /// The next round of the counters that give rates.
+    Rates,
+    /// The next batch of counters.
+    Readings,
+    /// The earliest timer of a VRF's own Data MDTs.
+    Sender(VrfId),
+    /// The earliest MDT_DATA_TIMEOUT.
+    Announcements,
 }
 
 /// A provider-edge or core router. See the [crate] documentation for how to drive it.
@@ -36,13 +48,17 @@ pub(crate) enum Timer {
 pub struct Router {
     pub(crate) address: Ipv4Addr,
     pub(crate) tunnel_ttl: u8,
-    /// The largest packet that the router itself sends into a multicast tunnel.
+    /// The largest packet that the router itself sends across a VPN.
     pub(crate) tunnel_mtu: u16,
     pub(crate) activity: Activity,
+    pub(crate) readings: Readings,
     pub(crate) interfaces: BTreeMap<InterfaceId, Interface>,
     pub(crate) vrfs: BTreeMap<VrfId, Vrf>,
     pub(crate) vpns: BTreeMap<VrfId, Vpn>,
+    pub(crate) policies: BTreeMap<VrfId, VpnPolicy>,
     pub(crate) domains: BTreeMap<PGroup, Domain>,
+    pub(crate) data_mdts: DataMdts,
+    pub(crate) slow_path: SlowPath,
     /// The VRFs that import each route target.
     pub(crate) importers: HashMap<RouteTarget, BTreeSet<VrfId>>,
     pub(crate) bgp: Option<Speaker>,
@@ -70,7 +86,11 @@ impl Router {
                 Timer::Pim(vrf) => self.with_pim(vrf, |pim, rib| pim.handle_timeout(now, rib)),
                 Timer::Greeting(group) => self.greet_domain(now, group),
                 Timer::Rps(vrf) => self.with_rps(vrf, |rps, table| rps.handle_timeout(now, table)),
-                Timer::Counters => self.request_counters(now),
+                Timer::Activity => self.request_activity(now),
+                Timer::Rates => self.request_rates(now),
+                Timer::Readings => self.release_readings(now),
+                Timer::Sender(vrf) => self.run_sender_timers(now, vrf),
+                Timer::Announcements => self.expire_data_mdts(now),
             }
         }
         self.settle(now);
@@ -85,7 +105,7 @@ impl Router {
     }
 
     /// The switch has just become able to send. What was sent before may have been lost, so every
-    /// neighbour is greeted and told our joins.
+    /// neighbour is greeted and told our joins and Data MDTs.
     pub fn handle_switch_ready(&mut self, now: Instant) {
         for (&id, vrf) in &mut self.vrfs {
             let neighbors: Vec<_> = vrf.pim.neighbors(now).collect();
@@ -97,6 +117,9 @@ impl Router {
                     .greet(now, interface.id, here.map(|peer| peer.address));
             }
             self.touched.insert(id);
+        }
+        for id in self.vrfs.keys().copied().collect::<Vec<_>>() {
+            self.announce_data_mdts(now, id);
         }
         self.settle(now);
     }
@@ -156,6 +179,7 @@ impl Router {
             } else if let Some(vrf) = self.touched.pop_first() {
                 self.follow_pim(now, vrf);
                 self.follow_rps(now, vrf);
+                self.follow_data_mdts(now, vrf);
             } else {
                 return;
             }

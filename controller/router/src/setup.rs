@@ -7,25 +7,28 @@ use std::time::Instant;
 use ipnet::Ipv4Net;
 use mvpn_bgp::LocalRoute;
 use mvpn_config::{self as config, Config};
-use mvpn_intent::LabelAction;
+use mvpn_intent::{LabelAction, VpnPolicy};
 use mvpn_pim::{Instance, InterfaceConfig, InterfaceId, PimConfig, RouteId};
 use mvpn_rp::Discovery;
 use mvpn_wire::Label;
 
 use crate::activity::Activity;
 use crate::arp::ArpCache;
+use crate::data_mdt::DataMdts;
 use crate::discovery::Domain;
 use crate::export::Vpn;
 use crate::interface::MULTICAST_TUNNEL;
 use crate::peering::speaker;
+use crate::policy::{control_mtu, vpn_policy};
+use crate::readings::Readings;
 use crate::rib::Configured;
-use crate::settings::{igmp, pim_instance, pim_timers, rp_discovery};
+use crate::settings::{igmp, pim_for_table, pim_timers, rp_discovery};
 use crate::transport::Transport;
 use crate::vrf::Vrf;
 use crate::{Attachment, Change, Intent, Interface, Limits, NextHop, Router, VrfId};
 
-/// An outer IPv4 header and GRE.
-const TUNNEL_OVERHEAD: u16 = 24;
+/// An outer IPv4 header, GRE and a label.
+const UNICAST_OVERHEAD: u16 = 28;
 
 impl Router {
     /// Starts every protocol. `seed` must differ from one start to the next, as PIM's generation
@@ -34,17 +37,20 @@ impl Router {
     /// Global static routes are not taken from `config`. They reach the router as those of an IGP
     /// do, through [`Self::handle_igp_route`].
     pub fn new(config: &Config, limits: Limits, now: Instant, seed: u64) -> Self {
-        let core = config.interfaces.iter().filter(|link| link.vrf.is_none());
         let mut router = Self {
-            // No more than Ethernet's usual MTU, as the far side of the core is not known.
-            tunnel_mtu: core.map(|link| link.mtu).fold(1500, u16::min) - TUNNEL_OVERHEAD,
+            tunnel_mtu: control_mtu(config, UNICAST_OVERHEAD),
             activity: Activity::new(config.pim.keepalive_period),
             address: config.router.address,
             tunnel_ttl: config.router.tunnel_ttl,
             interfaces: BTreeMap::new(),
             vrfs: BTreeMap::new(),
             vpns: BTreeMap::new(),
+            policies: BTreeMap::new(),
             domains: BTreeMap::new(),
+            // The other half is for Default MDTs and unicast.
+            data_mdts: DataMdts::new(now, config, limits.tunnels / 2),
+            slow_path: Default::default(),
+            readings: Readings::new(now),
             importers: HashMap::new(),
             bgp: config
                 .bgp
@@ -75,7 +81,7 @@ impl Router {
         router.configure_route(now, VrfId::GLOBAL, router.address.into(), Configured::Local);
         for (id, vpn) in vpns() {
             router.add_table(now, id, &vpn.name, &vpn.multicast, config, seed);
-            router.add_vpn(id, vpn);
+            router.add_vpn(id, vpn, vpn_policy(config, vpn, UNICAST_OVERHEAD));
         }
         for (id, interface) in (1..).map(InterfaceId).zip(&config.interfaces) {
             let vrf = id_of(&interface.vrf).unwrap_or(VrfId::GLOBAL);
@@ -92,7 +98,8 @@ impl Router {
             }
         }
         router.start_transport(now, config);
-        router.request_counters(now);
+        router.request_activity(now);
+        router.request_rates(now);
         router.settle(now);
         router
     }
@@ -107,7 +114,7 @@ impl Router {
         seed: u64,
     ) {
         let seed = seed.wrapping_add(u64::from(id.0) + 1);
-        let pim = Instance::new(now, pim_instance(multicast, &config.pim), seed);
+        let pim = Instance::new(now, pim_for_table(id, multicast, &config.pim), seed);
         let rps = Discovery::new(now, rp_discovery(multicast, &config.pim), !seed);
         let vrf = Vrf::new(name, pim, rps);
         self.vrfs.insert(id, vrf);
@@ -193,7 +200,9 @@ impl Router {
     }
 
     /// Gives the VRF the label that its routes are advertised under.
-    fn add_vpn(&mut self, id: VrfId, vpn: &config::Vrf) {
+    fn add_vpn(&mut self, id: VrfId, vpn: &config::Vrf, policy: VpnPolicy) {
+        self.policies.insert(id, policy);
+        self.changes.push_back(Change::Set(Intent::Vpn(id, policy)));
         for &target in &vpn.import {
             self.importers.entry(target).or_default().insert(id);
         }
@@ -204,6 +213,7 @@ impl Router {
             endpoint,
             action: LabelAction::Route(id),
         }));
+        self.slow_path.labels.insert(label, id);
         self.vpns.insert(id, Vpn::new(vpn, label, endpoint));
     }
 
@@ -218,7 +228,7 @@ impl Router {
     ) {
         let group = mdt.default_group;
         self.domains
-            .insert(group, Domain::new(id, mdt.tree == config::MdtTree::Shared));
+            .insert(group, Domain::new(id, mdt, self.tunnel_ttl));
         self.vrfs
             .entry(id)
             .and_modify(|vrf| vrf.default_group = Some(group));

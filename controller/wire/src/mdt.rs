@@ -1,6 +1,6 @@
 //! The TLVs that announce Data MDTs (RFC 6037 section 7, RFC 6516).
 
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv4Addr};
 
 use serde::Serialize;
 
@@ -9,6 +9,9 @@ use crate::{Malformed, PGroup};
 
 /// The UDP port to which the TLVs are sent, inside the Default MDT.
 pub const PORT: u16 = 3232;
+
+/// The length of a Join TLV for an IPv4 flow.
+pub const JOIN_LEN: u16 = 16;
 
 const JOIN_IPV4: u8 = 1;
 const JOIN_IPV6: u8 = 4;
@@ -75,4 +78,17 @@ impl Tlv {
             .then_some(join)
             .ok_or(Malformed::Invalid("MDT TLV length"))
     }
+}
+
+/// The Join TLV of an IPv4 flow.
+pub fn encode_join(c_source: Ipv4Addr, c_group: Ipv4Addr, p_group: PGroup) -> Vec<u8> {
+    let [high, low] = JOIN_LEN.to_be_bytes();
+    let header = [JOIN_IPV4, high, low, 0];
+    [
+        header,
+        c_source.octets(),
+        c_group.octets(),
+        p_group.0.octets(),
+    ]
+    .concat()
 }

@@ -225,3 +225,48 @@ proptest! {
         prop_assert!(payloads.iter().flatten().all(|payload| payload.len() < bytes.len()));
     }
 }
+
+/// RFC 791 appendix A, example 2: 452 octets of data over a link that carries 280.
+#[test]
+fn a_packet_is_fragmented_as_in_the_rfcs_example() {
+    let data = [7; 452];
+    let pieces = Ipv4::new(A, B, protocol::TCP, &data).fragments(280);
+    let headers: Vec<_> = pieces.iter().map(|piece| piece.encode()).collect();
+    let fields =
+        |header: &Vec<u8>| [2, 6].map(|at| u16::from_be_bytes([header[at], header[at + 1]]));
+    assert_eq!(
+        Vec::from_iter(headers.iter().map(fields)),
+        [[276, 0x2000], [216, 32]]
+    );
+
+    let fragment = Some(Fragment {
+        offset: 65_520,
+        more: false,
+    });
+    assert_eq!(
+        Ipv4 {
+            fragment,
+            ..pieces[0]
+        }
+        .fragments(68),
+        []
+    );
+}
+
+#[test]
+fn fragmentation_needed_names_the_mtu_and_answers_no_error() {
+    let packet = Ipv4::new(A, B, protocol::UDP, &[7; 1480]);
+    let message = fragmentation_needed(&packet, 1472).unwrap();
+    assert_eq!(
+        (&message[..2], &message[4..8]),
+        (&[3, 4][..], &[0, 0, 5, 0xc0][..])
+    );
+    assert_eq!(
+        (checksum(&message), &message[8..]),
+        (0, &packet.encode()[..548])
+    );
+
+    let error = Ipv4::new(A, B, protocol::ICMP, &message);
+    assert_eq!(fragmentation_needed(&error, 512), None);
+    assert_eq!(fragmentation_needed(&packet.fragments(576)[1], 512), None);
+}

@@ -24,6 +24,7 @@ pub(crate) struct Node {
     pub(crate) switch: Switch,
     /// All that the router has asked of its switch, in order.
     pub(crate) history: Vec<Request>,
+    pub(crate) counters_read: usize,
     /// Frames that have left the switch, with their ports.
     sent: Vec<(u32, Vec<u8>)>,
 }
@@ -50,6 +51,7 @@ impl Node {
             router,
             switch,
             history: Vec::new(),
+            counters_read: 0,
             sent,
         }
     }
@@ -69,8 +71,9 @@ impl Node {
     /// Does all that the router asks for, and returns the frames that have left its ports.
     pub(crate) fn flush(&mut self, now: Instant) -> Vec<(u32, Vec<u8>)> {
         if let Some(subjects) = self.router.poll_counter_request() {
+            self.counters_read += subjects.len();
             self.router
-                .handle_counters(now, self.switch.packets(&subjects));
+                .handle_counters(now, self.switch.readings(&subjects));
         }
         let changes: Vec<_> = from_fn(|| self.router.poll_change()).collect();
         if !changes.is_empty() {

@@ -6,6 +6,7 @@ use serde::Deserialize;
 
 pub(crate) const DEFAULT_MDT: &str = include_str!("../../../scenarios/default-mdt.toml");
 pub(crate) const BUD_NODE: &str = include_str!("../../../scenarios/bud-node.toml");
+pub(crate) const DUAL_HOMED: &str = include_str!("../../../scenarios/dual-homed-source.toml");
 
 #[derive(Deserialize)]
 pub(crate) struct Scenario {
@@ -65,6 +66,7 @@ impl Router {
         let mut table: toml::Table = self.config.parse().unwrap();
         table.remove("pim");
         table.remove("igmp");
+        table.remove("data-mdt");
         if let Some(toml::Value::Table(bgp)) = table.get_mut("bgp") {
             bgp.remove("connect-retry");
             bgp.remove("hold-time");

@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
-use mvpn_driver::{Driver, Program};
+use mvpn_driver::{Counts, Driver, Program};
 use mvpn_p4runtime::{Entity, Record, Update, WriteError};
-use mvpn_router::Subject;
+use mvpn_router::{Reading, Subject};
 use mvpn_switch::Device;
 
 pub(crate) const P4INFO: &[u8] = include_bytes!("../../../../p4/generated/v1model/p4info.bin");
@@ -48,14 +48,14 @@ impl Switch {
         self.read(&self.driver.contents_queries())
     }
 
-    pub(crate) fn packets(&self, subjects: &[Subject]) -> HashMap<Subject, u64> {
+    pub(crate) fn readings(&self, subjects: &[Subject]) -> HashMap<Subject, Reading> {
         let reading = self.driver.begin_reading(subjects);
         let counts = self
             .driver
             .finish_reading(&reading, self.read(&reading.queries));
         counts
             .into_iter()
-            .map(|(subject, counts)| (subject, counts.packets))
+            .map(|(subject, Counts { packets, bytes })| (subject, Reading { packets, bytes }))
             .collect()
     }
 

@@ -2,6 +2,7 @@
 
 mod addressing;
 mod bgp;
+mod mdt;
 mod mpls;
 mod multicast;
 mod switch;
@@ -20,6 +21,7 @@ pub(crate) fn validate(config: &Config) -> Vec<(Place, String)> {
     router(config, &mut faults);
     switch::check(config, &mut faults);
     vrfs::check(config, &mut faults);
+    mdt::check(config, &mut faults);
     addressing::check(config, &mut faults);
     bgp::check(config, &mut faults);
     mpls::check(config, &mut faults);

@@ -7,7 +7,7 @@ use crate::Config;
 const LONGEST_PIM_PERIOD: f64 = 18_724.0;
 
 pub(super) fn check(config: &Config, faults: &mut Faults) {
-    let (pim, igmp) = (&config.pim, &config.igmp);
+    let (pim, igmp, data) = (&config.pim, &config.igmp, &config.data_mdt);
     #[rustfmt::skip]
     let ranges = [
         ("pim", "hello-interval", pim.hello_interval, 1.0..=LONGEST_PIM_PERIOD),
@@ -25,6 +25,11 @@ pub(super) fn check(config: &Config, faults: &mut Faults) {
         ("igmp", "query-interval", igmp.query_interval, 1.0..=31_744.0),
         ("igmp", "query-response-interval", igmp.query_response_interval, 0.1..=25.5),
         ("igmp", "last-member-query-interval", igmp.last_member_query_interval, 0.1..=25.5),
+        ("data-mdt", "delay", data.delay, 0.1..=60.0),
+        ("data-mdt", "timeout", data.timeout, 1.0..=86_400.0),
+        ("data-mdt", "holddown", data.holddown, 0.0..=86_400.0),
+        ("data-mdt", "interval", data.interval, 0.5..=3_600.0),
+        ("data-mdt", "rate-interval", data.rate_interval, 0.2..=3_600.0),
     ];
     for (table, key, time, range) in ranges {
         faults.require_within(Place::of(table).key(key), time.as_secs_f64(), range);
@@ -34,6 +39,12 @@ pub(super) fn check(config: &Config, faults: &mut Faults) {
     if pim.register_probe_time * 2 >= pim.register_suppression_time {
         let cause = "register-suppression-time must be more than twice register-probe-time";
         faults.add(Place::of("pim").key("register-suppression-time"), cause);
+    }
+
+    if data.timeout <= data.interval.max(data.delay) {
+        let cause =
+            "timeout must be longer than interval and delay, or receivers leave a live tree";
+        faults.add(Place::of("data-mdt").key("timeout"), cause);
     }
 
     let at_igmp = Place::of("igmp");

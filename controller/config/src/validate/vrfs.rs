@@ -1,9 +1,10 @@
-//! VRFs must be told apart by name, by RD and by P-group.
+//! VRFs must be told apart by name, by RD and by namespace.
 
 use std::collections::{HashMap, HashSet};
 
+use super::mdt::TUNNEL_MTUS;
 use super::{Faults, Place};
-use crate::{Config, MdtTree};
+use crate::{Config, DscpModel};
 
 /// With the provider's own table, 1,024 routing tables.
 const MAX_VRFS: usize = 1023;
@@ -13,7 +14,6 @@ const MAX_EXPORT_TARGETS: usize = 256;
 pub(super) fn check(config: &Config, faults: &mut Faults) {
     let mut names = HashSet::new();
     let mut rds = HashMap::new();
-    let mut groups = HashMap::new();
     let mut namespaces = HashMap::new();
 
     for (index, (place, vrf)) in Place::of("vrf").each(&config.vrfs).enumerate() {
@@ -46,27 +46,15 @@ pub(super) fn check(config: &Config, faults: &mut Faults) {
             }
         }
 
-        let Some(mdt) = &vrf.mdt else { continue };
-        let (group, at_group) = (mdt.default_group, place.key("mdt").key("default-group"));
-        if !faults.require_group(at_group.clone(), group.0) {
-            continue;
+        if let Some(dscp) = vrf.pipe_dscp {
+            faults.require_within(place.key("pipe-dscp"), dscp, 0..=63);
+            if vrf.dscp == DscpModel::Uniform {
+                let cause = "the uniform model copies the customer's DSCP, and takes no pipe-dscp";
+                faults.add(place.key("pipe-dscp"), cause);
+            }
         }
-        let is_ssm = config
-            .multicast
-            .ssm_ranges
-            .iter()
-            .any(|range| range.contains(&group.0));
-        if mdt.tree == MdtTree::Shared && is_ssm {
-            faults.add(
-                at_group,
-                format!("{group} is an SSM group, which has no shared tree"),
-            );
-        } else if let Some(other) = groups.insert(group, name) {
-            let cause = format!("{group} is also the default group of VRF {other}");
-            faults.add(at_group, cause);
-        } else if config.bgp.is_none() {
-            let cause = "an MDT needs a [bgp] section: PEs learn of each other's sites by BGP";
-            faults.add(at_group, cause);
+        if let Some(mtu) = vrf.unicast_mtu {
+            faults.require_within(place.key("unicast-mtu"), mtu, TUNNEL_MTUS);
         }
     }
 }

@@ -40,6 +40,17 @@ columns!(v1::Route, |row| {
     "IN SWITCH" => in_switch(row.installed, &row.reason),
 });
 
+columns!(v1::Label, |row| {
+    "IN LABEL" => row.in_label,
+    "OWNER" => row.owner,
+    "ACTION" => row.action,
+    "VRF" => or_dash(&row.vrf),
+    "OUT LABEL" => or_dash(&row.out_label),
+    "NEXT HOP" => or_dash(&row.next_hop),
+    "INTERFACE" => or_dash(&row.interface),
+    "IN SWITCH" => in_switch(row.installed, &row.reason),
+});
+
 columns!(v1::BgpNeighbor, |row| {
     "NEIGHBOR" => row.address,
     "AS" => row.asn,
@@ -112,11 +123,27 @@ columns!(v1::Mroute, |row| {
     "FLAGS" => list(&row.flags),
     "RP" => or_dash(&row.rp),
     "INCOMING" => mroute_ends(row).0,
-    "RPF NEIGHBOR" => or_dash(&row.rpf_neighbor),
+    "RPF NEIGHBOR" => or_dash(&row.rpf_neighbor) + &match (&row.proxy, &row.proxy_rd) {
+        (Some(proxy), Some(rd)) => format!(" (proxy {proxy}, RD {rd})"),
+        (Some(proxy), None) => format!(" (proxy {proxy})"),
+        (None, _) => String::new(),
+    },
     "OUTGOING" => mroute_ends(row).1,
     "PACKETS" => packets(row.traffic),
     "BYTES" => bytes(row.traffic),
     "IN SWITCH" => in_switch(row.installed, &row.reason),
+});
+
+columns!(v1::DataMdt, |row| {
+    "VRF" => row.vrf,
+    "(SOURCE, GROUP)" => format!("({}, {})", row.source, row.group),
+    "(ROOT, DATA GROUP)" => format!("({}, {})", row.root, row.p_group),
+    "STATE" => row.state,
+    "UPTIME" => clock(row.uptime_seconds),
+    "EXPIRES" => or_dash(&row.expires_seconds.map(clock)),
+    "KBIT/S" => or_dash(&row.rate_kbps),
+    "TREE PACKETS" => packets(row.traffic),
+    "IN SWITCH" => yes_no(row.installed),
 });
 
 columns!(v1::Drop, |row| {
@@ -167,7 +194,11 @@ impl Columns for v1::Mdt {
             self.installed,
         );
         let peers = self.peers.iter().map(|peer| {
-            let (incoming, neighbor) = (or_dash(&peer.incoming), yes_no(peer.pim_neighbor));
+            let incoming = or_dash(&peer.incoming);
+            let neighbor = &match peer.wrong_encapsulation {
+                0 => yes_no(peer.pim_neighbor).to_owned(),
+                packets => format!("no: {packets} packets were not {}", self.encapsulation),
+            };
             line(
                 &peer.address,
                 "receive",

@@ -37,9 +37,14 @@ pub(crate) enum Topic {
     /// Default MDTs, and the other PEs on each
     #[command(visible_alias = "mdts")]
     Mdt(Scope),
+    /// Flows on Data MDTs, sent and received
+    #[command(visible_alias = "data-mdts")]
+    DataMdt(Scope),
     /// Unicast routes
     #[command(visible_alias = "routes")]
     Route(Scope),
+    /// This router's MPLS labels
+    Mpls,
     /// Interfaces, with their designated router and querier
     Interfaces(Scope),
     /// Discarded packets, by reason
@@ -53,7 +58,7 @@ pub(crate) enum BgpTopic {
     /// Each peer's session
     #[command(visible_alias = "summary")]
     Neighbors,
-    /// VPNv4 and MDT-SAFI paths, learned and our own
+    /// The paths of every family, learned and our own
     Routes,
 }
 
@@ -159,12 +164,18 @@ async fn show(
                 .await
         }
         Topic::Mdt(scope) => printer.list(router.list_mdts(scope.filter()).await).await,
+        Topic::DataMdt(scope) => {
+            printer
+                .list(router.list_data_mdts(scope.filter()).await)
+                .await
+        }
         Topic::Route(scope) => printer.list(router.list_routes(scope.filter()).await).await,
         Topic::Interfaces(scope) => {
             printer
                 .list(router.list_interfaces(scope.filter()).await)
                 .await
         }
+        Topic::Mpls => printer.list(router.list_labels(all).await).await,
         Topic::Drops => printer.list(router.list_drops(all).await).await,
         Topic::Switch => {
             let switch = router.get_switch(all).await.map_err(refusal)?.into_inner();

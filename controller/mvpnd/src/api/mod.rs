@@ -1,6 +1,7 @@
 //! The management API's socket.
 
 mod bgp_rows;
+mod mdt_rows;
 mod rows;
 mod service;
 

@@ -1,12 +1,13 @@
 //! One routing table's state as API messages. What only the switch knows is left unset.
 
+use std::collections::HashMap;
 use std::time::Instant;
 
 use mvpn_api::v1;
 use mvpn_pim::view::{self as pim, FilterMode, Register, Upstream};
 use mvpn_pim::{IgmpVersion, Incoming, InterfaceId};
-use mvpn_router::Subject;
-use mvpn_router::view::{Mdt, MdtPeer, Route, Table};
+use mvpn_router::view::{LocalLabel, Route, Table};
+use mvpn_router::{Router, Subject};
 use mvpn_rp::view::{GroupMapping, Origin};
 
 pub(super) fn interfaces(table: Table<'_>, _: Instant) -> Vec<v1::Interface> {
@@ -55,6 +56,33 @@ pub(super) fn routes(table: Table<'_>, _: Instant) -> Vec<(Subject, v1::Route)> 
     table
         .routes()
         .map(|route| (route.subject, row(route)))
+        .collect()
+}
+
+pub(super) fn labels(router: &Router) -> Vec<(Subject, v1::Label)> {
+    let vrfs: HashMap<_, _> = router
+        .tables()
+        .map(|table| (table.id(), table.name()))
+        .collect();
+    let links: HashMap<_, _> = router
+        .interfaces()
+        .map(|link| (link.id, &link.name))
+        .collect();
+    let row = |label: LocalLabel| v1::Label {
+        in_label: label.in_label.value(),
+        owner: label.owner.to_owned(),
+        action: label.action.to_owned(),
+        vrf: label.vrf.and_then(|id| Some(vrfs.get(&id)?.to_string())),
+        out_label: label.out_label.map(|label| label.value()),
+        next_hop: label.next_hop.map(|address| address.to_string()),
+        interface: label
+            .interface
+            .and_then(|id| Some(links.get(&id)?.to_string())),
+        ..Default::default()
+    };
+    router
+        .labels()
+        .map(|label| (label.subject, row(label)))
         .collect()
 }
 
@@ -122,6 +150,8 @@ pub(super) fn mroutes(table: Table<'_>, now: Instant) -> Vec<(Subject, v1::Mrout
         mdt_vrf: table.mdt_vrf(route.id).map(str::to_owned),
         rp: route.rp.map(|rp| rp.address.to_string()),
         flags: flags(route),
+        proxy: route.vector.map(|vector| vector.proxy.to_string()),
+        proxy_rd: route.vector.and_then(|vector| Some(vector.rd?.to_string())),
         reason: (route.upstream == Upstream::NoRoute).then(|| {
             match (route.id.source, route.rp) {
                 (Some(_), _) => "no route to the source",
@@ -216,28 +246,9 @@ pub(super) fn designated_forwarders(table: Table<'_>, _: Instant) -> Vec<v1::Des
     table.pim().designated_forwarders().map(row).collect()
 }
 
-pub(super) fn mdts(table: Table<'_>, now: Instant) -> Vec<(Mdt, v1::Mdt)> {
-    let peer = |peer: &MdtPeer| v1::MdtPeer {
-        address: peer.address.to_string(),
-        incoming: peer.incoming.map(|id| table.interface_name(id)),
-        pim_neighbor: peer.is_neighbor,
-        ..Default::default()
-    };
-    let with_row = |mdt: Mdt| {
-        let row = v1::Mdt {
-            vrf: table.name().to_owned(),
-            group: mdt.group.to_string(),
-            tree: mdt.tree.to_owned(),
-            source: mdt.source.to_string(),
-            outgoing: names(table, mdt.branches.iter().copied()),
-            peers: mdt.peers.iter().map(peer).collect(),
-            ..Default::default()
-        };
-        (mdt, row)
-    };
-    table.mdt(now).into_iter().map(with_row).collect()
-}
-
-fn names(table: Table<'_>, interfaces: impl Iterator<Item = InterfaceId>) -> Vec<String> {
+pub(super) fn names(
+    table: Table<'_>,
+    interfaces: impl Iterator<Item = InterfaceId>,
+) -> Vec<String> {
     interfaces.map(|id| table.interface_name(id)).collect()
 }

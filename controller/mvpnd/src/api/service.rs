@@ -15,7 +15,7 @@ use tokio::sync::{mpsc, oneshot};
 use tokio_stream::Stream;
 use tonic::{Request, Response, Status};
 
-use super::{Query, bgp_rows, rows};
+use super::{Query, bgp_rows, mdt_rows, rows};
 
 type Rows<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
 type Reply<T> = Result<Response<Rows<T>>, Status>;
@@ -86,6 +86,7 @@ fn reply<T: Send + 'static>(rows: Vec<T>) -> Response<Rows<T>> {
 impl Management for Service {
     type ListInterfacesStream = Rows<v1::Interface>;
     type ListRoutesStream = Rows<v1::Route>;
+    type ListLabelsStream = Rows<v1::Label>;
     type ListBgpNeighborsStream = Rows<v1::BgpNeighbor>;
     type ListBgpRoutesStream = Rows<v1::BgpRoute>;
     type ListPimNeighborsStream = Rows<v1::PimNeighbor>;
@@ -94,6 +95,7 @@ impl Management for Service {
     type ListIgmpGroupsStream = Rows<v1::IgmpGroup>;
     type ListMroutesStream = Rows<v1::Mroute>;
     type ListMdtsStream = Rows<v1::Mdt>;
+    type ListDataMdtsStream = Rows<v1::DataMdt>;
     type ListDropsStream = Rows<v1::Drop>;
 
     async fn list_interfaces(&self, filter: Request<Filter>) -> Reply<v1::Interface> {
@@ -107,6 +109,15 @@ impl Management for Service {
             row
         };
         Ok(reply(routes.into_iter().map(complete).collect()))
+    }
+
+    async fn list_labels(&self, _: Request<Everything>) -> Reply<v1::Label> {
+        let labels = self.ask(rows::labels).await?;
+        let complete = |(subject, mut row): (Subject, v1::Label)| {
+            (row.installed, row.reason) = self.installation(subject);
+            row
+        };
+        Ok(reply(labels.into_iter().map(complete).collect()))
     }
 
     async fn list_bgp_neighbors(&self, _: Request<Everything>) -> Reply<v1::BgpNeighbor> {
@@ -160,7 +171,7 @@ impl Management for Service {
     }
 
     async fn list_mdts(&self, filter: Request<Filter>) -> Reply<v1::Mdt> {
-        let mdts = self.ask_tables(filter, rows::mdts).await?;
+        let mdts = self.ask_tables(filter, mdt_rows::default_mdts).await?;
         let subjects = mdts.iter().flat_map(|(mdt, _)| {
             let peers = mdt.peers.iter().map(|peer| peer.subject);
             peers.chain([mdt.subject])
@@ -172,6 +183,20 @@ impl Management for Service {
             for (peer, row) in mdt.peers.iter().zip(&mut row.peers) {
                 (row.installed, row.received) = in_switch(peer.subject);
             }
+            row
+        };
+        Ok(reply(mdts.into_iter().map(complete).collect()))
+    }
+
+    async fn list_data_mdts(&self, filter: Request<Filter>) -> Reply<v1::DataMdt> {
+        let mdts = self.ask_tables(filter, mdt_rows::data_mdts).await?;
+        let traffic = self
+            .traffic(mdts.iter().map(|([tree, _], _)| *tree).collect())
+            .await;
+        let complete = |([tree, flow], mut row): ([Subject; 2], v1::DataMdt)| {
+            let is_own = matches!(tree, Subject::Tunnel(_));
+            row.installed = self.installation(tree).0 && (!is_own || self.installation(flow).0);
+            row.traffic = traffic.get(&tree).copied();
             row
         };
         Ok(reply(mdts.into_iter().map(complete).collect()))

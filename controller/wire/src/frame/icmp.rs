@@ -1,11 +1,15 @@
-//! ICMP echo (RFC 792).
+//! ICMP echo, and the error for a packet that is too long (RFC 792).
 
-use super::{checksum, fill_checksum};
+use super::{Ipv4, checksum, fill_checksum, protocol};
 use crate::Malformed;
 use crate::reader::Reader;
 
 const ECHO_REPLY: u8 = 0;
 const ECHO_REQUEST: u8 = 8;
+const DESTINATION_UNREACHABLE: u8 = 3;
+const FRAGMENTATION_NEEDED: u8 = 4;
+/// What is left of 576 octets after the IP and ICMP headers (RFC 1812 section 4.3.2.3).
+const MAX_QUOTED_LEN: usize = 548;
 
 /// An echo request or reply.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,4 +65,19 @@ impl<'a> Echo<'a> {
         fill_checksum(&mut out, 2);
         out
     }
+}
+
+/// The ICMP message that tells the sender of `packet` to keep within `mtu` (RFC 1191 section 4).
+/// `None` for a later fragment or an ICMP error, which get no answer (RFC 1812 section 4.3.2.7).
+pub fn fragmentation_needed(packet: &Ipv4<'_>, mtu: u16) -> Option<Vec<u8>> {
+    let is_error = packet.protocol == protocol::ICMP
+        && !matches!(packet.payload.first(), Some(&(ECHO_REQUEST | ECHO_REPLY)));
+    if is_error || packet.fragment.is_some_and(|fragment| fragment.offset > 0) {
+        return None;
+    }
+    let mut out = vec![DESTINATION_UNREACHABLE, FRAGMENTATION_NEEDED, 0, 0, 0, 0];
+    out.extend(mtu.to_be_bytes());
+    out.extend(packet.encode().into_iter().take(MAX_QUOTED_LEN));
+    fill_checksum(&mut out, 2);
+    Some(out)
 }

@@ -153,8 +153,7 @@ impl<'a> Ipv4<'a> {
         } else {
             &[]
         };
-        let header_len = FIXED_HEADER_LEN + options.len();
-        let total_len = header_len + self.payload.len();
+        let (header_len, total_len) = (self.header_len(), self.total_len());
 
         let mut out = Vec::with_capacity(total_len);
         out.extend([0x40 | (header_len / 4) as u8, self.tos]);
@@ -168,6 +167,45 @@ impl<'a> Ipv4<'a> {
         fill_checksum(&mut out, 10);
         out.extend(self.payload);
         out
+    }
+
+    /// The length of the encoded packet.
+    pub fn total_len(&self) -> usize {
+        self.header_len() + self.payload.len()
+    }
+
+    /// The packet in pieces of at most `mtu` octets, whatever its DF flag (RFC 791 section 3.2).
+    /// It may itself be a fragment. There are none if it reaches beyond any datagram's end.
+    pub fn fragments(&self, mtu: u16) -> Vec<Self> {
+        if self.total_len() <= mtu.into() {
+            return vec![*self];
+        }
+        let whole = self.fragment.unwrap_or(Fragment {
+            offset: 0,
+            more: false,
+        });
+        let (start, len) = (usize::from(whole.offset), self.payload.len());
+        if start + self.total_len() > u16::MAX.into() {
+            return Vec::new();
+        }
+        let step = (usize::from(mtu).saturating_sub(self.header_len()) & !7).max(8);
+        let piece = |(at, payload): (usize, &'a [u8])| Self {
+            fragment: Some(Fragment {
+                offset: (start + at) as u16,
+                more: whole.more || at + step < len,
+            }),
+            payload,
+            ..*self
+        };
+        (0..)
+            .step_by(step)
+            .zip(self.payload.chunks(step))
+            .map(piece)
+            .collect()
+    }
+
+    fn header_len(&self) -> usize {
+        FIXED_HEADER_LEN + 4 * usize::from(self.router_alert)
     }
 
     fn flags_and_offset(&self) -> u16 {

@@ -16,7 +16,7 @@ pub use arp::{Arp, ArpOperation};
 pub use checksum::checksum;
 pub(crate) use checksum::fill_checksum;
 pub use ethernet::Ethernet;
-pub use icmp::Echo;
+pub use icmp::{Echo, fragmentation_needed};
 pub use ipv4::{Fragment, Ipv4};
 pub use ipv6::Ipv6;
 pub use transport::{Tcp, Udp};

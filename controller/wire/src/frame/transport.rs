@@ -1,8 +1,8 @@
-//! UDP (RFC 768) and TCP (RFC 9293) headers. Their checksums are not checked.
+//! UDP (RFC 768) and TCP (RFC 9293) headers.
 
 use std::net::Ipv4Addr;
 
-use super::{checksum, protocol};
+use super::{Ipv4, checksum, protocol};
 use crate::Malformed;
 use crate::reader::Reader;
 
@@ -20,7 +20,7 @@ pub struct Udp<'a> {
 }
 
 impl<'a> Udp<'a> {
-    /// Reads a whole datagram.
+    /// Reads a whole datagram, whatever its checksum.
     pub fn decode(bytes: &'a [u8]) -> Result<Self, Malformed> {
         const FIELD: &str = "UDP header";
         let mut reader = Reader::new(bytes);
@@ -37,6 +37,21 @@ impl<'a> Udp<'a> {
             destination_port,
             payload,
         })
+    }
+
+    /// Reads the datagram of an IPv4 packet, and checks its checksum if it has one.
+    pub fn decode_checked(ip: &Ipv4<'a>) -> Result<Self, Malformed> {
+        let datagram = Self::decode(ip.payload)?;
+        let has_none = ip.payload.get(6..8) == Some(&[0, 0]);
+        if has_none
+            || ip
+                .payload
+                .starts_with(&datagram.encode(ip.source, ip.destination))
+        {
+            Ok(datagram)
+        } else {
+            Err(Malformed::Checksum("UDP"))
+        }
     }
 
     /// The payload of an IPv4 packet between these addresses, which the checksum covers.
@@ -77,7 +92,7 @@ pub struct Tcp<'a> {
 }
 
 impl<'a> Tcp<'a> {
-    /// Reads a segment.
+    /// Reads a segment, whatever its checksum.
     pub fn decode(bytes: &'a [u8]) -> Result<Self, Malformed> {
         const FIELD: &str = "TCP header";
         let mut reader = Reader::new(bytes);

@@ -19,7 +19,7 @@ const BLUE_MDT: Ipv4Addr = Ipv4Addr::new(232, 0, 0, 2);
 const STRANGER: Ipv4Addr = Ipv4Addr::new(10, 255, 0, 9);
 const MAC: MacAddr = MacAddr([2, 0, 0, 0, 0, 9]);
 
-fn frame(destination: MacAddr, ether_type: u16, payload: &[u8]) -> Vec<u8> {
+pub(super) fn frame(destination: MacAddr, ether_type: u16, payload: &[u8]) -> Vec<u8> {
     Ethernet {
         destination,
         source: MAC,

@@ -1,5 +1,6 @@
 mod bad_input;
 mod bud_node;
+mod data_mdt;
 mod default_mdt;
 mod import;
 mod kernel_routes;

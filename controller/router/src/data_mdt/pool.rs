@@ -1,0 +1,60 @@
+//! The groups that one VRF sends its Data MDTs on.
+
+use std::collections::BTreeMap;
+use std::net::Ipv4Addr;
+
+use ipnet::Ipv4Net;
+use mvpn_wire::PGroup;
+
+#[derive(Debug)]
+pub(super) struct Pool {
+    ranges: Vec<Ipv4Net>,
+    limit: usize,
+    trees: BTreeMap<PGroup, Tree>,
+}
+
+/// A group in use. One without flows is kept for as long as receivers may still be joined.
+#[derive(Debug, Default)]
+pub(super) struct Tree {
+    pub(super) flows: usize,
+    pub(super) bits_per_second: u64,
+    pub(super) has_branches: bool,
+    pub(super) primers_left: u32,
+}
+
+impl Pool {
+    pub(super) fn new(ranges: Vec<Ipv4Net>, limit: usize) -> Self {
+        Self {
+            ranges,
+            limit,
+            trees: BTreeMap::new(),
+        }
+    }
+
+    /// Starts to use another group, if there is one within the limit.
+    pub(super) fn grow(&mut self) -> Option<PGroup> {
+        if self.trees.len() >= self.limit {
+            return None;
+        }
+        let addresses = |range: &Ipv4Net| range.network().to_bits()..=range.broadcast().to_bits();
+        let all = self.ranges.iter().flat_map(addresses);
+        let group = all
+            .map(|bits| PGroup(Ipv4Addr::from_bits(bits)))
+            .find(|group| !self.trees.contains_key(group))?;
+        self.trees.insert(group, Tree::default());
+        Some(group)
+    }
+
+    pub(super) fn least_loaded(&self) -> Option<PGroup> {
+        let load = |(_, tree): &(_, &Tree)| (tree.bits_per_second, tree.flows);
+        self.trees.iter().min_by_key(load).map(|(&group, _)| group)
+    }
+
+    pub(super) fn tree(&mut self, group: PGroup) -> Option<&mut Tree> {
+        self.trees.get_mut(&group)
+    }
+
+    pub(super) fn release(&mut self, group: PGroup) {
+        self.trees.remove(&group);
+    }
+}

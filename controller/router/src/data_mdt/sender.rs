@@ -1,0 +1,334 @@
+//! The ingress PE's half of section 7.2: which flows of one VRF are on which Data MDT.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::iter::from_fn;
+use std::time::{Duration, Instant};
+
+use mvpn_config::{DataMdtTimers, DataMdts, Threshold};
+use mvpn_pim::SourceGroup;
+use mvpn_wire::PGroup;
+
+use super::gauge::Gauge;
+use super::pool::Pool;
+use crate::deadlines::Deadlines;
+
+/// Within MDT_DATA_DELAY. A PE that missed them all would lose the flow for an MDT_INTERVAL.
+const FIRST_ANNOUNCEMENTS: u32 = 3;
+/// Within MDT_DATA_DELAY too. Each can take one more router from the shared tree to the source's.
+const PRIMERS: u32 = 12;
+/// A thousand a second is well within what a PE's policer lets up.
+const BURST_LEN: usize = 100;
+const BURST_GAP: Duration = Duration::from_millis(100);
+/// At that pace, a quarter of an MDT_INTERVAL. Further flows stay on the Default MDT.
+const MAX_BINDINGS: usize = 16_384;
+
+#[derive(Debug, PartialEq, Eq)]
+pub(super) enum Event {
+    TreeStarts(PGroup),
+    TreeEnds(PGroup),
+    /// [`Sender::group_of`] has changed.
+    Moves(SourceGroup),
+    Announce(Vec<(SourceGroup, PGroup)>),
+    /// A flow is about to come, so a tree that is built by data should have some now.
+    Prime(PGroup),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Alarm {
+    /// MDT_INTERVAL.
+    Refresh,
+    Burst,
+    /// The next part of MDT_DATA_DELAY.
+    Delay(SourceGroup),
+    Prime(PGroup),
+    /// The last receiver of a tree without flows has timed out.
+    Idle(PGroup),
+}
+
+/// A flow that has been given a group.
+#[derive(Debug)]
+pub(crate) struct Binding {
+    pub(crate) group: PGroup,
+    pub(crate) since: Instant,
+    /// When its packets left the Default MDT.
+    pub(crate) moved: Option<Instant>,
+    /// How many of the first announcements have had their part of the delay.
+    announcements: u32,
+    /// What it adds to its tree's load.
+    bits_per_second: u64,
+}
+
+#[derive(Debug)]
+pub(crate) struct Sender {
+    policy: DataMdts,
+    timers: DataMdtTimers,
+    pool: Pool,
+    default_mdt: Gauge,
+    /// The flows that enter the tunnel and may move.
+    flows: BTreeMap<SourceGroup, Gauge>,
+    bindings: BTreeMap<SourceGroup, Binding>,
+    /// Waiting for a first announcement, and for a later one.
+    urgent: BTreeSet<SourceGroup>,
+    routine: BTreeSet<SourceGroup>,
+    next_burst: Instant,
+    alarms: Deadlines<Alarm>,
+    events: VecDeque<Event>,
+}
+
+impl Sender {
+    pub(super) fn new(
+        now: Instant,
+        policy: &DataMdts,
+        timers: &DataMdtTimers,
+        limit: usize,
+    ) -> Self {
+        let mut alarms = Deadlines::default();
+        alarms.set(Alarm::Refresh, Some(now + timers.interval));
+        Self {
+            policy: policy.clone(),
+            timers: timers.clone(),
+            pool: Pool::new(policy.pool.clone(), limit),
+            default_mdt: Gauge::default(),
+            flows: BTreeMap::new(),
+            bindings: BTreeMap::new(),
+            urgent: BTreeSet::new(),
+            routine: BTreeSet::new(),
+            next_burst: now,
+            alarms,
+            events: VecDeque::new(),
+        }
+    }
+
+    /// The flow enters the tunnel, now or still.
+    pub(super) fn add_flow(&mut self, now: Instant, sg: SourceGroup) {
+        if self.policy.threshold_of(sg.source, sg.group) != Threshold::Never {
+            self.flows.entry(sg).or_default();
+            if self.policy.immediate {
+                self.bind(now, sg);
+            }
+        }
+    }
+
+    pub(super) fn remove_flow(&mut self, now: Instant, sg: SourceGroup) {
+        self.flows.remove(&sg);
+        self.unbind(now, sg);
+    }
+
+    pub(super) fn set_branches(&mut self, group: PGroup, has_branches: bool) {
+        if let Some(tree) = self.pool.tree(group) {
+            tree.has_branches = has_branches;
+        }
+    }
+
+    /// Takes the count of the whole Default MDT, and returns the flows on it that are worth
+    /// reading: none while all of them together are below every threshold.
+    pub(super) fn read_default_mdt(&mut self, now: Instant, bytes: u64) -> Vec<SourceGroup> {
+        let rate = self
+            .default_mdt
+            .read(now, bytes, self.timers.rate_interval / 2);
+        let thresholds = self.policy.rules.iter().map(|rule| rule.threshold);
+        let lowest = thresholds.fold(self.policy.threshold, Threshold::min);
+        if !rate.is_some_and(|rate| exceeds(rate, lowest)) {
+            return Vec::new();
+        }
+        let unbound = self
+            .flows
+            .keys()
+            .filter(|sg| !self.bindings.contains_key(sg));
+        unbound.copied().collect()
+    }
+
+    pub(super) fn read_flow(&mut self, now: Instant, sg: SourceGroup, bytes: u64) {
+        let gauge = self.flows.get_mut(&sg);
+        let shortest = self.timers.rate_interval / 2;
+        let Some(rate) = gauge.and_then(|gauge| gauge.read(now, bytes, shortest)) else {
+            return;
+        };
+        let is_held = |binding: &Binding| {
+            binding
+                .moved
+                .is_some_and(|at| now < at + self.timers.holddown)
+        };
+        if self.policy.immediate || exceeds(rate, self.policy.threshold_of(sg.source, sg.group)) {
+            self.bind(now, sg);
+            self.move_if_ready(now, sg);
+        } else if !self.bindings.get(&sg).is_some_and(is_held) {
+            self.unbind(now, sg);
+        }
+        self.weigh(sg, rate);
+    }
+
+    /// For a PE that has missed, or forgotten, the earlier announcements.
+    pub(super) fn announce_all(&mut self, now: Instant) {
+        self.routine.extend(self.bindings.keys());
+        self.schedule_burst(now);
+    }
+
+    pub(super) fn handle_timeout(&mut self, now: Instant) {
+        while let Some(alarm) = self.alarms.pop_due(now) {
+            match alarm {
+                Alarm::Refresh => {
+                    self.alarms.set(alarm, Some(now + self.timers.interval));
+                    self.announce_all(now);
+                }
+                Alarm::Burst => self.send_burst(now),
+                Alarm::Delay(sg) => self.continue_delay(now, sg),
+                Alarm::Prime(group) => self.prime(now, group),
+                Alarm::Idle(group) => {
+                    self.pool.release(group);
+                    self.events.push_back(Event::TreeEnds(group));
+                }
+            }
+        }
+    }
+
+    pub(super) fn poll_timeout(&self) -> Option<Instant> {
+        self.alarms.next()
+    }
+
+    pub(super) fn poll_event(&mut self) -> Option<Event> {
+        self.events.pop_front()
+    }
+
+    /// The group that the flow's packets go to, unless that is the default one.
+    pub(super) fn group_of(&self, sg: SourceGroup) -> Option<PGroup> {
+        let binding = self.bindings.get(&sg)?;
+        binding.moved.map(|_| binding.group)
+    }
+
+    pub(crate) fn bindings(&self) -> impl Iterator<Item = (SourceGroup, &Binding)> {
+        self.bindings.iter().map(|(&sg, binding)| (sg, binding))
+    }
+
+    pub(crate) fn bits_per_second(&self, sg: SourceGroup) -> Option<u64> {
+        self.flows.get(&sg)?.bits_per_second()
+    }
+
+    pub(super) fn packs(&self) -> bool {
+        self.policy.pack
+    }
+
+    fn bind(&mut self, now: Instant, sg: SourceGroup) {
+        if self.bindings.contains_key(&sg) || self.bindings.len() >= MAX_BINDINGS {
+            return;
+        }
+        let fresh = self.pool.grow();
+        self.events.extend(fresh.map(Event::TreeStarts));
+        let Some(group) = fresh.or_else(|| self.pool.least_loaded()) else {
+            return;
+        };
+        self.alarms.set(Alarm::Idle(group), None);
+        if let Some(tree) = self.pool.tree(group) {
+            tree.flows += 1;
+            tree.primers_left = PRIMERS;
+        }
+        self.alarms
+            .hasten(Alarm::Prime(group), now + self.timers.delay / PRIMERS);
+        let moved = self.policy.immediate.then_some(now);
+        self.events.extend(moved.map(|_| Event::Moves(sg)));
+        let binding = Binding {
+            group,
+            since: now,
+            moved,
+            announcements: 0,
+            bits_per_second: 0,
+        };
+        self.bindings.insert(sg, binding);
+        self.urgent.insert(sg);
+        self.schedule_burst(now);
+    }
+
+    fn unbind(&mut self, now: Instant, sg: SourceGroup) {
+        self.weigh(sg, 0);
+        let Some(Binding { group, moved, .. }) = self.bindings.remove(&sg) else {
+            return;
+        };
+        self.events.extend(moved.map(|_| Event::Moves(sg)));
+        self.urgent.remove(&sg);
+        self.routine.remove(&sg);
+        self.alarms.set(Alarm::Delay(sg), None);
+        if let Some(tree) = self.pool.tree(group) {
+            tree.flows -= 1;
+            let idle_until = (tree.flows == 0).then(|| now + self.timers.timeout);
+            self.alarms.set(Alarm::Idle(group), idle_until);
+        }
+    }
+
+    fn weigh(&mut self, sg: SourceGroup, rate: u64) {
+        if let Some(binding) = self.bindings.get_mut(&sg)
+            && let Some(tree) = self.pool.tree(binding.group)
+        {
+            let old = std::mem::replace(&mut binding.bits_per_second, rate);
+            tree.bits_per_second = tree
+                .bits_per_second
+                .saturating_sub(old)
+                .saturating_add(rate);
+        }
+    }
+
+    fn continue_delay(&mut self, now: Instant, sg: SourceGroup) {
+        let Some(binding) = self.bindings.get_mut(&sg) else {
+            return;
+        };
+        binding.announcements += 1;
+        if binding.announcements < FIRST_ANNOUNCEMENTS {
+            self.urgent.insert(sg);
+            self.schedule_burst(now);
+        } else {
+            self.move_if_ready(now, sg);
+        }
+    }
+
+    fn prime(&mut self, now: Instant, group: PGroup) {
+        if let Some(tree) = self.pool.tree(group).filter(|tree| tree.primers_left > 0) {
+            tree.primers_left -= 1;
+            self.events.push_back(Event::Prime(group));
+            self.alarms
+                .set(Alarm::Prime(group), Some(now + self.timers.delay / PRIMERS));
+        }
+    }
+
+    /// Some PE wants the flow. If none has joined its tree, the move would only cut them all off.
+    fn move_if_ready(&mut self, now: Instant, sg: SourceGroup) {
+        if let Some(binding) = self.bindings.get_mut(&sg)
+            && binding.moved.is_none()
+            && binding.announcements == FIRST_ANNOUNCEMENTS
+            && self
+                .pool
+                .tree(binding.group)
+                .is_some_and(|tree| tree.has_branches)
+        {
+            binding.moved = Some(now);
+            self.events.push_back(Event::Moves(sg));
+        }
+    }
+
+    fn schedule_burst(&mut self, now: Instant) {
+        if !self.urgent.is_empty() || !self.routine.is_empty() {
+            self.alarms
+                .set(Alarm::Burst, Some(self.next_burst.max(now)));
+        }
+    }
+
+    fn send_burst(&mut self, now: Instant) {
+        let mut flows: Vec<_> = from_fn(|| self.urgent.pop_first())
+            .take(BURST_LEN)
+            .collect();
+        // The delay runs from the announcement, however long that has waited.
+        for &sg in &flows {
+            let next = now + self.timers.delay / FIRST_ANNOUNCEMENTS;
+            self.alarms.set(Alarm::Delay(sg), Some(next));
+        }
+        flows.extend(from_fn(|| self.routine.pop_first()).take(BURST_LEN - flows.len()));
+        let with_group = |sg| Some((sg, self.bindings.get(&sg)?.group));
+        self.events.push_back(Event::Announce(
+            flows.into_iter().filter_map(with_group).collect(),
+        ));
+        self.next_burst = now + BURST_GAP;
+        self.schedule_burst(now);
+    }
+}
+
+fn exceeds(bits_per_second: u64, threshold: Threshold) -> bool {
+    matches!(threshold, Threshold::Kbps(kbps) if bits_per_second > 1000 * u64::from(kbps))
+}
