@@ -57,6 +57,10 @@ control Admission(inout Headers hdr, inout IngressState md) {
         md.destination = hdr.ipv4.destination;
     }
 
+    action look_up_label() {
+        md.lookup = Lookup.LABEL;
+    }
+
     // The first line that matches decides. Control packets come before the checks on sources and
     // options, because an IGMP report has an option and may come from 0.0.0.0. It may also
     // be sent to the router's own address (RFC 3376 section 4.2.14), which TTL 1 stands for.
@@ -70,26 +74,31 @@ control Admission(inout Headers hdr, inout IngressState md) {
             hdr.ipv4.source: ternary @name("source");
             hdr.ipv4.destination: ternary @name("destination");
             md.to_router_mac: ternary @name("to_router_mac");
+            md.from_core: ternary @name("from_core");
         }
-        actions = { refuse; punt; look_up; }
+        actions = { refuse; punt; look_up; look_up_label; }
         const entries = {
-            (ETHERTYPE_ARP, _, _, _, _, _, _, _): punt(PuntReason.ARP);
-            (ETHERTYPE_IPV4, 1, _, _, _, _, _, _): refuse(DropReason.MALFORMED);
-            (ETHERTYPE_IPV4, _, _, PROTOCOL_IGMP, _, _, ANY_GROUP, _): punt(PuntReason.IGMP);
-            (ETHERTYPE_IPV4, _, _, PROTOCOL_IGMP, 1, _, _, 1): punt(PuntReason.IGMP);
-            (ETHERTYPE_IPV4, _, _, PROTOCOL_PIM, _, _, LINK_LOCAL_GROUP, _): punt(PuntReason.PIM);
-            (ETHERTYPE_IPV4, _, _, _, _, _, LINK_LOCAL_GROUP, _): punt(PuntReason.HOST);
-            (ETHERTYPE_IPV4, _, _, _, _, THIS_NETWORK, _, _): refuse(DropReason.MARTIAN);
-            (ETHERTYPE_IPV4, _, _, _, _, LOOPBACK, _, _): refuse(DropReason.MARTIAN);
-            (ETHERTYPE_IPV4, _, _, _, _, CLASS_D_OR_E, _, _): refuse(DropReason.MARTIAN);
-            (ETHERTYPE_IPV4, _, _, _, _, _, AUTO_RP_ANNOUNCE, _): punt(PuntReason.PIM);
-            (ETHERTYPE_IPV4, _, _, _, _, _, AUTO_RP_DISCOVERY, _): punt(PuntReason.PIM);
-            (ETHERTYPE_IPV4, _, 5, _, _, _, ANY_GROUP, _): look_up(Lookup.MULTICAST);
-            (ETHERTYPE_IPV4, _, _, _, _, _, LOOPBACK, 1): refuse(DropReason.MARTIAN);
-            (ETHERTYPE_IPV4, _, _, _, _, _, CLASS_E, 1): refuse(DropReason.MARTIAN);
-            (ETHERTYPE_IPV4, _, 5, _, _, _, _, 1): look_up(Lookup.UNICAST);
-            (ETHERTYPE_IPV4, _, 5, _, _, _, _, 0): refuse(DropReason.WRONG_MAC);
-            (ETHERTYPE_IPV4, _, _, _, _, _, _, _): refuse(DropReason.IP_OPTIONS);
+            (ETHERTYPE_ARP, _, _, _, _, _, _, _, _): punt(PuntReason.ARP);
+            (ETHERTYPE_MPLS, _, _, _, _, _, _, 1, 1): look_up_label;
+            (ETHERTYPE_MPLS, _, _, _, _, _, _, 0, 1): refuse(DropReason.WRONG_MAC);
+            (ETHERTYPE_IPV4, 1, _, _, _, _, _, _, _): refuse(DropReason.MALFORMED);
+            (ETHERTYPE_IPV4, _, _, PROTOCOL_IGMP, _, _, ANY_GROUP, _, _): punt(PuntReason.IGMP);
+            (ETHERTYPE_IPV4, _, _, PROTOCOL_IGMP, 1, _, _, 1, _): punt(PuntReason.IGMP);
+            (ETHERTYPE_IPV4, _, _, PROTOCOL_PIM, _, _, LINK_LOCAL_GROUP, _, _):
+                punt(PuntReason.PIM);
+            (ETHERTYPE_IPV4, _, _, _, _, _, LINK_LOCAL_GROUP, _, _): punt(PuntReason.HOST);
+            (ETHERTYPE_IPV4, _, _, _, _, THIS_NETWORK, _, _, _): refuse(DropReason.MARTIAN);
+            (ETHERTYPE_IPV4, _, _, _, _, LOOPBACK, _, _, _): refuse(DropReason.MARTIAN);
+            (ETHERTYPE_IPV4, _, _, _, _, CLASS_D_OR_E, _, _, _): refuse(DropReason.MARTIAN);
+            (ETHERTYPE_IPV4, _, _, _, _, _, AUTO_RP_ANNOUNCE, _, _): punt(PuntReason.PIM);
+            (ETHERTYPE_IPV4, _, _, _, _, _, AUTO_RP_DISCOVERY, _, _): punt(PuntReason.PIM);
+            (ETHERTYPE_IPV4, _, 5, _, _, _, ANY_GROUP, _, _): look_up(Lookup.MULTICAST);
+            (ETHERTYPE_IPV4, _, _, _, _, _, THIS_NETWORK, 1, _): refuse(DropReason.MARTIAN);
+            (ETHERTYPE_IPV4, _, _, _, _, _, LOOPBACK, 1, _): refuse(DropReason.MARTIAN);
+            (ETHERTYPE_IPV4, _, _, _, _, _, CLASS_E, 1, _): refuse(DropReason.MARTIAN);
+            (ETHERTYPE_IPV4, _, 5, _, _, _, _, 1, _): look_up(Lookup.UNICAST);
+            (ETHERTYPE_IPV4, _, 5, _, _, _, _, 0, _): refuse(DropReason.WRONG_MAC);
+            (ETHERTYPE_IPV4, _, _, _, _, _, _, _, _): refuse(DropReason.IP_OPTIONS);
         }
         const default_action = refuse(DropReason.NOT_IPV4);
     }

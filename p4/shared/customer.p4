@@ -30,7 +30,7 @@ control CustomerMulticast(inout Headers hdr, inout IngressState md) {
     // `tunnel` is not NONE where the flow has receivers behind other PEs.
     action forward(SetId site_set, TunnelId tunnel, PuntReason signal) {
         md.site_set = site_set;
-        hdr.bridge.tunnel = tunnel;
+        md.tunnel = tunnel;
         hdr.bridge.punt = STRONGER(hdr.bridge.punt, signal);
     }
 
@@ -96,7 +96,7 @@ control CustomerMulticast(inout Headers hdr, inout IngressState md) {
     action towards_customer_rp() {
         md.customer_rpf = md.arrival;
         md.site_set = md.upstream_site_set;
-        hdr.bridge.tunnel = md.upstream_tunnel;
+        md.tunnel = md.upstream_tunnel;
     }
 
     action no_customer_route() {

@@ -1,26 +1,32 @@
 // Egress rewrites each copy for the interface that it leaves by.
 
+#include "cargo.p4"
+#include "dscp.p4"
+#include "treatment.p4"
 #include "encapsulation.p4"
 
 // A TTL of 0 or 1.
-#define IS_LAST_HOP(ip) (ip.ttl[7:1] == 0)
-
-// What is done to the packet in one copy. A tunnel in transit is routed as any packet is.
-enum bit<2> Treatment { DROP = 0, ROUTE = 1, ENTER_TUNNEL = 2, LEAVE_TUNNEL = 3 }
+#define IS_LAST_HOP(header) (header.ttl[7:1] == 0)
 
 control Rewrite(inout Headers hdr, inout EgressState md) {
+    ChooseTreatment() choice;
+    InnerDscp() inner_dscp;
     Encapsulation() encap;
 
-    action untagged(VrfId vrf, MacAddress mac) {
+    action leave_by(VrfId vrf, MacAddress mac) {
         md.vrf = vrf;
+        md.vrf_difference = vrf ^ hdr.bridge.vrf;
         hdr.ethernet.source = mac;
+    }
+
+    action untagged(VrfId vrf, MacAddress mac) {
+        leave_by(vrf, mac);
         hdr.ethernet.ether_type = ETHERTYPE_IPV4;
         hdr.vlan.setInvalid();
     }
 
     action tagged(VrfId vrf, MacAddress mac, VlanId vlan) {
-        md.vrf = vrf;
-        hdr.ethernet.source = mac;
+        leave_by(vrf, mac);
         hdr.ethernet.ether_type = ETHERTYPE_VLAN;
         hdr.vlan.setValid();
         hdr.vlan.priority = 0;
@@ -42,12 +48,18 @@ control Rewrite(inout Headers hdr, inout EgressState md) {
         size = INTERFACES;
     }
 
-    action decapsulate() {
-        hdr.inner_ipv4.ttl = hdr.inner_ipv4.ttl - 1;
-        md.inner_ipv4_changed = true;
+    action remove_tunnel_headers() {
         hdr.ipv4.setInvalid();
         hdr.gre.setInvalid();
+        hdr.gre_key.setInvalid();
+        hdr.explicit_null.setInvalid();
         hdr.mpls.setInvalid();
+    }
+
+    action decapsulate() {
+        remove_tunnel_headers();
+        hdr.inner_ipv4.ttl = hdr.inner_ipv4.ttl - 1;
+        md.inner_ipv4_changed = true;
     }
 
     action decrement_ttl() {
@@ -67,41 +79,36 @@ control Rewrite(inout Headers hdr, inout EgressState md) {
         }
         RESERVED(ReservedUnicastCopies.apply(hdr, md))
 
-        // Whatever the groups and next hops say, a customer packet leaves only into its own VRF
-        // or inside a tunnel.
         Treatment treatment = Treatment.DROP;
+        bool enters_tunnel = false;
         if (egress_interface.apply().hit) {
-            if (md.vrf == PROVIDER && hdr.bridge.tunnel != NONE) {
-                treatment = Treatment.ENTER_TUNNEL;
-            } else if (md.vrf == PROVIDER && hdr.bridge.tunnel_ends == 1) {
-                treatment = Treatment.ROUTE;
-            } else if (md.vrf != hdr.bridge.vrf) {
-                md.drop = DropReason.WRONG_VRF;
-            } else if (hdr.bridge.tunnel_ends == 1) {
-                treatment = Treatment.LEAVE_TUNNEL;
-            } else {
-                treatment = Treatment.ROUTE;
-            }
+            choice.apply(hdr, md, treatment, enters_tunnel);
         }
 
         if (treatment == Treatment.LEAVE_TUNNEL) {
             if (IS_LAST_HOP(hdr.inner_ipv4)) {
                 md.drop = DropReason.TTL_EXPIRED;
             } else {
+                inner_dscp.apply(hdr, md);
                 decapsulate();
             }
-        } else if (treatment != Treatment.DROP) {
-            // What the controller sends has not made its first hop yet.
-            if (hdr.bridge.from_controller == 0 && IS_LAST_HOP(hdr.ipv4)) {
+        } else if (treatment == Treatment.SWITCH) {
+            if (IS_LAST_HOP(hdr.mpls)) {
                 md.drop = DropReason.TTL_EXPIRED;
             } else {
-                if (hdr.bridge.from_controller == 0) {
-                    decrement_ttl();
-                }
-                if (treatment == Treatment.ENTER_TUNNEL) {
-                    encap.apply(hdr, md);
-                }
+                remove_tunnel_headers();
             }
+        } else if (treatment == Treatment.ROUTE && hdr.bridge.from_controller == 0) {
+            // What the controller sends has not made its first hop yet.
+            if (IS_LAST_HOP(hdr.ipv4)) {
+                md.drop = DropReason.TTL_EXPIRED;
+            } else {
+                decrement_ttl();
+            }
+        }
+
+        if (enters_tunnel && md.drop == DropReason.NONE) {
+            encap.apply(hdr, md);
         }
 
         if (hdr.bridge.egress_interface == NONE) {
@@ -117,6 +124,8 @@ control Rewrite(inout Headers hdr, inout EgressState md) {
 }
 
 control Transmission(inout Headers hdr, inout EgressState md) {
+    Cargo() cargo;
+    OuterDscp() outer_dscp;
     Rewrite() rewrite;
     PACKET_COUNTER(DROP_REASONS) egress_drops;
 
@@ -129,6 +138,9 @@ control Transmission(inout Headers hdr, inout EgressState md) {
     }
 
     apply {
+        cargo.apply(hdr, md);
+        outer_dscp.apply(hdr, md);
+
         if (md.to_controller == 1) {
             to_controller();
         } else if (hdr.bridge.verbatim == 0) {

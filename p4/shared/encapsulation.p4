@@ -1,58 +1,129 @@
 // The headers that a copy gains when it enters a tunnel.
 
 control Encapsulation(inout Headers hdr, inout EgressState md) {
-    // draft-rosen-vpn-mcast-07 sections 5.7.1 to 5.10: no GRE options, DF clear, the TTL by
-    // policy and the DSCP from the packet. ECN is not used, as in RFC 6040's compatibility mode.
-    action add_gre(Ipv4Address source, Ipv4Address destination, bit<8> ttl) {
+    Sequence() identifications;
+
+    action push_own_label(bit<1> bottom) {
+        hdr.encap_own_label.setValid();
+        hdr.encap_own_label.label = hdr.bridge.label;
+        hdr.encap_own_label.bottom = bottom;
+        md.cargo_length = md.cargo_length + MPLS_BYTES;
+    }
+
+    // draft-rosen-vpn-mcast-07 sections 5.7 to 5.9: DF clear, and the TTL by policy. ECN is not
+    // used, as in RFC 6040's compatibility mode.
+    action add_ipv4(Ipv4Address source, Ipv4Address destination, bit<8> ttl, bit<8> protocol,
+                    bit<16> added_bytes) {
         hdr.encap_ipv4.setValid();
         hdr.encap_ipv4.version = 4;
         hdr.encap_ipv4.ihl = 5;
-        hdr.encap_ipv4.dscp = hdr.ipv4.dscp;
+        hdr.encap_ipv4.dscp = md.outer_dscp;
         hdr.encap_ipv4.ecn = 0;
-        hdr.encap_ipv4.identification = hdr.ipv4.identification;
+        hdr.encap_ipv4.total_length = md.cargo_length + added_bytes;
         hdr.encap_ipv4.fragment = 0;
         hdr.encap_ipv4.ttl = ttl;
-        hdr.encap_ipv4.protocol = PROTOCOL_GRE;
+        hdr.encap_ipv4.protocol = protocol;
         hdr.encap_ipv4.source = source;
         hdr.encap_ipv4.destination = destination;
+    }
+
+    action add_gre(bit<16> protocol) {
         hdr.encap_gre.setValid();
         hdr.encap_gre.flags = 0;
+        hdr.encap_gre.protocol = protocol;
     }
 
     action ip_in_gre(Ipv4Address source, Ipv4Address destination, bit<8> ttl) {
-        add_gre(source, destination, ttl);
-        hdr.encap_ipv4.total_length = hdr.ipv4.total_length + (IPV4_BYTES + GRE_BYTES);
-        hdr.encap_gre.protocol = ETHERTYPE_IPV4;
+        add_ipv4(source, destination, ttl, PROTOCOL_GRE, IPV4_BYTES + GRE_BYTES);
+        add_gre(ETHERTYPE_IPV4);
     }
 
-    // RFC 4023 section 4, with the label that the route gave.
+    action ip_in_ip(Ipv4Address source, Ipv4Address destination, bit<8> ttl) {
+        add_ipv4(source, destination, ttl, PROTOCOL_IP_IN_IP, IPV4_BYTES);
+    }
+
+    // The next hop is the router that knows the packet's own label.
+    action bare_mpls() {}
+
+    action under_one_label(Label label) {
+        hdr.encap_lower_label.setValid();
+        hdr.encap_lower_label.label = label;
+        hdr.encap_lower_label.bottom = 0;
+    }
+
+    action under_two_labels(Label upper, Label lower) {
+        hdr.encap_upper_label.setValid();
+        hdr.encap_upper_label.label = upper;
+        hdr.encap_upper_label.bottom = 0;
+        under_one_label(lower);
+    }
+
+    // RFC 4023 section 4.
     action mpls_in_gre(Ipv4Address source, Ipv4Address destination, bit<8> ttl) {
-        add_gre(source, destination, ttl);
-        hdr.encap_ipv4.total_length =
-            hdr.ipv4.total_length + (IPV4_BYTES + GRE_BYTES + MPLS_BYTES);
-        hdr.encap_gre.protocol = ETHERTYPE_MPLS;
-        hdr.encap_mpls.setValid();
-        hdr.encap_mpls.label = hdr.bridge.label;
-        hdr.encap_mpls.traffic_class = 0;
-        hdr.encap_mpls.bottom = 1;
-        hdr.encap_mpls.ttl = 255;
+        add_ipv4(source, destination, ttl, PROTOCOL_GRE, IPV4_BYTES + GRE_BYTES);
+        add_gre(ETHERTYPE_MPLS);
+    }
+
+    action under_label_in_gre(Ipv4Address source, Ipv4Address destination, bit<8> ttl,
+                              Label label) {
+        add_ipv4(source, destination, ttl, PROTOCOL_GRE, IPV4_BYTES + GRE_BYTES + MPLS_BYTES);
+        add_gre(ETHERTYPE_MPLS);
+        under_one_label(label);
     }
 
     action no_encapsulation() {
         md.drop = DropReason.NO_TUNNEL;
     }
 
-    // The outer headers of each tunnel that starts here.
+    // The outer headers of the tunnels that start here.
     table encapsulation {
         key = {
-            hdr.bridge.tunnel: exact @name("tunnel");
+            hdr.bridge.carrier: exact @name("carrier");
         }
-        actions = { ip_in_gre; mpls_in_gre; @defaultonly no_encapsulation; }
+        actions = {
+            ip_in_gre;
+            ip_in_ip;
+            mpls_in_gre;
+            under_label_in_gre;
+            bare_mpls;
+            under_one_label;
+            under_two_labels;
+            @defaultonly no_encapsulation;
+        }
         const default_action = no_encapsulation;
         size = TUNNELS;
     }
 
+    // A Tofino action can gather a label stack entry from two places at most, so this comes apart.
+    // It does nothing to the labels that were not pushed.
+    action finish_labels() {
+        hdr.encap_upper_label.traffic_class = CLASS_OF(md.outer_dscp);
+        hdr.encap_upper_label.ttl = md.label_ttl;
+        hdr.encap_lower_label.traffic_class = CLASS_OF(md.outer_dscp);
+        hdr.encap_lower_label.ttl = md.label_ttl;
+        hdr.encap_own_label.traffic_class = CLASS_OF(md.outer_dscp);
+        hdr.encap_own_label.ttl = md.label_ttl;
+    }
+
     apply {
+        if (hdr.bridge.pushes_label == 1) {
+            if (md.has_deeper_labels == 1) {
+                push_own_label(0);
+            } else {
+                push_own_label(1);
+            }
+        }
         encapsulation.apply();
+        finish_labels();
+
+        if (hdr.encap_ipv4.isValid()) {
+            // The core may fragment it, and customers' identifications repeat (RFC 6864 section
+            // 5.3.1). One sequence serves all, since tunnels can have the same addresses.
+            identifications.apply(hdr.encap_ipv4.identification);
+        } else if (hdr.vlan.isValid()) {
+            hdr.vlan.ether_type = ETHERTYPE_MPLS;
+        } else {
+            hdr.ethernet.ether_type = ETHERTYPE_MPLS;
+        }
     }
 }

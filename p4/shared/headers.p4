@@ -6,11 +6,15 @@ const bit<16> ETHERTYPE_VLAN = 0x8100;
 const bit<16> ETHERTYPE_MPLS = 0x8847;
 
 const bit<8> PROTOCOL_IGMP = 2;
+const bit<8> PROTOCOL_IP_IN_IP = 4;
 const bit<8> PROTOCOL_GRE = 47;
 const bit<8> PROTOCOL_PIM = 103;
 
+const bit<16> ETHERNET_BYTES = 14;
+const bit<16> VLAN_BYTES = 4;
 const bit<16> IPV4_BYTES = 20;
 const bit<16> GRE_BYTES = 4;
+const bit<16> GRE_KEY_BYTES = 4;
 const bit<16> MPLS_BYTES = 4;
 
 #define ANY_GROUP 0xe0000000 &&& 0xf0000000
@@ -30,14 +34,16 @@ header PacketIn {
     PuntReason reason;
 }
 
-// The frame's IPv4 packet is routed as unicast in a VRF, or else enters a multicast tunnel, and
-// keeps its TTL. With neither, the frame leaves the port as it is.
+// The frame's IPv4 packet is routed as unicast in a VRF, or is forwarded there as multicast that a
+// tunnel brought, or else enters a multicast tunnel. It keeps its TTL. With none of these, the
+// frame leaves the port as it is.
 @controller_header("packet_out")
 header PacketOut {
     TunnelId tunnel;
     VrfId vrf;
     bit<1> routed;
-    @padding bit<6> padding;
+    bit<1> decapsulated;
+    @padding bit<5> padding;
     Port port;
 }
 
@@ -48,21 +54,24 @@ header Bridge {
     InterfaceId egress_interface;
     // Of the customer packet, whether that is bare or inside a tunnel.
     VrfId vrf;
-    // The tunnel that copies towards the core enter.
-    TunnelId tunnel;
+    // The headers that copies towards the core gain.
+    CarrierId carrier;
     PuntReason punt;
-    bit<5> padding;
+    bit<3> padding;
     bit<1> from_controller;
     // The controller wrote the whole frame.
     bit<1> verbatim;
-    // The packet came in a tunnel that ends here, so copies towards sites leave it.
+    // The packet came in a tunnel that ends here, and was routed by its inner header.
     bit<1> tunnel_ends;
+    // The packet is switched by its top label, and loses it. A swap is a pop and a push.
+    bit<1> pops_label;
+    bit<1> pushes_label;
     // Placed as in a label stack entry, which Tofino needs to copy it there.
     Label label;
     bit<12> label_padding;
 }
 
-const Bridge EMPTY_BRIDGE = { NONE, NONE, PROVIDER, NONE, PuntReason.NONE, 0, 0, 0, 0, 0, 0 };
+const Bridge EMPTY_BRIDGE = { NONE, NONE, PROVIDER, NONE, PuntReason.NONE, 0, 0, 0, 0, 0, 0, 0, 0 };
 
 header Ethernet {
     MacAddress destination;
@@ -79,7 +88,7 @@ header Vlan {
 header Ipv4 {
     bit<4> version;
     bit<4> ihl;
-    bit<6> dscp;
+    Dscp dscp;
     bit<2> ecn;
     bit<16> total_length;
     bit<16> identification;
@@ -92,6 +101,8 @@ header Ipv4 {
     Ipv4Address destination;
 }
 
+#define MAY_FRAGMENT(ip) (ip.fragment[14:14] == 0)
+
 #define BEFORE_CHECKSUM(ip) \
     ip.version, ip.ihl, ip.dscp, ip.ecn, ip.total_length, ip.identification, ip.fragment, \
     ip.ttl, ip.protocol
@@ -102,6 +113,10 @@ header Gre {
     bit<16> protocol;
 }
 
+header GreKey {
+    bit<32> key;
+}
+
 header Mpls {
     Label label;
     bit<3> traffic_class;
@@ -109,8 +124,8 @@ header Mpls {
     bit<8> ttl;
 }
 
-// In wire order. Entering a tunnel adds the encap headers and leaving one removes ipv4, gre and
-// mpls, so no header is ever copied, and a customer's own GRE is payload like any other.
+// In wire order. Entering a tunnel adds encap headers and leaving one removes those from ipv4 to
+// mpls, so no header is ever copied, and a customer's own tunnel is payload like any other.
 struct Headers {
     Bridge bridge;
     PacketOut packet_out;
@@ -119,9 +134,14 @@ struct Headers {
     Vlan vlan;
     Ipv4 encap_ipv4;
     Gre encap_gre;
-    Mpls encap_mpls;
+    // The carrier's two labels, and the packet's own.
+    Mpls encap_upper_label;
+    Mpls encap_lower_label;
+    Mpls encap_own_label;
     Ipv4 ipv4;
     Gre gre;
+    GreKey gre_key;
+    Mpls explicit_null;
     Mpls mpls;
     Ipv4 inner_ipv4;
 }
@@ -131,6 +151,7 @@ struct Parsed {
     VlanId vlan;
     // The one after the VLAN tag, if there is a tag.
     bit<16> ether_type;
+    Wrapping wrapping;
     // Only where the architecture verifies checksums in the parser.
     bool checksum_failed;
     bool inner_checksum_failed;
@@ -147,6 +168,14 @@ struct IngressState {
     bit<1> from_core;
     bit<1> to_router_mac;
     Lookup lookup;
+    // Of the VRF that a tree ends in.
+    bit<1> expects_ip_in_ip;
+    Fit fit;
+
+    // From the label table.
+    bit<1> label_is_unknown;
+    bit<1> label_ends;
+    TunnelId tunnel_after_pop;
 
     // Of the packet being routed: the inner one if a tunnel ends here.
     InterfaceId arrival;
@@ -164,6 +193,7 @@ struct IngressState {
     InterfaceId provider_rpf;
     InterfaceId customer_rpf;
     PuntReason tree_signal;
+    TunnelId tunnel;
     NextHopId next_hop;
     SetId core_set;
     SetId site_set;
@@ -182,8 +212,19 @@ struct EgressState {
     // From the architecture.
     bit<1> to_controller;
     InterfaceId replica;
+    // As the frame arrived, with FRAME_CHECK_BYTES.
+    bit<16> frame_length;
 
+    // Of the interface, and how it differs from the packet's.
     VrfId vrf;
+    VrfId vrf_difference;
+
+    // What the headers of a tunnel are made from. See cargo.p4 and dscp.p4.
+    bit<16> cargo_length;
+    bit<8> label_ttl;
+    bit<1> has_deeper_labels;
+    Dscp outer_dscp;
+    bit<1> is_uniform;
 
     // To the architecture.
     bool ipv4_changed;

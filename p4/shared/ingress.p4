@@ -2,6 +2,7 @@
 
 #include "admission.p4"
 #include "provider.p4"
+#include "mtu.p4"
 #include "customer.p4"
 #include "unicast.p4"
 #include "tunnel.p4"
@@ -15,6 +16,20 @@ control ControllerPacket(inout Headers hdr, inout IngressState md) {
         md.lookup = Lookup.UNICAST;
     }
 
+    action forward_as_from_tunnel() {
+        hdr.bridge.vrf = hdr.packet_out.vrf;
+        md.arrival = FROM_TUNNEL;
+        md.source = hdr.ipv4.source;
+        md.destination = hdr.ipv4.destination;
+        md.lookup = Lookup.MULTICAST;
+    }
+
+    // The VRF only selects a DSCP model.
+    action enter_tunnel() {
+        hdr.bridge.vrf = hdr.packet_out.vrf;
+        md.tunnel = hdr.packet_out.tunnel;
+    }
+
     action send_verbatim() {
         hdr.bridge.verbatim = 1;
         md.has_egress_port = 1;
@@ -22,14 +37,17 @@ control ControllerPacket(inout Headers hdr, inout IngressState md) {
     }
 
     apply {
-        if (hdr.packet_out.routed == 0 && hdr.packet_out.tunnel == NONE) {
+        if (hdr.packet_out.routed == 0 && hdr.packet_out.decapsulated == 0
+                && hdr.packet_out.tunnel == NONE) {
             send_verbatim();
         } else if (!hdr.ipv4.isValid()) {
             md.drop = DropReason.NOT_IPV4;
         } else if (hdr.packet_out.routed == 1) {
             route_in_vrf();
+        } else if (hdr.packet_out.decapsulated == 1) {
+            forward_as_from_tunnel();
         } else {
-            hdr.bridge.tunnel = hdr.packet_out.tunnel;
+            enter_tunnel();
         }
         hdr.bridge.from_controller = 1;
         hdr.packet_out.setInvalid();
@@ -40,6 +58,7 @@ control Forwarding(inout Headers hdr, inout IngressState md) {
     ControllerPacket() from_controller;
     Admission() admission;
     Provider() provider;
+    TunnelMtu() mtu;
     CustomerMulticast() customer;
     UnicastRouting() unicast;
     TunnelEntry() tunnel_entry;
@@ -56,6 +75,8 @@ control Forwarding(inout Headers hdr, inout IngressState md) {
             admission.apply(hdr, md);
             if (md.from_core == 1) {
                 provider.apply(hdr, md);
+            } else if (md.lookup != Lookup.NONE) {
+                mtu.apply(hdr, md);
             }
         }
 
@@ -68,10 +89,12 @@ control Forwarding(inout Headers hdr, inout IngressState md) {
         }
 
         policing.apply(hdr, md);
-        if (hdr.bridge.tunnel != NONE) {
+        if (md.tunnel == NONE || md.fit == Fit.FRAGMENT) {
+            lost_punts.apply(hdr, md);
+        } else if (md.fit == Fit.WHOLE) {
             tunnel_entry.apply(hdr, md);
         } else {
-            lost_punts.apply(hdr, md);
+            md.drop = DropReason.MTU_EXCEEDED;
         }
         if (md.color == METER_RED) {
             md.to_controller = 0;

@@ -1,10 +1,22 @@
 // Parses as deep as a packet allows. A header that is cut short stays invalid and its bytes stay
 // payload; whether that matters is for the tables to say.
 
-#define FRAME(hdr) hdr.ethernet, hdr.vlan, hdr.ipv4, hdr.gre, hdr.mpls, hdr.inner_ipv4
+#define FRAME(hdr) \
+    hdr.ethernet, hdr.vlan, hdr.ipv4, hdr.gre, hdr.gre_key, hdr.explicit_null, hdr.mpls, \
+    hdr.inner_ipv4
+
+// RFC 2784 section 2.3 and RFC 2890 section 2. Bits 6 to 12 are ignored on receipt. A packet with
+// bit 1, 4 or 5, or with a version, matches none of these.
+#define GRE_PLAIN 0x0000 &&& 0xfc07
+#define GRE_KEY_ALONE 0x2000 &&& 0xfc07
+#define GRE_CHECKSUM 0x8000 &&& 0xcc07
+#define GRE_SEQUENCE 0x1000 &&& 0x5c07
+
+#define UNFRAGMENTED 0 &&& 0x3fff
 
 parser FrameParser(packet_in packet, out Ethernet ethernet, out Vlan vlan, out Ipv4 ipv4,
-                   out Gre gre, out Mpls mpls, out Ipv4 inner_ipv4, inout Parsed parsed) {
+                   out Gre gre, out GreKey gre_key, out Mpls explicit_null, out Mpls mpls,
+                   out Ipv4 inner_ipv4, inout Parsed parsed) {
     PARSER_CHECKSUM(outer_sum)
     PARSER_CHECKSUM(inner_sum)
 
@@ -20,6 +32,7 @@ parser FrameParser(packet_in packet, out Ethernet ethernet, out Vlan vlan, out I
         parsed.ether_type = ethernet.ether_type;
         transition select(ethernet.ether_type) {
             ETHERTYPE_IPV4: parse_ipv4;
+            ETHERTYPE_MPLS: label_stack;
             default: accept;
         }
     }
@@ -30,6 +43,7 @@ parser FrameParser(packet_in packet, out Ethernet ethernet, out Vlan vlan, out I
         parsed.ether_type = vlan.ether_type;
         transition select(vlan.ether_type) {
             ETHERTYPE_IPV4: parse_ipv4;
+            ETHERTYPE_MPLS: label_stack;
             default: accept;
         }
     }
@@ -37,25 +51,70 @@ parser FrameParser(packet_in packet, out Ethernet ethernet, out Vlan vlan, out I
     state parse_ipv4 {
         packet.extract(ipv4);
         VERIFY_IN_PARSER(outer_sum, ipv4, parsed.checksum_failed)
-        // Only a whole datagram without options has its GRE header here.
+        // Only a whole datagram without options has its next header here.
         transition select(ipv4.ihl, ipv4.fragment, ipv4.protocol) {
-            (5, 0 &&& 0x3fff, PROTOCOL_GRE): parse_gre;
+            (5, UNFRAGMENTED, PROTOCOL_GRE): parse_gre;
+            (5, UNFRAGMENTED, PROTOCOL_IP_IN_IP): ip_in_ip;
+            (5, _, PROTOCOL_GRE): opaque;
+            (5, _, PROTOCOL_IP_IN_IP): opaque;
             default: accept;
         }
     }
 
     state parse_gre {
         packet.extract(gre);
-        // RFC 2784 section 2.3: bits 6 to 12 are ignored on receipt.
         transition select(gre.flags, gre.protocol) {
-            (0 &&& 0xfc07, ETHERTYPE_IPV4): parse_inner_ipv4;
-            (0 &&& 0xfc07, ETHERTYPE_MPLS): parse_mpls;
+            (GRE_PLAIN, ETHERTYPE_IPV4): ip_in_gre;
+            (GRE_PLAIN, ETHERTYPE_MPLS): label_stack;
+            (GRE_KEY_ALONE, ETHERTYPE_IPV4): key_before_ipv4;
+            (GRE_KEY_ALONE, ETHERTYPE_MPLS): key_before_labels;
+            (GRE_CHECKSUM, ETHERTYPE_IPV4): opaque;
+            (GRE_SEQUENCE, ETHERTYPE_IPV4): opaque;
             default: accept;
         }
     }
 
+    state key_before_ipv4 {
+        packet.extract(gre_key);
+        transition ip_in_gre;
+    }
+
+    state key_before_labels {
+        packet.extract(gre_key);
+        transition label_stack;
+    }
+
+    state ip_in_gre {
+        parsed.wrapping = Wrapping.GRE;
+        transition parse_inner_ipv4;
+    }
+
+    state ip_in_ip {
+        parsed.wrapping = Wrapping.IP_IN_IP;
+        transition parse_inner_ipv4;
+    }
+
+    state opaque {
+        parsed.wrapping = Wrapping.OPAQUE;
+        transition accept;
+    }
+
+    // Label 0 above another only says to look at the next (RFC 4182 section 2).
+    state label_stack {
+        transition select(packet.lookahead<bit<24>>()) {
+            0 &&& 0xfffff1: parse_explicit_null;
+            default: parse_mpls;
+        }
+    }
+
+    state parse_explicit_null {
+        packet.extract(explicit_null);
+        transition parse_mpls;
+    }
+
     state parse_mpls {
         packet.extract(mpls);
+        parsed.wrapping = Wrapping.LABEL;
         transition select(mpls.bottom) {
             1: parse_inner_ipv4;
             default: accept;
@@ -76,9 +135,13 @@ control EmitFrame(packet_out packet, in Headers hdr) {
         packet.emit(hdr.vlan);
         packet.emit(hdr.encap_ipv4);
         packet.emit(hdr.encap_gre);
-        packet.emit(hdr.encap_mpls);
+        packet.emit(hdr.encap_upper_label);
+        packet.emit(hdr.encap_lower_label);
+        packet.emit(hdr.encap_own_label);
         packet.emit(hdr.ipv4);
         packet.emit(hdr.gre);
+        packet.emit(hdr.gre_key);
+        packet.emit(hdr.explicit_null);
         packet.emit(hdr.mpls);
         packet.emit(hdr.inner_ipv4);
     }

@@ -24,7 +24,7 @@ control Policing(inout Headers hdr, inout IngressState md) {
     action fail_customer_rpf() {
         md.drop = DropReason.CUSTOMER_RPF;
         md.site_set = NONE;
-        hdr.bridge.tunnel = NONE;
+        md.tunnel = NONE;
         hdr.bridge.punt = STRONGER(md.tree_signal, PuntReason.SIGNAL);
     }
 
@@ -44,19 +44,45 @@ control Policing(inout Headers hdr, inout IngressState md) {
         size = VRFS;
     }
 
+    action note_oversize() {
+        hdr.bridge.punt = PuntReason.OVERSIZE;
+    }
+
+    action punt_oversize(PolicerId policer) {
+        note_oversize();
+        police(policer);
+    }
+
+    // This reason, too, is known a stage too late for punt_policer.
+    table oversize_policer {
+        key = {
+            hdr.bridge.vrf: exact @name("vrf");
+        }
+        actions = { punt_oversize; @defaultonly note_oversize; }
+        const default_action = note_oversize;
+        size = VRFS;
+    }
+
     action unknown_label() {
         md.drop = DropReason.UNKNOWN_LABEL;
         hdr.bridge.punt = PuntReason.NONE;
     }
 
+    // The controller has seen the multicast that it decapsulated, so none of that goes back up.
     apply {
         if (md.lookup == Lookup.MULTICAST && md.customer_rpf != md.arrival) {
-            rpf_policer.apply();
-        } else if (hdr.bridge.punt == PuntReason.HOST && md.lookup == Lookup.UNICAST
-                && hdr.bridge.vrf == PROVIDER && hdr.mpls.isValid()) {
-            // A tunnel to this router whose label vpn_label did not know is not for the host.
+            if (hdr.bridge.from_controller == 0) {
+                rpf_policer.apply();
+            } else {
+                fail_customer_rpf();
+            }
+        } else if (md.tunnel != NONE && (md.fit == Fit.FRAGMENT || md.fit == Fit.REPORT)) {
+            oversize_policer.apply();
+        } else if (hdr.bridge.punt == PuntReason.HOST && md.label_is_unknown == 1) {
+            // A tunnel to this router is not for the host.
             unknown_label();
-        } else if (hdr.bridge.punt != PuntReason.NONE) {
+        } else if (hdr.bridge.punt != PuntReason.NONE
+                && (md.lookup != Lookup.MULTICAST || hdr.bridge.from_controller == 0)) {
             punt_policer.apply();
         }
     }

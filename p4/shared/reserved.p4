@@ -45,7 +45,7 @@ control ReservedBridging(inout Headers hdr, inout IngressState md) {
 
     action reserved_towards(SetId site_set, TunnelId tunnel, Label label) {
         md.site_set = site_set;
-        hdr.bridge.tunnel = tunnel;
+        md.tunnel = tunnel;
         hdr.bridge.label = label;
     }
 
@@ -67,10 +67,11 @@ control ReservedBridging(inout Headers hdr, inout IngressState md) {
 
 // In egress, before the interface: a copy that is for one remote PE.
 control ReservedUnicastCopies(inout Headers hdr, inout EgressState md) {
-    action reserved_copy_for(InterfaceId interface, MacAddress mac, TunnelId tunnel, Label label) {
+    action reserved_copy_for(InterfaceId interface, MacAddress mac, CarrierId carrier,
+                             Label label) {
         md.replica = interface;
         hdr.ethernet.destination = mac;
-        hdr.bridge.tunnel = tunnel;
+        hdr.bridge.carrier = carrier;
         hdr.bridge.label = label;
     }
 

@@ -18,10 +18,12 @@ const bit<32> CUSTOMER_RANGES = 2048;
 const bit<32> UNICAST_ROUTES = 32768;
 const bit<32> NEXT_HOPS = 8192;
 const bit<32> TUNNELS = 8192;
+// Each label has two entries: one for bare MPLS, and one for MPLS in GRE.
+const bit<32> LABEL_ENTRIES = 2 * 16384;
 const bit<32> REPLICATIONS = 16384;
 
 // In each VRF, one policer for each punt reason and one for failed RPF checks.
-const bit<32> PUNT_POLICERS = 9 * VRFS;
+const bit<32> PUNT_POLICERS = 11 * VRFS;
 // One counter for each value of DropReason, with room to grow.
 const bit<32> DROP_REASONS = 64;
 

@@ -1,15 +1,18 @@
 // Where the tunnels that start here lead. Routes name a tunnel by id, so a change in the core
-// rewrites one entry however many routes use it.
+// rewrites one entry however many routes use it. That entry names the way out and the headers
+// together, because a label that reached another neighbour could mean another VPN there.
 
 control TunnelEntry(inout Headers hdr, inout IngressState md) {
     DIRECT_COUNTER tunnel_counter;
 
-    action down_tree(SetId core_set) {
+    action down_tree(SetId core_set, CarrierId carrier) {
+        hdr.bridge.carrier = carrier;
         md.core_set = core_set;
         tunnel_counter.count();
     }
 
-    action towards_endpoint(NextHopId next_hop) {
+    action towards_endpoint(NextHopId next_hop, CarrierId carrier) {
+        hdr.bridge.carrier = carrier;
         md.next_hop = next_hop;
         tunnel_counter.count();
     }
@@ -20,7 +23,7 @@ control TunnelEntry(inout Headers hdr, inout IngressState md) {
 
     table tunnel {
         key = {
-            hdr.bridge.tunnel: exact @name("tunnel");
+            md.tunnel: exact @name("tunnel");
         }
         actions = { down_tree; towards_endpoint; @defaultonly no_tunnel; }
         const default_action = no_tunnel;
@@ -28,15 +31,15 @@ control TunnelEntry(inout Headers hdr, inout IngressState md) {
         size = TUNNELS;
     }
 
-    // Every PE reaches every other directly, so nothing goes back into the core. A bidirectional
-    // route names the tunnel for its other packets, but a unicast route that does is a loop.
+    // Every PE reaches every other directly, so nothing of a VPN goes back into the core. A
+    // bidirectional route names the tunnel for its other packets, but a unicast route that does
+    // is a loop.
     apply {
-        if (hdr.bridge.tunnel_ends == 0) {
-            tunnel.apply();
-        } else if (md.lookup == Lookup.UNICAST) {
+        if (md.lookup == Lookup.UNICAST && hdr.bridge.tunnel_ends == 1
+                && hdr.bridge.vrf != PROVIDER) {
             md.drop = DropReason.TUNNEL_TO_TUNNEL;
-        } else {
-            hdr.bridge.tunnel = NONE;
+        } else if (md.lookup != Lookup.MULTICAST || md.arrival != FROM_TUNNEL) {
+            tunnel.apply();
         }
     }
 }

@@ -4,10 +4,13 @@ typedef bit<48> MacAddress;
 typedef bit<32> Ipv4Address;
 typedef bit<12> VlanId;
 typedef bit<20> Label;
+typedef bit<6> Dscp;
 
 typedef bit<16> InterfaceId;
 typedef bit<16> VrfId;
 typedef bit<16> TunnelId;
+// Names the outer headers of a tunnel. See tunnel.p4.
+typedef bit<16> CarrierId;
 typedef bit<16> NextHopId;
 typedef bit<16> GroupId;
 typedef bit<16> PolicerId;
@@ -34,10 +37,15 @@ enum bit<8> PuntReason {
     GLEAN = 5,
     // A link-local or Auto-RP packet inside a multicast tunnel. It arrives with its outer headers.
     TUNNEL = 6,
+    // A multicast tunnel's packet that only the controller can open: a fragment, or GRE with a
+    // checksum or a sequence number.
+    UNOPENED = 7,
     // Multicast data that has no route, is on the wrong interface, or was sampled.
     SIGNAL = 8,
     // Multicast data for the RP.
-    REGISTER = 9
+    REGISTER = 9,
+    // A customer's packet that is too long for its tunnel.
+    OVERSIZE = 16
 }
 
 // The bits of REGISTER include that of SIGNAL, which no other reason has.
@@ -67,7 +75,9 @@ enum bit<8> DropReason {
     PUNT_POLICED = 19,
     NO_EGRESS_INTERFACE = 20,
     WRONG_VRF = 21,
-    TTL_EXPIRED = 22
+    TTL_EXPIRED = 22,
+    WRONG_ENCAPSULATION = 23,
+    MTU_EXCEEDED = 24
 }
 
 // Which lookup a packet goes to next.
@@ -76,5 +86,29 @@ enum bit<8> Lookup {
     UNICAST = 1,
     MULTICAST = 2,
     // Nothing asks for it. See reserved.p4.
-    BRIDGE = 3
+    BRIDGE = 3,
+    // For bare MPLS. Labels in GRE are looked up on the way to UNICAST.
+    LABEL = 4
+}
+
+// What becomes of a packet from a site if its route names a tunnel.
+enum bit<8> Fit {
+    WHOLE = 0,
+    // It is too long, and the controller sends it on in fragments.
+    FRAGMENT = 1,
+    // It may not be fragmented either, and the controller tells its source.
+    REPORT = 2,
+    // Nobody tells a multicast source (RFC 1812 section 4.3.2.7).
+    DISCARD = 3
+}
+
+// How a packet holds another, as far as the parser can tell.
+enum bit<8> Wrapping {
+    NONE = 0,
+    GRE = 1,
+    IP_IN_IP = 2,
+    // Bare or in GRE.
+    LABEL = 3,
+    // See PuntReason.UNOPENED.
+    OPAQUE = 4
 }

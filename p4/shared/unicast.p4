@@ -6,7 +6,8 @@ control UnicastRouting(inout Headers hdr, inout IngressState md) {
     }
 
     action via_tunnel(TunnelId tunnel, Label label) {
-        hdr.bridge.tunnel = tunnel;
+        md.tunnel = tunnel;
+        hdr.bridge.pushes_label = 1;
         hdr.bridge.label = label;
     }
 

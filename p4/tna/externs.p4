@@ -44,3 +44,21 @@ typedef bit<32> RouteCount;
 // Only the parser can verify a checksum, and only in the state that extracts the header.
 #define PARSER_CHECKSUM(name) Checksum() name;
 #define VERIFY_IN_PARSER(name, header, failed) name.add(header); failed = name.verify();
+
+// A frame's length includes its check sequence.
+const bit<16> FRAME_CHECK_BYTES = 4;
+
+// Gives each packet the next number. Each pipe counts by itself.
+control Sequence(inout bit<16> number) {
+    Register<bit<16>, bit<1>>(1) upcoming;
+    RegisterAction<bit<16>, bit<1>, bit<16>>(upcoming) advance = {
+        void apply(inout bit<16> stored, out bit<16> taken) {
+            taken = stored;
+            stored = stored + 1;
+        }
+    };
+
+    apply {
+        number = advance.execute(0);
+    }
+}

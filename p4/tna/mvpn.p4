@@ -103,6 +103,8 @@ control IngressDeparser(packet_out packet, inout Headers hdr, in IngressState md
         packet.emit(hdr.vlan);
         packet.emit(hdr.ipv4);
         packet.emit(hdr.gre);
+        packet.emit(hdr.gre_key);
+        packet.emit(hdr.explicit_null);
         packet.emit(hdr.mpls);
         packet.emit(hdr.inner_ipv4);
     }
@@ -117,6 +119,7 @@ parser EgressParser(packet_in packet, out Headers hdr, out EgressState md,
         packet.extract(intrinsic);
         packet.extract(hdr.bridge);
         md.replica = intrinsic.egress_rid;
+        md.frame_length = intrinsic.pkt_length;
         frame.apply(packet, FRAME(hdr), unused);
         transition accept;
     }
@@ -179,5 +182,9 @@ Pipeline(IngressParser(), MvpnIngress(), IngressDeparser(),
 @pa_solitary("ingress", "md.to_controller")
 @pa_solitary("ingress", "md.drop")
 @pa_solitary("ingress", "md.lookup")
+@pa_solitary("ingress", "md.fit")
+@pa_solitary("ingress", "md.expects_ip_in_ip")
+@pa_solitary("ingress", "md.label_is_unknown")
+@pa_solitary("ingress", "md.label_ends")
 @pkginfo(name = "p4mvpn")
 Switch(pipe) main;

@@ -20,3 +20,21 @@ const MeterColor METER_RED = 2;
 // Checksums are verified in ingress.
 #define PARSER_CHECKSUM(name)
 #define VERIFY_IN_PARSER(name, header, failed)
+
+// A frame's length leaves out its check sequence.
+const bit<16> FRAME_CHECK_BYTES = 0;
+
+// Gives each packet the next number.
+control Sequence(inout bit<16> number) {
+    register<bit<16>>(1) upcoming;
+
+    // bmv2 locks a register for as long as one action runs.
+    action take_number() {
+        upcoming.read(number, 0);
+        upcoming.write(0, number + 1);
+    }
+
+    apply {
+        take_number();
+    }
+}

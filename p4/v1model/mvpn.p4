@@ -10,6 +10,7 @@
 #include "../shared/egress.p4"
 
 #define WITH_CHECKSUM(ip) { BEFORE_CHECKSUM(ip), ip.checksum, ip.source, ip.destination }
+#define LENGTH_IF_VALID(header) ((bit<32>)(bit<1>)header.isValid() * header.minSizeInBytes())
 
 struct Metadata {
     IngressState ingress;
@@ -68,22 +69,22 @@ control MvpnIngress(inout Headers hdr, inout Metadata md, inout standard_metadat
 
     apply {
         md.ingress.ingress_port = standard.ingress_port;
+        // By egress, the length will have grown by the bridge header.
+        md.egress.frame_length = (bit<16>)standard.packet_length;
 
-        bit<32> room = standard.packet_length - hdr.ethernet.minSizeInBytes();
+        bit<32> room = standard.packet_length - (bit<32>)ETHERNET_BYTES;
         if (hdr.vlan.isValid()) {
-            room = room - hdr.vlan.minSizeInBytes();
+            room = room - (bit<32>)VLAN_BYTES;
         }
         check_ipv4.apply(hdr.ipv4, room, md.ingress.bad_ipv4);
 
         if (hdr.inner_ipv4.isValid()) {
-            bit<16> overhead = IPV4_BYTES + GRE_BYTES;
-            if (hdr.mpls.isValid()) {
-                overhead = overhead + MPLS_BYTES;
+            if (hdr.ipv4.isValid()) {
+                room = (bit<32>)hdr.ipv4.total_length;
             }
-            room = 0;
-            if (hdr.ipv4.total_length > overhead) {
-                room = (bit<32>)(hdr.ipv4.total_length - overhead);
-            }
+            room = room |-| (LENGTH_IF_VALID(hdr.ipv4) + LENGTH_IF_VALID(hdr.gre)
+                + LENGTH_IF_VALID(hdr.gre_key) + LENGTH_IF_VALID(hdr.explicit_null)
+                + LENGTH_IF_VALID(hdr.mpls));
             check_inner_ipv4.apply(hdr.inner_ipv4, room, md.ingress.bad_inner_ipv4);
         }
 

@@ -75,7 +75,7 @@ class OtherProtocolsAreRefused(AdmissionTest):
         packet = datagram()
         payloads = [
             (0x86DD, padded(IPv6(src="2001:db8::1", dst="ff3e::1"))),
-            (0x8847, bytes(gre_with_labels(16).payload / packet)),
+            (0x8848, bytes(gre_with_labels(16).payload / packet)),
             (0x88A8, bytes(Dot1Q(vlan=RED_B.vlan) / packet)),
             # An IEEE 802.3 length.
             (len(packet), bytes(packet)),
@@ -102,7 +102,7 @@ class MartianSourcesAreRefused(AdmissionTest):
 
 class MartianDestinationsAreRefused(AdmissionTest):
     def runTest(self):
-        for destination in ("127.0.0.1", "240.0.0.1"):
+        for destination in ("0.0.0.0", "127.0.0.1", "240.0.0.1"):
             self.check(RED_A.receives(datagram(SOURCE, destination)), drop="MARTIAN")
 
 

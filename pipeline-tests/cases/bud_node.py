@@ -65,7 +65,7 @@ class TransitGoesOnWhenTheLeafRefuses(BudTest):
             ("MALFORMED", datagram(chksum=0xBAD), {}),
             ("MARTIAN", datagram("127.0.0.1"), {}),
             ("IP_OPTIONS", datagram(options=router_alert()), {}),
-            ("BAD_TUNNEL_PAYLOAD", datagram(), {"flags": "MF"}),
+            ("PUNT_UNWANTED", datagram(), {"flags": "MF"}),
             ("PUNT_UNWANTED", pim_hello(REMOTE_PE), {}),
         ):
             copies = in_transit(inner, **outer)

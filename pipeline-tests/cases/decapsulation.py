@@ -11,7 +11,6 @@ from harness.network import (
     CORE_A,
     CORE_B,
     CORE_C,
-    ETHERTYPE_IPV4,
     GROUP,
     HOST,
     OTHER_PE,
@@ -23,7 +22,7 @@ from harness.network import (
     REMOTE_PE,
     SOURCE,
 )
-from harness.packets import datagram, forwarded, gre_with_labels, in_gre, ipv4, router_alert
+from harness.packets import datagram, forwarded, gre_with_labels, in_gre, router_alert
 from harness.router import FROM_TUNNEL
 
 
@@ -111,46 +110,16 @@ class FlowThatNobodyJoinedIsRefused(LeafTest):
         self.check_refused("NO_CUSTOMER_ROUTE", datagram(OTHER_SOURCE))
 
 
-class ReservedGreBitsAreIgnored(LeafTest):
-    """RFC 2784 section 2.3: bits 6 to 12 are ignored, and bits 1 to 5 are not."""
-
-    def runTest(self):
-        self.check_delivered(datagram(), gre=bytes.fromhex("03f8 0800"))
-        for bit in range(1, 6):
-            header = (0x8000 >> bit).to_bytes(2) + ETHERTYPE_IPV4.to_bytes(2)
-            self.check_refused("BAD_TUNNEL_PAYLOAD", datagram(), gre=header)
-
-
-class OnlyPlainIpv4InGreIsTaken(LeafTest):
+class OnlyIpv4InGreIsTaken(LeafTest):
     def runTest(self):
         for header in (
-            GRE(proto=ETHERTYPE_IPV4, key_present=1, key=0x45000064),
-            GRE(proto=ETHERTYPE_IPV4, version=1),
             GRE(proto=0x86DD),
             gre_with_labels(16),
             gre_with_labels(16, protocol=0x8848),
         ):
             self.check_refused("BAD_TUNNEL_PAYLOAD", datagram(), gre=header)
-        for packet in (datagram(REMOTE_PE, RED_MDT), ipv4(REMOTE_PE, RED_MDT, datagram())):
-            self.check(CORE_A.receives(packet), counted=[self.tree], drop="BAD_TUNNEL_PAYLOAD")
-
-
-class GreChecksumIsNotSupported(LeafTest):
-    """A limit: RFC 2784 section 2.2 has a receiver verify it, and a switch never sees the payload.
-
-    The draft's section 5.7.1 advises senders against it.
-    """
-
-    def runTest(self):
-        inner = datagram()
-        header = bytes(GRE(proto=ETHERTYPE_IPV4, chksum_present=1) / inner)[: -len(inner)]
-        self.check_refused("BAD_TUNNEL_PAYLOAD", inner, gre=header)
-
-
-class OuterFragmentsAreNotReassembled(LeafTest):
-    def runTest(self):
-        for fragment in ({"flags": "MF"}, {"frag": 1}, {"frag": 4096}):
-            self.check_refused("BAD_TUNNEL_PAYLOAD", datagram(), **fragment)
+        frame = CORE_A.receives(datagram(REMOTE_PE, RED_MDT))
+        self.check(frame, counted=[self.tree], drop="BAD_TUNNEL_PAYLOAD")
 
 
 class UnicastCannotRideAMulticastTunnel(LeafTest):

@@ -42,7 +42,7 @@ class HeadersAreThoseOfTheDraft(RootTest):
 
     def runTest(self):
         packet = datagram(tos=0xB9, flags="DF")
-        outer = bytes.fromhex("45b8 007c 1234 0000 ff2f fe63 c0000201 e8000001  0000 0800")
+        outer = bytes.fromhex("45b8 007c 0000 0000 ff2f 1098 c0000201 e8000001  0000 0800")
         expected = CORE_A.sends(outer + bytes(forwarded(packet)))
         self.assertEqual(expected.data[:6].hex(":"), "01:00:5e:00:00:01")
         self.check(RED_A.receives(packet), expected, counted=self.counted)
@@ -71,12 +71,19 @@ class ChecksumsWrapAround(RootTest):
     """RFC 1624: a checksum that comes to zero is 0x0000, and never 0xffff."""
 
     def runTest(self):
-        inner = forwarded(datagram(id=0))
-        for header in (inner, in_gre(THIS_PE, RED_MDT, inner)):
-            # With this identification, that header's checksum is zero.
-            identification = int.from_bytes(bytes(header)[10:12])
-            for near in (-1, 0, 1):
-                self.check_encapsulated(datagram(id=identification + near))
+        # With this identification, the checksum of the forwarded packet is zero.
+        identification = int.from_bytes(bytes(forwarded(datagram(id=0)))[10:12])
+        for near in (-1, 0, 1):
+            self.check_encapsulated(datagram(id=identification + near))
+
+
+class OuterIdentificationsDoNotRepeat(RootTest):
+    """RFC 6864 section 4.3, although two fragments and two whole packets have the same one."""
+
+    def runTest(self):
+        packets = [datagram(flags="MF"), datagram(frag=10), *[datagram(flags="DF")] * 2]
+        self.device.exchange([RED_A.receives(packet) for packet in packets])
+        self.assertEqual(len(set(self.device.identifications)), len(packets))
 
 
 class PaddingStaysOutsideTheOuterLength(RootTest):
@@ -136,7 +143,7 @@ class MissingTunnelSparesTheSites(PipelineTest):
 
         # Without its outer headers, the packet must not enter the core bare.
         tunnel = self.router.multicast_tunnel(TUNNEL, RED_MDT, [CORE_A, CORE_B])
-        self.router.remove("encapsulation", tunnel=TUNNEL)
+        self.router.remove_carrier(TUNNEL)
         self.check(frame, copy, counted=[flow, tunnel], egress_drops=["NO_TUNNEL"] * 2)
 
 

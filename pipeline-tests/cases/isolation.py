@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-from scapy.layers.l2 import GRE
-
 from harness.case import PipelineTest
 from harness.network import (
     BLUE,
@@ -12,7 +10,7 @@ from harness.network import (
     BLUE_MDT,
     CORE_A,
     CORE_B,
-    ETHERTYPE_IPV4,
+    ETHERTYPE_MPLS,
     GROUP,
     HOST,
     RED,
@@ -23,7 +21,16 @@ from harness.network import (
     SOURCE,
     THIS_PE,
 )
-from harness.packets import datagram, forwarded, in_gre, in_mpls_in_gre, pim_hello
+from harness.packets import (
+    datagram,
+    forwarded,
+    gre_with_key,
+    in_gre,
+    in_ip,
+    in_mpls_in_gre,
+    pim_hello,
+    under_labels,
+)
 from harness.router import FROM_TUNNEL
 
 TUNNEL, BLUE_LABEL = 5, 1000
@@ -35,8 +42,16 @@ def customers_own_tunnels(destination):
         in_gre(SOURCE, destination, in_gre(REMOTE_PE, BLUE_MDT, datagram())),
         in_gre(SOURCE, destination, datagram(chksum=0xBAD, ttl=0)),
         in_gre(SOURCE, destination, pim_hello(SOURCE)),
-        in_gre(SOURCE, destination, datagram(), GRE(proto=ETHERTYPE_IPV4, key_present=1, key=7)),
+        in_gre(SOURCE, destination, datagram(), gre_with_key()),
+        in_ip(SOURCE, destination, pim_hello(SOURCE)),
+        in_gre(SOURCE, destination, datagram(), flags="MF"),
         in_mpls_in_gre(SOURCE, destination, BLUE_LABEL, datagram(destination=HOST)),
+        in_gre(
+            SOURCE,
+            destination,
+            under_labels([0, BLUE_LABEL], datagram()),
+            gre_with_key(ETHERTYPE_MPLS),
+        ),
     ]
 
 
@@ -80,6 +95,16 @@ class SiteCannotUseALabel(BlueIsWaitingTest):
         self.router.route(RED, f"{THIS_PE}/32", "to_host")
         self.router.want(RED, "HOST")
         self.check(frame, RED_A.punts(frame, "HOST"))
+
+
+class SiteCannotSendBareMpls(BlueIsWaitingTest):
+    def runTest(self):
+        self.router.unicast_tunnel(TUNNEL, None, self.router.next_hop(CORE_A))
+        self.router.swap(16, TUNNEL, 17)
+        for labels in ([BLUE_LABEL], [0, BLUE_LABEL], [16]):
+            for site in (RED_A, BLUE_A):
+                packet = under_labels(labels, datagram(destination=HOST))
+                self.check(site.receives(packet), drop="NOT_IPV4")
 
 
 class CustomersTunnelsEnterOursAsPayload(BlueIsWaitingTest):
@@ -185,11 +210,33 @@ class WrongNextHopCannotLeak(PipelineTest):
         self.check(CORE_A.receives(packet), egress_drops=["WRONG_VRF"])
 
 
+class WrongNextHopCannotTakeALabelledPacketAcross(PipelineTest):
+    def runTest(self):
+        packet = datagram(destination=HOST)
+        self.router.label(16, RED)
+        self.router.route_to_neighbor(RED, "0.0.0.0/0", CORE_B)
+        tunnel = self.router.unicast_tunnel(TUNNEL, None, self.router.next_hop(RED_D))
+        self.router.swap(17, TUNNEL, 18)
+        for label, counted in ((16, []), (17, [tunnel])):
+            bare = under_labels([label], packet)
+            for arriving in (bare, in_gre(REMOTE_PE, THIS_PE, bare)):
+                self.check(CORE_A.receives(arriving), counted=counted, egress_drops=["WRONG_VRF"])
+
+
+class WrongGroupCannotDeliverAnUnopenedPacket(PipelineTest):
+    def runTest(self):
+        tree = self.router.provider_tree(REMOTE_PE, RED_MDT, CORE_A, [RED_D], RED)
+        self.router.want(RED, "UNOPENED")
+        frame = CORE_A.receives(in_gre(REMOTE_PE, RED_MDT, datagram(), flags="MF"))
+        punt = CORE_A.punts(frame, "UNOPENED", RED)
+        self.check(frame, punt, counted=[tree], egress_drops=["WRONG_VRF"])
+
+
 class HighestIdsAreNotCutShort(PipelineTest):
     def runTest(self):
         vrf, interface, tunnel = (
             self.device.schema.find("tables", table).size - 1
-            for table in ("vpn_label", "egress_interface", "tunnel")
+            for table in ("tunnel_mtu", "egress_interface", "tunnel")
         )
         arrival = replace(RED_A, id=interface, vlan=4093, vrf=vrf)
         departure = replace(RED_D, id=interface - 1, vlan=1, vrf=vrf)

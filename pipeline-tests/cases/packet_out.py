@@ -1,7 +1,8 @@
-"""Packet-out: a frame as it is, or its packet into a multicast tunnel or a routing table."""
+"""Packet-out: a frame as it is, or its packet into a tunnel, out of one, or routed."""
 
 from harness.case import PipelineTest
 from harness.network import (
+    BLUE,
     BLUE_A,
     BLUE_B,
     BROADCAST,
@@ -11,12 +12,14 @@ from harness.network import (
     ETHERTYPE_ARP,
     GROUP,
     HOST,
+    OTHER_SOURCE,
     RED,
     RED_A,
     RED_B,
     RED_D,
     RED_MDT,
     REMOTE_PE,
+    SOURCE,
     THIS_PE,
 )
 from harness.packets import (
@@ -28,6 +31,7 @@ from harness.packets import (
     pim_hello,
     router_alert,
 )
+from harness.router import FROM_TUNNEL
 from harness.target import TEST_PORTS
 from harness.traffic import Frame, PacketIn, PacketOut
 
@@ -120,10 +124,58 @@ class RoutedPacketNeverLeavesItsVrf(PipelineTest):
         self.check(sent, egress_drops=["WRONG_VRF"])
 
 
+def decapsulated(vrf, packet):
+    data = BLUE_A.receives(packet).data
+    return PacketOut(data, port=CORE_A.port, tunnel=TUNNEL, decapsulated_in=vrf)
+
+
+class DecapsulatedTest(PipelineTest):
+    """A tunnel and the controller would take any copy."""
+
+    def setUp(self):
+        super().setUp()
+        self.router.multicast_tunnel(TUNNEL, RED_MDT, [CORE_A])
+        self.router.want_rpf_failures(RED)
+        for reason in ("SIGNAL", "REGISTER"):
+            self.router.want(RED, reason)
+
+
+class DecapsulatedPacketReachesOnlySitesAndKeepsItsTtl(DecapsulatedTest):
+    def runTest(self):
+        sites = [RED_A, RED_D]
+        flow = self.router.customer_route(
+            RED, SOURCE, GROUP, FROM_TUNNEL, sites, TUNNEL, "REGISTER"
+        )
+        for packet in (datagram(ttl=1), datagram(length=1500), in_gre(SOURCE, GROUP, datagram())):
+            copies = [site.sends(packet) for site in sites]
+            self.check(decapsulated(RED, packet), *copies, counted=[flow])
+        self.check(decapsulated(BLUE, datagram()), drop="NO_CUSTOMER_ROUTE")
+
+
+class DecapsulatedPacketThatIsRefusedDoesNotComeBack(DecapsulatedTest):
+    def runTest(self):
+        flow = self.router.customer_route(RED, SOURCE, GROUP, RED_A, [RED_B], TUNNEL, "SIGNAL")
+        self.check(decapsulated(RED, datagram()), counted=[flow], drop="CUSTOMER_RPF")
+        self.check(decapsulated(RED, datagram(OTHER_SOURCE)), drop="NO_CUSTOMER_ROUTE")
+
+
+class DecapsulatedPacketMayBeBidirectional(DecapsulatedTest):
+    def runTest(self):
+        packet = datagram()
+        self.router.customer_range(RED, FROM_TUNNEL, "239.0.0.0/8", [RED_A])
+        self.check(decapsulated(RED, packet), RED_A.sends(packet))
+        flow = self.router.bidirectional_route(RED, GROUP, [RED_B], TUNNEL)
+        self.check(decapsulated(RED, packet), RED_B.sends(packet), counted=[flow])
+
+
 class OnlyIpv4IsRoutedOrTunnelled(PipelineTest):
     def runTest(self):
         self.router.route_to_neighbor(RED, "0.0.0.0/0", RED_A)
         self.router.multicast_tunnel(TUNNEL, RED_MDT, [CORE_A])
         arp = RED_A.receives(arp_request(), ether_type=ETHERTYPE_ARP).data
-        for sent in (PacketOut(arp, routed_in=RED), PacketOut(arp, tunnel=TUNNEL)):
+        for sent in (
+            PacketOut(arp, routed_in=RED),
+            PacketOut(arp, tunnel=TUNNEL),
+            PacketOut(arp, decapsulated_in=RED),
+        ):
             self.check(sent, drop="NOT_IPV4")

@@ -16,6 +16,7 @@ from random_tables import (
     VPNS,
     RandomTables,
 )
+from scapy.layers.l2 import GRE
 from scapy.packet import Packet
 from scapy.utils import checksum
 
@@ -25,20 +26,21 @@ from harness.network import (
     BROADCAST,
     CORE_INTERFACES,
     ETHERTYPE_ARP,
+    ETHERTYPE_IPV4,
+    ETHERTYPE_MPLS,
     INTERFACES,
     THIS_PE,
     Interface,
 )
 from harness.router import FROM_TUNNEL
 from harness.target import TEST_PORTS
-from harness.traffic import ETHERNET_OCTETS, Frame, Input, PacketOut
+from harness.traffic import ETHERNET_OCTETS, ETHERTYPE_VLAN, TAG_OCTETS, Frame, Input, PacketOut
 
 # Mutations fall on the headers, where they can change something.
 HEADER_OCTETS = 72
-ETHERTYPE_VLAN = b"\x81\x00"
-TAG_OCTETS = 4
 # Linux drops a shorter frame that claims a tag, before a switch can see it.
 LEAST_TAGGED_OCTETS = 20
+EXPLICIT_NULL = 0
 
 
 class RandomPackets:
@@ -57,7 +59,7 @@ class RandomPackets:
             self._labelled_unicast,
             self._control,
         ]
-        frame = random.choices(kinds, (3, 5, 3, 2, 1))[0]()
+        frame = random.choices(kinds, (4, 6, 3, 4, 1))[0]()
         damages: list[Callable[[bytes], bytes]] = [
             bytes,
             self._mutate,
@@ -78,7 +80,11 @@ class RandomPackets:
         inner = self._customer_packet(random.choice(GROUPS))
         if random.random() < 0.15:
             inner = packets.pim_hello(root)
-        packet = packets.in_gre(root, group, inner, **self._header_fields())
+        if random.random() < 0.25:
+            packet = packets.in_ip(root, group, inner, **self._header_fields())
+        else:
+            gre = self._gre(ETHERTYPE_IPV4)
+            packet = packets.in_gre(root, group, inner, gre, **self._header_fields())
         return self._arriving(self._tables.upstream[group], packet)
 
     def _unicast(self) -> Frame:
@@ -88,8 +94,25 @@ class RandomPackets:
     def _labelled_unicast(self) -> Frame:
         random = self._random
         inner = self._customer_packet(random.choice(DESTINATIONS))
-        packet = packets.in_mpls_in_gre(random.choice(ROOTS), THIS_PE, random.choice(LABELS), inner)
+        packet = inner
+        for _ in range(random.choice((1, 1, 1, 2, 3))):
+            ttl = random.choice((1, 2, 64, 255, 255))
+            packet = packets.under_labels([random.choice(LABELS)], packet, ttl, random.randrange(8))
+        if random.random() < 0.2:
+            packet = packets.under_labels([EXPLICIT_NULL], packet)
+        if random.random() < 0.5:
+            gre, fields = self._gre(ETHERTYPE_MPLS), self._header_fields()
+            packet = packets.in_gre(random.choice(ROOTS), THIS_PE, packet, gre, **fields)
         return self._arriving(random.choice(CORE_INTERFACES), packet)
+
+    def _gre(self, protocol: int) -> Packet:
+        random = self._random
+        return GRE(
+            proto=protocol,
+            key_present=random.random() < 0.2,
+            seqnum_present=random.random() < 0.03,
+            chksum_present=random.random() < 0.03,
+        )
 
     def _control(self) -> Frame:
         interface, source = self._random.choice(INTERFACES), self._random.choice(SOURCES)
@@ -108,7 +131,8 @@ class RandomPackets:
         kinds = [
             PacketOut(unicast, port=random.choice(TEST_PORTS)),
             PacketOut(unicast, routed_in=random.choice(INTERFACES).vrf),
-            PacketOut(multicast, tunnel=random.choice(MULTICAST_TUNNELS)),
+            PacketOut(multicast, tunnel=random.choice(MULTICAST_TUNNELS), vrf=random.choice(VPNS)),
+            PacketOut(multicast, decapsulated_in=random.choice(VPNS)),
         ]
         return random.choice(kinds)
 

@@ -30,8 +30,8 @@ PROVIDER_GROUPS = (RED_MDT, BLUE_MDT, "239.255.0.1")
 SOURCES = (SOURCE, OTHER_SOURCE)
 GROUPS = (GROUP, "232.1.1.1", RED_MDT)
 DESTINATIONS = (HOST, "10.2.0.21", "10.2.9.9", "10.77.0.1", "203.0.113.5", THIS_PE, OTHER_PE)
-LABELS = (16, 1000, 0xFFFFF)
-MULTICAST_TUNNELS, UNICAST_TUNNELS = (1, 2, 3), (4, 5, 6)
+LABELS = (16, 17, 18, 1000, 1001, 0xFFFFF)
+MULTICAST_TUNNELS, UNICAST_TUNNELS = (1, 2, 3), (4, 5, 6, 7, 8, 9)
 
 PREFIXES = ("0.0.0.0/0", "10.0.0.0/8", "10.2.0.0/17", "10.2.0.20/31", f"{HOST}/32")
 RANGES = ("224.0.0.0/4", "239.128.0.0/9")
@@ -58,9 +58,8 @@ class RandomTables:
         self._add_provider_trees()
         for vrf in VPNS:
             self._add_customer_routes(vrf)
-        for label in LABELS:
-            if self._chance(0.7):
-                self._router.label(label, self._random.choice(VPNS))
+            self._add_policy(vrf)
+        self._add_labels()
         for vrf in (PROVIDER, *VPNS):
             self._add_unicast_routes(vrf)
             for reason in punt_reasons:
@@ -72,12 +71,38 @@ class RandomTables:
         random = self._random
         for tunnel in MULTICAST_TUNNELS[:-1]:
             group, ttl = random.choice(PROVIDER_GROUPS), random.randrange(256)
-            self._router.multicast_tunnel(tunnel, group, self._some_interfaces(PROVIDER), ttl)
+            out, kind = self._some_interfaces(PROVIDER), random.choice(("ip_in_gre", "ip_in_ip"))
+            self._router.multicast_tunnel(tunnel, group, out, ttl, kind)
         for tunnel in UNICAST_TUNNELS[:-1]:
-            endpoint, ttl = random.choice(ROOTS), random.randrange(256)
-            self._router.unicast_tunnel(tunnel, endpoint, self._next_hop(PROVIDER), ttl)
+            endpoint, ttl = random.choice((*ROOTS, None, None)), random.randrange(256)
+            labels = [random.getrandbits(20) for _ in range(random.randrange(2 if endpoint else 3))]
+            self._router.unicast_tunnel(tunnel, endpoint, self._next_hop(PROVIDER), ttl, labels)
         if self._chance(0.3):
-            self._router.remove("encapsulation", tunnel=MULTICAST_TUNNELS[0])
+            self._router.remove_carrier(MULTICAST_TUNNELS[0])
+
+    def _add_labels(self) -> None:
+        random = self._random
+        for label in LABELS:
+            kind, tunnel = random.random(), random.choice(UNICAST_TUNNELS)
+            if kind < 0.35:
+                self._router.label(label, random.choice(VPNS))
+            elif kind < 0.6:
+                self._router.swap(label, tunnel, random.getrandbits(20))
+            elif kind < 0.85:
+                self._router.pop(label, tunnel)
+
+    def _add_policy(self, vrf: int) -> None:
+        random = self._random
+        if self._chance(0.25):
+            self._router.expect_ip_in_ip(vrf)
+        if self._chance(0.8):
+            self._router.mtu(vrf, random.randrange(100, 400), random.randrange(100, 400))
+        if self._chance(0.8):
+            self._router.want_oversize(vrf)
+        if self._chance(0.4):
+            self._router.uniform(vrf)
+        elif self._chance(0.6):
+            self._router.pipe(vrf, random.getrandbits(6))
 
     def _add_provider_trees(self) -> None:
         router = self._router
@@ -133,7 +158,7 @@ class RandomTables:
             kind = random.random()
             if kind < 0.2:
                 self._router.route(vrf, prefix, random.choice(("glean", "no_route")))
-            elif kind < 0.5 and vrf != PROVIDER:
+            elif kind < 0.5:
                 tunnel, label = random.choice(UNICAST_TUNNELS), random.getrandbits(20)
                 self._router.route(vrf, prefix, "via_tunnel", tunnel=tunnel, label=label)
             else:

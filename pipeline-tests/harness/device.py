@@ -16,6 +16,7 @@ from scapy.layers.l2 import ARP, Dot1Q, Ether
 
 from harness import RunError
 from harness.client import PATIENCE, Client
+from harness.identification import take_identification
 from harness.schema import Entry, Message, Schema, identify, multicast_group, short_name
 from harness.target import TEST_PORTS, Target
 from harness.traffic import Frame, Input, Outcome, Output, PacketIn, PacketOut
@@ -37,6 +38,8 @@ class Device:
         self.client = Client(target)
         self.cpu_port = target.cpu_port
         self.port_ids = {port.number: port.p4runtime_id for port in target.ports}
+        # Those that were taken from the outer headers of the last exchange.
+        self.identifications: list[int] = []
         self._dataplane = dataplane
         self._ptf_device = ptf_device
         self._serial_numbers = itertools.count()
@@ -61,6 +64,7 @@ class Device:
 
     def exchange(self, inputs: Sequence[Input]) -> Counter[Output]:
         outputs: Counter[Output] = Counter()
+        self.identifications = []
         for port, group in itertools.groupby(inputs, _ingress_port):
             while burst := list(itertools.islice(group, BURST)):
                 for packet in burst:
@@ -144,8 +148,9 @@ class Device:
                     packet.data,
                     port=port,
                     tunnel=packet.tunnel,
-                    vrf=packet.routed_in or 0,
+                    vrf=packet.routed_in or packet.decapsulated_in or packet.vrf,
                     routed=packet.routed_in is not None,
+                    decapsulated=packet.decapsulated_in is not None,
                 )
             )
 
@@ -168,7 +173,10 @@ class Device:
             self._send(PacketOut(sentinel, port=port))
         for port in TEST_PORTS:
             while (data := self._receive(port)) != sentinel:
-                yield Frame(port, data)
+                frame, identification = take_identification(Frame(port, data))
+                if identification is not None:
+                    self.identifications.append(identification)
+                yield frame
 
     def _receive(self, port: int) -> bytes:
         data = self._dataplane.poll(self._ptf_device, port, timeout=PATIENCE).packet

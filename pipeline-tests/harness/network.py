@@ -7,6 +7,7 @@ port 2  CORE_B, and on a VLAN CORE_C     port 4  BLUE_B, and on a VLAN RED_D
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 
+from scapy.contrib.mpls import MPLS
 from scapy.layers.l2 import Dot1Q, Ether
 from scapy.packet import Packet
 
@@ -21,7 +22,7 @@ SOURCE, OTHER_SOURCE, HOST, GROUP = "10.1.0.10", "10.1.0.11", "10.2.0.20", "239.
 ALL_PIM_ROUTERS = "224.0.0.13"
 AUTO_RP_GROUPS = ("224.0.1.39", "224.0.1.40")
 
-ETHERTYPE_IPV4, ETHERTYPE_ARP = 0x0800, 0x0806
+ETHERTYPE_IPV4, ETHERTYPE_ARP, ETHERTYPE_MPLS = 0x0800, 0x0806, 0x8847
 BROADCAST = "ff:ff:ff:ff:ff:ff"
 
 
@@ -45,19 +46,18 @@ class Interface:
         packet: Packet | bytes,
         *,
         to: str | None = None,
-        ether_type: int = ETHERTYPE_IPV4,
+        ether_type: int | None = None,
         priority: int | None = None,
     ) -> Frame:
         """The frame that a neighbour sends to the router. A priority implies a tag."""
-        data = bytes(packet)
-        to = to or _group_mac(data) or self.mac
-        return self._frame(self.neighbor_mac, to, ether_type, priority, data)
+        to = to or _group_mac(packet) or self.mac
+        ether_type = ether_type or _ether_type(packet)
+        return self._frame(self.neighbor_mac, to, ether_type, priority, bytes(packet))
 
     def sends(self, packet: Packet | bytes) -> Frame:
         """The frame that the router sends."""
-        data = bytes(packet)
-        to = _group_mac(data) or self.neighbor_mac
-        return self._frame(self.mac, to, ETHERTYPE_IPV4, None, data)
+        to = _group_mac(packet) or self.neighbor_mac
+        return self._frame(self.mac, to, _ether_type(packet), None, bytes(packet))
 
     def punts(self, frame: Frame, reason: str, vrf: int | None = None) -> PacketIn:
         """`vrf` is that of the tunnel, if the frame came in one."""
@@ -74,9 +74,15 @@ class Interface:
         return Frame(self.port, bytes(header) + data)
 
 
-def _group_mac(ipv4: bytes) -> str | None:
+def _ether_type(packet: Packet | bytes) -> int:
+    return ETHERTYPE_MPLS if isinstance(packet, MPLS) else ETHERTYPE_IPV4
+
+
+def _group_mac(packet: Packet | bytes) -> str | None:
     """RFC 1112 section 6.4, if the packet is for a group."""
-    destination = IPv4Address(ipv4[16:20].rjust(4, b"\0"))
+    if isinstance(packet, MPLS):
+        return None
+    destination = IPv4Address(bytes(packet)[16:20].rjust(4, b"\0"))
     if not destination.is_multicast:
         return None
     return (0x01005E000000 | int(destination) % 2**23).to_bytes(6).hex(":")

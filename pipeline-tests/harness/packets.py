@@ -1,6 +1,7 @@
 """IPv4 packets as the drafts and RFCs lay them out. scapy works out lengths and checksums."""
 
 import struct
+from collections.abc import Sequence
 from typing import Any
 
 from scapy.contrib.mpls import MPLS
@@ -9,10 +10,9 @@ from scapy.layers.l2 import ARP, GRE
 from scapy.packet import Packet, Raw
 from scapy.utils import checksum, inet_aton
 
-from harness.network import ALL_PIM_ROUTERS, ETHERTYPE_IPV4, GROUP, HOST, SOURCE
+from harness.network import ALL_PIM_ROUTERS, ETHERTYPE_IPV4, ETHERTYPE_MPLS, GROUP, HOST, SOURCE
 
-ETHERTYPE_MPLS = 0x8847
-PROTOCOL_IGMP, PROTOCOL_GRE, PROTOCOL_OSPF, PROTOCOL_PIM = 2, 47, 89, 103
+PROTOCOL_IGMP, PROTOCOL_IP_IN_IP, PROTOCOL_GRE, PROTOCOL_OSPF, PROTOCOL_PIM = 2, 4, 47, 89, 103
 IPV4_OCTETS, UDP_OCTETS = 20, 8
 # What a frame of the least size holds. A chip pads anything shorter, and a veth does not.
 LEAST_PAYLOAD = 46
@@ -43,30 +43,66 @@ def forwarded(packet: Packet) -> Packet:
     return copy
 
 
-def in_gre(
-    source: str, destination: str, inner: Packet, gre: Packet | None = None, **fields: Any
-) -> Packet:
-    """draft-rosen-vpn-mcast-07 section 5.7.1: no GRE options, DF clear, the DSCP copied.
+def in_ip(source: str, destination: str, inner: Packet, **fields: Any) -> Packet:
+    """draft-rosen-vpn-mcast-07 section 5.7.2: DF clear, and the DSCP copied.
 
-    ECN stays clear (RFC 6040, compatibility mode). Taking the identification from the inner
-    packet is this router's choice.
+    ECN stays clear (RFC 6040, compatibility mode). The harness makes the identification of the
+    router's own outer headers 0.
     """
-    outer = {"ttl": TUNNEL_TTL, "tos": inner.tos & 0xFC, "id": inner.id, **fields}
-    header = GRE(proto=ETHERTYPE_IPV4) if gre is None else gre
-    return ipv4(source, destination, bytes(header) + bytes(inner), proto=PROTOCOL_GRE, **outer)
+    return _outer(source, destination, PROTOCOL_IP_IN_IP, inner, bytes(inner), fields)
+
+
+def in_gre(
+    source: str, destination: str, inner: Packet, gre: Packet | bytes | None = None, **fields: Any
+) -> Packet:
+    """As `in_ip`, by section 5.7.1. Around a label stack, as RFC 4023 section 4 has it."""
+    if gre is None:
+        gre = GRE(proto=ETHERTYPE_MPLS if isinstance(inner, MPLS) else ETHERTYPE_IPV4)
+    return _outer(source, destination, PROTOCOL_GRE, inner, bytes(gre) + bytes(inner), fields)
+
+
+def _outer(
+    source: str, destination: str, proto: int, inner: Packet, payload: bytes, fields: dict[str, Any]
+) -> Packet:
+    tos = inner.cos << 5 if isinstance(inner, MPLS) else inner.tos & 0xFC
+    outer = {"ttl": TUNNEL_TTL, "tos": tos, "id": 0, "proto": proto, **fields}
+    return ipv4(source, destination, payload, **outer)
+
+
+def under_labels(
+    labels: Sequence[int], payload: Packet | bytes, ttl: int = TUNNEL_TTL, cos: int | None = None
+) -> Packet:
+    """RFC 3032 section 2.1. The payload may be the rest of the stack.
+
+    By default, the traffic class is the payload's, or the class of its DSCP.
+    """
+    if not labels:
+        assert isinstance(payload, MPLS)
+        return payload
+    if cos is None:
+        cos = payload.cos if isinstance(payload, MPLS) else getattr(payload, "tos", 0) >> 5
+    stack = payload
+    for label in reversed(labels):
+        bottom = not isinstance(stack, MPLS)
+        stack = MPLS(label=label, cos=cos, s=bottom, ttl=ttl) / Raw(bytes(stack))
+    assert isinstance(stack, MPLS)
+    return stack
 
 
 def in_mpls_in_gre(
     source: str, destination: str, label: int, inner: Packet, **fields: Any
 ) -> Packet:
-    """RFC 4023 section 4."""
-    return in_gre(source, destination, inner, gre_with_labels(label), **fields)
+    fields = {"tos": inner.tos & 0xFC, **fields}
+    return in_gre(source, destination, under_labels([label], inner), **fields)
+
+
+def gre_with_key(protocol: int = ETHERTYPE_IPV4) -> Packet:
+    """RFC 2890 section 2.1. The key looks like the start of an IPv4 header."""
+    return GRE(proto=protocol, key_present=1, key=0x45000064)
 
 
 def gre_with_labels(*labels: int, protocol: int = ETHERTYPE_MPLS) -> Packet:
-    stack = [MPLS(label=label, cos=0, s=0, ttl=255) for label in labels]
-    stack[-1].s = 1
-    return GRE(proto=protocol) / Raw(b"".join(map(bytes, stack)))
+    return GRE(proto=protocol) / Raw(bytes(under_labels(labels, b"")))
 
 
 def pim_hello(source: str) -> Packet:

@@ -12,6 +12,8 @@ from harness.packets import TUNNEL_TTL
 from harness.schema import Entry, Message, Value, multicast_group
 
 NONE = 0
+# The endpoint of MPLS that is not in GRE.
+BARE = "0.0.0.0"
 # The RPF interface of a source behind another PE.
 FROM_TUNNEL = Interface(id=0, port=0, vlan=0, vrf=PROVIDER)
 
@@ -25,6 +27,7 @@ class Router:
         self._device = device
         self._groups: list[Message] = []
         self._policed: list[int] = []
+        self._carriers: dict[int, int] = {}
         self._core_sets: dict[Replicas, int] = {frozenset(): NONE}
         self._site_sets: dict[Replicas, int] = {frozenset(): NONE}
         # One sequence for all kinds of id, so that the pipeline cannot mistake one for another
@@ -163,18 +166,38 @@ class Router:
         )
 
     def multicast_tunnel(
-        self, tunnel: int, group: str, out: Iterable[Interface], ttl: int = TUNNEL_TTL
+        self,
+        tunnel: int,
+        group: str,
+        out: Iterable[Interface],
+        ttl: int = TUNNEL_TTL,
+        encapsulation: str = "ip_in_gre",
     ) -> Entry:
-        key = {"tunnel": tunnel}
-        self.add("encapsulation", key, "ip_in_gre", source=THIS_PE, destination=group, ttl=ttl)
-        return self.add("tunnel", key, "down_tree", core_set=self._core_set(out))
+        carrier = self._carrier(tunnel, encapsulation, source=THIS_PE, destination=group, ttl=ttl)
+        params = {"core_set": self._core_set(out), "carrier": carrier}
+        return self.add("tunnel", {"tunnel": tunnel}, "down_tree", **params)
 
     def unicast_tunnel(
-        self, tunnel: int, endpoint: str, next_hop: int, ttl: int = TUNNEL_TTL
+        self,
+        tunnel: int,
+        endpoint: str | None,
+        next_hop: int,
+        ttl: int = TUNNEL_TTL,
+        labels: Sequence[int] = (),
     ) -> Entry:
-        key = {"tunnel": tunnel}
-        self.add("encapsulation", key, "mpls_in_gre", source=THIS_PE, destination=endpoint, ttl=ttl)
-        return self.add("tunnel", key, "towards_endpoint", next_hop=next_hop)
+        """In GRE if it has an endpoint. The labels go above each packet's own."""
+        names = ("upper", "lower") if len(labels) == 2 else ("label",)
+        headers: dict[str, Value] = dict(zip(names, labels, strict=False))
+        if endpoint is None:
+            action = ("bare_mpls", "under_one_label", "under_two_labels")[len(labels)]
+        else:
+            action = ("mpls_in_gre", "under_label_in_gre")[len(labels)]
+            headers.update(source=THIS_PE, destination=endpoint, ttl=ttl)
+        params = {"next_hop": next_hop, "carrier": self._carrier(tunnel, action, **headers)}
+        return self.add("tunnel", {"tunnel": tunnel}, "towards_endpoint", **params)
+
+    def remove_carrier(self, tunnel: int) -> None:
+        self.remove("encapsulation", carrier=self._carriers[tunnel])
 
     def route(self, vrf: int, prefix: str, action: str, **params: Value) -> None:
         self.add("unicast_route", {"vrf": vrf, "destination": prefix}, action, **params)
@@ -195,7 +218,25 @@ class Router:
         return next_hop
 
     def label(self, label: int, vrf: int) -> None:
-        self.add("vpn_label", {"endpoint": THIS_PE, "label": label}, "into_vrf", vrf=vrf)
+        self._label(label, "into_vrf", {"vrf": vrf})
+
+    def swap(self, label: int, tunnel: int, outgoing: int) -> None:
+        self._label(label, "swap", {"tunnel": tunnel, "label": outgoing})
+
+    def pop(self, label: int, tunnel: int) -> None:
+        self._label(label, "pop", {"tunnel": tunnel})
+
+    def expect_ip_in_ip(self, vrf: int) -> None:
+        self.add("tree_encapsulation", {"vrf": vrf}, "expect_ip_in_ip")
+
+    def mtu(self, vrf: int, multicast: int, unicast: int) -> None:
+        self.add("tunnel_mtu", {"vrf": vrf}, "limit_length", multicast=multicast, unicast=unicast)
+
+    def uniform(self, vrf: int) -> None:
+        self.add("dscp_model", {"vrf": vrf}, "uniform")
+
+    def pipe(self, vrf: int, dscp: int) -> None:
+        self.add("dscp_model", {"vrf": vrf}, "pipe", dscp=dscp)
 
     def want(self, vrf: int, reason: str) -> int:
         """Lets a kind of punt through, and returns its policer, which has no limit yet."""
@@ -210,11 +251,26 @@ class Router:
         self.add("rpf_policer", {"vrf": vrf}, "signal_customer_rpf", policer=policer)
         return policer
 
+    def want_oversize(self, vrf: int) -> int:
+        """As `want`, for packets that are too long for their tunnel."""
+        policer = next(self._ids)
+        self.add("oversize_policer", {"vrf": vrf}, "punt_oversize", policer=policer)
+        return policer
+
     def police(self, policer: int, **config: int) -> None:
         """`config` is that of a P4Runtime meter. Without one, there is no limit."""
         self._device.client.write("MODIFY", [self._meter(policer, **config)])
         if policer not in self._policed:
             self._policed.append(policer)
+
+    def _carrier(self, tunnel: int, action: str, **headers: Value) -> int:
+        carrier = self._carriers[tunnel] = next(self._ids)
+        self.add("encapsulation", {"carrier": carrier}, action, **headers)
+        return carrier
+
+    def _label(self, label: int, action: str, params: Mapping[str, Value]) -> None:
+        for endpoint in (THIS_PE, BARE):
+            self.add("label", {"endpoint": endpoint, "label": label}, action, **params)
 
     def _meter(self, index: int, **config: int) -> Message:
         meter_id = self._device.schema.find("meters", "punt_meter").preamble.id

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 from scapy.layers.l2 import Ether
 
-ETHERNET_OCTETS = 14
+ETHERNET_OCTETS, TAG_OCTETS = 14, 4
+ETHERTYPE_VLAN = b"\x81\x00"
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,10 @@ class Frame:
 
     port: int
     data: bytes
+
+    @property
+    def payload_offset(self) -> int:
+        return ETHERNET_OCTETS + (TAG_OCTETS if self.data[12:14] == ETHERTYPE_VLAN else 0)
 
     def __str__(self) -> str:
         return f"port {self.port}: {_describe(self.data)}"
@@ -25,9 +30,15 @@ class PacketOut:
     port: int | None = None
     tunnel: int = 0
     routed_in: int | None = None
+    decapsulated_in: int | None = None
+    # For the DSCP model of a packet that enters the tunnel.
+    vrf: int = 0
 
     def __str__(self) -> str:
-        way = f"port {self.port}, tunnel {self.tunnel}, routed in {self.routed_in}"
+        way = (
+            f"port {self.port}, tunnel {self.tunnel}, VRF {self.vrf}, "
+            f"routed in {self.routed_in}, decapsulated in {self.decapsulated_in}"
+        )
         return f"packet-out ({way}): {_describe(self.data)}"
 
 

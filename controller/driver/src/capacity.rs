@@ -4,7 +4,7 @@ use mvpn_config::Config;
 use mvpn_intent::Limits;
 
 use crate::Program;
-use crate::entries::POLICERS_PER_VRF;
+use crate::entries::{ENTRIES_PER_LABEL, POLICERS_PER_VRF};
 use crate::pipeline::Pipeline;
 use crate::profile::{Profile, Server};
 
@@ -17,7 +17,7 @@ pub struct Capacity {
     pub interfaces: u16,
     /// Gateways and connected hosts.
     pub next_hops: u16,
-    /// Default MDTs and tunnels to other PEs.
+    /// Default and Data MDTs, and tunnels to other PEs.
     pub tunnels: u16,
     /// Distinct sets of outgoing interfaces.
     pub interface_sets: u16,
@@ -41,8 +41,17 @@ impl Capacity {
             policers / usize::from(POLICERS_PER_VRF),
             pipeline.punt_policer.size() / pipeline.punt_reasons.len(),
         );
-        let policed_tables = policed_tables.min(pipeline.rpf_policer.size());
-        let vrfs = [policed_tables.saturating_sub(1), pipeline.vpn_label.size()];
+        let policed_tables = policed_tables
+            .min(pipeline.rpf_policer.size())
+            .min(pipeline.oversize_policer.size());
+        let labels = pipeline.label.size() / ENTRIES_PER_LABEL;
+        let vrfs = [
+            policed_tables.saturating_sub(1),
+            labels,
+            pipeline.tree_encapsulation.size(),
+            pipeline.tunnel_mtu.size(),
+            pipeline.dscp_model.size(),
+        ];
         let interfaces = [
             pipeline.ingress_interface.size(),
             pipeline.router_mac.size(),
@@ -54,11 +63,11 @@ impl Capacity {
             vrfs: limit(&["vrf"], &vrfs),
             interfaces: limit(&["interface", "rpf"], &interfaces),
             next_hops: limit(&["next_hop"], &[pipeline.next_hop.size()]),
-            tunnels: limit(&["tunnel"], &tunnels),
+            tunnels: limit(&["tunnel", "carrier"], &tunnels),
             interface_sets: limit(&["core_set", "site_set"], &[]),
             groups: limit(&["group"], &groups),
             routes: pipeline.unicast_route.size(),
-            labels: pipeline.vpn_label.size(),
+            labels,
         }
     }
 }

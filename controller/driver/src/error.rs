@@ -80,6 +80,8 @@ pub(crate) enum PlanError {
     BidirectionalSource,
     #[error("the global table has no multicast tunnel")]
     GlobalTunnel,
-    #[error("the pipeline has no {0}")]
-    Unsupported(&'static str),
+    #[error("multicast needs a tree, and labelled packets a tunnel to an endpoint")]
+    WrongTunnel,
+    #[error("its carrier or its path is for the other kind of tunnel")]
+    MixedTunnel,
 }

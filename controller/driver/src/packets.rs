@@ -1,19 +1,20 @@
 //! Packet-in and packet-out.
 
-use mvpn_intent::{InterfaceId, Punt, Transmit, VrfId};
+use mvpn_intent::{InterfaceId, Punt, PuntReason, Transmit, VrfId};
 use mvpn_p4runtime::{PacketIn, PacketOut};
 use mvpn_wire::MacAddr;
 use mvpn_wire::frame::{Ethernet, ether_type};
 
 use crate::Driver;
-use crate::ids::NONE;
 
 impl Driver {
     /// Reads a packet-in, unless its metadata makes no sense.
     pub fn punt(&self, packet: PacketIn) -> Option<Punt> {
         let pipeline = &self.layout.pipeline;
         let [interface, vrf, code] = pipeline.packet_in.values(&packet).ok()?;
-        let (reason, _) = pipeline.punt_reasons.iter().find(|known| known.1 == code)?;
+        let oversize = [(PuntReason::Oversize, pipeline.oversize_code)];
+        let mut reasons = pipeline.punt_reasons.iter().chain(&oversize);
+        let (reason, _) = reasons.find(|known| known.1 == code)?;
         Some(Punt {
             interface: InterfaceId(interface.try_into().ok()?),
             vrf: VrfId(vrf.try_into().ok()?),
@@ -24,23 +25,58 @@ impl Driver {
 
     /// Builds a packet-out, unless the switch has no such port or tunnel.
     pub fn packet_out(&self, transmit: Transmit) -> Option<PacketOut> {
-        let (tunnel, vrf, port, mut frame) = match transmit {
-            Transmit::Frame { port, frame } => (NONE, None, port, frame),
-            Transmit::Tunnelled { tunnel, packet }
-            | Transmit::Encapsulated { tunnel, packet, .. } => (
-                self.layout.tunnel_id(tunnel)?,
-                None,
-                0,
-                unaddressed(&packet),
-            ),
-            Transmit::Decapsulated { .. } => return None,
-            Transmit::Routed { vrf, packet } => (NONE, Some(vrf.0), 0, unaddressed(&packet)),
+        let mut way = Way::default();
+        let mut frame = match transmit {
+            Transmit::Frame { port, frame } => {
+                way.port = port;
+                frame
+            }
+            Transmit::Tunnelled { tunnel, packet } => {
+                way.tunnel = self.layout.tree_tunnel_id(tunnel)?;
+                unaddressed(&packet)
+            }
+            Transmit::Encapsulated {
+                vrf,
+                tunnel,
+                packet,
+            } => {
+                (way.vrf, way.tunnel) = (vrf.0, self.layout.tree_tunnel_id(tunnel)?);
+                unaddressed(&packet)
+            }
+            Transmit::Decapsulated { vrf, packet } => {
+                (way.vrf, way.decapsulated) = (vrf.0, true);
+                unaddressed(&packet)
+            }
+            Transmit::Routed { vrf, packet } => {
+                (way.vrf, way.routed) = (vrf.0, true);
+                unaddressed(&packet)
+            }
         };
         frame.resize(frame.len().max(self.layout.profile.min_frame_len), 0);
-        let (vrf, routed) = (vrf.unwrap_or(NONE), vrf.is_some());
-        let values = [tunnel.into(), vrf.into(), routed.into(), port.into()];
         let header = &self.layout.pipeline.packet_out;
-        header.packet_out(&values, frame).ok()
+        header.packet_out(&way.values(), frame).ok()
+    }
+}
+
+/// The header of a packet-out. Zero leaves a field unused.
+#[derive(Default)]
+struct Way {
+    tunnel: u16,
+    vrf: u16,
+    routed: bool,
+    decapsulated: bool,
+    port: u32,
+}
+
+impl Way {
+    fn values(&self) -> [u128; 5] {
+        [
+            self.tunnel.into(),
+            self.vrf.into(),
+            self.routed.into(),
+            self.decapsulated.into(),
+            self.port.into(),
+        ]
     }
 }
 

@@ -13,6 +13,8 @@ const ADDRESS: u32 = 32;
 const MAC: u32 = 48;
 const VLAN: u32 = 12;
 const LABEL: u32 = 20;
+const DSCP: u32 = 6;
+const LENGTH: u32 = 16;
 const REASON: u32 = 8;
 const FLAG: u32 = 1;
 const PORT: u32 = ANY_WIDTH;
@@ -25,7 +27,7 @@ pub(crate) enum Tier {
     Resources,
     /// What a packet meets last: the choice of group, next hops, rewrites.
     Outputs,
-    /// Tunnels and the way to the controller.
+    /// Tunnels, the VRFs' policies for them, and the way to the controller.
     Paths,
     /// Routes of all kinds.
     Routes,
@@ -54,7 +56,9 @@ pub(crate) struct Pipeline {
     pub(crate) provider_range: Stage<2>,
     pub(crate) provider_sg: Stage<2>,
     pub(crate) provider_star_g: Stage<3>,
-    pub(crate) vpn_label: Stage<1>,
+    pub(crate) tree_encapsulation: Stage<1>,
+    pub(crate) label: Stage<3>,
+    pub(crate) tunnel_mtu: Stage<1>,
     pub(crate) customer_range: Stage<2>,
     pub(crate) customer_sg: Stage<2>,
     pub(crate) customer_star_g: Stage<3>,
@@ -62,9 +66,11 @@ pub(crate) struct Pipeline {
     pub(crate) tunnel: Stage<2>,
     pub(crate) punt_policer: Stage<1>,
     pub(crate) rpf_policer: Stage<1>,
+    pub(crate) oversize_policer: Stage<1>,
     pub(crate) next_hop: Stage<1>,
     pub(crate) replication: Stage<1>,
-    pub(crate) encapsulation: Stage<2>,
+    pub(crate) dscp_model: Stage<2>,
+    pub(crate) encapsulation: Stage<7>,
     pub(crate) egress_interface: Stage<2>,
     /// Every table above.
     pub(crate) tables: Vec<(Table, Tier)>,
@@ -76,7 +82,9 @@ pub(crate) struct Pipeline {
     /// The names of the counters' cells.
     pub(crate) drop_reasons: Vec<(String, u128)>,
     pub(crate) punt_meter: Meter,
-    pub(crate) punt_reasons: [(PuntReason, u128); 8],
+    /// The reasons that `punt_policer` polices, with their codes.
+    pub(crate) punt_reasons: [(PuntReason, u128); 9],
+    pub(crate) oversize_code: u128,
     pub(crate) packet_in: PacketHeader,
     pub(crate) packet_out: PacketHeader,
 }
@@ -100,7 +108,7 @@ impl Pipeline {
     #[rustfmt::skip]
     fn resolve(names: &mut Resolver<'_>, drop_reasons: Vec<(String, u128)>) -> Self {
         let mut stages = Stages { names, tables: Vec::new(), actions: Vec::new() };
-        let outer = [("source", ADDRESS), ("destination", ADDRESS), ("ttl", 8)];
+        let outer = [("source", ADDRESS), ("destination", ADDRESS), ("ttl", 8), ("label", LABEL)];
         let tree = [("rpf", ID), ("core_set", ID), ("vrf", ID), ("signal", REASON)];
         let flow = [("rpf", ID), ("site_set", ID), ("tunnel", ID), ("signal", REASON)];
 
@@ -121,9 +129,17 @@ impl Pipeline {
             &[("group", Exact, ADDRESS)],
             [("on_shared_tree", &tree), ("on_bidirectional_tree", &tree[1..]),
              ("ignore_shared_tree", &[])]);
-        let vpn_label = stages.add("vpn_label", Tier::Routes,
+        let tree_encapsulation = stages.add("tree_encapsulation", Tier::Paths,
+            &[("vrf", Exact, ID)],
+            [("expect_ip_in_ip", &[])]);
+        let label = stages.add("label", Tier::Routes,
             &[("endpoint", Exact, ADDRESS), ("label", Exact, LABEL)],
-            [("into_vrf", &[("vrf", ID)])]);
+            [("into_vrf", &[("vrf", ID)]),
+             ("swap", &[("tunnel", ID), ("label", LABEL)]),
+             ("pop", &[("tunnel", ID)])]);
+        let tunnel_mtu = stages.add("tunnel_mtu", Tier::Paths,
+            &[("vrf", Exact, ID)],
+            [("limit_length", &[("multicast", LENGTH), ("unicast", LENGTH)])]);
         let customer_range = stages.add("customer_range", Tier::Routes,
             &[("vrf", Exact, ID), ("interface", Exact, ID), ("groups", Lpm, ADDRESS)],
             [("admit", &[("site_set", ID), ("tunnel", ID)]), ("exclude", &[])]);
@@ -141,22 +157,32 @@ impl Pipeline {
              ("to_host", &[]), ("glean", &[]), ("no_route", &[])]);
         let tunnel = stages.add("tunnel", Tier::Paths,
             &[("tunnel", Exact, ID)],
-            [("down_tree", &[("core_set", ID)]), ("towards_endpoint", &[("next_hop", ID)])]);
+            [("down_tree", &[("core_set", ID), ("carrier", ID)]),
+             ("towards_endpoint", &[("next_hop", ID), ("carrier", ID)])]);
         let punt_policer = stages.add("punt_policer", Tier::Paths,
             &[("vrf", Exact, ID), ("reason", Exact, REASON)],
             [("police", &[("policer", ID)])]);
         let rpf_policer = stages.add("rpf_policer", Tier::Paths,
             &[("vrf", Exact, ID)],
             [("signal_customer_rpf", &[("policer", ID)])]);
+        let oversize_policer = stages.add("oversize_policer", Tier::Paths,
+            &[("vrf", Exact, ID)],
+            [("punt_oversize", &[("policer", ID)])]);
         let next_hop = stages.add("next_hop", Tier::Outputs,
             &[("next_hop", Exact, ID)],
             [("to_neighbor", &[("port", PORT), ("interface", ID), ("mac", MAC)])]);
         let replication = stages.add("replication", Tier::Outputs,
             &[("core_set", Exact, ID), ("site_set", Exact, ID), ("to_controller", Exact, FLAG)],
             [("replicate", &[("group", ID)])]);
+        let dscp_model = stages.add("dscp_model", Tier::Paths,
+            &[("vrf", Exact, ID)],
+            [("uniform", &[]), ("pipe", &[("dscp", DSCP)])]);
         let encapsulation = stages.add("encapsulation", Tier::Outputs,
-            &[("tunnel", Exact, ID)],
-            [("ip_in_gre", &outer), ("mpls_in_gre", &outer)]);
+            &[("carrier", Exact, ID)],
+            [("ip_in_gre", &outer[..3]), ("ip_in_ip", &outer[..3]),
+             ("mpls_in_gre", &outer[..3]), ("under_label_in_gre", &outer),
+             ("bare_mpls", &[]), ("under_one_label", &[("label", LABEL)]),
+             ("under_two_labels", &[("upper", LABEL), ("lower", LABEL)])]);
         let egress_interface = stages.add("egress_interface", Tier::Outputs,
             &[("interface", Exact, ID)],
             [("untagged", &[("vrf", ID), ("mac", MAC)]),
@@ -167,6 +193,7 @@ impl Pipeline {
             (PuntReason::Arp, "ARP"), (PuntReason::Igmp, "IGMP"), (PuntReason::Pim, "PIM"),
             (PuntReason::Host, "HOST"), (PuntReason::Glean, "GLEAN"), (PuntReason::Tunnel, "TUNNEL"),
             (PuntReason::Signal, "SIGNAL"), (PuntReason::Register, "REGISTER"),
+            (PuntReason::Unopened, "UNOPENED"),
         ];
         let counted = [
             &provider_sg.table, &provider_star_g.table, &customer_sg.table, &customer_star_g.table,
@@ -178,13 +205,16 @@ impl Pipeline {
             punt_meter: names.meter("punt_meter", MeterUnit::Packets),
             punt_reasons: punt_reasons
                 .map(|(reason, name)| (reason, names.enum_member("PuntReason", name))),
+            oversize_code: names.enum_member("PuntReason", "OVERSIZE"),
             packet_in: names
                 .packet_header("packet_in", &[("interface", ID), ("vrf", ID), ("reason", REASON)]),
             packet_out: names.packet_header("packet_out",
-                &[("tunnel", ID), ("vrf", ID), ("routed", FLAG), ("port", PORT)]),
-            ingress_interface, router_mac, provider_range, provider_sg, provider_star_g, vpn_label,
-            customer_range, customer_sg, customer_star_g, unicast_route, tunnel, punt_policer,
-            rpf_policer, next_hop, replication, encapsulation, egress_interface,
+                &[("tunnel", ID), ("vrf", ID), ("routed", FLAG), ("decapsulated", FLAG),
+                  ("port", PORT)]),
+            ingress_interface, router_mac, provider_range, provider_sg, provider_star_g,
+            tree_encapsulation, label, tunnel_mtu, customer_range, customer_sg, customer_star_g,
+            unicast_route, tunnel, punt_policer, rpf_policer, oversize_policer, next_hop,
+            replication, dscp_model, encapsulation, egress_interface,
             tables, actions, drop_reasons,
         }
     }
@@ -241,12 +271,12 @@ mod tests {
         let alias = |table: &mvpn_p4runtime::proto::config::Table| {
             table.preamble.as_ref().unwrap().alias.clone()
         };
-        p4info.tables.retain(|table| alias(table) != "vpn_label");
+        p4info.tables.retain(|table| alias(table) != "label");
         let flows = p4info.tables.iter_mut().find(|t| alias(t) == "customer_sg");
         flows.unwrap().match_fields[1].bitwidth = 12;
 
         let error = Pipeline::new(&p4info.into()).unwrap_err().to_string();
-        assert!(error.contains("table vpn_label is missing"), "{error}");
+        assert!(error.contains("table label is missing"), "{error}");
         assert!(error.contains("customer_sg: source has 12 bits"), "{error}");
     }
 }

@@ -63,7 +63,7 @@ pub(crate) struct Member {
     pub(crate) side: Side,
     set: u16,
     /// Whether its packets go to the controller too, when their policer lets them.
-    signals: bool,
+    pub(crate) signals: bool,
 }
 
 impl Member {
@@ -71,8 +71,16 @@ impl Member {
         Self { side, set, signals }
     }
 
+    /// Its own copies, and no others.
+    pub(crate) fn alone(self) -> Fanout {
+        match self.side {
+            Side::Core => Fanout::new(self.set, NONE),
+            Side::Site => Fanout::new(NONE, self.set),
+        }
+    }
+
     /// What a packet that meets both may need. None meets two of one side.
-    pub(crate) fn fanouts_with(self, other: Self) -> impl Iterator<Item = Fanout> {
+    fn fanouts_with(self, other: Self) -> impl Iterator<Item = Fanout> {
         let plain = match (self.side, other.side) {
             (Side::Core, Side::Site) => Some(Fanout::new(self.set, other.set)),
             (Side::Site, Side::Core) => Some(Fanout::new(other.set, self.set)),

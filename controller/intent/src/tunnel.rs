@@ -25,7 +25,7 @@ pub enum TunnelPath {
 }
 
 /// An outer IPv4 header.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Outer {
     /// This router.
     pub source: Ipv4Addr,
@@ -36,7 +36,7 @@ pub struct Outer {
 }
 
 /// What a multicast tunnel puts between the outer header and the customer's packet.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Encapsulation {
     /// GRE.
     Gre,
@@ -45,7 +45,7 @@ pub enum Encapsulation {
 }
 
 /// The headers of a tunnel. In a unicast tunnel, the packet's own label follows them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Carrier {
     /// For a tree.
     Multicast(Outer, Encapsulation),

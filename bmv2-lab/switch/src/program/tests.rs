@@ -158,7 +158,7 @@ fn run_every_branch(program: &Program) {
             nodes: 0,
         },
     );
-    for test in 0..14 {
+    for test in 0..16 {
         let pass = Pass {
             program,
             drop_port: 511,

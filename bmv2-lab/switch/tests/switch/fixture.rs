@@ -29,6 +29,8 @@ pub(crate) enum Test {
     Exit,
     Drop,
     Transmit,
+    Lookahead,
+    Register,
 }
 
 pub(crate) struct Handles {

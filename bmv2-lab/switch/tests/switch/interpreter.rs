@@ -13,6 +13,8 @@ on_both_switches!(
     actions_can_branch,
     arithmetic_keeps_to_its_widths,
     the_parser_selects_and_reports_errors,
+    lookahead_reads_without_taking,
+    registers_keep_their_values,
     checksums_are_verified_updated_and_hashed,
     headers_are_copied_and_removed,
     exit_ends_only_its_own_control,
@@ -131,6 +133,27 @@ async fn the_parser_selects_and_reports_errors(program: &str) {
     for (payload, error, parsed) in cases {
         bench.send(Test::Parser, 0, 0, payload);
         assert_eq!(bench.receive().await, reply(error, parsed, payload));
+    }
+}
+
+async fn lookahead_reads_without_taking(program: &str) {
+    let (mut bench, _) = Bench::start(program).await;
+    let too_short = 1;
+    let cases: [(&[u8], u128, u128); 3] = [
+        (&[0x2a, 0xbc, 0xde], 0, 0xcd),
+        (&[0x1a, 0xbc, 0xde], 0, 0x1b),
+        (&[0x1a, 0xbc], too_short, 0),
+    ];
+    for (payload, error, parsed) in cases {
+        bench.send(Test::Lookahead, 0, 0, payload);
+        assert_eq!(bench.receive().await, reply(error, parsed, payload));
+    }
+}
+
+async fn registers_keep_their_values(program: &str) {
+    let (mut bench, _) = Bench::start(program).await;
+    for (cell, added, held) in [(3, 5, 0), (0, 9, 0), (3, 0xfff, 5), (3, 0, 4), (0, 0, 9)] {
+        assert_eq!(bench.ask(Test::Register, cell, added).await, (0, held));
     }
 }
 

@@ -1,17 +1,15 @@
 //! Lays each intent out as objects in the ledger, and tracks what intents share.
 
 mod multicast;
+mod tunnels;
 
 use std::collections::{BTreeMap, HashMap};
 
-use mvpn_intent::{
-    DscpModel, Encapsulation, Intent, InterfaceId, LabelAction, NextHop, RouteAction, Subject,
-    Tunnel, TunnelPath,
-};
+use mvpn_intent::{Carrier, Intent, InterfaceId, NextHop, RouteAction, Subject, Tunnel};
 use mvpn_p4runtime::EntryKey;
 
 use crate::Program;
-use crate::entries::{Exit, Routed};
+use crate::entries::Routed;
 use crate::error::PlanError;
 use crate::ids::{Ids, NONE};
 use crate::ledger::{Key, Ledger, Object, Status};
@@ -27,6 +25,7 @@ enum Claim {
     Fanout(Fanout),
     Set(u16),
     Tunnel(u16),
+    Carrier(u16),
     NextHop(u16),
 }
 
@@ -45,6 +44,7 @@ pub(crate) struct Layout {
     ports: HashMap<InterfaceId, u32>,
     replication: Replication,
     tunnels: Ids<Tunnel>,
+    carriers: Ids<(Tunnel, Carrier)>,
     next_hops: Ids<NextHop>,
     placements: HashMap<Subject, Placement>,
     /// The claims of the intent being placed.
@@ -64,6 +64,7 @@ impl Layout {
             ports: HashMap::new(),
             replication: Replication::new(capacity, program.profile.cpu_port),
             tunnels: Ids::new("tunnel", capacity.tunnels),
+            carriers: Ids::new("carrier", capacity.tunnels),
             next_hops: Ids::new("next hop", capacity.next_hops),
             placements: HashMap::new(),
             claims: Vec::new(),
@@ -129,6 +130,7 @@ impl Layout {
                     }
                     Claim::Set(id) => self.replication.release_set(id),
                     Claim::Tunnel(id) => _ = self.tunnels.release(id),
+                    Claim::Carrier(id) => _ = self.carriers.release(id),
                     Claim::NextHop(id) => _ = self.next_hops.release(id),
                 }
             }
@@ -140,8 +142,12 @@ impl Layout {
         self.placements.contains_key(&subject)
     }
 
-    pub(crate) fn tunnel_id(&self, tunnel: Tunnel) -> Option<u16> {
-        self.tunnels.get(&tunnel)
+    /// Only a tree takes packets that have no label.
+    pub(crate) fn tree_tunnel_id(&self, tunnel: Tunnel) -> Option<u16> {
+        match tunnel {
+            Tunnel::Tree(_) => self.tunnels.get(&tunnel),
+            Tunnel::Endpoint(_) => None,
+        }
     }
 
     pub(crate) fn counted_entry(&self, subject: Subject) -> Option<&EntryKey> {
@@ -179,30 +185,24 @@ impl Layout {
                 self.claim_fanout(Fanout::new(NONE, NONE).and_controller())?;
                 self.pipeline.punts(vrf)?
             }
-            Intent::Vpn(_, policy) => match (policy.encapsulation, policy.dscp) {
-                (Encapsulation::Gre, DscpModel::Pipe(None)) => Vec::new(),
-                _ => return Err(PlanError::Unsupported("IP-in-IP or DSCP models")),
-            },
+            Intent::Vpn(vrf, policy) => self.pipeline.vpn(vrf, policy)?,
             Intent::Label {
                 label,
                 endpoint,
-                action: LabelAction::Route(vrf),
-            } => vec![self.pipeline.label(endpoint, label, vrf)?],
-            Intent::Label { .. } => return Err(PlanError::Unsupported("label switching")),
+                action,
+            } => {
+                let switched = self.plan_label(action)?;
+                self.pipeline.label(endpoint, label, switched)?.into()
+            }
             Intent::Neighbor(next_hop @ NextHop { interface, .. }, mac) => {
                 let (id, port) = (self.claim_next_hop(next_hop)?, self.port(interface)?);
                 vec![self.pipeline.neighbor(id, port, interface, mac)?]
             }
             Intent::Tunnel {
-                id: tunnel,
+                id,
                 carrier,
                 ref path,
-            } => {
-                let id = self.claim_tunnel(tunnel)?;
-                let exit = self.plan_exit(id, path)?;
-                let headers = self.pipeline.tunnel_headers(id, carrier)?;
-                vec![self.pipeline.tunnel_exit(id, exit)?, headers]
-            }
+            } => self.plan_tunnel(id, carrier, path)?.into(),
             Intent::Route(vrf, prefix, action) => {
                 let routed = self.plan_route(action)?;
                 vec![self.pipeline.route(vrf, prefix, routed)?]
@@ -225,13 +225,6 @@ impl Layout {
         })
     }
 
-    fn plan_exit(&mut self, tunnel: u16, path: &TunnelPath) -> Result<Exit, PlanError> {
-        Ok(match path {
-            TunnelPath::NextHop(next_hop) => Exit::NextHop(self.claim_next_hop(*next_hop)?),
-            TunnelPath::Branches(branches) => Exit::CoreSet(self.plan_branches(tunnel, branches)?),
-        })
-    }
-
     fn plan_route(&mut self, action: RouteAction) -> Result<Routed, PlanError> {
         Ok(match action {
             RouteAction::Receive => Routed::ToHost,
@@ -239,7 +232,7 @@ impl Layout {
             RouteAction::Discard => Routed::Nowhere,
             RouteAction::Forward(next_hop) => Routed::NextHop(self.claim_next_hop(next_hop)?),
             RouteAction::Encapsulate(tunnel, label) => {
-                Routed::Tunnel(self.claim_tunnel(tunnel)?, label)
+                Routed::Tunnel(self.claim_labelled_tunnel(tunnel)?, label)
             }
         })
     }
@@ -247,12 +240,6 @@ impl Layout {
     fn port(&self, interface: InterfaceId) -> Result<u32, PlanError> {
         let port = self.ports.get(&interface).copied();
         port.ok_or(PlanError::UnknownInterface(interface.0))
-    }
-
-    fn claim_tunnel(&mut self, tunnel: Tunnel) -> Result<u16, PlanError> {
-        let id = self.tunnels.hold(tunnel)?;
-        self.claims.push(Claim::Tunnel(id));
-        Ok(id)
     }
 
     fn claim_next_hop(&mut self, next_hop: NextHop) -> Result<u16, PlanError> {

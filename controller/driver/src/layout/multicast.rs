@@ -70,7 +70,7 @@ impl Layout {
         let site = self.claim_set(sites)?;
         let member = Member::new(Side::Site, site, signal != Signal::None);
         if from_tunnel {
-            self.claim_member(Junction::Leaving(id.vrf), member)?;
+            self.claim_way_from_tunnel(id.vrf, member)?;
         }
         let tunnel = if from_site {
             self.claim_way_from_site(member, tunnel)?
@@ -104,12 +104,18 @@ impl Layout {
         let tunnel = match id.arrival {
             Arrival::Interface(_) => self.claim_way_from_site(member, tunnel)?,
             Arrival::Tunnel => {
-                self.claim_member(Junction::Leaving(id.vrf), member)?;
+                self.claim_way_from_tunnel(id.vrf, member)?;
                 NONE
             }
         };
         let (pipeline, upstream) = (&self.pipeline, upstream.map(|_| (site, tunnel)));
         Ok(pipeline.flow_range(id.vrf, id.arrival, id.groups, upstream)?)
+    }
+
+    /// The groups for packets out of a tree, and for those that the controller took out of one.
+    fn claim_way_from_tunnel(&mut self, vrf: VrfId, sites: Member) -> Result<(), PlanError> {
+        self.claim_fanout(sites.alone())?;
+        self.claim_member(Junction::Leaving(vrf), sites)
     }
 
     /// The groups for packets from a site. Returns the id of the tunnel that they enter, if any.
@@ -118,13 +124,15 @@ impl Layout {
         sites: Member,
         tunnel: Option<Tunnel>,
     ) -> Result<u16, PlanError> {
+        // A packet that is too long for its tunnel goes to the sites and the controller instead.
+        self.claim_fanout(sites.alone())?;
+        if sites.signals || tunnel.is_some() {
+            self.claim_fanout(sites.alone().and_controller())?;
+        }
         let Some(tunnel) = tunnel else {
-            for fanout in sites.fanouts_with(Member::new(Side::Core, NONE, false)) {
-                self.claim_fanout(fanout)?;
-            }
             return Ok(NONE);
         };
-        let tunnel = self.claim_tunnel(tunnel)?;
+        let tunnel = self.claim_tree_tunnel(tunnel)?;
         self.claim_member(Junction::Entering(tunnel), sites)?;
         Ok(tunnel)
     }

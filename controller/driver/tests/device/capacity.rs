@@ -110,5 +110,6 @@ fn both_tofinos_have_every_name_and_room_for_as_many_vrfs() {
         let schema = Schema::decode(p4info).unwrap();
         let program = Program::new(target, schema, Vec::new().into()).unwrap();
         assert_eq!(program.capacity().vrfs, 1023);
+        assert_eq!(program.capacity().labels, 16_384);
     }
 }

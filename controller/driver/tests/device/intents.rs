@@ -11,6 +11,8 @@ use mvpn_intent::{
 };
 use mvpn_wire::{MacAddr, PGroup};
 
+pub(crate) const ROUTER_MAC: MacAddr = MacAddr([2, 0, 0, 0, 0, 1]);
+pub(crate) const ROUTER: Ipv4Addr = Ipv4Addr::new(10, 255, 0, 1);
 pub(crate) const ROOT: Ipv4Addr = Ipv4Addr::new(10, 255, 0, 2);
 pub(crate) const SOURCE: Ipv4Addr = Ipv4Addr::new(192, 168, 0, 9);
 
@@ -20,7 +22,7 @@ pub(crate) fn interfaces() -> impl Iterator<Item = Intent> {
         let attachment = Attachment {
             port: number.into(),
             vlan: None,
-            mac: MacAddr([2, 0, 0, 0, 0, 1]),
+            mac: ROUTER_MAC,
             vrf: VrfId(number / 10),
         };
         Intent::Interface(InterfaceId(number), attachment)
@@ -80,7 +82,7 @@ pub(crate) fn source_tree(vrf: u16, branches: &[u16]) -> Intent {
 
 pub(crate) fn tunnel(vrf: u16, branches: &[u16]) -> Intent {
     let outer = Outer {
-        source: [10, 255, 0, 1].into(),
+        source: ROUTER,
         destination: p_group(vrf).0,
         ttl: 255,
     };

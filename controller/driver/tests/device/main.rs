@@ -5,7 +5,9 @@
 mod capacity;
 mod churn;
 mod intents;
+mod labels;
 mod multicast;
 mod packets;
 mod repair;
 mod switch;
+mod vpn_policy;

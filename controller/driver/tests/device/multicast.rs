@@ -29,12 +29,13 @@ fn flows_with_equal_outputs_share_a_group_and_a_tree_changes_without_them() {
 }
 
 #[test]
-fn only_a_flow_that_signals_has_a_group_with_the_controller() {
+fn only_a_flow_that_signals_has_a_group_with_its_tunnel_and_the_controller() {
     let mut switch = Switch::with_punts();
     let id = flow_id(1, 1);
     switch.apply([tunnel(1, &[2])]);
     let before = switch.groups();
-    for (signal, groups) in [(Signal::None, 1), (Signal::Sample, 2), (Signal::None, 1)] {
+    // Two are for packets that do not fit the tunnel.
+    for (signal, groups) in [(Signal::None, 3), (Signal::Sample, 4), (Signal::None, 3)] {
         switch.apply([flow(id, Accept::From(on(11)), &[12], signal)]);
         assert_eq!(switch.groups() - before, groups);
     }
@@ -108,7 +109,7 @@ fn the_longest_range_decides() {
         switch.reconnect();
         assert_eq!(
             switch.converge(),
-            3 * 9,
+            3 * 11,
             "only the policers are written again"
         );
     }

@@ -3,19 +3,32 @@
 use std::time::{Duration, Instant};
 
 use mvpn_driver::{Driver, Program};
-use mvpn_intent::{Change, FlowId, Intent, PuntReason, VrfId};
+use mvpn_intent::{Change, FlowId, Intent, PuntReason, Transmit, VrfId};
 use mvpn_p4runtime::{Record, Update, WriteError};
 use mvpn_switch::{Device, Output};
 use mvpn_wire::MacAddr;
 use mvpn_wire::frame::{Ethernet, Gre, Ipv4, ether_type, protocol};
 
-use crate::intents::{ROOT, SOURCE, interfaces, p_group};
+use crate::intents::{ROOT, ROUTER_MAC, SOURCE, interfaces, p_group};
 
 pub(crate) const P4INFO: &[u8] = include_bytes!("../../../../p4/generated/v1model/p4info.bin");
 const JSON: &[u8] = include_bytes!("../../../../p4/generated/v1model/mvpn.json");
 
 /// The ports that a packet left by, in order, and why it went up.
 pub(crate) type Fate = (Vec<u16>, Option<PuntReason>);
+
+#[derive(Debug, Default, PartialEq)]
+pub(crate) struct Copies {
+    /// The port, the ethertype and the payload of each, in that order.
+    pub(crate) frames: Vec<(u16, u16, Vec<u8>)>,
+    pub(crate) punts: Vec<(VrfId, PuntReason)>,
+}
+
+impl Copies {
+    pub(crate) fn ports(&self) -> Vec<u16> {
+        self.frames.iter().map(|&(port, ..)| port).collect()
+    }
+}
 
 pub(crate) struct Switch {
     pub(crate) driver: Driver,
@@ -94,6 +107,45 @@ impl Switch {
     /// What the driver does after a lost connection.
     pub(crate) fn reconnect(&mut self) {
         self.driver.handle_contents(self.contents());
+    }
+
+    /// What comes of a frame to the router's MAC address.
+    pub(crate) fn receive(&mut self, port: u16, ether_type: u16, payload: &[u8]) -> Copies {
+        let frame = Ethernet {
+            destination: ROUTER_MAC,
+            source: MacAddr([2, 0, 0, 0, 0, 9]),
+            vlan: None,
+            ether_type,
+            payload,
+        };
+        let outputs = self.device.receive(self.now, port.into(), &frame.encode());
+        self.sort(outputs)
+    }
+
+    /// What comes of one of the router's own packets.
+    pub(crate) fn transmit(&mut self, transmit: Transmit) -> Copies {
+        let packet = self.driver.packet_out(transmit).unwrap();
+        let outputs = self.device.packet_out(self.now, &packet);
+        self.sort(outputs)
+    }
+
+    fn sort(&self, outputs: Vec<Output>) -> Copies {
+        let mut copies = Copies::default();
+        for output in outputs {
+            match output {
+                Output::Frame(port, frame) => {
+                    let frame = Ethernet::decode(&frame).unwrap();
+                    let copy = (port as u16, frame.ether_type, frame.payload.to_vec());
+                    copies.frames.push(copy);
+                }
+                Output::PacketIn(packet) => {
+                    let punt = self.driver.punt(packet).unwrap();
+                    copies.punts.push((punt.vrf, punt.reason));
+                }
+            }
+        }
+        copies.frames.sort_unstable();
+        copies
     }
 
     /// Sends a packet as [`Self::send_now`] does, late enough for any policer to pass it.
