@@ -7,6 +7,7 @@ PATH=$PATH:/usr/sbin:/sbin
 
 # Each command, and the package that has it.
 declare -A packages=(
+    [bird]=bird2
     [gobgpd]=gobgpd
     [ip]=iproute2
     [linux.uml]=user-mode-linux
@@ -29,15 +30,20 @@ if ((${#missing[@]})); then
         "${as_root[@]}" apt-get install -qq --no-install-recommends "${missing[@]}"; } >/dev/null; then
         echo "Could not install ${missing[*]}. Install them to run every check." >&2
     fi
-    # Debian starts FRR's service, now and at every boot. The lab runs daemons of its own.
-    if [[ " ${missing[*]} " == *" frr "* ]] && command -v vtysh >/dev/null; then
+    # Debian starts these packages' services, now and at every boot. The lab runs daemons of its own.
+    declare -A services=([bird2]=bird [frr]=frr [gobgpd]=gobgpd)
+    for package in "${missing[@]}"; do
+        service=${services[$package]:-}
+        [ -n "$service" ] || continue
         if [ -d /run/systemd/system ]; then
-            "${as_root[@]}" systemctl disable --now --quiet frr
-        else
-            "${as_root[@]}" update-rc.d frr disable
-            "${as_root[@]}" invoke-rc.d --quiet frr stop
+            if systemctl cat "$service" &>/dev/null; then
+                "${as_root[@]}" systemctl disable --now --quiet "$service"
+            fi
+        elif [ -x "/etc/init.d/$service" ]; then
+            "${as_root[@]}" update-rc.d "$service" disable
+            "${as_root[@]}" invoke-rc.d --quiet "$service" stop
         fi
-    fi
+    done
 fi
 
 if ! cmp -s pipeline-tests/requirements.txt .venv/requirements.txt; then

@@ -46,11 +46,12 @@ compiled_pipeline() {
     fi
 }
 
-# A test that needs a tool is #[ignore]d, and its name begins with that tool's prefix.
+# A test that needs a tool is #[ignore]d, and has that tool's prefix in its name.
 rust_tests() {
     local skip=()
     have simple_switch_grpc "tests and scenarios on bmv2 (bmv2_*)" || skip+=(--skip bmv2_)
     have gobgpd "BGP against GoBGP (gobgp_*)" || skip+=(--skip gobgp_)
+    have bird "scenarios with BIRD (bird_*)" || skip+=(--skip bird_)
     have vtysh "scenarios with FRR (frr_*)" && have linux.uml "scenarios with FRR (frr_*)" ||
         skip+=(--skip frr_)
     have ip "mvpnd's Linux interfaces (iproute_*)" || skip+=(--skip iproute_)

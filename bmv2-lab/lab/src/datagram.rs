@@ -1,16 +1,55 @@
 //! The UDP datagrams that hosts exchange.
 
-use std::io;
+use std::io::{self, IoSliceMut};
 use std::net::{Ipv4Addr, SocketAddrV4, UdpSocket};
+use std::os::fd::AsRawFd;
 
+use nix::sys::socket::{ControlMessageOwned, MsgFlags, recvmsg, setsockopt, sockopt};
+use nix::{cmsg_space, libc, setsockopt_impl};
 use socket2::{Domain, SockRef, Socket, Type};
+
+/// The shortest IP packet that holds any stamp, and the longest that a host sends.
+pub(crate) const MIN_LEN: u16 = 100;
+pub(crate) const MAX_LEN: u16 = 9_000;
 
 const PORT: u16 = 5000;
 const MAGIC: &str = "mvpn-lab";
 const MULTICAST_TTL: u32 = 64;
 const HEADERS_LEN: usize = 20 + 8;
 /// The lengths of successive IP packets: full size, small, odd and middling.
-const PACKET_LENS: [usize; 4] = [1500, 128, 333, 576];
+const PACKET_LENS: [u16; 4] = [1500, 128, 333, 576];
+/// The DSCP is above the two ECN bits.
+const DSCP_SHIFT: u8 = 2;
+
+/// How datagrams are sent.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Form {
+    /// That of each IP packet. If unset, four lengths take turns.
+    pub(crate) len: Option<u16>,
+    pub(crate) dont_fragment: bool,
+    pub(crate) dscp: u8,
+}
+
+impl Default for Form {
+    fn default() -> Self {
+        Self {
+            len: None,
+            dont_fragment: true,
+            dscp: 0,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct IpMtuDiscover;
+
+setsockopt_impl!(
+    IpMtuDiscover,
+    libc::IPPROTO_IP,
+    libc::IP_MTU_DISCOVER,
+    libc::c_int,
+    sockopt::SetStruct<libc::c_int>
+);
 
 /// Where a datagram came from. It is a line of text, so that `tcpdump -A` shows it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,13 +62,19 @@ pub(crate) struct Stamp<'a> {
 }
 
 impl<'a> Stamp<'a> {
-    pub(crate) fn send(&self, socket: &UdpSocket, to: Ipv4Addr) -> io::Result<()> {
-        socket
-            .send_to(&self.payload(), SocketAddrV4::new(to, PORT))
-            .map(drop)
+    pub(crate) fn send(&self, socket: &UdpSocket, form: Form, to: Ipv4Addr) -> io::Result<()> {
+        // Both modes ignore the path MTU, or one ICMP error would change what is sent after it.
+        let mode = match form.dont_fragment {
+            true => libc::IP_PMTUDISC_PROBE,
+            false => libc::IP_PMTUDISC_OMIT,
+        };
+        setsockopt(socket, IpMtuDiscover, &mode)?;
+        SockRef::from(socket).set_tos_v4((form.dscp << DSCP_SHIFT).into())?;
+        let sent = socket.send_to(&self.payload(form), SocketAddrV4::new(to, PORT));
+        sent.map(drop)
     }
 
-    fn payload(&self) -> Vec<u8> {
+    fn payload(&self, form: Form) -> Vec<u8> {
         let Self {
             vpn,
             sender,
@@ -37,7 +82,8 @@ impl<'a> Stamp<'a> {
             sequence,
         } = self;
         let line = format!("{MAGIC} {vpn} {sender} {burst} {sequence}\n");
-        let len = PACKET_LENS[*sequence as usize % PACKET_LENS.len()] - HEADERS_LEN;
+        let in_turn = PACKET_LENS[*sequence as usize % PACKET_LENS.len()];
+        let len = usize::from(form.len.unwrap_or(in_turn)) - HEADERS_LEN;
         format!("{line:.<len$}").into_bytes()
     }
 
@@ -65,7 +111,22 @@ impl<'a> Stamp<'a> {
 
 /// A socket on the lab's port, which gets only the channels that it joins itself.
 pub(crate) fn receiving_socket() -> io::Result<UdpSocket> {
-    socket(PORT)
+    let socket = socket(PORT)?;
+    SockRef::from(&socket).set_recv_tos_v4(true)?;
+    Ok(socket)
+}
+
+/// Reads a datagram from a receiving socket, and returns its length and its DSCP.
+pub(crate) fn receive(socket: &UdpSocket, buffer: &mut [u8]) -> io::Result<(usize, u8)> {
+    let (mut buffers, mut control) = ([IoSliceMut::new(buffer)], cmsg_space!(u8));
+    let (socket, flags) = (socket.as_raw_fd(), MsgFlags::empty());
+    let message = recvmsg::<()>(socket, &mut buffers, Some(&mut control), flags)?;
+    match message.cmsgs()?.next() {
+        Some(ControlMessageOwned::Ipv4Tos(tos)) => Ok((message.bytes, tos >> DSCP_SHIFT)),
+        _ => Err(io::Error::other(
+            "the kernel does not tell a datagram's TOS",
+        )),
+    }
 }
 
 /// A socket on any port.
@@ -118,12 +179,12 @@ mod tests {
 
     #[test]
     fn the_first_of_four_packets_is_full_size() {
-        assert_eq!(STAMP.payload().len() + HEADERS_LEN, 1500);
+        assert_eq!(STAMP.payload(Form::default()).len() + HEADERS_LEN, 1500);
     }
 
     #[test]
     fn a_stamp_is_found_behind_any_headers() {
-        let frame = [vec![0xff; 66], STAMP.payload()].concat();
+        let frame = [vec![0xff; 66], STAMP.payload(Form::default())].concat();
         assert_eq!(Stamp::in_frame(&frame), Some(STAMP));
         assert_eq!(Stamp::in_frame(&frame[..75]), None);
     }

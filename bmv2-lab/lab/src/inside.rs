@@ -8,7 +8,7 @@ use nix::unistd::Uid;
 use serde::{Deserialize, Serialize};
 
 use crate::console::Console;
-use crate::network::Network;
+use crate::network::{Network, Sockets};
 use crate::programs::Programs;
 use crate::report::Report;
 use crate::sandbox::{self, Doorbell, Lifeline};
@@ -139,11 +139,11 @@ impl Lab {
         console: &Console,
         extent: Extent,
     ) -> Result<Option<Report>> {
-        let (phases, endpoints) = match extent {
-            Extent::Convergence => (&[][..], Vec::new()),
-            Extent::AllPhases => (&self.scenario.phases[..], network.open_endpoints()?),
+        let (phases, sockets) = match extent {
+            Extent::Convergence => (&[][..], Sockets::default()),
+            Extent::AllPhases => (&self.scenario.phases[..], network.take_sockets()?),
         };
-        let mut trial = Trial::new(&self.scenario, endpoints, console)?;
+        let mut trial = Trial::new(&self.scenario, sockets, console)?;
         let outcome = tokio::select! {
             result = trial.run(phases) => Some(result.map(|()| None)?),
             casualty = network.watch() => Some(Some(casualty?)),

@@ -9,6 +9,7 @@ mod datagram;
 mod inside;
 mod manual;
 mod network;
+mod outer;
 mod programs;
 mod report;
 mod sandbox;

@@ -9,7 +9,7 @@ use anyhow::{Context, Result, bail};
 use clap::{Args, value_parser};
 use mvpn_linux::MAX_FRAME_LEN;
 
-use crate::datagram::{self, Stamp};
+use crate::datagram::{self, Form, Stamp};
 
 /// Set by `exec`. Requiring them keeps these commands off the machine's own network.
 pub(crate) const NODE_VARIABLE: &str = "MVPN_LAB_NODE";
@@ -51,7 +51,7 @@ impl Send {
                 burst: 0,
                 sequence,
             };
-            let sent = stamp.send(&socket, self.destination);
+            let sent = stamp.send(&socket, Form::default(), self.destination);
             sent.with_context(|| format!("cannot send to {}", self.destination))?;
             thread::sleep(Duration::from_secs(1) / self.rate);
         }

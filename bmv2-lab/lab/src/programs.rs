@@ -1,5 +1,6 @@
 //! Finding the programs that make a router.
 
+use std::collections::BTreeMap;
 use std::env;
 use std::fmt;
 use std::path::{self, Path, PathBuf};
@@ -9,10 +10,12 @@ use clap::ValueEnum;
 use nix::unistd::{AccessFlags, access};
 use serde::{Deserialize, Serialize};
 
-use crate::scenario::Scenario;
+use crate::scenario::{Router, Scenario, SpeakerKind};
 
 const BMV2: &str = "simple_switch_grpc";
 const GUEST_KERNEL: &str = "linux.uml";
+/// Where daemons are, although a user's PATH leaves it out.
+const SYSTEM_PROGRAMS: &str = "/usr/sbin";
 pub(crate) const VTYSH: &str = "/usr/bin/vtysh";
 pub(crate) const FRR_DAEMONS: &str = "/usr/lib/frr";
 
@@ -40,13 +43,16 @@ pub(crate) struct Programs {
     pub(crate) kind: SwitchKind,
     pub(crate) switch: PathBuf,
     pub(crate) mvpnd: PathBuf,
-    /// Looked for only if the scenario has a Linux router.
+    /// Looked for only if the scenario has a router in the guest.
     pub(crate) guest_kernel: Option<PathBuf>,
+    /// Those that the scenario uses.
+    pub(crate) speakers: BTreeMap<SpeakerKind, PathBuf>,
 }
 
 impl Programs {
     pub(crate) fn find(scenario: &Scenario, wanted: Option<SwitchKind>) -> Result<Self> {
-        let directories = search_path()?;
+        let mut directories = search_path()?;
+        directories.push(SYSTEM_PROGRAMS.into());
         let find = |name: &str| {
             let mut candidates = directories.iter().map(|directory| directory.join(name));
             candidates.find(|path| path.is_file() && access(path, AccessFlags::X_OK).is_ok())
@@ -73,12 +79,19 @@ impl Programs {
             ensure!(Path::new(VTYSH).exists(), lacks(VTYSH, "frr"));
         }
         let mut guest_kernel = None;
-        if scenario.routers.iter().any(|r| r.config().is_none()) {
+        if scenario.routers.iter().any(Router::is_in_guest) {
             let kernel =
                 find(GUEST_KERNEL).with_context(|| lacks(GUEST_KERNEL, "user-mode-linux"))?;
             guest_kernel = Some(path::absolute(kernel)?);
         }
+        let mut speakers = BTreeMap::new();
+        for speaker in scenario.routers.iter().flat_map(|router| &router.speaker) {
+            let (name, package) = (speaker.kind.program(), speaker.kind.package());
+            let program = find(name).with_context(|| lacks(name, package))?;
+            speakers.insert(speaker.kind, path::absolute(program)?);
+        }
         Ok(Self {
+            speakers,
             guest_kernel,
             kind,
             switch: path::absolute(switch)?,

@@ -1,5 +1,6 @@
 //! What a run found. Its serde form is what `run --json` prints.
 
+use std::collections::BTreeSet;
 use std::net::Ipv4Addr;
 
 use serde::Serialize;
@@ -17,6 +18,8 @@ pub(crate) struct Report {
     pub(crate) flows: Vec<Flow>,
     pub(crate) unicast: Vec<Flow>,
     pub(crate) outages: Vec<Outage>,
+    pub(crate) links: Vec<Crossing>,
+    pub(crate) drops: Vec<Dropped>,
     pub(crate) failures: Vec<Failure>,
 }
 
@@ -40,6 +43,13 @@ pub(crate) struct Flow {
     pub(crate) duplicates: u64,
     /// Frames on the receiver's link, which also shows those that its kernel discards.
     pub(crate) on_link: u64,
+    /// Those that the packets had on the UDP socket.
+    pub(crate) dscp: BTreeSet<u8>,
+    #[serde(skip)]
+    pub(crate) due_dscp: u8,
+    /// Whether the network should have dropped the stream.
+    #[serde(skip)]
+    pub(crate) doomed: bool,
 }
 
 impl Flow {
@@ -56,6 +66,8 @@ impl Flow {
             Some(format!("{received} of {sent} packets arrived"))
         } else if duplicates > 0 {
             Some(format!("{duplicates} packets arrived again"))
+        } else if self.doomed && !self.due_at_site && on_link > 0 {
+            Some(format!("{on_link} packets arrived, and none should"))
         } else if !self.expected && received > 0 {
             Some(format!("{received} packets arrived without a join"))
         } else if !self.due_at_site && on_link > 0 {
@@ -63,7 +75,9 @@ impl Flow {
                 "{on_link} packets reached a site where nobody is joined"
             ))
         } else {
-            None
+            let due = self.due_dscp;
+            let dscp = self.dscp.iter().find(|&&dscp| dscp != due)?;
+            Some(format!("packets arrived with DSCP {dscp}, not {due}"))
         }
     }
 }
@@ -78,6 +92,32 @@ pub(crate) struct Outage {
     pub(crate) receiver: String,
     pub(crate) sent: u32,
     pub(crate) lost: u32,
+}
+
+/// What left by one port of the packets that followed the settling of a phase's trees.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Crossing {
+    pub(crate) phase: String,
+    pub(crate) port: String,
+    pub(crate) sender: String,
+    pub(crate) destination: Ipv4Addr,
+    pub(crate) expected: bool,
+    pub(crate) sent: usize,
+    /// Distinct sequence numbers.
+    pub(crate) carried: usize,
+    #[serde(skip)]
+    pub(crate) failure: Option<Failure>,
+}
+
+/// How far one of a router's drop counters rose while those packets were sent.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Dropped {
+    pub(crate) phase: String,
+    pub(crate) router: String,
+    pub(crate) reason: String,
+    pub(crate) packets: u64,
+    #[serde(skip)]
+    pub(crate) failure: Option<Failure>,
 }
 
 /// Something that did not hold.
@@ -125,6 +165,9 @@ mod tests {
                 received,
                 duplicates,
                 on_link,
+                dscp: BTreeSet::new(),
+                due_dscp: 0,
+                doomed: false,
             };
             assert_eq!(flow.fault().is_none(), holds, "{flow:?}");
         }

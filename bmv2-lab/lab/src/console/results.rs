@@ -5,7 +5,7 @@ use std::fs;
 use super::table::align;
 use super::{BOLD, Console, GREEN, RED};
 use crate::network::Network;
-use crate::report::{Flow, Outage, Report};
+use crate::report::{Crossing, Dropped, Flow, Outage, Report};
 
 const HEADER: [&str; 9] = [
     "VPN",
@@ -19,6 +19,10 @@ const HEADER: [&str; 9] = [
     "ON LINK",
 ];
 const OUTAGE_HEADER: [&str; 7] = ["PHASE", "VPN", "FROM", "ADDRESS", "TO", "SENT", "LOST"];
+const LINK_HEADER: [&str; 7] = [
+    "PHASE", "PORT", "FROM", "ADDRESS", "EXPECT", "SENT", "CARRIED",
+];
+const DROP_HEADER: [&str; 4] = ["PHASE", "ROUTER", "REASON", "PACKETS"];
 const LOG_TAIL_LINES: usize = 15;
 
 impl Console {
@@ -30,7 +34,10 @@ impl Console {
         }
         self.heading("Results");
         self.flows(&flows);
-        self.outages(&report.outages);
+        let outages = report.outages.iter().map(outage_row);
+        self.table("Probes while cables changed", OUTAGE_HEADER, outages);
+        self.table("Links", LINK_HEADER, report.links.iter().map(link_row));
+        self.table("Drops", DROP_HEADER, report.drops.iter().map(drop_row));
         let sum = |count: fn(&Flow) -> u64| flows.iter().map(|flow| count(flow)).sum::<u64>();
         let due = sum(|flow| if flow.expected { flow.sent } else { 0 });
         let delivered = sum(|flow| if flow.expected { flow.received } else { 0 });
@@ -75,13 +82,19 @@ impl Console {
         }
     }
 
-    fn outages(&self, outages: &[Outage]) {
-        if outages.is_empty() {
+    /// One without rows is left out.
+    fn table<const N: usize>(
+        &self,
+        title: &str,
+        header: [&str; N],
+        body: impl ExactSizeIterator<Item = [String; N]>,
+    ) {
+        if body.len() == 0 {
             return;
         }
-        self.heading("Probes while cables changed");
-        let mut rows = vec![OUTAGE_HEADER.map(str::to_owned)];
-        rows.extend(outages.iter().map(outage_row));
+        self.heading(title);
+        let mut rows = vec![header.map(str::to_owned)];
+        rows.extend(body);
         for line in align(&rows) {
             self.line(format_args!("  {line}"));
         }
@@ -126,6 +139,31 @@ fn outage_row(outage: &Outage) -> [String; 7] {
     ]
 }
 
+fn link_row(link: &Crossing) -> [String; 7] {
+    [
+        link.phase.clone(),
+        link.port.clone(),
+        link.sender.clone(),
+        link.destination.to_string(),
+        all_or_none(link.expected),
+        link.sent.to_string(),
+        link.carried.to_string(),
+    ]
+}
+
+fn drop_row(drop: &Dropped) -> [String; 4] {
+    [
+        drop.phase.clone(),
+        drop.router.clone(),
+        drop.reason.clone(),
+        drop.packets.to_string(),
+    ]
+}
+
+fn all_or_none(expected: bool) -> String {
+    if expected { "all" } else { "none" }.to_owned()
+}
+
 fn row(flow: &Flow) -> [String; 9] {
     [
         flow.vpn.clone(),
@@ -133,7 +171,7 @@ fn row(flow: &Flow) -> [String; 9] {
         flow.group
             .map_or("unicast".to_owned(), |group| group.to_string()),
         flow.receiver.clone(),
-        if flow.expected { "all" } else { "none" }.to_owned(),
+        all_or_none(flow.expected),
         flow.sent.to_string(),
         flow.received.to_string(),
         flow.duplicates.to_string(),

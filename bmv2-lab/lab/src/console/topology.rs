@@ -64,15 +64,16 @@ impl Console {
             let role = match (&scenario[id].vpn, Vec::from_iter(vrfs).join(", ")) {
                 (Some(vpn), _) => format!("customer router in VPN {vpn}"),
                 (None, vrfs) if !vrfs.is_empty() => format!("PE for {vrfs}"),
-                (None, _) => match router.default_groups().first() {
-                    Some((_, group)) => format!("PE on MDT {group}"),
+                (None, _) => match router.domains().first() {
+                    Some(domain) => format!("PE on MDT {}", domain.group),
                     None => "core router".to_owned(),
                 },
             };
             let name = self.paint(BOLD, &router.name);
-            let identity = match router.config() {
-                Some(config) => config.router.address.to_string(),
-                None => "Linux and FRR".to_owned(),
+            let identity = match (router.config(), &router.speaker) {
+                (Some(config), _) => config.router.address.to_string(),
+                (None, Some(speaker)) => format!("Linux and {}", speaker.kind.program()),
+                (None, None) => "Linux and FRR".to_owned(),
             };
             self.line(format_args!("  {name}  {identity}  {role}"));
             for line in align(&cables(scenario, id)) {
@@ -85,7 +86,7 @@ impl Console {
 /// The first multicast that the scenario sends to a member.
 fn first_delivery(scenario: &Scenario) -> Option<(HostId, Channel)> {
     scenario.phases.iter().find_map(|phase| {
-        phase.streams.iter().find_map(|&stream| match stream {
+        phase.streams().find_map(|stream| match stream {
             Stream::Multicast(channel) => {
                 Some((*phase.receivers(scenario, stream).first()?, channel))
             }
@@ -99,14 +100,9 @@ fn cables(scenario: &Scenario, router: RouterId) -> Vec<[String; 3]> {
     let label = |port: Port| format!("port {}", port.number);
     let mut rows = Vec::new();
     for port in scenario.ports_of(router) {
-        for (near, far) in scenario.links.iter().flat_map(|&[a, b]| [(a, b), (b, a)]) {
-            if near == port {
-                rows.push([
-                    label(port),
-                    format!("=== {}", scenario[far.router].name),
-                    label(far),
-                ]);
-            }
+        if let Some(far) = scenario.far_end(port) {
+            let name = &scenario[far.router].name;
+            rows.push([label(port), format!("=== {name}"), label(far)]);
         }
         let lan = scenario.lan_of(port);
         for &other in lan.iter().filter(|&&other| other != port) {

@@ -1,4 +1,4 @@
-//! The sockets of one host.
+//! The sockets on which the lab sends and sees datagrams.
 
 use std::io::{self, ErrorKind};
 use std::net::{Ipv4Addr, UdpSocket};
@@ -6,7 +6,7 @@ use std::net::{Ipv4Addr, UdpSocket};
 use anyhow::Result;
 use mvpn_linux::PacketSocket;
 
-use crate::datagram::{self, Stamp};
+use crate::datagram::{self, Form, Stamp};
 
 /// Where a host noticed a datagram.
 #[derive(Clone, Copy)]
@@ -14,13 +14,16 @@ pub(crate) enum Sighting {
     /// On its link, whether or not the kernel wanted it.
     Link,
     /// On its UDP socket.
-    Socket,
+    Socket { dscp: u8 },
 }
 
 pub(crate) struct Endpoint {
     socket: UdpSocket,
-    tap: PacketSocket,
+    tap: Tap,
 }
+
+/// Sees what arrives at one end of a cable.
+pub(crate) struct Tap(pub(super) PacketSocket);
 
 impl Endpoint {
     /// Opens the sockets in the current namespace.
@@ -28,7 +31,7 @@ impl Endpoint {
         let socket = datagram::receiving_socket()?;
         socket.set_nonblocking(true)?;
         socket.set_multicast_loop_v4(false)?;
-        let tap = PacketSocket::open(interface)?;
+        let tap = Tap(PacketSocket::open(interface)?);
         Ok(Self { socket, tap })
     }
 
@@ -40,8 +43,8 @@ impl Endpoint {
         datagram::leave(&self.socket, source, group)
     }
 
-    pub(crate) fn send(&self, stamp: Stamp<'_>, to: Ipv4Addr) -> io::Result<()> {
-        match stamp.send(&self.socket, to) {
+    pub(crate) fn send(&self, stamp: Stamp<'_>, form: Form, to: Ipv4Addr) -> io::Result<()> {
+        match stamp.send(&self.socket, form, to) {
             // The socket is full of packets that wait for a router that does not answer ARP.
             // That is the network's failure, and shows as loss.
             Err(error) if error.kind() == ErrorKind::WouldBlock => Ok(()),
@@ -55,21 +58,33 @@ impl Endpoint {
         buffer: &mut [u8],
         mut notice: impl FnMut(Sighting, Stamp<'_>),
     ) -> io::Result<()> {
-        while let Some(len) = if_ready(self.socket.recv(buffer))? {
+        while let Some((len, dscp)) = if_ready(datagram::receive(&self.socket, buffer))? {
             if let Some(stamp) = Stamp::in_payload(&buffer[..len]) {
-                notice(Sighting::Socket, stamp);
+                notice(Sighting::Socket { dscp }, stamp);
             }
         }
-        while let Some(len) = if_ready(self.tap.recv(buffer))? {
+        self.tap
+            .drain(buffer, |_, stamp| notice(Sighting::Link, stamp))
+    }
+}
+
+impl Tap {
+    /// Takes all frames that have arrived, and tells of those that hold a datagram.
+    pub(crate) fn drain(
+        &self,
+        buffer: &mut [u8],
+        mut notice: impl FnMut(&[u8], Stamp<'_>),
+    ) -> io::Result<()> {
+        while let Some(len) = if_ready(self.0.recv(buffer))? {
             if let Some(stamp) = Stamp::in_frame(&buffer[..len]) {
-                notice(Sighting::Link, stamp);
+                notice(&buffer[..len], stamp);
             }
         }
         Ok(())
     }
 }
 
-fn if_ready(result: io::Result<usize>) -> io::Result<Option<usize>> {
+fn if_ready<T>(result: io::Result<T>) -> io::Result<Option<T>> {
     match result {
         Err(error) if error.kind() == ErrorKind::WouldBlock => Ok(None),
         result => result.map(Some),

@@ -4,6 +4,7 @@
 //! does, and ends when one of them does.
 
 use std::fs::{self, File};
+use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitCode};
 use std::time::Duration;
@@ -61,7 +62,8 @@ impl Supervisor {
             let child = daemon(name, files.directory()).spawn();
             running.push((name, child.with_context(|| format!("cannot start {name}"))?));
             let socket = files.directory().join(format!("{name}.vty"));
-            watch(&mut running, || socket.exists())?;
+            // The socket exists a moment before it listens, and vtysh would pass over it.
+            watch(&mut running, || UnixStream::connect(&socket).is_ok())?;
         }
         configure(&files)?;
         File::create(ready_mark(&self.node))?;

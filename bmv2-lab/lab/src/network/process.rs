@@ -10,7 +10,8 @@ use mvpn_config::Config;
 use tokio::process::Child;
 
 use super::namespace::Namespace;
-use super::{frr, port_interface};
+use super::plan::port_interface;
+use super::{frr, speaker};
 use crate::programs::Programs;
 use crate::report::Failure;
 use crate::sandbox::NodeFiles;
@@ -36,22 +37,20 @@ impl Process {
         namespace: &Namespace,
     ) -> Result<Vec<Self>> {
         let node = &scenario[router];
-        let files = NodeFiles::of(&node.name);
-        let Platform::P4 { text, config } = &node.platform else {
+        if node.is_in_guest() {
             return Ok(vec![Self::of(router, &node.name, "frr")]);
-        };
-        let management = format!(
-            "\n[management]\nsocket = \"{}\"\n",
-            files.socket().display()
-        );
-        fs::write(files.config(), text.clone() + &management)?;
-        let mut mvpnd = Command::new(&programs.mvpnd);
-        mvpnd.arg("--config").arg(files.config());
-
-        let switch = switch(scenario, router, config, programs);
-        let mut commands = vec![("switch", switch), ("mvpnd", mvpnd)];
+        }
+        let mut commands = Vec::new();
+        if let Platform::P4 { text, config } = &node.platform {
+            commands.push(("switch", switch(scenario, router, config, programs)));
+            commands.push(("mvpnd", mvpnd(&node.name, text, programs)?));
+        }
         if let Some(frr) = &node.frr {
             commands.push(("frr", frr::prepare(&node.name, frr)?));
+        }
+        if let Some(own) = &node.speaker {
+            let command = speaker::prepare(&node.name, own, &programs.speakers[&own.kind])?;
+            commands.push((own.kind.program(), command));
         }
         let start = |(role, command)| Self::of(router, &node.name, role).start(command, namespace);
         commands.into_iter().map(start).collect()
@@ -80,6 +79,15 @@ impl Process {
             |status| Failure::at([self.router], format!("{} ended with {status}", self.title));
         Ok(child.try_wait()?.map(ended))
     }
+}
+
+fn mvpnd(node: &str, config: &str, programs: &Programs) -> Result<Command> {
+    let files = NodeFiles::of(node);
+    let management = format!("[management]\nsocket = \"{}\"", files.socket().display());
+    fs::write(files.config(), format!("{config}\n{management}\n"))?;
+    let mut mvpnd = Command::new(&programs.mvpnd);
+    mvpnd.arg("--config").arg(files.config());
+    Ok(mvpnd)
 }
 
 fn switch(scenario: &Scenario, router: RouterId, config: &Config, programs: &Programs) -> Command {

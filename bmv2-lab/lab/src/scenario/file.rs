@@ -1,13 +1,14 @@
 //! A scenario as it is written, with the position of each value that may be at fault.
 
-use std::collections::BTreeSet;
+use std::fmt::Display;
 use std::net::Ipv4Addr;
+use std::ops::RangeInclusive;
 
 use ipnet::Ipv4Net;
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::expect::{Flag, RpOrigin};
+use super::expect::Expect;
 use super::{Frr, Linux};
 
 const FORMAT_VERSION: u32 = 1;
@@ -38,12 +39,15 @@ pub(super) struct Router {
     pub(super) config: Option<Spanned<String>>,
     pub(super) linux: Option<Linux>,
     pub(super) frr: Option<Frr>,
+    pub(super) gobgp: Option<String>,
+    pub(super) bird: Option<String>,
 }
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Link {
     pub(super) ends: Spanned<Vec<Spanned<String>>>,
+    pub(super) mtu: Option<Spanned<u16>>,
 }
 
 #[derive(Deserialize)]
@@ -73,6 +77,9 @@ pub(super) struct Phase {
     pub(super) leave: Vec<Membership>,
     pub(super) send: Spanned<Vec<Stream>>,
     pub(super) packets: Option<Spanned<u32>>,
+    pub(super) rate: Option<Spanned<u32>>,
+    #[serde(default)]
+    pub(super) hitless: bool,
     #[serde(default)]
     pub(super) fail: Vec<Spanned<String>>,
     #[serde(default)]
@@ -91,46 +98,15 @@ pub(super) struct Membership {
 }
 
 #[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub(super) struct Stream {
     pub(super) from: Spanned<String>,
     pub(super) to: Spanned<String>,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(super) struct Expect {
-    pub(super) mroute: Vec<ExpectedMroute>,
-    pub(super) rp: Vec<ExpectedRp>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields, rename_all = "kebab-case")]
-pub(super) struct ExpectedMroute {
-    pub(super) router: Spanned<String>,
-    pub(super) vrf: Option<Spanned<String>>,
-    pub(super) source: Spanned<String>,
-    pub(super) group: Ipv4Addr,
-    pub(super) incoming: Option<String>,
-    pub(super) outgoing: Option<BTreeSet<String>>,
-    #[serde(default)]
-    pub(super) flags: Vec<Flag>,
-    #[serde(default)]
-    pub(super) without_flags: Vec<Flag>,
-    #[serde(default)]
-    pub(super) absent: bool,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct ExpectedRp {
-    pub(super) router: Spanned<String>,
-    pub(super) vrf: Option<Spanned<String>>,
-    pub(super) groups: Ipv4Net,
-    pub(super) address: Spanned<String>,
-    pub(super) origin: RpOrigin,
-    #[serde(default)]
-    pub(super) bidir: bool,
+    pub(super) size: Option<Spanned<u16>>,
+    pub(super) dont_fragment: Option<bool>,
+    pub(super) dscp: Option<Spanned<u8>>,
+    pub(super) arrives: Option<bool>,
+    pub(super) arrives_with_dscp: Option<Spanned<u8>>,
 }
 
 /// Why a file is refused.
@@ -144,6 +120,21 @@ pub(super) enum Fault {
 impl Fault {
     pub(super) fn at<T>(value: &Spanned<T>, cause: impl Into<String>) -> Self {
         Self::At(value.span().start, cause.into())
+    }
+}
+
+/// The value of a key that may be left out, and must otherwise be in a range.
+pub(super) fn within<T: Copy + Display + PartialOrd>(
+    key: &str,
+    written: &Option<Spanned<T>>,
+    range: RangeInclusive<T>,
+) -> Result<Option<T>, Fault> {
+    match written {
+        Some(value) if !range.contains(value.get_ref()) => {
+            let cause = format!("{key} must be from {} to {}", range.start(), range.end());
+            Err(Fault::at(value, cause))
+        }
+        _ => Ok(written.as_ref().map(|value| *value.get_ref())),
     }
 }
 

@@ -1,4 +1,4 @@
-//! Routers and daemons that we did not write: Linux, and FRR.
+//! Routers and daemons that we did not write: Linux, FRR, GoBGP and BIRD.
 
 use std::net::Ipv4Addr;
 
@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use toml::Spanned;
 
 use super::file::Fault;
+use super::topology::is_plain;
 
 /// A router whose forwarding is the Linux kernel's.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -16,6 +17,8 @@ pub(crate) struct Linux {
     pub(crate) interfaces: Vec<Interface>,
     #[serde(default, rename = "tunnel")]
     pub(crate) tunnels: Vec<Tunnel>,
+    #[serde(default, rename = "route")]
+    pub(crate) routes: Vec<Route>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -35,6 +38,32 @@ pub(crate) struct Tunnel {
     pub(crate) name: String,
     pub(crate) port: u32,
     pub(crate) group: Ipv4Addr,
+    /// The optional fields of the GRE headers that it sends.
+    #[serde(default)]
+    pub(crate) checksum: bool,
+    #[serde(default)]
+    pub(crate) sequence: bool,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Route {
+    pub(crate) prefix: Ipv4Net,
+    pub(crate) via: Ipv4Addr,
+}
+
+/// A BGP daemon other than FRR's.
+#[derive(Debug)]
+pub(crate) struct Speaker {
+    pub(crate) kind: SpeakerKind,
+    /// The text of its configuration file.
+    pub(crate) config: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) enum SpeakerKind {
+    GoBgp,
+    Bird,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -57,6 +86,23 @@ pub(crate) enum Daemon {
 
 fn ethernet_mtu() -> u16 {
     1500
+}
+
+impl SpeakerKind {
+    pub(crate) fn program(self) -> &'static str {
+        match self {
+            Self::GoBgp => "gobgpd",
+            Self::Bird => "bird",
+        }
+    }
+
+    /// Debian's.
+    pub(crate) fn package(self) -> &'static str {
+        match self {
+            Self::GoBgp => "gobgpd",
+            Self::Bird => "bird2",
+        }
+    }
 }
 
 impl Frr {
@@ -83,6 +129,12 @@ impl Linux {
         let refuse = |cause: String| Err(Fault::at(router, format!("{router}: {cause}")));
         let on_port = |port| self.interfaces.iter().filter(|i| i.port == port).count();
         for Interface { name, port, .. } in &self.interfaces {
+            if !is_plain(name) || name == "lo" {
+                return refuse(format!("{name:?} cannot be the name of an interface"));
+            }
+            if self.interfaces.iter().filter(|i| i.name == *name).count() > 1 {
+                return refuse(format!("more than one interface is named {name}"));
+            }
             if on_port(*port) > 1 {
                 return refuse(format!("port {port} has more than one interface"));
             }
@@ -90,12 +142,20 @@ impl Linux {
                 return refuse(format!("{name} is on port {port}, which has no cable"));
             }
         }
-        for Tunnel { name, port, group } in &self.tunnels {
+        for Tunnel {
+            name, port, group, ..
+        } in &self.tunnels
+        {
             if on_port(*port) == 0 {
                 return refuse(format!("{name} is on port {port}, which has no interface"));
             }
             if !group.is_multicast() {
                 return refuse(format!("{name} leads to {group}, which is not a group"));
+            }
+        }
+        for Route { prefix, via } in &self.routes {
+            if !self.interfaces.iter().any(|i| i.address.contains(via)) {
+                return refuse(format!("{prefix} is via {via}, on no interface's subnet"));
             }
         }
         Ok(())

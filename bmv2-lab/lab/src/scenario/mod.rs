@@ -1,9 +1,11 @@
 //! A network and what is to happen on it. Every reference in a [`Scenario`] has been checked.
 
-mod expect;
+pub(crate) mod expect;
 mod file;
 mod linux;
 mod phases;
+mod router;
+mod sending;
 mod source;
 mod topology;
 
@@ -12,11 +14,12 @@ use std::net::Ipv4Addr;
 use std::ops::Index;
 
 use ipnet::Ipv4Net;
-use mvpn_config::{Config, Vrf};
 
-pub(crate) use expect::{Expectation, Flag, MrouteKey, MrouteShape, RpMapping, State};
-pub(crate) use linux::{Frr, Linux};
-pub(crate) use source::Source;
+use self::expect::Expectations;
+pub(crate) use self::linux::{Frr, Linux, Speaker, SpeakerKind};
+pub(crate) use self::router::{Platform, Router};
+pub(crate) use self::sending::Sending;
+pub(crate) use self::source::Source;
 
 /// The management API's name for the table that belongs to no VRF.
 pub(crate) const GLOBAL: &str = "global";
@@ -26,7 +29,7 @@ pub(crate) struct Scenario {
     pub(crate) name: String,
     pub(crate) description: String,
     pub(crate) routers: Vec<Router>,
-    pub(crate) links: Vec<[Port; 2]>,
+    pub(crate) links: Vec<Link>,
     /// For each access switch, the ports that it joins to each other and to their hosts.
     pub(crate) lans: Vec<Vec<Port>>,
     pub(crate) hosts: Vec<Host>,
@@ -39,29 +42,17 @@ pub(crate) struct RouterId(pub(crate) usize);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct HostId(pub(crate) usize);
 
-#[derive(Debug)]
-pub(crate) struct Router {
-    pub(crate) name: String,
-    /// The customer that it belongs to, if it is not the provider's.
-    pub(crate) vpn: Option<String>,
-    pub(crate) platform: Platform,
-    /// All of a Linux router's protocols, or those that run beside an `mvpnd`.
-    pub(crate) frr: Option<Frr>,
-}
-
-/// What forwards a router's packets.
-#[derive(Debug)]
-pub(crate) enum Platform {
-    /// A switch and `mvpnd`, with its configuration file as the operator wrote it.
-    P4 { text: String, config: Box<Config> },
-    /// A network namespace of the guest.
-    Linux(Linux),
-}
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Port {
     pub(crate) router: RouterId,
     pub(crate) number: u32,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Link {
+    pub(crate) ends: [Port; 2],
+    /// Unset if it is to be wide enough for anything.
+    pub(crate) mtu: Option<u16>,
 }
 
 #[derive(Debug)]
@@ -91,10 +82,14 @@ pub(crate) struct Phase {
     pub(crate) name: String,
     /// Who is joined during it, counting earlier phases.
     pub(crate) members: BTreeSet<Membership>,
-    pub(crate) streams: Vec<Stream>,
+    pub(crate) sendings: Vec<Sending>,
     pub(crate) packets: u32,
+    /// The most packets a second on each stream, probes included.
+    pub(crate) rate: Option<u32>,
+    /// Whether its probes are counted too, so that the routers must change without loss.
+    pub(crate) hitless: bool,
     pub(crate) recabling: Option<Recabling>,
-    pub(crate) expectations: Vec<Expectation>,
+    pub(crate) expect: Expectations,
 }
 
 /// Ports that lose or regain their carrier while a phase's streams flow.
@@ -127,42 +122,6 @@ pub(crate) enum Stream {
     Unicast { from: HostId, to: HostId },
 }
 
-impl Router {
-    /// That of its `mvpnd`. A router without one has no management API either.
-    pub(crate) fn config(&self) -> Option<&Config> {
-        match &self.platform {
-            Platform::P4 { config, .. } => Some(config),
-            Platform::Linux(_) => None,
-        }
-    }
-
-    pub(crate) fn vrfs(&self) -> &[Vrf] {
-        self.config().map_or(&[], |config| &config.vrfs)
-    }
-
-    /// The source of its tunnels, if it runs `mvpnd` or has any.
-    pub(crate) fn address(&self) -> Option<Ipv4Addr> {
-        match &self.platform {
-            Platform::P4 { config, .. } => Some(config.router.address),
-            Platform::Linux(linux) => {
-                Some(linux.on_port(linux.tunnels.first()?.port)?.address.addr())
-            }
-        }
-    }
-
-    /// The groups of its Default MDTs, each with the name of its VRF or tunnel.
-    pub(crate) fn default_groups(&self) -> Vec<(&str, Ipv4Addr)> {
-        match &self.platform {
-            Platform::P4 { config, .. } => {
-                let vrfs = config.vrfs.iter();
-                vrfs.filter_map(|vrf| Some((&*vrf.name, vrf.mdt.as_ref()?.default_group.0)))
-                    .collect()
-            }
-            Platform::Linux(linux) => linux.tunnels.iter().map(|t| (&*t.name, t.group)).collect(),
-        }
-    }
-}
-
 impl Scenario {
     pub(crate) fn router_ids(&self) -> impl Iterator<Item = RouterId> + use<> {
         (0..self.routers.len()).map(RouterId)
@@ -189,6 +148,27 @@ impl Scenario {
         lan.map_or(&[], Vec::as_slice)
     }
 
+    /// The MTU of all cables to the access switch behind this port.
+    pub(crate) fn lan_mtu(&self, port: Port) -> u16 {
+        let ports = self.lan_of(port).iter();
+        let mtus = ports.map(|port| self[port.router].mtu(port.number));
+        mtus.max().unwrap_or_default()
+    }
+
+    /// The other end of the link that ends in this port.
+    pub(crate) fn far_end(&self, port: Port) -> Option<Port> {
+        self.links.iter().find_map(|link| match link.ends {
+            [near, far] | [far, near] if near == port => Some(far),
+            _ => None,
+        })
+    }
+
+    /// The ports whose output some phase looks at.
+    pub(crate) fn watched_ports(&self) -> BTreeSet<Port> {
+        let links = self.phases.iter().flat_map(|phase| &phase.expect.links);
+        links.map(|link| link.port).collect()
+    }
+
     /// Whether two hosts hear each other's frames.
     pub(crate) fn share_lan(&self, one: HostId, other: HostId) -> bool {
         let (one, other) = (&self[one].site, &self[other].site);
@@ -210,7 +190,7 @@ impl Scenario {
     /// Every port of a router that has a cable in it.
     pub(crate) fn ports_of(&self, router: RouterId) -> impl Iterator<Item = Port> + use<> {
         let mut ports = self.site_ports();
-        ports.extend(self.links.iter().flatten());
+        ports.extend(self.links.iter().flat_map(|link| link.ends));
         ports.into_iter().filter(move |port| port.router == router)
     }
 
@@ -237,7 +217,11 @@ impl Index<HostId> for Scenario {
 }
 
 impl Phase {
-    /// The hosts that must get every packet of a stream.
+    pub(crate) fn streams(&self) -> impl Iterator<Item = Stream> {
+        self.sendings.iter().map(|sending| sending.stream)
+    }
+
+    /// The hosts that a stream is for.
     pub(crate) fn receivers(&self, scenario: &Scenario, stream: Stream) -> Vec<HostId> {
         match stream {
             Stream::Unicast { to, .. } => vec![to],

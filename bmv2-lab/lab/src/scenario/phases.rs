@@ -1,17 +1,17 @@
 //! Checks the phases of a file, following who is joined to what and which cables are out.
 
 use std::collections::BTreeSet;
-use std::net::Ipv4Addr;
 
 use toml::Spanned;
 
-use super::file::{self, Fault};
-use super::{
-    Channel, HostId, Membership, Phase, Port, Recabling, Scenario, Stream, expect, topology,
-};
+use super::expect::Expectations;
+use super::file::{self, Fault, within};
+use super::sending::{self, fellow, group, host};
+use super::{Membership, Phase, Port, Recabling, Scenario, topology};
 
 const DEFAULT_PACKETS: u32 = 100;
 const MAX_PACKETS: u32 = 10_000;
+const MAX_RATE: u32 = 1_000;
 
 pub(super) fn resolve(scenario: &Scenario, written: &[file::Phase]) -> Result<Vec<Phase>, Fault> {
     let mut phases: Vec<Phase> = Vec::new();
@@ -43,20 +43,39 @@ pub(super) fn resolve(scenario: &Scenario, written: &[file::Phase]) -> Result<Ve
         if phase.send.get_ref().is_empty() {
             return Err(Fault::at(&phase.send, "a phase must send something"));
         }
-        let streams = phase.send.get_ref().iter().map(|s| stream(scenario, s));
+        if phase.hitless {
+            check_hitless(phase, phases.is_empty())?;
+        }
+        let sendings = phase.send.get_ref().iter();
+        let sendings = sendings.map(|written| sending::resolve(scenario, written));
+        let sendings: Vec<_> = sendings.collect::<Result<_, _>>()?;
         phases.push(Phase {
             name,
             members: members.clone(),
-            streams: streams.collect::<Result<_, _>>()?,
-            packets: phase
-                .packets
-                .as_ref()
-                .map_or(Ok(DEFAULT_PACKETS), packets)?,
+            packets: within("packets", &phase.packets, 1..=MAX_PACKETS)?.unwrap_or(DEFAULT_PACKETS),
+            rate: within("rate", &phase.rate, 1..=MAX_RATE)?,
+            hitless: phase.hitless,
             recabling: recabling(scenario, phase, &mut failed)?,
-            expectations: expect::resolve(scenario, &phase.expect)?,
+            expect: Expectations::resolve(scenario, &sendings, &phase.expect)?,
+            sendings,
         });
     }
     Ok(phases)
+}
+
+/// Its very first packet must arrive, so the trees must be there already, and stay.
+fn check_hitless(phase: &file::Phase, is_first: bool) -> Result<(), Fault> {
+    let changes_members = !(phase.join.is_empty() && phase.leave.is_empty());
+    let cause = if is_first {
+        "a hitless phase needs an earlier one, in which its trees are built"
+    } else if changes_members || phase.may_lose.is_some() {
+        "a hitless phase changes no memberships and no cables"
+    } else if phase.rate.is_none() {
+        "a hitless phase needs a rate"
+    } else {
+        return Ok(());
+    };
+    Err(Fault::at(&phase.name, cause))
 }
 
 fn membership(scenario: &Scenario, written: &file::Membership) -> Result<Membership, Fault> {
@@ -110,59 +129,9 @@ fn recabling(
 /// The routers' ports that are on the cable in this one.
 fn cable(scenario: &Scenario, name: &Spanned<String>) -> Result<Vec<Port>, Fault> {
     let port = topology::port(scenario, name)?;
-    match scenario.links.iter().find(|link| link.contains(&port)) {
-        Some(link) => Ok(link.to_vec()),
+    match scenario.far_end(port) {
+        Some(far) => Ok(vec![port, far]),
         None if scenario.site_ports().contains(&port) => Ok(vec![port]),
         None => Err(Fault::at(name, format!("{name} has no cable"))),
-    }
-}
-
-fn stream(scenario: &Scenario, written: &file::Stream) -> Result<Stream, Fault> {
-    let from = host(scenario, &written.from)?;
-    let Ok(address) = written.to.get_ref().parse() else {
-        let to = fellow(scenario, from, &written.to)?;
-        return Ok(Stream::Unicast { from, to });
-    };
-    if scenario.fellows(from).next().is_none() {
-        let cause = format!("{} is the only host of its VPN", written.from);
-        return Err(Fault::at(&written.from, cause));
-    }
-    Ok(Stream::Multicast(Channel {
-        source: from,
-        group: group(address, &written.to)?,
-    }))
-}
-
-fn host(scenario: &Scenario, name: &Spanned<String>) -> Result<HostId, Fault> {
-    let found = scenario
-        .host_ids()
-        .find(|&id| scenario[id].name == *name.get_ref());
-    found.ok_or_else(|| Fault::at(name, format!("no host is named {:?}", name.get_ref())))
-}
-
-fn fellow(scenario: &Scenario, of: HostId, name: &Spanned<String>) -> Result<HostId, Fault> {
-    let found = host(scenario, name)?;
-    if scenario.fellows(of).any(|fellow| fellow == found) {
-        return Ok(found);
-    }
-    let cause = format!("{name} is not another host of {}'s VPN", scenario[of].name);
-    Err(Fault::at(name, cause))
-}
-
-fn group<T>(address: Ipv4Addr, place: &Spanned<T>) -> Result<Ipv4Addr, Fault> {
-    if address.is_multicast() && address.octets()[..3] != [224, 0, 0] {
-        return Ok(address);
-    }
-    let cause = format!("{address} is not a routable multicast group");
-    Err(Fault::at(place, cause))
-}
-
-fn packets(count: &Spanned<u32>) -> Result<u32, Fault> {
-    match *count.get_ref() {
-        count @ 1..=MAX_PACKETS => Ok(count),
-        _ => Err(Fault::at(
-            count,
-            format!("packets must be from 1 to {MAX_PACKETS}"),
-        )),
     }
 }

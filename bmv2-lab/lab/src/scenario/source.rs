@@ -26,8 +26,14 @@ const BUILT_IN: &[(&str, &str)] = embed![
     "core-sm",
     "core-bidir",
     "dual-homed-source",
+    "data-mdt",
+    "data-mdt-dual-homed",
+    "ip-in-ip",
+    "mtu",
     "interop-frr",
     "interop-linux-pe",
+    "interop-fragments",
+    "interop-bgp",
 ];
 
 const MAX_FILE_BYTES: u64 = 16 << 20;

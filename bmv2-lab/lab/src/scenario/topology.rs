@@ -1,16 +1,22 @@
 //! Checks the routers, links, LANs and hosts of a file.
 
+use std::ops::RangeInclusive;
+
 use ipnet::Ipv4Net;
 use mvpn_config::Config;
 use toml::Spanned;
 
-use super::file::{self, Fault, File};
-use super::{GLOBAL, Host, Platform, Port, Router, RouterId, Scenario, Site, Source};
+use super::file::{self, Fault, File, within};
+use super::{
+    GLOBAL, Host, Link, Platform, Port, Router, RouterId, Scenario, Site, Source, Speaker,
+    SpeakerKind,
+};
 
 const MAX_NODES: usize = 256;
 const LONGEST_NAME: usize = 15;
 /// The next is the CPU port.
 const HIGHEST_PORT: u32 = 509;
+const LINK_MTUS: RangeInclusive<u16> = 576..=9_216;
 
 /// The scenario, as yet without its phases.
 pub(super) fn resolve(source: &Source, file: &File) -> Result<Scenario, Fault> {
@@ -55,14 +61,34 @@ fn new_router(
     written: &file::Router,
 ) -> Result<Router, Fault> {
     let name = node_name(scenario, &written.name)?;
-    let platform = match (&written.config, &written.linux, &written.frr) {
-        (Some(text), None, _) => Platform::P4 {
+    let speakers = [
+        (SpeakerKind::GoBgp, &written.gobgp),
+        (SpeakerKind::Bird, &written.bird),
+    ];
+    let mut speakers = Vec::from_iter(speakers.into_iter().filter_map(|(kind, config)| {
+        let config = config.clone()?;
+        Some(Speaker { kind, config })
+    }));
+    let platform = match (
+        &written.config,
+        &written.linux,
+        &written.frr,
+        speakers.len(),
+    ) {
+        (Some(text), None, _, 0) => Platform::P4 {
             text: text.get_ref().clone(),
             config: Box::new(config(source, text)?),
         },
-        (None, Some(linux), Some(_)) => Platform::Linux(linux.clone()),
+        (None, Some(linux), Some(_), 0) => Platform::Linux(linux.clone()),
+        (None, Some(linux), None, 1) if linux.tunnels.is_empty() => Platform::Linux(linux.clone()),
+        (None, Some(_), None, 1) => {
+            let cause = format!("{name} has a tunnel, which needs `frr`");
+            return Err(Fault::at(&written.name, cause));
+        }
         _ => {
-            let cause = format!("{name} needs either `config`, or `linux` and `frr`");
+            let cause = format!(
+                "{name} needs either `config`, or `linux` and one of `frr`, `gobgp` and `bird`"
+            );
             return Err(Fault::at(&written.name, cause));
         }
     };
@@ -71,6 +97,7 @@ fn new_router(
         vpn: written.vpn.as_ref().map(plain_name).transpose()?,
         platform,
         frr: written.frr.clone(),
+        speaker: speakers.pop(),
     };
     match &written.vpn {
         Some(vpn) if !router.vrfs().is_empty() => {
@@ -96,7 +123,7 @@ fn config(source: &Source, text: &Spanned<String>) -> Result<Config, Fault> {
     Ok(config)
 }
 
-fn link(scenario: &Scenario, written: &file::Link) -> Result<[Port; 2], Fault> {
+fn link(scenario: &Scenario, written: &file::Link) -> Result<Link, Fault> {
     let [near, far] = written.ends.get_ref().as_slice() else {
         return Err(Fault::at(&written.ends, "a link has two ends"));
     };
@@ -107,7 +134,8 @@ fn link(scenario: &Scenario, written: &file::Link) -> Result<[Port; 2], Fault> {
     if ends[0] == ends[1] {
         return Err(Fault::at(far, format!("{far} is linked to itself")));
     }
-    Ok(ends)
+    let mtu = within("mtu", &written.mtu, LINK_MTUS)?;
+    Ok(Link { ends, mtu })
 }
 
 fn lan(scenario: &Scenario, written: &file::Lan) -> Result<Vec<Port>, Fault> {
@@ -205,7 +233,7 @@ fn igmp_version(written: &Spanned<u8>) -> Result<u8, Fault> {
 
 fn unlinked_port(scenario: &Scenario, text: &Spanned<String>) -> Result<Port, Fault> {
     let port = port(scenario, text)?;
-    if scenario.links.iter().flatten().any(|&end| end == port) {
+    if scenario.far_end(port).is_some() {
         let cause = format!("{text} is already the end of a link");
         return Err(Fault::at(text, cause));
     }
@@ -254,11 +282,7 @@ fn node_name(scenario: &Scenario, name: &Spanned<String>) -> Result<String, Faul
 /// Names end up in file names and in packets.
 fn plain_name(written: &Spanned<String>) -> Result<String, Fault> {
     let name = written.get_ref();
-    let is_plain = name.starts_with(|c: char| c.is_ascii_alphabetic())
-        && name
-            .chars()
-            .all(|c| c.is_ascii_alphanumeric() || "-_".contains(c));
-    if is_plain && name.len() <= LONGEST_NAME {
+    if is_plain(name) {
         return Ok(name.clone());
     }
     let cause = format!(
@@ -266,4 +290,11 @@ fn plain_name(written: &Spanned<String>) -> Result<String, Fault> {
          beginning with a letter"
     );
     Err(Fault::at(written, cause))
+}
+
+pub(super) fn is_plain(name: &str) -> bool {
+    let is_allowed = |c: char| c.is_ascii_alphanumeric() || "-_".contains(c);
+    name.starts_with(|c: char| c.is_ascii_alphabetic())
+        && name.chars().all(is_allowed)
+        && name.len() <= LONGEST_NAME
 }

@@ -3,7 +3,9 @@
 use anyhow::Result;
 use futures_util::TryStreamExt;
 use mvpn_api::v1::management_client::ManagementClient;
-use mvpn_api::v1::{BgpNeighbor, Everything, Filter, Mdt, Mroute, Rp, Switch};
+use mvpn_api::v1::{
+    self, BgpNeighbor, BgpRoute, DataMdt, Everything, Filter, Mdt, Mroute, Route, Rp, Switch,
+};
 use tonic::transport::{Channel, Endpoint};
 use tonic::{Response, Status, Streaming};
 
@@ -34,12 +36,34 @@ impl Api {
         all(self.client().list_mroutes(Filter::default()).await?).await
     }
 
-    pub(super) async fn rps(&self) -> Result<Vec<Rp>, Status> {
-        all(self.client().list_rps(Filter::default()).await?).await
+    pub(super) async fn rps(&self, vrf: &str) -> Result<Vec<Rp>, Status> {
+        all(self.client().list_rps(only(vrf)).await?).await
+    }
+
+    pub(super) async fn routes(&self, vrf: &str) -> Result<Vec<Route>, Status> {
+        all(self.client().list_routes(only(vrf)).await?).await
+    }
+
+    pub(super) async fn data_mdts(&self, vrf: &str) -> Result<Vec<DataMdt>, Status> {
+        all(self.client().list_data_mdts(only(vrf)).await?).await
+    }
+
+    pub(super) async fn bgp_routes(&self) -> Result<Vec<BgpRoute>, Status> {
+        all(self.client().list_bgp_routes(Everything {}).await?).await
+    }
+
+    pub(super) async fn drops(&self) -> Result<Vec<v1::Drop>, Status> {
+        all(self.client().list_drops(Everything {}).await?).await
     }
 
     fn client(&self) -> ManagementClient<Channel> {
         ManagementClient::new(self.0.clone())
+    }
+}
+
+fn only(vrf: &str) -> Filter {
+    Filter {
+        vrf: Some(vrf.to_owned()),
     }
 }
 

@@ -44,13 +44,16 @@ pub(super) fn lacking(
 }
 
 /// The channels that are joined only by source, in VPNs where each site has one router, its PE.
+/// Of one that must not arrive, it is not known how far its joins get.
 fn predictable_channels(scenario: &Scenario) -> BTreeSet<Channel> {
     let members = || scenario.phases.iter().flat_map(|phase| &phase.members);
     let is_predictable = |channel: &Channel| {
         let vpn = &scenario[channel.source].vpn;
         let mut hosts = scenario.hosts.iter().filter(|host| host.vpn == *vpn);
         let mut routers = scenario.routers.iter();
-        members().all(|member| member.group != channel.group || member.source.is_some())
+        let mut sendings = scenario.phases.iter().flat_map(|phase| &phase.sendings);
+        sendings.all(|sending| sending.arrives || sending.stream != Stream::Multicast(*channel))
+            && members().all(|member| member.group != channel.group || member.source.is_some())
             && hosts.all(|host| scenario.lan_of(host.site.port).len() == 1)
             && routers.all(|router| router.vpn.as_ref() != Some(vpn))
     };

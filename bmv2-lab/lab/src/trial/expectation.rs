@@ -1,78 +1,202 @@
-//! Holding a router's state against what a phase expects of it.
+//! Holding a router's tables against what a phase expects of them.
 
 use std::collections::BTreeSet;
+use std::fmt::Display;
 
-use mvpn_api::v1::{Mroute, Rp};
+use ipnet::Ipv4Net;
+use mvpn_api::v1;
+use tonic::Status;
 
-use crate::scenario::{Expectation, Flag, MrouteKey, MrouteShape, RpMapping, State};
+use super::api::Api;
+use super::goal::because;
+use super::mismatch::{mismatch, or_none, outside};
+use crate::scenario::expect::{
+    BgpRoute, DataMdt, DataMdtState, Expectation, Flag, MdtPeer, Mroute, Route, RpMapping, State,
+};
 
 const ANY_SOURCE: &str = "*";
 
-/// How the state differs from the expectation, if it does.
-pub(super) fn unmet(expectation: &Expectation, mroutes: &[Mroute], rps: &[Rp]) -> Option<String> {
-    let vrf = &expectation.vrf;
-    let find = |key: &MrouteKey| {
-        let source = key.source.map_or(ANY_SOURCE.into(), |s| s.to_string());
-        let group = key.group.to_string();
-        let mut mroutes = mroutes.iter();
-        let found = mroutes.find(|m| m.vrf == *vrf && m.source == source && m.group == group);
-        (format!("({source}, {group})"), found)
-    };
+/// How the router differs from the expectation, if it does.
+pub(super) async fn unmet(
+    expectation: &Expectation,
+    api: &Api,
+    mroutes: &[v1::Mroute],
+) -> Result<Option<String>, Status> {
+    let Expectation { vrf, absent, .. } = expectation;
     let lack = match &expectation.state {
-        State::Mroute(key, shape) => match find(key) {
-            (name, None) => format!("there is no {name}"),
-            (name, Some(mroute)) => format!("{name} {}", misshapen(mroute, shape)?),
-        },
-        State::NoMroute(key) => match find(key) {
-            (name, Some(_)) => format!("there should be no {name}"),
-            (_, None) => return None,
-        },
-        State::Rp(mapping) => unmapped(mapping, rps.iter().filter(|rp| rp.vrf == *vrf))?,
+        State::Mroute(due) => mroute(due, vrf, mroutes).lack(*absent),
+        State::Rp(due) => unmapped(due, &api.rps(vrf).await?),
+        State::Route(due) => route(due, *absent, &api.routes(vrf).await?).lack(*absent),
+        State::MdtPeer(due) => mdt_peer(due, vrf, &api.mdts().await?).lack(*absent),
+        State::DataMdt(due) => data_mdt(due, &api.data_mdts(vrf).await?).lack(*absent),
+        State::BgpRoute(due) => return Ok(bgp_route(due, &api.bgp_routes().await?).lack(*absent)),
     };
-    Some(format!("in VRF {vrf}, {lack}"))
+    Ok(lack.map(|lack| format!("in VRF {vrf}, {lack}")))
 }
 
-fn misshapen(mroute: &Mroute, shape: &MrouteShape) -> Option<String> {
-    let incoming = mroute.incoming.as_deref().unwrap_or("no interface");
-    let outgoing = BTreeSet::from_iter(mroute.outgoing.iter().cloned());
-    if let Some(due) = shape.incoming.as_ref().filter(|&due| due != incoming) {
-        Some(format!("comes in by {incoming}, not {due}"))
-    } else if let Some(due) = shape.outgoing.as_ref().filter(|&due| *due != outgoing) {
-        Some(format!("leaves by {outgoing:?}, not {due:?}"))
-    } else if let Some(flag) = shape.flags.iter().find(|&&flag| !has(mroute, flag)) {
-        Some(format!("lacks the flag {}", flag.name()))
-    } else {
-        let flag = shape
-            .without_flags
-            .iter()
-            .find(|&&flag| has(mroute, flag))?;
-        Some(format!("has the flag {}", flag.name()))
+/// The entries that an expectation names.
+struct Found {
+    name: String,
+    /// For each, how it is not as it should be.
+    misfits: Vec<Option<String>>,
+}
+
+impl Found {
+    /// One entry that fits is enough.
+    fn lack(self, absent: bool) -> Option<String> {
+        let Self { name, misfits } = self;
+        match (absent, misfits.is_empty()) {
+            (true, true) => None,
+            (true, false) => Some(format!("there should be no {name}")),
+            (false, true) => Some(format!("there is no {name}")),
+            (false, false) => {
+                let misfits: Vec<_> = misfits.into_iter().collect::<Option<_>>()?;
+                Some(format!("{name} {}", misfits.join(", or ")))
+            }
+        }
     }
 }
 
-pub(super) fn has(mroute: &Mroute, flag: Flag) -> bool {
-    mroute.flags.iter().any(|name| name == flag.name())
+fn mroute(due: &Mroute, vrf: &str, mroutes: &[v1::Mroute]) -> Found {
+    let source = due.source.map_or(ANY_SOURCE.into(), |s| s.to_string());
+    let group = due.group.to_string();
+    let is_named = |m: &&v1::Mroute| m.vrf == vrf && m.source == source && m.group == group;
+    let named = mroutes.iter().filter(is_named);
+    Found {
+        name: format!("({source}, {group})"),
+        misfits: named.map(|mroute| misshapen(mroute, due)).collect(),
+    }
 }
 
-fn unmapped<'a>(mapping: &RpMapping, mut rps: impl Iterator<Item = &'a Rp>) -> Option<String> {
+fn misshapen(mroute: &v1::Mroute, due: &Mroute) -> Option<String> {
+    let incoming = mroute.incoming.as_deref().unwrap_or("no interface");
+    let outgoing = BTreeSet::from_iter(mroute.outgoing.iter().cloned());
+    if let Some(due) = due.incoming.as_ref().filter(|&due| due != incoming) {
+        Some(format!("comes in by {incoming}, not {due}"))
+    } else if let Some(due) = due.outgoing.as_ref().filter(|&due| *due != outgoing) {
+        Some(format!("leaves by {outgoing:?}, not {due:?}"))
+    } else if let Some(misfit) = mismatch("proxy", mroute.proxy.as_ref(), due.proxy.map(or_none)) {
+        Some(misfit)
+    } else if let Some(flag) = due.flags.iter().find(|&&flag| !has(mroute, flag)) {
+        Some(format!("lacks the flag {flag}"))
+    } else {
+        let flag = due.without_flags.iter().find(|&&flag| has(mroute, flag))?;
+        Some(format!("has the flag {flag}"))
+    }
+}
+
+pub(super) fn has(mroute: &v1::Mroute, flag: Flag) -> bool {
+    mroute.flags.contains(&flag.to_string())
+}
+
+fn unmapped(due: &RpMapping, rps: &[v1::Rp]) -> Option<String> {
     let RpMapping {
         groups,
         address,
         origin,
         bidir,
-    } = *mapping;
-    let is_due = |rp: &Rp| {
+    } = *due;
+    let is_due = |rp: &v1::Rp| {
         rp.groups == groups.to_string()
             && rp.address == address.to_string()
-            && rp.origin == origin.name()
+            && rp.origin == origin.to_string()
             && rp.bidir == bidir
     };
-    if rps.any(is_due) {
-        return None;
-    }
     let mode = if bidir { "bidirectional" } else { "sparse" };
-    Some(format!(
-        "{address} is not the {mode} RP of {groups} by {}",
-        origin.name()
-    ))
+    (!rps.iter().any(is_due))
+        .then(|| format!("{address} is not the {mode} RP of {groups} by {origin}"))
+}
+
+/// An absent route is absent under a shorter prefix too.
+fn route(due: &Route, absent: bool, routes: &[v1::Route]) -> Found {
+    let is_named = |route: &&v1::Route| {
+        let names =
+            |prefix: Ipv4Net| prefix == due.prefix || absent && prefix.contains(&due.prefix);
+        route.prefix.parse().is_ok_and(names)
+    };
+    let misfit = |route: &v1::Route| {
+        mismatch("protocol", Some(&route.protocol), due.protocol)
+            .or_else(|| mismatch("next hop", route.next_hop.as_ref(), due.next_hop))
+            .or_else(|| uninstalled(route.installed, &route.reason))
+    };
+    Found {
+        name: format!("route to {}", due.prefix),
+        misfits: routes.iter().filter(is_named).map(misfit).collect(),
+    }
+}
+
+fn bgp_route(due: &BgpRoute, routes: &[v1::BgpRoute]) -> Found {
+    let is_named = |route: &&v1::BgpRoute| {
+        route.family == due.family.to_string()
+            && agrees(route.prefix.as_ref(), due.prefix)
+            && agrees(route.pe.as_ref(), due.pe)
+            && agrees(route.group.as_ref(), due.group)
+            && agrees(route.neighbor.as_ref(), due.neighbor)
+    };
+    let misfit = |route: &v1::BgpRoute| {
+        mismatch("next hop", Some(&route.next_hop), due.next_hop)
+            .or_else(|| mismatch("Connector", route.connector.as_ref(), due.connector))
+    };
+    let clauses = [
+        clause("to", due.prefix),
+        clause("of", due.pe),
+        clause("for", due.group),
+        clause("from", due.neighbor),
+    ];
+    Found {
+        name: format!("{} route{}", due.family, clauses.concat()),
+        misfits: routes.iter().filter(is_named).map(misfit).collect(),
+    }
+}
+
+fn mdt_peer(due: &MdtPeer, vrf: &str, mdts: &[v1::Mdt]) -> Found {
+    let peers = mdts.iter().filter(|mdt| mdt.vrf == vrf);
+    let peers = peers.flat_map(|mdt| &mdt.peers);
+    let is_named = |peer: &&v1::MdtPeer| peer.address == due.address.to_string();
+    let misfit = |peer: &v1::MdtPeer| {
+        let is_wrong = Some(peer.wrong_encapsulation > 0);
+        mismatch("pim-neighbor", Some(peer.pim_neighbor), due.pim_neighbor)
+            .or_else(|| mismatch("wrong-encapsulation", is_wrong, due.wrong_encapsulation))
+    };
+    Found {
+        name: format!("MDT peer {}", due.address),
+        misfits: peers.filter(is_named).map(misfit).collect(),
+    }
+}
+
+fn data_mdt(due: &DataMdt, mdts: &[v1::DataMdt]) -> Found {
+    let DataMdt { source, group, .. } = due;
+    let is_named = |mdt: &&v1::DataMdt| {
+        mdt.source == source.to_string()
+            && mdt.group == group.to_string()
+            && agrees(Some(&mdt.root), due.root)
+    };
+    let is_in_use = matches!(
+        due.state,
+        Some(DataMdtState::Sending | DataMdtState::Joined)
+    );
+    let misfit = |mdt: &v1::DataMdt| {
+        mismatch("state", Some(&mdt.state), due.state)
+            .or_else(|| outside("P-group", mdt.p_group.parse().ok(), due.p_group))
+            .or_else(|| uninstalled(mdt.installed || !is_in_use, &None))
+    };
+    Found {
+        name: format!(
+            "Data MDT of ({source}, {group}){}",
+            clause("from", due.root)
+        ),
+        misfits: mdts.iter().filter(is_named).map(misfit).collect(),
+    }
+}
+
+fn agrees(found: Option<&String>, due: Option<impl Display>) -> bool {
+    due.is_none_or(|due| found == Some(&due.to_string()))
+}
+
+fn clause(preposition: &str, value: Option<impl Display>) -> String {
+    value.map_or_else(String::new, |value| format!(" {preposition} {value}"))
+}
+
+fn uninstalled(installed: bool, reason: &Option<String>) -> Option<String> {
+    (!installed).then(|| format!("is not in the switch{}", because(reason)))
 }

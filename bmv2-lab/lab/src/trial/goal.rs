@@ -5,7 +5,8 @@ use tonic::Status;
 
 use super::api::Api;
 use super::{branches, expectation};
-use crate::scenario::{Flag, Phase, RouterId, Scenario};
+use crate::scenario::expect::Flag;
+use crate::scenario::{Phase, RouterId, Scenario};
 
 #[derive(Clone, Copy)]
 pub(super) enum Goal<'a> {
@@ -31,7 +32,7 @@ impl Goal<'_> {
             Self::BgpEstablished => "BGP sessions are established",
             Self::MdtsJoined => "PEs have joined each other's MDTs and are PIM neighbours",
             Self::Flowing => "the streams flow before the cables change",
-            Self::Trees(phase) if phase.expectations.is_empty() => {
+            Self::Trees(phase) if phase.expect.states.is_empty() => {
                 "customer trees lead to the members, and only to them"
             }
             Self::Trees(_) => {
@@ -56,12 +57,11 @@ impl Goal<'_> {
             Self::BgpEstablished => sessions_lacking(&api.bgp_neighbors().await?),
             Self::MdtsJoined => mdts_lacking(scenario, router, &api.mdts().await?),
             Self::Trees(phase) => {
-                let rps = api.rps().await?;
-                let own = phase.expectations.iter().filter(|e| e.router == router);
-                let unmet = own.filter_map(|e| expectation::unmet(e, &mroutes, &rps));
-                unmet
-                    .chain(branches::lacking(scenario, router, phase, &mroutes))
-                    .collect()
+                let mut lacks = branches::lacking(scenario, router, phase, &mroutes);
+                for due in phase.expect.states.iter().filter(|e| e.router == router) {
+                    lacks.extend(expectation::unmet(due, api, &mroutes).await?);
+                }
+                lacks
             }
         };
         lacks.extend(mroutes.iter().filter_map(in_transition));
@@ -113,14 +113,17 @@ fn sessions_lacking(neighbors: &[BgpNeighbor]) -> Vec<String> {
     .collect()
 }
 
-/// A multicast domain is the routers that are configured with one default group.
+/// A multicast domain is the routers that are configured with one default group and encapsulation.
 fn mdts_lacking(scenario: &Scenario, router: RouterId, mdts: &[Mdt]) -> Vec<String> {
-    let domains = |router: RouterId| scenario[router].default_groups().into_iter();
     let mut lacks = Vec::new();
-    for (vrf, group) in domains(router) {
+    for own in scenario[router].domains() {
+        let vrf = own.name;
         let mdt = mdts.iter().find(|mdt| mdt.vrf == vrf);
-        let shares_domain =
-            |&other: &RouterId| other != router && domains(other).any(|(_, g)| g == group);
+        let shares_domain = |&other: &RouterId| {
+            let mut domains = scenario[other].domains().into_iter();
+            other != router
+                && domains.any(|d| (d.group, d.encapsulation) == (own.group, own.encapsulation))
+        };
         for other in scenario.router_ids().filter(shares_domain) {
             let address = scenario[other].address();
             let peer = mdt.and_then(|mdt| {

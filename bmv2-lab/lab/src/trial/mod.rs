@@ -5,26 +5,33 @@
 
 mod api;
 mod branches;
+mod drops;
 mod expectation;
 mod goal;
+mod links;
+mod markers;
+mod mismatch;
+mod rounds;
 mod settle;
 mod survey;
 mod traffic;
 mod verdict;
 
-use std::collections::BTreeSet;
+use std::ops::Range;
 use std::time::Duration;
 
 use anyhow::Result;
 use tokio::time::{Instant, sleep};
 
-use self::api::Api;
+use self::drops::Readings;
 use self::goal::Goal;
+use self::rounds::Rounds;
+use self::survey::Routers;
 use self::traffic::{BurstId, Traffic};
 use crate::console::Console;
-use crate::network::{Endpoint, Plugs};
-use crate::report::{Failure, Outage};
-use crate::scenario::{HostId, Phase, RouterId, Scenario, Stream};
+use crate::network::{Plugs, Sockets};
+use crate::report::{Crossing, Dropped, Failure, Outage};
+use crate::scenario::{HostId, Phase, RouterId, Scenario};
 
 /// How long a condition may take before it has failed.
 const PATIENCE: Duration = Duration::from_secs(20);
@@ -32,40 +39,36 @@ const PATIENCE: Duration = Duration::from_secs(20);
 const LAST_PATIENCE: Duration = Duration::from_millis(500);
 const ASK_INTERVAL: Duration = Duration::from_millis(50);
 const PROBE_INTERVAL: Duration = Duration::from_millis(100);
-const COLLECT_INTERVAL: Duration = Duration::from_millis(2);
-/// The most counted packets under way at once. A queue of bmv2 holds 64, copies included.
-const WINDOW: usize = 8;
 
 pub(crate) struct Trial<'a> {
     scenario: &'a Scenario,
     console: &'a Console,
-    /// Those that can be asked. Of the others, only what they forward is known.
-    routers: Vec<(RouterId, Api)>,
+    routers: Routers<'a>,
     plugs: Plugs,
     traffic: Traffic<'a>,
     counted: Vec<(&'a Phase, BurstId)>,
     outages: Vec<Outage>,
+    crossings: Vec<Crossing>,
+    drops: Vec<Dropped>,
     failures: Vec<Failure>,
 }
 
 impl<'a> Trial<'a> {
     pub(crate) fn new(
         scenario: &'a Scenario,
-        endpoints: Vec<Endpoint>,
+        sockets: Sockets,
         console: &'a Console,
     ) -> Result<Self> {
-        let routers = scenario
-            .router_ids()
-            .filter(|&id| scenario[id].config().is_some())
-            .map(|id| Ok((id, Api::of(&scenario[id].name)?)));
         Ok(Self {
             scenario,
             console,
-            routers: routers.collect::<Result<_>>()?,
+            routers: Routers::of(scenario)?,
             plugs: Plugs::open()?,
-            traffic: Traffic::new(scenario, endpoints),
+            traffic: Traffic::new(scenario, sockets),
             counted: Vec::new(),
             outages: Vec::new(),
+            crossings: Vec::new(),
+            drops: Vec::new(),
             failures: Vec::new(),
         })
     }
@@ -92,13 +95,31 @@ impl<'a> Trial<'a> {
     async fn run_phase(&mut self, phase: &'a Phase) -> Result<()> {
         self.console.heading(format!("Phase: {}", phase.name));
         self.traffic.set_members(&phase.members)?;
-        self.settle(phase).await?;
+        let mut rounds = Rounds::begin(phase, &mut self.traffic);
+        if phase.hitless {
+            self.count(&rounds);
+            self.settle(&mut rounds).await?;
+        } else {
+            self.settle(&mut rounds).await?;
+            rounds = Rounds::begin(phase, &mut self.traffic);
+            self.count(&rounds);
+        }
 
-        let title = format!("{} packets on each stream", phase.packets);
+        let more = if phase.hitless { " more" } else { "" };
+        let title = format!("{}{more} packets on each stream", phase.packets);
         let step = self.console.step(title);
-        self.send_counted(phase).await?;
+        let packets = rounds.sent..rounds.sent + phase.packets;
+        let readings = self.read_drops(phase).await;
+        for _ in packets.clone() {
+            self.send_counted(&mut rounds).await?;
+        }
         self.send_markers(phase).await?;
         step.finish(!self.has_failed() && self.flow_faults().next().is_none());
+
+        let has_evidence = !(phase.expect.links.is_empty() && phase.expect.drops.is_empty());
+        if has_evidence && !self.has_failed() {
+            self.weigh_evidence(&rounds, packets, &readings).await?;
+        }
         Ok(())
     }
 
@@ -106,7 +127,7 @@ impl<'a> Trial<'a> {
         let step = self.console.step(goal.title());
         let started = Instant::now();
         let lacks = loop {
-            let lacks = self.survey(goal).await.lacks(self.scenario);
+            let lacks = self.routers.survey(goal).await.lacks(self.scenario);
             if lacks.is_empty() || self.is_overdue(started) {
                 break lacks;
             }
@@ -116,100 +137,56 @@ impl<'a> Trial<'a> {
         self.failures.extend(lacks);
     }
 
-    /// Sends uncounted packets until each marker's receivers have had one. After that, nothing
-    /// counted is still under way on those paths.
-    async fn send_markers(&mut self, phase: &Phase) -> Result<()> {
-        let bursts = self.begin(phase, &self.markers(phase));
-        for window in bursts.chunks(WINDOW) {
-            let (started, mut next_probe) = (Instant::now(), Instant::now());
-            let is_waiting = |traffic: &Traffic, id| traffic.burst(id).short_of(1).next().is_some();
-            while window.iter().any(|&id| is_waiting(&self.traffic, id)) {
-                if self.is_overdue(started) {
-                    self.note_unreached(phase, window);
-                    break;
-                }
-                if Instant::now() >= next_probe {
-                    next_probe = Instant::now() + PROBE_INTERVAL;
-                    for &id in window {
-                        if is_waiting(&self.traffic, id) {
-                            self.traffic.send_next(id)?;
-                        }
-                    }
-                }
-                self.collect().await?;
-            }
+    fn count(&mut self, rounds: &Rounds<'a>) {
+        let bursts = rounds.bursts.iter();
+        self.counted.extend(bursts.map(|&id| (rounds.phase, id)));
+    }
+
+    async fn send_counted(&mut self, rounds: &mut Rounds<'a>) -> Result<()> {
+        let patience = match self.has_failed() {
+            true => Duration::ZERO,
+            false => PATIENCE,
+        };
+        if !rounds.send(&mut self.traffic, patience).await? {
+            self.note_lost(rounds.phase, rounds.sent);
         }
         Ok(())
     }
 
-    /// Each packet waits until the one before it has arrived, so no queue can overflow.
-    async fn send_counted(&mut self, phase: &'a Phase) -> Result<()> {
-        let bursts = self.begin(phase, &phase.streams);
-        self.counted.extend(bursts.iter().map(|&id| (phase, id)));
-        for count in 1..=phase.packets {
-            for window in bursts.chunks(WINDOW) {
-                window
-                    .iter()
-                    .try_for_each(|&id| self.traffic.send_next(id))?;
-                let started = Instant::now();
-                let is_waiting =
-                    |traffic: &Traffic, id| traffic.burst(id).short_of(count).next().is_some();
-                self.collect().await?;
-                while !self.has_failed() && window.iter().any(|&id| is_waiting(&self.traffic, id)) {
-                    if self.is_overdue(started) {
-                        let what = format!("{}: packet {count} was lost", phase.name);
-                        self.failures.push(Failure::at([], what));
-                    }
-                    self.collect().await?;
-                }
-            }
-        }
-        Ok(())
-    }
-
-    /// The streams themselves, and unicast to every host, which queues behind any stray packet
-    /// on its way there. A VPN's markers come from its senders, or else from all of its hosts.
-    fn markers(&self, phase: &Phase) -> Vec<Stream> {
-        let scenario = self.scenario;
-        let senders: BTreeSet<_> = phase.streams.iter().map(|stream| stream.sender()).collect();
-        let marks = |&host: &HostId| {
-            senders.contains(&host) || !scenario.fellows(host).any(|other| senders.contains(&other))
-        };
-        let to_fellows = |from| {
-            scenario
-                .fellows(from)
-                .map(move |to| Stream::Unicast { from, to })
-        };
-        let mut markers = BTreeSet::from_iter(phase.streams.iter().copied());
-        if scenario.carries_unicast() {
-            markers.extend(scenario.host_ids().filter(marks).flat_map(to_fellows));
-        }
-        markers.into_iter().collect()
-    }
-
-    fn begin(&mut self, phase: &Phase, streams: &[Stream]) -> Vec<BurstId> {
-        let begin = |&stream| {
-            self.traffic
-                .begin(stream, phase.receivers(self.scenario, stream))
-        };
-        streams.iter().map(begin).collect()
-    }
-
-    async fn collect(&mut self) -> Result<()> {
-        sleep(COLLECT_INTERVAL).await;
-        self.traffic.collect()
-    }
-
-    fn note_unreached(&mut self, phase: &Phase, markers: &[BurstId]) {
+    fn note_lost(&mut self, phase: &Phase, packet: u32) {
         // After an earlier failure the wait was too short to prove anything.
-        if self.has_failed() {
-            return;
+        if !self.has_failed() {
+            let what = format!("{}: packet {packet} was lost", phase.name);
+            let senders = phase.streams().map(|stream| stream.sender());
+            let routers = senders.map(|host| self.scenario[host].site.port.router);
+            self.failures.push(Failure::at(routers, what));
         }
-        for burst in markers.iter().map(|&id| self.traffic.burst(id)) {
-            for host in burst.short_of(1) {
-                let failure = self.stream_failure(phase, burst.stream, host, "no marker arrived");
-                self.failures.push(failure);
+    }
+
+    /// A counter, or a link that leads to no receiver, may be behind the hosts.
+    async fn weigh_evidence(
+        &mut self,
+        rounds: &Rounds<'_>,
+        packets: Range<u32>,
+        earlier: &Readings,
+    ) -> Result<()> {
+        let step = self.console.step("links and drop counters are as expected");
+        let started = Instant::now();
+        loop {
+            let drops = self.dropped_since(rounds.phase, earlier).await;
+            self.traffic.collect()?;
+            let crossings = self.crossings(rounds.phase, &rounds.bursts, packets.clone());
+            let failures = crossings.iter().flat_map(|link| &link.failure);
+            let failures = failures.chain(drops.iter().flat_map(|drop| &drop.failure));
+            let failures = Vec::from_iter(failures.cloned());
+            if failures.is_empty() || self.is_overdue(started) {
+                step.finish(failures.is_empty());
+                self.failures.extend(failures);
+                self.crossings.extend(crossings);
+                self.drops.extend(drops);
+                return Ok(());
             }
+            sleep(ASK_INTERVAL).await;
         }
     }
 

@@ -3,52 +3,46 @@
 //! Shared trees are shaped by their traffic, so uncounted probes flow all the while: a round is
 //! one on each stream. The trees have settled when some rounds in a row reached each receiver once
 //! and no other site, and meanwhile the routers that can be asked lacked nothing and changed nothing.
+//!
+//! In a hitless phase the same goes on, but no probe may be lost.
 
+use std::cell::Cell;
 use std::ops::Range;
 use std::time::Duration;
 
 use anyhow::Result;
+use futures_util::future::join;
 use tokio::time::{Instant, sleep_until};
 
 use super::goal::Goal;
-use super::traffic::{Burst, BurstId};
-use super::{PROBE_INTERVAL, Trial, WINDOW};
+use super::rounds::Rounds;
+use super::survey::Survey;
+use super::traffic::Burst;
+use super::{PATIENCE, PROBE_INTERVAL, Trial};
 use crate::report::{Failure, Outage};
 use crate::scenario::{HostId, Phase, Recabling, Stream};
 
-/// How many faultless rounds in a row.
+/// How many faultless rounds in a row, and how many surveys.
 const RUN: u32 = 8;
-const ROUND_INTERVAL: Duration = Duration::from_millis(25);
-
-/// The probes of one phase.
-pub(super) struct Probes<'a> {
-    phase: &'a Phase,
-    bursts: Vec<BurstId>,
-    rounds: u32,
-}
+const SURVEY_INTERVAL: Duration = Duration::from_millis(25);
 
 impl<'a> Trial<'a> {
-    pub(super) async fn settle(&mut self, phase: &'a Phase) -> Result<()> {
-        let mut probes = Probes {
-            phase,
-            bursts: self.begin(phase, &phase.streams),
-            rounds: 0,
-        };
-        if let Some(recabling) = &phase.recabling {
-            self.probe_until(Goal::Flowing, &mut probes).await?;
-            return self.recable(recabling, &mut probes).await;
+    pub(super) async fn settle(&mut self, probes: &mut Rounds<'a>) -> Result<()> {
+        if let Some(recabling) = &probes.phase.recabling {
+            self.probe_until(Goal::Flowing, probes).await?;
+            return self.recable(recabling, probes).await;
         }
-        self.probe_until(Goal::Trees(phase), &mut probes).await?;
+        self.probe_until(Goal::Trees(probes.phase), probes).await?;
         Ok(())
     }
 
     /// Moves cables under the probes, and counts what that costs until the trees settle again.
-    async fn recable(&mut self, recabling: &Recabling, probes: &mut Probes<'a>) -> Result<()> {
+    async fn recable(&mut self, recabling: &Recabling, probes: &mut Rounds<'a>) -> Result<()> {
         if self.has_failed() {
             return Ok(());
         }
-        let first = probes.rounds;
-        self.send_round(probes).await?;
+        let first = probes.sent;
+        probes.send(&mut self.traffic, PROBE_INTERVAL).await?;
         for &port in &recabling.restore {
             self.plugs.insert(port).await?;
         }
@@ -72,7 +66,7 @@ impl<'a> Trial<'a> {
                     );
                     self.failures.push(self.stream_failure(
                         probes.phase,
-                        burst.stream,
+                        burst.stream(),
                         host,
                         &what,
                     ));
@@ -86,13 +80,13 @@ impl<'a> Trial<'a> {
     }
 
     fn outage(&self, phase: &Phase, burst: &Burst, host: HostId, rounds: Range<u32>) -> Outage {
-        let (sender, tally) = (&self.scenario[burst.stream.sender()], burst.tally(host));
+        let (sender, tally) = (&self.scenario[burst.stream().sender()], burst.tally(host));
         let sent = rounds.len() as u32;
         Outage {
             phase: phase.name.clone(),
             vpn: sender.vpn.clone(),
             sender: sender.name.clone(),
-            destination: burst.stream.destination(self.scenario),
+            destination: burst.stream().destination(self.scenario),
             receiver: self.scenario[host].name.clone(),
             sent,
             lost: sent - tally.received.range(rounds).count() as u32,
@@ -100,67 +94,91 @@ impl<'a> Trial<'a> {
     }
 
     /// Returns the end of the rounds whose fate is known.
-    async fn probe_until(&mut self, goal: Goal<'_>, probes: &mut Probes<'a>) -> Result<u32> {
+    async fn probe_until(&mut self, goal: Goal<'_>, probes: &mut Rounds<'a>) -> Result<u32> {
         let (step, started) = (self.console.step(goal.title()), Instant::now());
-        let (mut earlier, mut calm_since) = (self.survey(goal).await, probes.rounds);
+        let mut earlier = self.routers.survey(goal).await;
+        let (mut calm_since, mut calm_surveys) = (probes.sent, 0);
         loop {
-            let next_round = Instant::now() + ROUND_INTERVAL;
-            self.send_round(probes).await?;
-            let survey = self.survey(goal).await;
-            let unrest = survey.unrest_since(&earlier, self.scenario);
-            if !unrest.is_empty() {
-                calm_since = probes.rounds;
+            let (survey, lost) = self.probe_and_survey(goal, probes).await?;
+            if let Some(round) = lost {
+                step.finish(false);
+                self.note_lost(probes.phase, round);
+                return Ok(probes.sent);
             }
-            sleep_until(next_round).await;
-            self.traffic.collect()?;
+            let mut unrest = survey.unrest_since(&earlier, self.scenario);
+            calm_surveys += 1;
+            if !unrest.is_empty() {
+                (calm_since, calm_surveys) = (probes.sent, 0);
+            }
 
             // On a slow machine the last rounds are still under way, which is no fault.
-            let end = self.rounds_delivered(probes);
-            if end >= calm_since + RUN && self.probe_faults(probes, end - RUN..end).is_empty() {
+            let end = probes.delivered(&self.traffic);
+            let is_calm = calm_surveys >= RUN && end >= calm_since + RUN;
+            if is_calm && self.faults(goal, probes, end - RUN..end).is_empty() {
                 step.finish(true);
                 return Ok(end);
             }
             if self.is_overdue(started) {
                 step.finish(false);
-                self.note_unsettled(probes, unrest);
-                return Ok(probes.rounds);
+                let last = probes.sent.saturating_sub(RUN)..probes.sent;
+                unrest.extend(self.faults(goal, probes, last));
+                self.note_unsettled(probes.phase, unrest);
+                return Ok(probes.sent);
             }
             earlier = survey;
         }
     }
 
-    async fn send_round(&mut self, probes: &mut Probes<'a>) -> Result<()> {
-        for window in probes.bursts.chunks(WINDOW) {
-            window
-                .iter()
-                .try_for_each(|&id| self.traffic.send_next(id))?;
-            let given_up = Instant::now() + PROBE_INTERVAL;
-            while !self.has_arrived(window, probes.rounds) && Instant::now() < given_up {
-                self.collect().await?;
+    /// Asks the routers once. A phase with a rate keeps to it meanwhile; any other sends one round.
+    /// Also returns the round that a hitless phase has lost, if it has.
+    async fn probe_and_survey(
+        &mut self,
+        goal: Goal<'_>,
+        probes: &mut Rounds<'a>,
+    ) -> Result<(Survey, Option<u32>)> {
+        let (next_survey, phase) = (Instant::now() + SURVEY_INTERVAL, probes.phase);
+        let patience = if phase.hitless {
+            PATIENCE
+        } else {
+            PROBE_INTERVAL
+        };
+        let is_answered = Cell::new(false);
+        let asking = async {
+            let survey = self.routers.survey(goal).await;
+            sleep_until(next_survey).await;
+            is_answered.set(true);
+            survey
+        };
+        let sending = async {
+            loop {
+                if !probes.send(&mut self.traffic, patience).await? && phase.hitless {
+                    return anyhow::Ok(Some(probes.sent));
+                }
+                if phase.rate.is_none() || is_answered.get() {
+                    return Ok(None);
+                }
             }
+        };
+        let (survey, lost) = join(asking, sending).await;
+        self.traffic.collect()?;
+        Ok((survey, lost?))
+    }
+
+    fn faults(&self, goal: Goal<'_>, probes: &Rounds<'_>, rounds: Range<u32>) -> Vec<Failure> {
+        let mut faults = self.probe_faults(probes, rounds.clone());
+        if let Goal::Trees(phase) = goal {
+            let crossings = self.crossings(phase, &probes.bursts, rounds);
+            faults.extend(crossings.into_iter().filter_map(|link| link.failure));
         }
-        probes.rounds += 1;
-        Ok(())
-    }
-
-    fn has_arrived(&self, bursts: &[BurstId], round: u32) -> bool {
-        bursts
-            .iter()
-            .all(|&id| self.traffic.burst(id).has_arrived(round))
-    }
-
-    /// One more than the last round that reached all of its receivers.
-    fn rounds_delivered(&self, probes: &Probes<'_>) -> u32 {
-        let last = (0..probes.rounds).rfind(|&round| self.has_arrived(&probes.bursts, round));
-        last.map_or(0, |round| round + 1)
+        faults
     }
 
     /// Losses within these rounds, and copies too many from their start on.
-    fn probe_faults(&self, probes: &Probes<'_>, rounds: Range<u32>) -> Vec<Failure> {
+    fn probe_faults(&self, probes: &Rounds<'_>, rounds: Range<u32>) -> Vec<Failure> {
         let mut faults = Vec::new();
         for burst in probes.bursts.iter().map(|&id| self.traffic.burst(id)) {
-            let sender = burst.stream.sender();
-            for host in self.observers(burst.stream).into_iter().chain([sender]) {
+            let sender = burst.stream().sender();
+            for host in self.observers(burst.stream()).into_iter().chain([sender]) {
                 let tally = burst.tally(host);
                 let is_missing = rounds.clone().any(|round| !tally.received.contains(&round));
                 let is_on_link = tally.last_on_link >= Some(rounds.start);
@@ -171,24 +189,26 @@ impl<'a> Trial<'a> {
                 } else if is_on_link && host == sender {
                     "probes come back"
                 } else if is_on_link && !self.is_due_at_site(burst, host) {
-                    "probes reach a site where nobody is joined"
+                    match burst.sending.arrives {
+                        true => "probes reach a site where nobody is joined",
+                        false => "probes arrive, and none should",
+                    }
                 } else {
                     continue;
                 };
-                faults.push(self.stream_failure(probes.phase, burst.stream, host, what));
+                faults.push(self.stream_failure(probes.phase, burst.stream(), host, what));
             }
         }
         faults
     }
 
-    fn note_unsettled(&mut self, probes: &Probes<'_>, mut faults: Vec<Failure>) {
+    fn note_unsettled(&mut self, phase: &Phase, mut faults: Vec<Failure>) {
         // After an earlier failure the wait was too short to prove anything.
         if self.has_failed() {
             return;
         }
-        faults.extend(self.probe_faults(probes, probes.rounds.saturating_sub(RUN)..probes.rounds));
         if faults.is_empty() {
-            let what = format!("{}: the routers' trees keep changing", probes.phase.name);
+            let what = format!("{}: the routers' trees keep changing", phase.name);
             faults.push(Failure::at(self.scenario.router_ids(), what));
         }
         self.failures.extend(faults);

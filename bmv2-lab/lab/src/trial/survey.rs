@@ -1,35 +1,64 @@
 //! Asking all routers at once how far they are from a goal.
 
+use std::collections::BTreeMap;
+
+use anyhow::Result;
 use futures_util::future::join_all;
 use mvpn_api::v1::Mroute;
 use tokio::time::timeout;
+use tonic::Status;
 
+use super::PATIENCE;
+use super::api::Api;
 use super::goal::{Answer, Goal};
-use super::{PATIENCE, Trial};
 use crate::report::Failure;
 use crate::scenario::{RouterId, Scenario};
 
-/// The answers of the routers that have a management API.
+/// The routers that can be asked. Of the others, only what they forward is known.
+pub(super) struct Routers<'a> {
+    scenario: &'a Scenario,
+    apis: BTreeMap<RouterId, Api>,
+}
+
+/// Their answers.
 pub(super) struct Survey(Vec<(RouterId, Answer)>);
 
-impl Trial<'_> {
+impl<'a> Routers<'a> {
+    pub(super) fn of(scenario: &'a Scenario) -> Result<Self> {
+        let apis = scenario
+            .router_ids()
+            .filter(|&id| scenario[id].config().is_some())
+            .map(|id| Ok((id, Api::of(&scenario[id].name)?)));
+        let apis = apis.collect::<Result<_>>()?;
+        Ok(Self { scenario, apis })
+    }
+
+    /// A scenario expects something only of routers that have one.
+    pub(super) fn api(&self, router: RouterId) -> &Api {
+        &self.apis[&router]
+    }
+
     pub(super) async fn survey(&self, goal: Goal<'_>) -> Survey {
-        let answers = self.routers.iter().map(async |(router, api)| {
-            let answer = match timeout(PATIENCE, goal.ask(self.scenario, *router, api)).await {
-                Ok(Ok(answer)) => answer,
-                Ok(Err(status)) => silence(format!("mvpnd does not answer: {}", status.message())),
-                Err(_) => silence("mvpnd does not answer".to_owned()),
-            };
-            (*router, answer)
+        let answers = self.apis.iter().map(async |(&router, api)| {
+            let answer = patiently(goal.ask(self.scenario, router, api)).await;
+            let answer = answer.unwrap_or_else(|silence| Answer {
+                lacks: vec![silence],
+                mroutes: Vec::new(),
+            });
+            (router, answer)
         });
         Survey(join_all(answers).await)
     }
 }
 
-fn silence(lack: String) -> Answer {
-    Answer {
-        lacks: vec![lack],
-        mroutes: Vec::new(),
+/// The answer to a question, or a sentence that says that there was none.
+pub(super) async fn patiently<T>(
+    question: impl Future<Output = Result<T, Status>>,
+) -> Result<T, String> {
+    match timeout(PATIENCE, question).await {
+        Ok(Ok(answer)) => Ok(answer),
+        Ok(Err(status)) => Err(format!("mvpnd does not answer: {}", status.message())),
+        Err(_) => Err("mvpnd does not answer".to_owned()),
     }
 }
 

@@ -25,6 +25,8 @@ impl Trial<'_> {
             flows,
             unicast,
             outages: self.outages.clone(),
+            links: self.crossings.clone(),
+            drops: self.drops.clone(),
             failures,
         }
     }
@@ -32,7 +34,7 @@ impl Trial<'_> {
     pub(super) fn flow_faults(&self) -> impl Iterator<Item = Failure> {
         let faults = self.observations().filter_map(|(phase, burst, host)| {
             let fault = self.flow(phase, burst, host).fault()?;
-            Some(self.stream_failure(phase, burst.stream, host, &fault))
+            Some(self.stream_failure(phase, burst.stream(), host, &fault))
         });
         faults.chain(self.echoes())
     }
@@ -41,10 +43,10 @@ impl Trial<'_> {
     fn echoes(&self) -> impl Iterator<Item = Failure> {
         self.counted.iter().filter_map(|&(phase, id)| {
             let burst = self.traffic.burst(id);
-            let sender = burst.stream.sender();
+            let sender = burst.stream().sender();
             let count = burst.tally(sender).on_link;
             let what = format!("{count} packets came back");
-            (count > 0).then(|| self.stream_failure(phase, burst.stream, sender, &what))
+            (count > 0).then(|| self.stream_failure(phase, burst.stream(), sender, &what))
         })
     }
 
@@ -63,7 +65,7 @@ impl Trial<'_> {
     fn observations(&self) -> impl Iterator<Item = (&Phase, &Burst, HostId)> {
         self.counted.iter().flat_map(move |&(phase, id)| {
             let burst = self.traffic.burst(id);
-            let observers = self.observers(burst.stream).into_iter();
+            let observers = self.observers(burst.stream()).into_iter();
             observers.map(move |host| (phase, burst, host))
         })
     }
@@ -81,19 +83,22 @@ impl Trial<'_> {
             .receivers
             .iter()
             .copied()
-            .chain([burst.stream.sender()]);
+            .chain([burst.stream().sender()]);
         parties.any(|party| self.scenario.share_lan(party, host))
     }
 
     fn flow(&self, phase: &Phase, burst: &Burst, host: HostId) -> Flow {
-        let (sender, receiver) = (&self.scenario[burst.stream.sender()], &self.scenario[host]);
+        let (sender, receiver) = (
+            &self.scenario[burst.stream().sender()],
+            &self.scenario[host],
+        );
         let tally = burst.tally(host);
         Flow {
             phase: phase.name.clone(),
             vpn: sender.vpn.clone(),
             sender: sender.name.clone(),
             source: sender.address.addr(),
-            group: match burst.stream {
+            group: match burst.stream() {
                 Stream::Multicast(channel) => Some(channel.group),
                 Stream::Unicast { .. } => None,
             },
@@ -104,6 +109,9 @@ impl Trial<'_> {
             received: tally.received.len() as u64,
             duplicates: tally.duplicates,
             on_link: tally.on_link,
+            dscp: tally.dscps,
+            due_dscp: burst.sending.arrives_with_dscp,
+            doomed: !burst.sending.arrives,
         }
     }
 }

@@ -11,9 +11,12 @@ use super::{LinkIndex, Netlink, refused};
 
 // From linux/if_tunnel.h.
 const IFLA_GRE_LINK: u16 = 1;
+const IFLA_GRE_OFLAGS: u16 = 3;
 const IFLA_GRE_LOCAL: u16 = 6;
 const IFLA_GRE_REMOTE: u16 = 7;
 const IFLA_GRE_TTL: u16 = 8;
+const GRE_CSUM: u16 = 0x8000;
+const GRE_SEQ: u16 = 0x1000;
 
 /// A GRE tunnel to a group. It has no key, unlike one that iproute2 makes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,13 +29,20 @@ pub struct MultipointGre {
     pub group: Ipv4Addr,
     /// The outer TTL.
     pub ttl: u8,
+    /// Whether what it sends has a checksum (RFC 2784).
+    pub checksum: bool,
+    /// Whether what it sends has a sequence number (RFC 2890).
+    pub sequence: bool,
 }
 
 impl Netlink {
     /// Makes the tunnel's link, which is down, and returns its index.
     pub async fn add_gre(&self, name: &str, tunnel: MultipointGre) -> io::Result<LinkIndex> {
+        let flag = |is_set, bit| if is_set { bit } else { 0 };
+        let flags = flag(tunnel.checksum, GRE_CSUM) | flag(tunnel.sequence, GRE_SEQ);
         let attributes = [
             (IFLA_GRE_LINK, tunnel.link.0.to_ne_bytes().to_vec()),
+            (IFLA_GRE_OFLAGS, flags.to_be_bytes().to_vec()),
             (IFLA_GRE_LOCAL, tunnel.local.octets().to_vec()),
             (IFLA_GRE_REMOTE, tunnel.group.octets().to_vec()),
             (IFLA_GRE_TTL, vec![tunnel.ttl]),

@@ -7,17 +7,15 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use futures_util::future::select_all;
-use ipnet::Ipv4Net;
-use mvpn_linux::{LinkSetting, MultipointGre};
 use nix::kmod::{ModuleInitFlags, finit_module};
 use nix::mount::{MsFlags, mount};
 use nix::sys::reboot::{RebootMode, reboot};
 
 use super::{Tenant, device, tenants_file};
-use crate::network::namespace::{Namespace, set_sysctl};
+use crate::network::linux::configure;
+use crate::network::namespace::Namespace;
 use crate::network::{frr, process};
 use crate::sandbox::{NodeFiles, ROOT};
-use crate::scenario::Linux;
 
 /// Where Debian keeps them, by kernel release.
 const MODULES: &str = "/usr/lib/uml/modules";
@@ -29,7 +27,6 @@ const GRE_MODULES: [&str; 5] = [
     "net/ipv4/gre",
     "net/ipv4/ip_gre",
 ];
-const TUNNEL_TTL: u8 = 255;
 /// The longest that a frame waits whose interrupt was lost.
 const POLL_INTERVAL: Duration = Duration::from_millis(20);
 
@@ -110,31 +107,6 @@ fn load_gre() -> Result<()> {
             )?)
         };
         load().with_context(|| format!("cannot load {}", path.display()))?;
-    }
-    Ok(())
-}
-
-async fn configure(namespace: &Namespace, linux: &Linux) -> Result<()> {
-    namespace.visit(|| set_sysctl("ipv4/conf/all/forwarding", 1))?;
-    let netlink = &namespace.netlink;
-    for interface in &linux.interfaces {
-        let link = netlink.link_index(&interface.name).await?;
-        netlink.add_address(link, interface.address).await?;
-        netlink.set_link(link, &[LinkSetting::Up]).await?;
-
-        let local = interface.address.addr();
-        for tunnel in linux.tunnels.iter().filter(|t| t.port == interface.port) {
-            let gre = MultipointGre {
-                link,
-                local,
-                group: tunnel.group,
-                ttl: TUNNEL_TTL,
-            };
-            let link = netlink.add_gre(&tunnel.name, gre).await?;
-            // Inside an MDT, a PE has the address that it has outside.
-            netlink.add_address(link, Ipv4Net::from(local)).await?;
-            netlink.set_link(link, &[LinkSetting::Up]).await?;
-        }
     }
     Ok(())
 }

@@ -1,4 +1,4 @@
-//! The user-mode-linux guest in which a scenario's Linux routers run.
+//! The user-mode-linux guest in which a scenario's Linux multicast routers run.
 //!
 //! Many kernels have neither multicast routing nor GRE; the guest's has both. It sees the machine's
 //! files read-only, and its only network is a packet socket on each of its routers' cables.
@@ -18,8 +18,8 @@ use nix::mount::{MsFlags, mount};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::init::guest_main;
-use super::Plan;
 use super::namespace::Namespace;
+use super::plan::Plan;
 use super::process::Process;
 use crate::sandbox::NodeFiles;
 use crate::scenario::{Frr, Linux, Platform, Port};
@@ -46,9 +46,11 @@ impl Plan<'_> {
         let (mut tenants, mut cables, mut first) = (Vec::new(), Vec::new(), None);
         for router in self.scenario.router_ids() {
             let node = &self.scenario[router];
-            if let (Platform::Linux(linux), Some(frr)) = (&node.platform, &node.frr) {
+            if let (Platform::Linux(linux), Some(frr)) = (&node.platform, &node.frr)
+                && node.is_in_guest()
+            {
                 for number in linux.interfaces.iter().map(|interface| interface.port) {
-                    cables.push(self.switch_port(Port { router, number }).tap()?);
+                    cables.push(self.router_port(Port { router, number }).tap()?);
                 }
                 tenants.push(Tenant {
                     name: node.name.clone(),

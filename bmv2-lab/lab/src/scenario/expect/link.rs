@@ -1,0 +1,72 @@
+//! Conditions on what a link carries.
+
+use std::net::Ipv4Addr;
+
+use ipnet::Ipv4Net;
+
+use super::{any_address, any_range, written};
+use crate::outer::Protocol;
+use crate::scenario::file::{Fault, within};
+use crate::scenario::sending::DSCPS;
+use crate::scenario::{Port, Scenario, Sending, Stream, sending, topology};
+
+#[derive(Debug)]
+pub(crate) struct LinkExpectation {
+    /// The one by which the packets leave.
+    pub(crate) port: Port,
+    pub(crate) stream: Stream,
+    /// Unset if no packet may cross. Otherwise each must, and look like this.
+    pub(crate) outer: Option<OuterShape>,
+}
+
+/// A field that is unset may be anything.
+#[derive(Debug, Default, PartialEq, Eq)]
+pub(crate) struct OuterShape {
+    pub(crate) protocol: Option<Protocol>,
+    pub(crate) source: Option<Ipv4Addr>,
+    pub(crate) destination: Option<Ipv4Net>,
+    pub(crate) ttl: Option<u8>,
+    pub(crate) dscp: Option<u8>,
+    pub(crate) dont_fragment: Option<bool>,
+    pub(crate) fragment: Option<bool>,
+    pub(crate) labels: Option<u8>,
+    pub(crate) gre_checksum: Option<bool>,
+    pub(crate) gre_sequence: Option<bool>,
+}
+
+pub(super) fn resolve(
+    scenario: &Scenario,
+    sendings: &[Sending],
+    written: &written::Link,
+) -> Result<LinkExpectation, Fault> {
+    let written::Link { port, from, to, .. } = written;
+    let refuse = |cause| Err(Fault::at(port, cause));
+    let near = topology::port(scenario, port)?;
+    if scenario.far_end(near).is_none() {
+        return refuse(format!("{port} is not the end of a link"));
+    }
+    let stream = sending::stream(scenario, from, to)?;
+    if !sendings.iter().any(|sending| sending.stream == stream) {
+        return refuse(format!("this phase sends nothing from {from} to {to}"));
+    }
+    let outer = OuterShape {
+        protocol: written.protocol,
+        source: any_address(scenario, &written.source)?,
+        destination: any_range(scenario, &written.destination)?,
+        ttl: written.ttl,
+        dscp: within("dscp", &written.dscp, DSCPS)?,
+        dont_fragment: written.dont_fragment,
+        fragment: written.fragment,
+        labels: written.labels,
+        gre_checksum: written.gre_checksum,
+        gre_sequence: written.gre_sequence,
+    };
+    if written.absent && outer != OuterShape::default() {
+        return refuse("an absent packet has no headers".to_owned());
+    }
+    Ok(LinkExpectation {
+        port: near,
+        stream,
+        outer: (!written.absent).then_some(outer),
+    })
+}

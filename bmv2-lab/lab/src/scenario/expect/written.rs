@@ -1,0 +1,203 @@
+//! Expectations as they are written.
+
+use std::collections::BTreeSet;
+use std::fmt;
+use std::net::Ipv4Addr;
+
+use ipnet::Ipv4Net;
+use serde::{Deserialize, Serialize};
+use toml::Spanned;
+
+use crate::outer::Protocol;
+
+type Name = Spanned<String>;
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+pub(in crate::scenario) struct Expect {
+    pub(super) mroute: Vec<Mroute>,
+    pub(super) rp: Vec<Rp>,
+    pub(super) route: Vec<Route>,
+    pub(super) bgp: Vec<BgpRoute>,
+    pub(super) mdt_peer: Vec<MdtPeer>,
+    pub(super) data_mdt: Vec<DataMdt>,
+    pub(super) link: Vec<Link>,
+    pub(super) drop: Vec<Drop>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+pub(super) struct Mroute {
+    pub(super) router: Name,
+    pub(super) vrf: Option<Name>,
+    pub(super) source: Name,
+    pub(super) group: Ipv4Addr,
+    pub(super) incoming: Option<String>,
+    pub(super) outgoing: Option<BTreeSet<String>>,
+    pub(super) proxy: Option<Name>,
+    #[serde(default)]
+    pub(super) flags: Vec<Flag>,
+    #[serde(default)]
+    pub(super) without_flags: Vec<Flag>,
+    #[serde(default)]
+    pub(super) absent: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Rp {
+    pub(super) router: Name,
+    pub(super) vrf: Option<Name>,
+    pub(super) groups: Ipv4Net,
+    pub(super) address: Name,
+    pub(super) origin: RpOrigin,
+    #[serde(default)]
+    pub(super) bidir: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+pub(super) struct Route {
+    pub(super) router: Name,
+    pub(super) vrf: Option<Name>,
+    pub(super) prefix: Ipv4Net,
+    pub(super) protocol: Option<RouteProtocol>,
+    pub(super) next_hop: Option<Name>,
+    #[serde(default)]
+    pub(super) absent: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+pub(super) struct BgpRoute {
+    pub(super) router: Name,
+    pub(super) family: Family,
+    pub(super) prefix: Option<Ipv4Net>,
+    pub(super) pe: Option<Name>,
+    pub(super) group: Option<Ipv4Addr>,
+    pub(super) neighbor: Option<Name>,
+    pub(super) next_hop: Option<Name>,
+    pub(super) connector: Option<Name>,
+    #[serde(default)]
+    pub(super) absent: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+pub(super) struct MdtPeer {
+    pub(super) router: Name,
+    pub(super) vrf: Name,
+    pub(super) peer: Name,
+    pub(super) pim_neighbor: Option<bool>,
+    pub(super) wrong_encapsulation: Option<bool>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+pub(super) struct DataMdt {
+    pub(super) router: Name,
+    pub(super) vrf: Name,
+    pub(super) source: Name,
+    pub(super) group: Ipv4Addr,
+    pub(super) root: Option<Name>,
+    pub(super) p_group: Option<Name>,
+    pub(super) state: Option<DataMdtState>,
+    #[serde(default)]
+    pub(super) absent: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+pub(super) struct Link {
+    pub(super) port: Name,
+    pub(super) from: Name,
+    pub(super) to: Name,
+    pub(super) protocol: Option<Protocol>,
+    pub(super) source: Option<Name>,
+    pub(super) destination: Option<Name>,
+    pub(super) ttl: Option<u8>,
+    pub(super) dscp: Option<Spanned<u8>>,
+    pub(super) dont_fragment: Option<bool>,
+    pub(super) fragment: Option<bool>,
+    pub(super) labels: Option<u8>,
+    pub(super) gre_checksum: Option<bool>,
+    pub(super) gre_sequence: Option<bool>,
+    #[serde(default)]
+    pub(super) absent: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+pub(super) struct Drop {
+    pub(super) router: Name,
+    pub(super) reason: String,
+    pub(super) at_least: Option<Spanned<u32>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Flag {
+    Bidir,
+    Spt,
+    Registering,
+    Registered,
+    AssertWinner,
+    AssertLoser,
+    RptPruned,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum RpOrigin {
+    Static,
+    Bsr,
+    AutoRp,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum RouteProtocol {
+    Local,
+    Connected,
+    Static,
+    Kernel,
+    Bgp,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Family {
+    Vpnv4,
+    Mdt,
+    LabeledUnicast,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum DataMdtState {
+    Announced,
+    Sending,
+    Joined,
+    Cached,
+    Contested,
+}
+
+/// The management API uses the same words as a scenario.
+macro_rules! display_as_written {
+    ($($keyword:ty),*) => {$(
+        impl fmt::Display for $keyword {
+            fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+                self.serialize(out)
+            }
+        }
+    )*};
+}
+
+display_as_written!(
+    Flag,
+    RpOrigin,
+    RouteProtocol,
+    Family,
+    DataMdtState,
+    Protocol
+);

@@ -1,0 +1,109 @@
+//! A router of a scenario, ours or another.
+
+use std::net::Ipv4Addr;
+
+use mvpn_config::{Config, Encapsulation, Vrf};
+
+use super::linux::Daemon;
+use super::{Frr, Linux, Speaker};
+
+const ETHERNET_MTU: u16 = 1500;
+
+#[derive(Debug)]
+pub(crate) struct Router {
+    pub(crate) name: String,
+    /// The customer that it belongs to, if it is not the provider's.
+    pub(crate) vpn: Option<String>,
+    pub(crate) platform: Platform,
+    /// All of a Linux router's protocols, or those that run beside an `mvpnd`.
+    pub(crate) frr: Option<Frr>,
+    /// What a Linux router has in place of FRR.
+    pub(crate) speaker: Option<Speaker>,
+}
+
+/// What forwards a router's packets.
+#[derive(Debug)]
+pub(crate) enum Platform {
+    /// A switch and `mvpnd`, with its configuration file as the operator wrote it.
+    P4 { text: String, config: Box<Config> },
+    /// A network namespace, of the machine's kernel or of the guest.
+    Linux(Linux),
+}
+
+/// A router's part in a multicast domain.
+#[derive(Clone, Copy)]
+pub(crate) struct Domain<'a> {
+    /// That of its VRF or tunnel.
+    pub(crate) name: &'a str,
+    pub(crate) group: Ipv4Addr,
+    pub(crate) encapsulation: Encapsulation,
+}
+
+impl Router {
+    /// That of its `mvpnd`. A router without one has no management API either.
+    pub(crate) fn config(&self) -> Option<&Config> {
+        match &self.platform {
+            Platform::P4 { config, .. } => Some(config),
+            Platform::Linux(_) => None,
+        }
+    }
+
+    pub(crate) fn vrfs(&self) -> &[Vrf] {
+        self.config().map_or(&[], |config| &config.vrfs)
+    }
+
+    /// Whether it needs multicast routing or GRE, which the machine's kernel may lack.
+    pub(crate) fn is_in_guest(&self) -> bool {
+        let (Platform::Linux(linux), Some(frr)) = (&self.platform, &self.frr) else {
+            return false;
+        };
+        frr.daemons.contains(&Daemon::Pimd) || !linux.tunnels.is_empty()
+    }
+
+    /// The address by which others know it: the source of its tunnels, or else its first.
+    pub(crate) fn address(&self) -> Option<Ipv4Addr> {
+        match &self.platform {
+            Platform::P4 { config, .. } => Some(config.router.address),
+            Platform::Linux(linux) => {
+                let tunnels = linux.tunnels.iter();
+                let mut sources = tunnels.filter_map(|tunnel| linux.on_port(tunnel.port));
+                Some(sources.next().or(linux.interfaces.first())?.address.addr())
+            }
+        }
+    }
+
+    pub(crate) fn domains(&self) -> Vec<Domain<'_>> {
+        match &self.platform {
+            Platform::P4 { config, .. } => {
+                let domains = config.vrfs.iter().filter_map(|vrf| {
+                    vrf.mdt.as_ref().map(|mdt| Domain {
+                        name: &vrf.name,
+                        group: mdt.default_group.0,
+                        encapsulation: mdt.encapsulation,
+                    })
+                });
+                domains.collect()
+            }
+            Platform::Linux(linux) => {
+                let domains = linux.tunnels.iter().map(|tunnel| Domain {
+                    name: &tunnel.name,
+                    group: tunnel.group,
+                    encapsulation: Encapsulation::Gre,
+                });
+                domains.collect()
+            }
+        }
+    }
+
+    /// Enough for every interface of the port, and never too little for a full-size packet.
+    pub(crate) fn mtu(&self, port: u32) -> u16 {
+        let mtu = match &self.platform {
+            Platform::P4 { config, .. } => {
+                let interfaces = config.interfaces.iter().filter(|i| i.port == port);
+                interfaces.map(|i| i.mtu).max()
+            }
+            Platform::Linux(linux) => linux.on_port(port).map(|i| i.mtu),
+        };
+        mtu.unwrap_or_default().max(ETHERNET_MTU)
+    }
+}
