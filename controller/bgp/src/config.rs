@@ -1,6 +1,7 @@
 //! Who the speaker is and whom it talks to.
 
 use std::net::Ipv4Addr;
+use std::ops::Range;
 use std::time::Duration;
 
 use mvpn_wire::bgp::{ConnectorForm, Family};
@@ -12,8 +13,34 @@ pub struct Config {
     pub asn: u32,
     /// The BGP Identifier.
     pub router_id: Ipv4Addr,
+    /// The CLUSTER_ID (RFC 4456 section 7).
+    pub cluster_id: Ipv4Addr,
+    /// For the routes that it becomes the next hop of.
+    pub labels: LabelSpace,
     /// The peers, each with an address of its own.
     pub neighbors: Vec<NeighborConfig>,
+}
+
+impl Config {
+    /// A speaker that is a cluster by itself, and has no labels to give out.
+    pub fn new(asn: u32, router_id: Ipv4Addr, neighbors: Vec<NeighborConfig>) -> Self {
+        Self {
+            asn,
+            router_id,
+            cluster_id: router_id,
+            labels: LabelSpace::default(),
+            neighbors,
+        }
+    }
+}
+
+/// The labels that a speaker may give out.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct LabelSpace {
+    /// Their values.
+    pub range: Range<u32>,
+    /// How many may be in use at once.
+    pub capacity: usize,
 }
 
 /// The configuration of one peer.
@@ -33,10 +60,29 @@ pub struct NeighborConfig {
     pub connect_retry: Duration,
     /// Whether to wait for the peer to connect.
     pub passive: bool,
-    /// The layout of the Connector that this peer reads.
+    /// Whether this internal peer is a client of our reflection (RFC 4456 section 5).
+    pub client: bool,
+    /// The address by which it knows us as a next hop.
+    pub own_next_hop: Ipv4Addr,
+    /// If it is internal, the families in which we are the next hop of routes from other ASes.
+    pub next_hop_self: Vec<Family>,
+    /// If it is external, the families in which routes keep their next hop.
+    pub next_hop_unchanged: Vec<Family>,
+    /// The layout in which it reads the Connector of our own routes.
     pub connector_form: ConnectorForm,
-    /// How many routes it may send, over all families, before the session is closed.
-    pub max_prefixes: u32,
+    /// How many routes it may send.
+    pub prefix_limit: PrefixLimit,
+}
+
+/// The bound on one peer's routes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct PrefixLimit {
+    /// With more than this, over all families, the session is closed.
+    pub most: u32,
+    /// With more than this share of that, a warning is logged.
+    pub warning_percent: u8,
+    /// How long the peer stays Idle after the closing.
+    pub restart: Duration,
 }
 
 impl NeighborConfig {
@@ -50,8 +96,16 @@ impl NeighborConfig {
             hold_time: Duration::from_secs(90),
             connect_retry: Duration::from_secs(120),
             passive: false,
+            client: false,
+            own_next_hop: local_address,
+            next_hop_self: Vec::new(),
+            next_hop_unchanged: Vec::new(),
             connector_form: ConnectorForm::default(),
-            max_prefixes: 2_000_000,
+            prefix_limit: PrefixLimit {
+                most: 1_000_000,
+                warning_percent: 75,
+                restart: Duration::from_secs(300),
+            },
         }
     }
 }

@@ -4,12 +4,15 @@
 //! `handle_*` methods, and after any call that changes the speaker it drains three things:
 //!
 //! - [`Speaker::poll_action`]: connections to open, write to and close;
-//! - [`Speaker::poll_event`]: next hops to resolve, and changes of best path;
+//! - [`Speaker::poll_event`]: next hops to resolve, changes of best path, and labels to swap;
 //! - [`Speaker::poll_timeout`]: when to call [`Speaker::handle_timeout`].
 //!
-//! Only the routes that the owner originates are advertised.
+//! Peers hear of a learned route only once the owner has: the events drive its advertisement.
 
+mod advertise;
 mod config;
+mod event;
+mod labels;
 mod local;
 mod neighbor;
 mod rib;
@@ -18,10 +21,12 @@ mod speaker;
 mod status;
 mod transport;
 
-pub use config::{Config, NeighborConfig};
+pub use config::{Config, LabelSpace, NeighborConfig, PrefixLimit};
+pub use event::Event;
+pub use labels::{EXPLICIT_NULL, IMPLICIT_NULL, RemoteLabel};
 pub use local::{LocalRoute, TooManyRouteTargets};
 pub use mvpn_wire::bgp::{ConnectorForm, Family, Nlri, PathAttributes};
-pub use rib::{Event, Path, PathSource, select_best};
+pub use rib::{NextHopCost, Path, PathSource, select_best};
 pub use speaker::Speaker;
 pub use status::{MessageCounters, NeighborStatus, RouteStatus, SessionError, State};
 pub use transport::{Action, ConnectionId};

@@ -19,9 +19,9 @@ pub struct TooManyRouteTargets(pub usize);
 pub struct LocalRoute {
     /// The destination.
     pub nlri: Nlri,
-    /// The label of a VPNv4 route.
+    /// The label, in the families that have one.
     pub label: Option<Label>,
-    /// Where peers, internal or external, send the traffic.
+    /// Where peers send the traffic, unless they are in another AS and know us by another address.
     pub next_hop: Ipv4Addr,
     /// The export targets.
     pub route_targets: Vec<RouteTarget>,
@@ -51,6 +51,17 @@ impl LocalRoute {
         }
     }
 
+    /// A labelled-unicast route (RFC 8277). The prefix must have no host bits set.
+    pub fn labeled_unicast(prefix: Ipv4Net, label: Label, next_hop: Ipv4Addr) -> Self {
+        Self {
+            nlri: Nlri::LabeledUnicast { prefix },
+            label: Some(label),
+            next_hop,
+            route_targets: Vec::new(),
+            connector: None,
+        }
+    }
+
     /// An MDT-SAFI route whose next hop is the PE. It needs no targets (RFC 6037 section 4.4.1).
     pub fn mdt(
         rd: RouteDistinguisher,
@@ -67,10 +78,9 @@ impl LocalRoute {
         }
     }
 
-    /// Whether one UPDATE can announce both routes. The RD counts, as a Connector may repeat it.
+    /// Whether both routes have the same attributes. The RD counts, as a Connector may repeat it.
     pub(crate) fn shares_attributes_with(&self, other: &Self) -> bool {
-        self.next_hop == other.next_hop
-            && self.route_targets == other.route_targets
+        self.route_targets == other.route_targets
             && self.connector == other.connector
             && (self.connector.is_none() || self.nlri.rd() == other.nlri.rd())
     }

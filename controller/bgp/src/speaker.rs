@@ -9,19 +9,22 @@ use rand::SeedableRng;
 use rand::rngs::SmallRng;
 
 use crate::config::Identity;
+use crate::labels::Labels;
 use crate::local::LocalRoutes;
 use crate::neighbor::Neighbor;
 use crate::rib::Rib;
 use crate::{
-    Action, Config, ConnectionId, Event, LocalRoute, NeighborStatus, Path, RouteStatus,
-    TooManyRouteTargets,
+    Action, Config, ConnectionId, Event, LocalRoute, NeighborStatus, NextHopCost, Path,
+    RemoteLabel, RouteStatus, TooManyRouteTargets,
 };
 
 /// What all neighbours work on.
 #[derive(Debug)]
 pub(crate) struct Shared {
     pub(crate) local: Identity,
+    pub(crate) cluster_id: Ipv4Addr,
     pub(crate) rib: Rib,
+    pub(crate) labels: Labels,
     pub(crate) local_routes: LocalRoutes,
     pub(crate) actions: VecDeque<Action>,
     pub(crate) rng: SmallRng,
@@ -41,18 +44,22 @@ impl Shared {
 pub struct Speaker {
     neighbors: BTreeMap<Ipv4Addr, Neighbor>,
     shared: Shared,
+    /// The time of the last call that could change a path, and so the time of its events.
+    now: Instant,
 }
 
 /// Connections and time.
 impl Speaker {
-    /// Starts every neighbour. `seed` decides the jitter of the timers.
+    /// Starts every neighbour. `seed` decides the jitter of the timers, and the first label.
     pub fn new(config: Config, now: Instant, seed: u64) -> Self {
         let mut shared = Shared {
             local: Identity {
                 router_id: config.router_id,
                 asn: config.asn,
             },
+            cluster_id: config.cluster_id,
             rib: Rib::default(),
+            labels: Labels::new(config.labels, !seed),
             local_routes: LocalRoutes::new(),
             actions: VecDeque::new(),
             rng: SmallRng::seed_from_u64(seed),
@@ -63,7 +70,11 @@ impl Speaker {
             let entry = neighbors.entry(neighbor.address);
             entry.or_insert_with(|| Neighbor::new(now, neighbor, &mut shared));
         }
-        Self { neighbors, shared }
+        Self {
+            neighbors,
+            shared,
+            now,
+        }
     }
 
     /// The connection of an [`Action::Connect`] is up.
@@ -97,6 +108,7 @@ impl Speaker {
 
     /// Runs the timers that have expired. Calling it early does nothing.
     pub fn handle_timeout(&mut self, now: Instant) {
+        self.now = now;
         for neighbor in self.neighbors.values_mut() {
             neighbor.handle_timeout(now, &mut self.shared);
             neighbor.settle(now, &mut self.shared);
@@ -108,6 +120,7 @@ impl Speaker {
         self.neighbors
             .values()
             .filter_map(Neighbor::poll_timeout)
+            .chain(self.shared.labels.poll_timeout(self.now))
             .min()
     }
 
@@ -131,6 +144,7 @@ impl Speaker {
 
     /// Closes every session with a Cease, for good.
     pub fn shutdown(&mut self, now: Instant) {
+        self.now = now;
         for neighbor in self.neighbors.values_mut() {
             neighbor.stop(now, ErrorCode::ADMINISTRATIVE_SHUTDOWN, &mut self.shared);
             neighbor.settle(now, &mut self.shared);
@@ -143,6 +157,7 @@ impl Speaker {
         address: Ipv4Addr,
         event: impl FnOnce(&mut Neighbor, &mut Shared) -> T,
     ) -> Option<T> {
+        self.now = now;
         let neighbor = self.neighbors.get_mut(&address)?;
         let result = event(neighbor, &mut self.shared);
         neighbor.settle(now, &mut self.shared);
@@ -184,15 +199,50 @@ impl Speaker {
         neighbor.is_some_and(|neighbor| neighbor.request_refresh(&mut self.shared))
     }
 
-    /// Gives the interior cost of a next hop, or `None` for one that cannot be reached. An address
-    /// that no path uses is ignored.
-    pub fn set_next_hop_cost(&mut self, next_hop: Ipv4Addr, cost: Option<u32>) {
+    /// Says how far a next hop is. An address that no path uses is ignored.
+    pub fn set_next_hop_cost(&mut self, now: Instant, next_hop: Ipv4Addr, cost: NextHopCost) {
+        self.now = now;
         self.shared.rib.set_next_hop_cost(next_hop, cost);
     }
 
-    /// The next change of the next hops in use or, after those, of a best path.
+    /// The next change of the next hops in use, or else of a best path, or else of a label.
     pub fn poll_event(&mut self) -> Option<Event> {
-        self.shared.rib.poll_event()
+        let Shared { rib, labels, .. } = &mut self.shared;
+        let event = rib.poll_event().or_else(|| labels.poll_event(self.now))?;
+        match &event {
+            Event::BestPath { nlri, old, new } => self.pass_on(*nlri, old.as_ref(), new.as_ref()),
+            Event::LabelBound { remote, .. } => {
+                for nlri in self.shared.labels.users(*remote) {
+                    self.disseminate(nlri);
+                }
+            }
+            Event::NextHopInUse(_) | Event::NextHopUnused(_) | Event::LabelUnbound(_) => {}
+        }
+        Some(event)
+    }
+
+    /// Phase 3 of the decision process (RFC 4271 section 9.1.3).
+    fn pass_on(&mut self, nlri: Nlri, old: Option<&Path>, new: Option<&Path>) {
+        if old.zip(new).is_some_and(|(a, b)| a.is_advertised_like(b)) {
+            return;
+        }
+        if let Some(remote) = old.and_then(|path| RemoteLabel::of(&nlri, path)) {
+            self.shared.labels.release(remote, &nlri);
+        }
+        if let Some(remote) = new.and_then(|path| self.label_to_swap(&nlri, path)) {
+            self.shared.labels.acquire(remote, nlri);
+        }
+        if !self.shared.local_routes.contains_key(&nlri) {
+            self.disseminate(nlri);
+        }
+    }
+
+    /// It goes by the configured peers, so that labels outlast the sessions that they are sent on.
+    fn label_to_swap(&self, nlri: &Nlri, path: &Path) -> Option<RemoteLabel> {
+        let remote = RemoteLabel::of(nlri, path)?;
+        let mut peers = self.neighbors.values();
+        let is_needed = peers.any(|it| it.advertiser(&self.shared).needs_local_label(nlri, path));
+        is_needed.then_some(remote)
     }
 }
 
@@ -207,7 +257,20 @@ impl Speaker {
 
     /// Every learned path, by destination.
     pub fn routes(&self) -> impl Iterator<Item = RouteStatus<'_>> {
-        self.shared.rib.routes()
+        self.shared.rib.paths().map(|(nlri, path, best)| {
+            let remote = best.then(|| self.label_to_swap(&nlri, path)).flatten();
+            RouteStatus {
+                nlri,
+                path,
+                best,
+                local_label: remote.and_then(|remote| self.shared.labels.local(remote)),
+            }
+        })
+    }
+
+    /// How many more labels it would take to advertise every route.
+    pub fn labels_wanted(&self) -> usize {
+        self.shared.labels.waiting_count()
     }
 
     /// The best learned path to a destination.

@@ -4,6 +4,7 @@ use std::fmt;
 use std::net::Ipv4Addr;
 use std::time::{Duration, Instant};
 
+use mvpn_wire::Label;
 use mvpn_wire::bgp::{ErrorCode, Family, MessageType, Nlri};
 
 use crate::Path;
@@ -106,7 +107,9 @@ pub struct NeighborStatus {
     pub malformed_updates: u64,
     /// Its routes that are held.
     pub prefixes_received: usize,
-    /// Our routes that it holds.
+    /// Whether those are past the warning threshold of its limit.
+    pub is_near_prefix_limit: bool,
+    /// The routes from us that it holds.
     pub prefixes_sent: usize,
     /// Why the last connection ended, collisions aside.
     pub last_error: Option<SessionError>,
@@ -121,4 +124,6 @@ pub struct RouteStatus<'a> {
     pub path: &'a Path,
     /// Whether it is the one selected.
     pub best: bool,
+    /// Our label for it, if it is the best and we are its next hop for any peer.
+    pub local_label: Option<Label>,
 }

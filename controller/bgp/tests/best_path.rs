@@ -16,6 +16,7 @@ fn path() -> Path {
             neighbor: address(1),
             router_id: address(1),
             external: true,
+            client: false,
         },
         next_hop: address(1),
         igp_cost: Some(1),

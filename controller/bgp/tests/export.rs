@@ -124,16 +124,6 @@ fn a_slow_peer_hears_only_the_latest_state() {
 }
 
 #[test]
-fn learned_routes_are_not_passed_on() {
-    let mut bench = Bench::new([internal(LOW), NeighborConfig::new(HIGH, 7, LOCAL)]);
-    let low = bench.establish(LOW, &open(LOW, ASN));
-    bench.feed(low, &announcement(vpn(1), LOW, &PathAttributes::default()));
-    assert_eq!(bench.best_changes().len(), 1);
-    let high = bench.establish(HIGH, &open(HIGH, 7));
-    assert_eq!(bench.read_updates(high), []);
-}
-
-#[test]
 fn a_refresh_resends_one_family_once() {
     let (mut bench, connection) = Bench::established();
     bench.speaker.originate(local_route(1)).unwrap();

@@ -2,8 +2,9 @@
 
 #![allow(clippy::unwrap_used, clippy::panic)]
 
+use std::collections::BTreeMap;
 use std::io::{ErrorKind, Read, Write};
-use std::net::{Ipv4Addr, TcpListener, TcpStream};
+use std::net::{Ipv4Addr, SocketAddr, TcpListener, TcpStream};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -25,21 +26,24 @@ struct GoBgp {
 }
 
 impl GoBgp {
-    fn start(asn: u32, our_port: u16) -> Self {
+    fn start(&NeighborConfig { address, asn, .. }: &NeighborConfig, our_port: u16) -> Self {
+        let [.., number] = address.octets();
         let folder = TempDir::new().unwrap();
         let config = folder.path().join("gobgpd.toml");
         let text = format!(
             r#"
             [global.config]
             as = {asn}
-            router-id = "{THEIR_PE}"
+            router-id = "203.0.113.{number}"
             port = -1
             [[neighbors]]
             config = {{ neighbor-address = "{LOOPBACK}", peer-as = {OUR_ASN} }}
-            transport.config = {{ remote-port = {our_port}, local-address = "{LOOPBACK}" }}
+            transport.config = {{ remote-port = {our_port}, local-address = "{address}" }}
             timers.config = {{ connect-retry = 1 }}
             [[neighbors.afi-safis]]
             config = {{ afi-safi-name = "l3vpn-ipv4-unicast" }}
+            [[neighbors.afi-safis]]
+            config = {{ afi-safi-name = "ipv4-labelled-unicast" }}
             "#
         );
         std::fs::write(&config, text).unwrap();
@@ -67,8 +71,8 @@ impl GoBgp {
         serde_json::from_slice(&output.stdout).unwrap_or_default()
     }
 
-    fn route(&self, key: &str) -> Value {
-        self.run("global rib -a vpnv4")[key][0].clone()
+    fn route(&self, family: &str, key: &str) -> Value {
+        self.run(&format!("global rib -a {family}"))[key][0].clone()
     }
 }
 
@@ -83,38 +87,58 @@ fn api_address(folder: &TempDir) -> String {
     format!("unix://{}", folder.path().join("api").display())
 }
 
-/// The smallest owner of a speaker: one connection, on a blocking socket.
+/// The smallest owner of a speaker: a blocking socket for each peer.
 struct Router {
     speaker: Speaker,
-    socket: TcpStream,
-    connection: ConnectionId,
+    sockets: Vec<(ConnectionId, TcpStream)>,
+    swaps: BTreeMap<Label, RemoteLabel>,
+}
+
+/// The `number`th GoBGP, as we see it.
+fn neighbor(number: u8, asn: u32) -> NeighborConfig {
+    NeighborConfig {
+        passive: true,
+        families: vec![Family::LABELED_UNICAST, Family::MDT, Family::VPNV4],
+        own_next_hop: OUR_PE,
+        ..NeighborConfig::new([127, 0, 0, number].into(), asn, LOOPBACK)
+    }
 }
 
 impl Router {
-    fn accept(listener: TcpListener, peer_asn: u32) -> Self {
+    /// Starts a GoBGP for each neighbour, and returns once all are established.
+    fn among<const N: usize>(neighbors: [NeighborConfig; N]) -> (Self, [GoBgp; N]) {
+        let listener = TcpListener::bind((LOOPBACK, 0)).unwrap();
+        let port = listener.local_addr().unwrap().port();
+        let peers = neighbors.each_ref().map(|it| GoBgp::start(it, port));
         let (sender, receiver) = std::sync::mpsc::channel();
-        std::thread::spawn(move || sender.send(listener.accept().unwrap().0));
-        let socket = receiver.recv_timeout(PATIENCE).unwrap();
-        socket
-            .set_read_timeout(Some(Duration::from_millis(20)))
-            .unwrap();
+        std::thread::spawn(move || {
+            (0..N).try_for_each(|_| sender.send(listener.accept().unwrap()))
+        });
 
-        let neighbor = NeighborConfig {
-            passive: true,
-            ..NeighborConfig::new(LOOPBACK, peer_asn, LOOPBACK)
+        let mut config = Config::new(OUR_ASN, OUR_PE, neighbors.to_vec());
+        config.labels = LabelSpace {
+            range: 5000..6000,
+            capacity: 1000,
         };
-        let config = Config {
-            asn: OUR_ASN,
-            router_id: OUR_PE,
-            neighbors: vec![neighbor],
+        let mut router = Self {
+            speaker: Speaker::new(config, Instant::now(), 1),
+            sockets: Vec::new(),
+            swaps: BTreeMap::new(),
         };
-        let mut speaker = Speaker::new(config, Instant::now(), 1);
-        let connection = speaker.handle_accepted(Instant::now(), LOOPBACK).unwrap();
-        Self {
-            speaker,
-            socket,
-            connection,
+        for _ in 0..N {
+            let (socket, SocketAddr::V4(remote)) = receiver.recv_timeout(PATIENCE).unwrap() else {
+                panic!("not IPv4");
+            };
+            let timeout = Some(Duration::from_millis(20));
+            socket.set_read_timeout(timeout).unwrap();
+            let connection = router.speaker.handle_accepted(Instant::now(), *remote.ip());
+            router.sockets.push((connection.unwrap(), socket));
         }
+        router.run_until("sessions", |router| {
+            let mut neighbors = router.speaker.neighbors();
+            neighbors.all(|neighbor| neighbor.state == State::Established)
+        });
+        (router, peers)
     }
 
     fn run_until(&mut self, what: &str, done: impl Fn(&Self) -> bool) {
@@ -125,26 +149,45 @@ impl Router {
         }
     }
 
+    /// Runs until `peer` has the route, and returns it.
+    fn deliver(&mut self, peer: &GoBgp, family: &str, key: &str) -> Value {
+        self.run_until(key, |_| !peer.route(family, key).is_null());
+        peer.route(family, key)
+    }
+
     fn turn(&mut self) {
-        let (now, connection) = (Instant::now(), self.connection);
-        self.speaker.handle_timeout(now);
-        while let Some(action) = self.speaker.poll_action() {
-            if let Action::Close { farewell, .. } = action {
-                self.socket.write_all(&farewell).unwrap();
+        let (now, speaker) = (Instant::now(), &mut self.speaker);
+        speaker.handle_timeout(now);
+        while let Some(action) = speaker.poll_action() {
+            if let Action::Close {
+                connection,
+                farewell,
+            } = action
+            {
+                let mut sockets = self.sockets.iter_mut();
+                let (_, socket) = sockets.find(|(id, _)| *id == connection).unwrap();
+                socket.write_all(&farewell).unwrap();
             }
         }
-        while let Some(bytes) = self.speaker.poll_transmit(now, connection) {
-            self.socket.write_all(&bytes).unwrap();
+        for &mut (connection, ref mut socket) in &mut self.sockets {
+            while let Some(bytes) = speaker.poll_transmit(now, connection) {
+                socket.write_all(&bytes).unwrap();
+            }
+            let mut buffer = [0; 4096];
+            match socket.read(&mut buffer) {
+                Err(error) if error.kind() == ErrorKind::WouldBlock => {}
+                Ok(0) | Err(_) => speaker.handle_closed(now, connection),
+                Ok(len) => speaker.handle_bytes(now, connection, &buffer[..len]),
+            }
         }
-        let mut buffer = [0; 4096];
-        match self.socket.read(&mut buffer) {
-            Err(error) if error.kind() == ErrorKind::WouldBlock => {}
-            Ok(0) | Err(_) => self.speaker.handle_closed(now, connection),
-            Ok(len) => self.speaker.handle_bytes(now, connection, &buffer[..len]),
-        }
-        while let Some(event) = self.speaker.poll_event() {
-            if let Event::NextHopInUse(address) = event {
-                self.speaker.set_next_hop_cost(address, Some(1));
+        while let Some(event) = speaker.poll_event() {
+            match event {
+                Event::NextHopInUse(address) => {
+                    speaker.set_next_hop_cost(now, address, NextHopCost::interior(1));
+                }
+                Event::LabelBound { local, remote } => _ = self.swaps.insert(local, remote),
+                Event::LabelUnbound(label) => _ = self.swaps.remove(&label),
+                Event::NextHopUnused(_) | Event::BestPath { .. } => {}
             }
         }
     }
@@ -174,8 +217,7 @@ fn send_and_withdraw(router: &mut Router, gobgp: &GoBgp, external: bool) {
         Some(OUR_PE),
     );
     router.speaker.originate(route.clone()).unwrap();
-    router.run_until("route at GoBGP", |_| !gobgp.route(KEY).is_null());
-    let theirs = gobgp.route(KEY);
+    let theirs = router.deliver(gobgp, "vpnv4", KEY);
     assert_eq!(theirs["nlri"]["labels"], json!([1001]));
     assert_eq!(attribute(&theirs, 14)["nexthop"], OUR_PE.to_string());
     let targets = &attribute(&theirs, 16)["value"];
@@ -189,7 +231,9 @@ fn send_and_withdraw(router: &mut Router, gobgp: &GoBgp, external: bool) {
     assert_eq!(attribute(&theirs, 20)["value"], "AAEAAP3oAAAAAcAAAgE=");
 
     router.speaker.withdraw(&route.nlri);
-    router.run_until("withdrawal at GoBGP", |_| gobgp.route(KEY).is_null());
+    router.run_until("withdrawal at GoBGP", |_| {
+        gobgp.route("vpnv4", KEY).is_null()
+    });
 }
 
 fn receive_refresh_and_withdraw(router: &mut Router, gobgp: &GoBgp, as_path: &[u32]) {
@@ -227,13 +271,9 @@ fn receive_refresh_and_withdraw(router: &mut Router, gobgp: &GoBgp, as_path: &[u
 }
 
 fn exchange_routes(their_asn: u32) {
-    let listener = TcpListener::bind((LOOPBACK, 0)).unwrap();
-    let gobgp = GoBgp::start(their_asn, listener.local_addr().unwrap().port());
-    let mut router = Router::accept(listener, their_asn);
-    router.run_until("session", |router| {
-        router.status().state == State::Established
-    });
-    assert_eq!(router.status().families, [Family::VPNV4]);
+    let (mut router, [gobgp]) = Router::among([neighbor(1, their_asn)]);
+    let families = [Family::LABELED_UNICAST, Family::VPNV4];
+    assert_eq!(router.status().families, families);
 
     let external = their_asn != OUR_ASN;
     send_and_withdraw(&mut router, &gobgp, external);
@@ -267,4 +307,68 @@ fn gobgp_internal_session() {
 #[ignore = "needs gobgpd"]
 fn gobgp_external_session() {
     exchange_routes(OUR_ASN + 1);
+}
+
+/// For each family that GoBGP has: its name there, a route, and the key that the route is shown by.
+const ROUTES: [(&str, &str, &str); 2] = [
+    (
+        "vpnv4",
+        "172.16.3.0/24 label 3003 rd 65000:3 rt 65000:30",
+        "65000:3:172.16.3.0/24",
+    ),
+    ("ipv4-mpls", "198.51.100.3/32 3003", "198.51.100.3/32"),
+];
+
+/// Has `from` advertise each of the routes, shows `check` what reaches `to`, and withdraws it.
+fn pass(router: &mut Router, from: &GoBgp, to: &GoBgp, check: impl Fn(&Router, &Value)) {
+    for (family, route, key) in ROUTES {
+        from.run(&format!(
+            "global rib -a {family} add {route} nexthop {THEIR_PE} med 5 large-community 1:2:3"
+        ));
+        let theirs = router.deliver(to, family, key);
+        // We do not know large communities.
+        assert_eq!(attribute(&theirs, 32)["value"][0]["LocalData2"], 3);
+        check(router, &theirs);
+        from.run(&format!("global rib -a {family} del {route}"));
+        router.run_until("withdrawal at GoBGP", |_| to.route(family, key).is_null());
+    }
+    let mut neighbors = router.speaker.neighbors();
+    assert!(neighbors.all(|it| it.malformed_updates == 0 && it.last_error.is_none()));
+}
+
+#[test]
+#[ignore = "needs gobgpd"]
+fn gobgp_clients_hear_each_other() {
+    let client = |number| NeighborConfig {
+        client: true,
+        ..neighbor(number, OUR_ASN)
+    };
+    let (mut router, [from, to]) = Router::among([client(2), client(3)]);
+    pass(&mut router, &from, &to, |_, route| {
+        assert_eq!(route["nlri"]["labels"], json!([3003]));
+        assert_eq!(attribute(route, 14)["nexthop"], THEIR_PE.to_string());
+        assert_eq!(attribute(route, 4)["metric"], 5);
+        assert_eq!(attribute(route, 9)["value"], "203.0.113.2");
+        assert_eq!(attribute(route, 10)["value"], json!([OUR_PE]));
+    });
+}
+
+#[test]
+#[ignore = "needs gobgpd"]
+fn gobgp_routes_cross_the_border_under_our_labels() {
+    const FAR_AS: u32 = 64_999;
+    let mut pe = neighbor(2, OUR_ASN);
+    pe.next_hop_self = pe.families.clone();
+    let (mut router, [pe, far]) = Router::among([pe, neighbor(3, FAR_AS)]);
+    for (from, to, asn) in [(&pe, &far, OUR_ASN), (&far, &pe, FAR_AS)] {
+        pass(&mut router, from, to, |router, route| {
+            assert_eq!(attribute(route, 14)["nexthop"], OUR_PE.to_string());
+            assert_eq!(attribute(route, 2)["as_paths"][0]["asns"], json!([asn]));
+            let [(local, remote)] = Vec::from_iter(&router.swaps)[..] else {
+                panic!("expected one label");
+            };
+            assert_eq!(route["nlri"]["labels"], json!([local]));
+            assert_eq!((remote.next_hop, remote.label.value()), (THEIR_PE, 3003));
+        });
+    }
 }

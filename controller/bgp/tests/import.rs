@@ -33,7 +33,7 @@ fn a_path_is_usable_only_while_its_next_hop_is_resolved() {
     bench.feed(connection, &plain(nlri, HIGH));
     assert_eq!(events(&mut bench), [Event::NextHopInUse(HIGH)]);
 
-    bench.speaker.set_next_hop_cost(HIGH, Some(7));
+    bench.set_cost(HIGH, Some(7));
     let path = bench.speaker.best_path(&nlri).cloned();
     assert_eq!(path.as_ref().unwrap().igp_cost, Some(7));
     assert_eq!(
@@ -45,7 +45,7 @@ fn a_path_is_usable_only_while_its_next_hop_is_resolved() {
         }]
     );
 
-    bench.speaker.set_next_hop_cost(HIGH, None);
+    bench.set_cost(HIGH, None);
     assert_eq!(
         events(&mut bench),
         [Event::BestPath {
@@ -96,7 +96,7 @@ fn the_best_path_follows_costs_and_sessions() {
     });
     let winner = |bench: &mut Bench| bench.best_changes().pop().unwrap().1.unwrap().next_hop;
     assert_eq!(winner(&mut bench), LOW);
-    bench.speaker.set_next_hop_cost(HIGH, Some(1));
+    bench.set_cost(HIGH, Some(1));
     assert_eq!(winner(&mut bench), HIGH);
     let shown = bench
         .speaker
@@ -135,7 +135,13 @@ fn a_looping_route_withdraws_the_one_before_it() {
 
 #[test]
 fn a_next_hop_that_is_no_host_withdraws_the_route() {
-    for next_hop in [[0, 0, 0, 0], [0, 1, 2, 3], [224, 0, 0, 1], [255; 4]] {
+    for next_hop in [
+        [0, 0, 0, 0],
+        [0, 1, 2, 3],
+        [127, 0, 0, 1],
+        [224, 0, 0, 1],
+        [255; 4],
+    ] {
         let (mut bench, connection) = with_one_route();
         bench.feed(connection, &plain(vpn(1), next_hop.into()));
         assert_eq!(bench.speaker.routes().count(), 0, "{next_hop:?}");
@@ -217,21 +223,31 @@ fn a_malformed_update_costs_the_attribute_the_route_or_the_session() {
 }
 
 #[test]
-fn one_prefix_past_the_limit_ends_the_session() {
-    let mut bench = Bench::new([NeighborConfig {
-        max_prefixes: 2,
-        ..internal(LOW)
-    }]);
-    let connection = bench.establish(LOW, &open(LOW, ASN));
-    bench.feed(
-        connection,
-        &[1, 2, 2].map(|index| plain(vpn(index), LOW)).concat(),
-    );
-    assert_eq!(bench.status().prefixes_received, 2);
-    bench.feed(connection, &plain(vpn(3), LOW));
-    assert_eq!(
-        bench.farewell(connection),
-        Some(Notification::maximum_prefixes(Family::VPNV4, 2))
-    );
-    assert_eq!(bench.speaker.routes().count(), 0);
+fn labeled_unicast_needs_a_prefix_of_hosts_and_a_label_that_can_be_pushed() {
+    #[rustfmt::skip]
+    let cases = [
+        ("10.1.0.1/32", 16, true), ("10.1.0.1/32", 0, true), ("10.1.0.1/32", 3, true),
+        ("10.1.0.1/32", 1, false), ("10.1.0.1/32", 15, false), ("0.0.0.0/0", 16, true),
+        ("0.0.0.0/8", 16, false), ("127.0.0.1/32", 16, false), ("232.0.0.0/8", 16, false),
+    ];
+    for (prefix, label, is_taken) in cases {
+        let (mut bench, [peer]) = Bench::among([with_labeled_unicast(internal(LOW))], |_| {});
+        let prefix = prefix.parse().unwrap();
+        let nlri = Nlri::LabeledUnicast { prefix };
+        bench.learn(peer, &labeled(nlri, LOW, label, &through(&[])));
+        let path = bench.speaker.best_path(&nlri);
+        assert_eq!(path.is_some(), is_taken, "{prefix} {label}");
+    }
+}
+
+#[test]
+fn a_labeled_route_resolves_a_vpn_route_but_not_another_of_its_kind() {
+    let (mut bench, [peer]) = Bench::among([with_labeled_unicast(internal(LOW))], |_| {});
+    let routes = [vpn(1), mdt(), loopback(1)];
+    bench.learn(peer, &routes.map(|nlri| plain(nlri, HIGH)).concat());
+    let (interior, overall) = (None, Some(5));
+    let cost = NextHopCost { interior, overall };
+    bench.speaker.set_next_hop_cost(bench.now, HIGH, cost);
+    let costs = routes.map(|nlri| bench.speaker.best_path(&nlri)?.igp_cost);
+    assert_eq!(costs, [Some(5), Some(5), None]);
 }

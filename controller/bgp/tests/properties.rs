@@ -49,11 +49,7 @@ impl Pair {
             let neighbors = vec![NeighborConfig::new(peer, ASN, router_id)];
             End {
                 speaker: Speaker::new(
-                    Config {
-                        asn: ASN,
-                        router_id,
-                        neighbors,
-                    },
+                    Config::new(ASN, router_id, neighbors),
                     now,
                     seed ^ side as u64,
                 ),
@@ -105,7 +101,7 @@ impl Pair {
                 }
             }
         }
-        end.follow_events();
+        end.follow_events(now);
         let Some((number, segment)) = end.inbox.pop_front() else {
             return worked;
         };
@@ -146,11 +142,14 @@ impl Pair {
 }
 
 impl End {
-    fn follow_events(&mut self) {
+    fn follow_events(&mut self, now: Instant) {
         while let Some(event) = self.speaker.poll_event() {
             match event {
-                Event::NextHopInUse(address) => self.speaker.set_next_hop_cost(address, Some(1)),
-                Event::NextHopUnused(_) => {}
+                Event::NextHopInUse(address) => {
+                    let cost = NextHopCost::interior(1);
+                    self.speaker.set_next_hop_cost(now, address, cost);
+                }
+                Event::NextHopUnused(_) | Event::LabelBound { .. } | Event::LabelUnbound(_) => {}
                 Event::BestPath { nlri, old, new } => {
                     assert_ne!(old, new);
                     assert_eq!(self.mirror.remove(&nlri), old);

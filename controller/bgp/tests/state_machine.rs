@@ -35,14 +35,15 @@ fn assert_jittered(actual: Duration, base: Duration) {
 
 #[test]
 fn a_session_comes_up_on_the_terms_common_to_both() {
-    let mut bench = Bench::new([internal(LOW)]);
+    let mut bench = Bench::new([with_labeled_unicast(internal(LOW))]);
     assert_eq!(bench.state(), State::Connect);
     let connection = bench.complete_dial();
     assert_eq!(bench.read(connection), [Message::Open(open(LOCAL, ASN))]);
 
     let mut theirs = open(LOW, ASN);
     theirs.hold_time = 30;
-    theirs.capabilities[1] = Capability::Multiprotocol(Family::IPV4_UNICAST);
+    let unicast = Capability::Multiprotocol(Family::IPV4_UNICAST);
+    theirs.capabilities.splice(1..=2, [unicast]);
     bench.feed_open(connection, &theirs);
     assert_eq!(bench.read(connection), [Message::Keepalive]);
 

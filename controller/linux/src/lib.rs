@@ -10,6 +10,8 @@ mod namespace;
 mod netlink;
 mod offload;
 mod packet_socket;
+mod reverse_path;
+mod tcp_md5;
 
 pub use async_socket::AsyncPacketSocket;
 pub use namespace::{Namespace, NamespaceId};
@@ -19,3 +21,5 @@ pub use netlink::{
 };
 pub use offload::disable_offloads;
 pub use packet_socket::{MAX_FRAME_LEN, PacketSocket};
+pub use reverse_path::loosen_reverse_path_filter;
+pub use tcp_md5::set_tcp_md5_key;

@@ -17,7 +17,7 @@ use tokio::task::JoinSet;
 use tokio::time::{sleep_until, timeout};
 
 use crate::api::{self, Query};
-use crate::bgp::BgpSockets;
+use crate::bgp::{BgpSockets, SocketOptions};
 use crate::host::{Host, HostEvent};
 use crate::target::Target;
 
@@ -27,12 +27,16 @@ const FAREWELL_TIME: Duration = Duration::from_secs(2);
 const LINGER_TIME: Duration = Duration::from_millis(100);
 
 /// Runs the router until SIGTERM or SIGINT.
-pub(crate) async fn run(config: &Config, target: Target) -> anyhow::Result<()> {
+pub(crate) async fn run(
+    config: &Config,
+    target: Target,
+    options: SocketOptions,
+) -> anyhow::Result<()> {
     let mut terminate = signal(SignalKind::terminate())?;
     let mut interrupt = signal(SignalKind::interrupt())?;
     // These two fail if the router already runs, and must do so before anything is changed.
     let socket = api::Socket::bind(config)?;
-    let bgp = BgpSockets::listen(config.bgp.is_some())?;
+    let bgp = BgpSockets::listen(config.bgp.is_some(), options)?;
 
     let seed = OsRng.try_next_u64().context("cannot get a random seed")?;
     let limits = target.program.capacity().into();

@@ -16,6 +16,7 @@ use clap::Parser;
 use mvpn_config::{Config, MAX_FILE_BYTES};
 use tracing_subscriber::EnvFilter;
 
+use crate::bgp::SocketOptions;
 use crate::target::Target;
 
 /// Run a multicast VPN router on a P4 switch.
@@ -44,9 +45,11 @@ fn main() -> ExitCode {
 
 fn run(arguments: &Arguments) -> anyhow::Result<()> {
     let config = load(&arguments.config)?;
-    let target = Target::prepare(&arguments.config.display().to_string(), &config)?;
+    let file = arguments.config.display().to_string();
+    let target = Target::prepare(&file, &config)?;
+    let options = SocketOptions::prepare(&file, &config)?;
     if arguments.check {
-        println!("{}: ok", arguments.config.display());
+        println!("{file}: ok");
         return Ok(());
     }
     let filter = EnvFilter::builder()
@@ -61,7 +64,7 @@ fn run(arguments: &Arguments) -> anyhow::Result<()> {
         .with_writer(io::stderr)
         .with_ansi(io::stderr().is_terminal())
         .init();
-    tokio::runtime::Runtime::new()?.block_on(daemon::run(&config, target))
+    tokio::runtime::Runtime::new()?.block_on(daemon::run(&config, target, options))
 }
 
 fn load(path: &Path) -> anyhow::Result<Config> {

@@ -8,6 +8,8 @@ const EXAMPLE: &str = include_str!("../../../examples/pe.toml");
 
 /// `start FILE` returns once the router has its static route, with its process id in `$router`.
 /// `start_with_site` adds a switch, and the customer's router 192.168.1.2 on blue0 in namespace `ce`.
+/// `start_with_peer OURS THEIRS` adds a switch, and a GoBGP in namespace `peer`, on a link of its
+/// own. The arguments are more keys for each end's neighbour.
 const PRELUDE: &str = r#"
     set -eux
     has_route() { ip route | grep -q "^10.255.0.0/24 via 10.0.1.2 dev $1"; }
@@ -28,6 +30,27 @@ const PRELUDE: &str = r#"
         start site.toml core0
         await blue_has "172.16.0.0/16 via 192.168.1.2 dev blue0 proto 77"
     }
+    start_with_peer() {
+        ip link set lo up
+        ip netns add peer
+        ip link add side up type veth peer name eth0 netns peer
+        ip address add 192.0.2.1/24 dev side
+        ip -n peer address add 192.0.2.2/24 dev eth0
+        ip -n peer link set eth0 up
+        ip -n peer route add 10.255.0.1 via 192.0.2.1
+        printf '%s\n' 'global.config = { as = 65000, router-id = "192.0.2.2" }' \
+            '[[neighbors]]' 'timers.config.connect-retry = 1' \
+            'config.neighbor-address = "10.255.0.1"' 'config.peer-as = 65000' "$2" \
+            '[[neighbors.afi-safis]]' 'config.afi-safi-name = "ipv4-labelled-unicast"' > gobgp.toml
+        ip netns exec peer gobgpd --pprof-disable --api-hosts unix://$PWD/api -f gobgp.toml >&2 &
+        sed -i 's/^asn = 65000$/&\nconnect-retry = 0.2/' pe.toml
+        printf '%s\n' '[[bgp.neighbor]]' 'address = "192.0.2.2"' \
+            'families = ["labeled-unicast"]' "$1" >> pe.toml
+        mvpn-switch --no-p4 --device-id 1 -- --cpu-port 510 &
+        MVPN_LOG=debug,h2=off "$MVPND" --config pe.toml 2> log &
+    }
+    is_established() { shows "bgp neighbors" "192.0.2.2.*established"; }
+    has_counted() { nstat -asz TcpExt$1 | grep -q "$1 *[1-9]"; }
 "#;
 
 fn run(script: &str) {
@@ -262,5 +285,84 @@ fn frr_ospf_runs_between_a_vrf_and_its_customer() {
         await not shows "bgp routes" 10.7.0.0/16
         # A route of ours is less preferred than one of OSPF's.
         vtysh --vty_socket $PWD/blue -c "show ip route" | grep "172.16.0.0/16 \[250/0\]"
+    "#);
+}
+
+#[test]
+#[ignore = "needs gobgpd"]
+fn gobgp_takes_our_signed_connection() {
+    run(r#"
+        start_with_peer 'password = "open-sesame"' 'config.auth-password = "open-sesame"
+            transport.config.passive-mode = true'
+        await is_established
+        mvpnctl --socket socket --json show bgp neighbors >> log
+        not grep sesame log
+    "#);
+}
+
+#[test]
+#[ignore = "needs gobgpd"]
+fn gobgp_connects_with_the_key_of_a_file_and_nobody_without() {
+    run(r#"
+        printf 'open sesame\r\n' > key
+        start_with_peer 'password-file = "key"
+            passive = true' 'config.auth-password = "open sesame"
+            ttl-security.config = { enabled = true, ttl-min = 255 }'
+        await is_established
+        not has_counted TCPMD5NotFound
+        ip netns exec peer bash -c ': > /dev/tcp/10.255.0.1/179' &
+        await has_counted TCPMD5NotFound
+    "#);
+}
+
+#[test]
+#[ignore = "needs gobgpd"]
+fn gobgp_with_another_key_is_not_heard() {
+    run(r#"
+        start_with_peer 'password = "open-sesame"' 'config.auth-password = "open-barley"'
+        await has_counted TCPMD5Failure
+        await shows "bgp neighbors" 192.0.2.2
+        not is_established
+    "#);
+}
+
+#[test]
+#[ignore = "needs ip"]
+fn iproute_a_password_file_that_is_of_no_use_stops_the_check_and_the_start() {
+    run(r#"
+        printf '[[bgp.neighbor]]\naddress = "192.0.2.2"\npassword-file = "key"\n' >> pe.toml
+        refused() {
+            for check in --check ""; do
+                not "$MVPND" --config pe.toml $check 2> log
+                grep "^pe.toml: neighbor 192.0.2.2: $1" log
+            done
+        }
+        refused "cannot read key"
+        echo > key
+        refused "key must hold a password of 1 to 80 bytes"
+        printf '%081d\n' 0 > key
+        refused "key must hold"
+        printf '%080d\n' 0 > key
+        "$MVPND" --config pe.toml --check
+    "#);
+}
+
+#[test]
+#[ignore = "needs gobgpd"]
+fn gobgp_labeled_routes_reach_the_kernel() {
+    run(r#"
+        echo 1 > /proc/sys/net/ipv4/conf/all/rp_filter
+        echo 0 > /proc/sys/net/ipv4/conf/default/rp_filter
+        start_with_peer '' 'transport.config.passive-mode = true'
+        await is_established
+        grep 2 /proc/sys/net/ipv4/conf/core0/rp_filter
+        ip link show mvpn-vpn | grep "mtu 1468"
+        rib() { gobgp --target unix://$PWD/api global rib -a ipv4-mpls $1 10.254.0.1/32 500 $2; }
+        has_it() { ip route get 10.254.0.1 | grep "dev mvpn-vpn src 10.255.0.1"; }
+        rib add "nexthop 10.255.0.7"
+        await has_it
+        shows route "10.254.0.1/32 *bgp *10.255.0.7"
+        rib del ""
+        await not has_it
     "#);
 }

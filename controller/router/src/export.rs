@@ -22,7 +22,7 @@ const MAX_LEARNED_GATEWAYS: usize = 64;
 #[derive(Debug)]
 pub(crate) struct Vpn {
     rd: RouteDistinguisher,
-    label: Label,
+    pub(crate) label: Label,
     targets: Vec<RouteTarget>,
     connector: Option<Ipv4Addr>,
     pub(crate) has_namespace: bool,
@@ -85,6 +85,12 @@ impl LearnedRoutes {
 }
 
 impl Router {
+    pub(crate) fn withdraw(&mut self, nlri: Nlri) {
+        if let Some(speaker) = &mut self.bgp {
+            speaker.withdraw(&nlri);
+        }
+    }
+
     /// Advertises `prefix` while the VRF's best route to it is its own (RFC 4364 section 4.3.2).
     pub(crate) fn export(&mut self, id: VrfId, prefix: Ipv4Net) {
         let (Some(vpn), Some(vrf)) = (self.vpns.get(&id), self.vrfs.get(&id)) else {
@@ -92,10 +98,8 @@ impl Router {
         };
         let (rd, pe) = (vpn.rd, self.address);
         match vrf.rib.get(prefix) {
-            None | Some(Best::Vpn(_) | Best::Configured(Configured::Local)) => {
-                if let Some(speaker) = &mut self.bgp {
-                    speaker.withdraw(&Nlri::Vpnv4 { rd, prefix });
-                }
+            None | Some(Best::Vpn(_) | Best::Labeled(_) | Best::Configured(Configured::Local)) => {
+                self.withdraw(Nlri::Vpnv4 { rd, prefix });
             }
             Some(Best::Configured(_) | Best::Igp(_)) => {
                 let targets = vpn.targets.clone();

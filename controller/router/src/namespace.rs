@@ -1,4 +1,5 @@
-//! What the router tells the IP stack of a VRF that has a network namespace.
+//! What the router tells the IP stack of a VRF that has a network namespace, and the provider's
+//! own where labelled unicast leads to places that it must reach.
 
 use ipnet::Ipv4Net;
 use mvpn_wire::frame::Ipv4;
@@ -16,12 +17,12 @@ pub enum ForNamespace {
     Packet(Vec<u8>),
 }
 
-/// A route of a VRF that its namespace cannot know by itself.
+/// A route of a table that its namespace cannot know by itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum OfferedRoute {
     /// From the configuration.
     Static(NextHop),
-    /// To a remote site. Only the switch can send there.
+    /// To a remote site, or to another AS by a label. Only the switch can send there.
     Vpn,
 }
 
@@ -29,14 +30,14 @@ impl Best<'_> {
     pub(crate) fn offer(self) -> Option<OfferedRoute> {
         match self {
             Self::Configured(Configured::Static(gateway)) => Some(OfferedRoute::Static(gateway)),
-            Self::Vpn(_) => Some(OfferedRoute::Vpn),
+            Self::Labeled(_) | Self::Vpn(_) => Some(OfferedRoute::Vpn),
             Self::Configured(_) | Self::Igp(_) => None,
         }
     }
 }
 
 impl Router {
-    /// Has the switch route a packet that a VRF's namespace sends to a remote site.
+    /// Has the switch route a packet that a namespace sends by an [`OfferedRoute::Vpn`].
     pub fn handle_host_packet(&mut self, vrf: VrfId, packet: Vec<u8>) {
         if self.has_namespace(vrf) {
             self.transmits.push_back(Transmit::Routed { vrf, packet });
@@ -76,6 +77,9 @@ impl Router {
     }
 
     fn has_namespace(&self, id: VrfId) -> bool {
-        self.vpns.get(&id).is_some_and(|vpn| vpn.has_namespace)
+        match self.vpns.get(&id) {
+            Some(vpn) => vpn.has_namespace,
+            None => id == VrfId::GLOBAL && self.transport.speaks_labeled_unicast,
+        }
     }
 }

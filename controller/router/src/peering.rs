@@ -1,36 +1,87 @@
 //! The configuration in BGP's terms.
 
+use std::net::Ipv4Addr;
 use std::time::{Duration, Instant};
 
-use mvpn_bgp::{ConnectorForm, Family, NeighborConfig, Speaker};
-use mvpn_config::{self as config, Config};
+use mvpn_bgp::{ConnectorForm, Family, LabelSpace, NeighborConfig, PrefixLimit, Speaker};
+use mvpn_config::{self as config, Config, FamilyChoice};
 
-pub(crate) fn speaker(config: &Config, bgp: &config::Bgp, now: Instant, seed: u64) -> Speaker {
+use crate::Limits;
+
+pub(crate) fn speaker(
+    config: &Config,
+    bgp: &config::Bgp,
+    limits: Limits,
+    now: Instant,
+    seed: u64,
+) -> Speaker {
     let router_id = config.router.address;
-    let family = |family: &config::Family| match family {
-        config::Family::Vpnv4 => Family::VPNV4,
-        config::Family::Mdt => Family::MDT,
-        config::Family::LabeledUnicast => Family::LABELED_UNICAST,
+    let neighbors = bgp.neighbors.iter();
+    let settings = mvpn_bgp::Config {
+        asn: bgp.asn,
+        router_id,
+        cluster_id: bgp.cluster_id.unwrap_or(router_id),
+        labels: label_space(config, bgp, limits.labels),
+        neighbors: neighbors.map(|it| neighbor(config, bgp, it)).collect(),
     };
-    let neighbor = |given: &config::Neighbor| NeighborConfig {
+    Speaker::new(settings, now, seed)
+}
+
+/// What the configuration leaves of the range, whose first labels are those of `networks`, and of
+/// the switch's `room`.
+fn label_space(config: &Config, bgp: &config::Bgp, room: usize) -> LabelSpace {
+    let (mpls, networks) = (&config.mpls, bgp.networks.len());
+    let explicit_null = usize::from(bgp.speaks(config::Family::LabeledUnicast));
+    let transit = mpls.swaps.len() + mpls.pops.len();
+    let configured = config.vrfs.len() + transit + networks + explicit_null;
+    LabelSpace {
+        range: mpls.dynamic_labels.first + networks as u32..mpls.dynamic_labels.last + 1,
+        capacity: room.saturating_sub(configured),
+    }
+}
+
+fn neighbor(config: &Config, bgp: &config::Bgp, given: &config::Neighbor) -> NeighborConfig {
+    let families = |choice: &FamilyChoice| {
+        let chosen = given.families.iter().filter(|&&it| choice.includes(it));
+        chosen.map(family).collect()
+    };
+    NeighborConfig {
         address: given.address,
         asn: given.asn.unwrap_or(bgp.asn),
-        local_address: given.local_address.unwrap_or(router_id),
+        local_address: given.source(config),
         families: given.families.iter().map(family).collect(),
         hold_time: Duration::from_secs(bgp.hold_time.into()),
         connect_retry: bgp.connect_retry,
         passive: given.passive,
+        client: given.reflector_client,
+        own_next_hop: own_next_hop(config, given),
+        next_hop_self: families(&given.next_hop_self),
+        next_hop_unchanged: families(&given.next_hop_unchanged),
         connector_form: match given.connector {
             config::ConnectorForm::WithRd => ConnectorForm::WithRd,
             config::ConnectorForm::Rfc6037 => ConnectorForm::Plain,
             config::ConnectorForm::WideType => ConnectorForm::WideType,
         },
-        max_prefixes: given.max_prefixes,
-    };
-    let settings = mvpn_bgp::Config {
-        asn: bgp.asn,
-        router_id,
-        neighbors: bgp.neighbors.iter().map(neighbor).collect(),
-    };
-    Speaker::new(settings, now, seed)
+        prefix_limit: PrefixLimit {
+            most: given.max_prefixes,
+            warning_percent: given.max_prefixes_warning,
+            restart: given.max_prefixes_restart,
+        },
+    }
+}
+
+/// RFC 4271 section 5.1.3. GRE ends only at the router's address, so a link's address serves only
+/// a peer on that link, which sends bare labels.
+fn own_next_hop(config: &Config, peer: &config::Neighbor) -> Ipv4Addr {
+    let on_link = peer.border_link(config).map(|link| link.address.addr());
+    let from_link = on_link.filter(|&address| address == peer.source(config));
+    from_link.unwrap_or(config.router.address)
+}
+
+fn family(family: &config::Family) -> Family {
+    match family {
+        config::Family::Vpnv4 => Family::VPNV4,
+        config::Family::Mdt => Family::MDT,
+        config::Family::LabeledUnicast => Family::LABELED_UNICAST,
+    }
 }

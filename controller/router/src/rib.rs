@@ -49,6 +49,8 @@ impl IgpRoute {
 pub(crate) enum Best<'a> {
     Configured(Configured),
     Igp(IgpRoute),
+    /// Labelled unicast, which only the global table has.
+    Labeled(&'a Path),
     Vpn(&'a Path),
 }
 
@@ -56,6 +58,7 @@ pub(crate) enum Best<'a> {
 pub(crate) struct Candidates {
     pub(crate) configured: BTreeSet<Configured>,
     pub(crate) igp: Option<IgpRoute>,
+    pub(crate) labeled: Option<Path>,
     /// BGP's best path under each RD. A site with two PEs may be known under two.
     pub(crate) vpn: BTreeMap<RouteDistinguisher, Path>,
     /// The links of these routes that are down.
@@ -72,7 +75,8 @@ impl Candidates {
 
     fn best(&self) -> Option<Best<'_>> {
         let vpn = || select_best(&self.vpn).map(|(_, path)| Best::Vpn(path));
-        self.best_interior().or_else(vpn)
+        let labeled = self.labeled.as_ref().map(Best::Labeled);
+        self.best_interior().or(labeled).or_else(vpn)
     }
 
     fn best_interior(&self) -> Option<Best<'_>> {
@@ -93,7 +97,8 @@ impl Candidates {
     }
 
     fn is_empty(&self) -> bool {
-        self.configured.is_empty() && self.igp.is_none() && self.vpn.is_empty()
+        let has_bgp_route = self.labeled.is_some() || !self.vpn.is_empty();
+        self.configured.is_empty() && self.igp.is_none() && !has_bgp_route
     }
 }
 
@@ -118,7 +123,7 @@ impl<'a> Best<'a> {
             Self::Configured(Configured::Local | Configured::Connected(_)) => 0,
             Self::Configured(Configured::Static(_)) => 1,
             Self::Igp(_) => 110,
-            Self::Vpn(_) => 200,
+            Self::Labeled(_) | Self::Vpn(_) => 200,
         }
     }
 
@@ -132,7 +137,7 @@ impl<'a> Best<'a> {
 
     pub(crate) fn path(self) -> Option<&'a Path> {
         match self {
-            Self::Vpn(path) => Some(path),
+            Self::Labeled(path) | Self::Vpn(path) => Some(path),
             Self::Configured(_) | Self::Igp(_) => None,
         }
     }

@@ -27,9 +27,6 @@ use crate::transport::Transport;
 use crate::vrf::Vrf;
 use crate::{Attachment, Change, Intent, Interface, Limits, NextHop, Router, VrfId};
 
-/// An outer IPv4 header, GRE and a label.
-const UNICAST_OVERHEAD: u16 = 28;
-
 impl Router {
     /// Starts every protocol. `seed` must differ from one start to the next, as PIM's generation
     /// ids come from it.
@@ -37,8 +34,10 @@ impl Router {
     /// Global static routes are not taken from `config`. They reach the router as those of an IGP
     /// do, through [`Self::handle_igp_route`].
     pub fn new(config: &Config, limits: Limits, now: Instant, seed: u64) -> Self {
+        let transport = Transport::new(config);
+        let overhead = transport.overhead();
         let mut router = Self {
-            tunnel_mtu: control_mtu(config, UNICAST_OVERHEAD),
+            tunnel_mtu: control_mtu(config, overhead),
             activity: Activity::new(config.pim.keepalive_period),
             address: config.router.address,
             tunnel_ttl: config.router.tunnel_ttl,
@@ -55,8 +54,8 @@ impl Router {
             bgp: config
                 .bgp
                 .as_ref()
-                .map(|bgp| speaker(config, bgp, now, seed)),
-            transport: Transport::new(config),
+                .map(|bgp| speaker(config, bgp, limits, now, seed)),
+            transport,
             arp: ArpCache::new(limits.next_hops),
             timers: Default::default(),
             touched: Default::default(),
@@ -81,7 +80,7 @@ impl Router {
         router.configure_route(now, VrfId::GLOBAL, router.address.into(), Configured::Local);
         for (id, vpn) in vpns() {
             router.add_table(now, id, &vpn.name, &vpn.multicast, config, seed);
-            router.add_vpn(id, vpn, vpn_policy(config, vpn, UNICAST_OVERHEAD));
+            router.add_vpn(id, vpn, vpn_policy(config, vpn, overhead));
         }
         for (id, interface) in (1..).map(InterfaceId).zip(&config.interfaces) {
             let vrf = id_of(&interface.vrf).unwrap_or(VrfId::GLOBAL);

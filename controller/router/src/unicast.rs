@@ -109,12 +109,26 @@ impl Router {
             .vrfs
             .get(&id)
             .and_then(|vrf| match vrf.rib.get(prefix) {
-                Some(best) => Some(action(best)),
+                Some(best) => Some(self.action(best)),
                 None => self.host_route(vrf, prefix),
             });
         let intent = action.map(|action| Intent::Route(id, prefix, action));
         self.changes
             .push_back(Change::of(Subject::Route(id, prefix), intent));
+    }
+
+    fn action(&self, best: Best<'_>) -> RouteAction {
+        match best {
+            Best::Configured(Configured::Local) => RouteAction::Receive,
+            Best::Configured(Configured::Connected(_)) => RouteAction::Glean,
+            Best::Labeled(path) => self.labeled_action(path),
+            Best::Vpn(path) => path.label.map_or(RouteAction::Discard, |label| {
+                RouteAction::Encapsulate(Tunnel::Endpoint(path.next_hop), label)
+            }),
+            Best::Configured(Configured::Static(_)) | Best::Igp(_) => best
+                .gateway()
+                .map_or(RouteAction::Discard, RouteAction::Forward),
+        }
     }
 
     /// A connected host that ARP has found gets a route of its own, which only the switch has.
@@ -135,18 +149,5 @@ impl Vrf {
             }
             _ => None,
         }
-    }
-}
-
-fn action(best: Best<'_>) -> RouteAction {
-    match best {
-        Best::Configured(Configured::Local) => RouteAction::Receive,
-        Best::Configured(Configured::Connected(_)) => RouteAction::Glean,
-        Best::Vpn(path) => path.label.map_or(RouteAction::Discard, |label| {
-            RouteAction::Encapsulate(Tunnel::Endpoint(path.next_hop), label)
-        }),
-        _ => best
-            .gateway()
-            .map_or(RouteAction::Discard, RouteAction::Forward),
     }
 }

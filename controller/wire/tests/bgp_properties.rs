@@ -63,7 +63,7 @@ prop_compose! {
 prop_compose! {
     /// Routes of one family, with one next hop.
     fn routes(most: usize)(
-        family in select(&[Family::IPV4_UNICAST, Family::VPNV4, Family::MDT]),
+        family in select(&[Family::IPV4_UNICAST, Family::LABELED_UNICAST, Family::VPNV4, Family::MDT]),
         next_hop in address(),
         fields in vec((rd(), address(), 0..=32_u8, any::<u32>()), 1..most),
     ) -> Vec<Route> {
@@ -71,6 +71,7 @@ prop_compose! {
             let prefix = Ipv4Net::new(pe, len).unwrap().trunc();
             let (nlri, label) = match family {
                 Family::VPNV4 => (Nlri::Vpnv4 { rd, prefix }, Some(Label::from_bits(bits))),
+                Family::LABELED_UNICAST => (Nlri::LabeledUnicast { prefix }, Some(Label::from_bits(bits))),
                 Family::MDT => (Nlri::Mdt { rd, pe, group: PGroup(bits.into()) }, None),
                 _ => (Nlri::Ipv4Unicast { prefix }, None),
             };

@@ -85,6 +85,76 @@ fn an_mdt_route_has_a_length_octet_and_a_bare_next_hop() {
 }
 
 #[test]
+fn a_labeled_route_has_one_label_and_a_stack_is_read_through() {
+    let reach = |entry: &str| {
+        let len = 9 + hex(entry).len();
+        format!("80 0e {len:02x} 000104 04 0a000001 00 {entry}")
+    };
+    let prefix = "10.255.0.2/32".parse().unwrap();
+    let (nlri, label) = (
+        Nlri::LabeledUnicast { prefix },
+        Some(Label::from_bits(1000)),
+    );
+    let bytes = encode(nlri, label, &PathAttributes::default(), AsWidth::Four);
+    assert_eq!(
+        bytes,
+        update_frame(&[&reach("38 003e81 0aff0002"), ORIGIN, AS_PATH])
+    );
+
+    for (entry, label) in [
+        ("38 003e80 0aff0002", label),
+        ("50 003e80 003e91 0aff0002", None),
+    ] {
+        let route = decode(&[&reach(entry), ORIGIN, AS_PATH]).announced[0];
+        assert_eq!((route.nlri, route.label), (nlri, label), "{entry}");
+    }
+    for entry in [
+        "10 003e81",
+        "39 003e81 0aff000200",
+        "48 003e80 003e90 003ea0",
+    ] {
+        let bytes = update_frame(&[&reach(entry), ORIGIN, AS_PATH]);
+        assert!(Message::inspect(&bytes).is_err(), "{entry}");
+    }
+    for field in ["800000", "000000"] {
+        let update = decode(&["80 0f 0b 000104 38", field, "0aff0002"]);
+        assert_eq!(update.withdrawn, [nlri]);
+    }
+}
+
+#[test]
+fn a_bad_next_hop_attribute_matters_only_to_routes_that_need_it() {
+    let update = decode(&[VPN_REACH, ORIGIN, AS_PATH, "40 03 03 0a0000"]);
+    assert_eq!((update.errors, update.announced.len()), (vec![], 1));
+    assert_eq!(update.ignored_attributes, [AttributeType::NEXT_HOP]);
+
+    let body = hex("0000 000d 40010100 400200 400303 0a0000 18 c0a803");
+    let message = Message::inspect(&frame(2, &body)).unwrap();
+    assert!(expect_update(message).treat_as_withdraw());
+}
+
+#[test]
+fn our_as_goes_first_in_a_segment_that_has_order_and_room() {
+    let segment = |kind, asns: &[u32]| Segment {
+        kind,
+        asns: asns.to_vec(),
+    };
+    let leaving = |segments: &[Segment]| AsPath(segments.to_vec()).leaving(9).0;
+    let ours = segment(SegmentKind::Sequence, &[9]);
+    let inner = segment(SegmentKind::ConfedSequence, &[5]);
+    assert_eq!(
+        leaving(&[inner, segment(SegmentKind::Sequence, &[1])]),
+        [segment(SegmentKind::Sequence, &[9, 1])]
+    );
+    for first in [
+        segment(SegmentKind::Set, &[1, 2]),
+        segment(SegmentKind::Sequence, &[1; 255]),
+    ] {
+        assert_eq!(leaving(std::slice::from_ref(&first)), [ours.clone(), first]);
+    }
+}
+
+#[test]
 fn the_connector_has_three_forms_and_keeps_its_partial_flag() {
     for (form, rest) in [
         (
@@ -211,7 +281,6 @@ fn faults_that_could_sway_selection_withdraw_the_routes() {
         (&[ORIGIN, "40 02 06 0501 00000001"], 2),
         (&[ORIGIN, "40 02 06 0202 00000001"], 2),
         (&[ORIGIN, "40 02 06 0201 00000000"], 2),
-        (&[ORIGIN, AS_PATH, "40 03 01 00"], 3),
         (&[ORIGIN, AS_PATH, "80 04 01 00"], 4),
         (&[ORIGIN, AS_PATH, "40 05 00"], 5),
         (&[ORIGIN, AS_PATH, "c0 08 00"], 8),

@@ -202,8 +202,12 @@ impl Network {
     }
 
     pub(crate) fn inject(&mut self, host: &str, frame: Vec<u8>) {
+        let port = &self.hosts[host].spec.port;
+        let mut segments = self.segments.iter();
+        let lan = segments.find(|segment| segment.is_up && segment.ports.contains(port));
+        let ports = lan.map_or(std::slice::from_ref(port), |lan| &lan.ports);
         self.in_flight
-            .push_back((self.hosts[host].spec.port.clone(), frame));
+            .extend(ports.iter().map(|port| (port.clone(), frame.clone())));
         self.settle();
     }
 
@@ -303,10 +307,11 @@ impl Network {
 
     fn connect(&mut self, near: Socket, local: Ipv4Addr, remote: Ipv4Addr) {
         let now = self.now;
-        let owner = self
-            .nodes
-            .iter()
-            .find(|(_, node)| node.config.router.address == remote);
+        let owner = self.nodes.iter().find(|(_, node)| {
+            let mut links = node.router.interfaces();
+            node.config.router.address == remote
+                || links.any(|link| link.is_core() && link.is_up && link.address.addr() == remote)
+        });
         let peer = owner
             .map(|(name, _)| name.clone())
             .filter(|peer| self.can_talk(&near.0, peer));

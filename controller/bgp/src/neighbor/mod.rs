@@ -6,12 +6,14 @@
 
 mod collision;
 mod lifecycle;
+mod prefix_limit;
 
 use std::time::Instant;
 
-use mvpn_wire::bgp::Nlri;
+use mvpn_wire::bgp::{ErrorCode, Nlri};
 use tracing::{debug, info};
 
+use crate::advertise::Advertiser;
 use crate::session::{Ending, Initiator, Session, Statistics};
 use crate::speaker::Shared;
 use crate::{Action, ConnectionId, NeighborConfig, NeighborStatus, SessionError, State};
@@ -31,6 +33,8 @@ pub(crate) struct Neighbor {
     since: Instant,
     statistics: Statistics,
     last_error: Option<SessionError>,
+    /// Whether the log says that this session is near its prefix limit.
+    was_warned_of: bool,
 }
 
 impl Neighbor {
@@ -46,6 +50,7 @@ impl Neighbor {
             since: now,
             statistics: Statistics::default(),
             last_error: None,
+            was_warned_of: false,
         };
         neighbor.start(now, shared);
         neighbor.settle(now, shared);
@@ -99,6 +104,7 @@ impl Neighbor {
         if let Err(ending) = self.read_messages(now, id, shared) {
             self.end_session(now, id, ending, shared);
         }
+        self.warn_of_prefix_limit(shared);
     }
 
     fn read_messages(
@@ -155,9 +161,15 @@ impl Neighbor {
         }
     }
 
+    pub(crate) fn advertiser<'a>(&'a self, shared: &'a Shared) -> Advertiser<'a> {
+        let peer = &self.config;
+        Advertiser { shared, peer }
+    }
+
     pub(crate) fn handle_route_change(&mut self, nlri: Nlri, shared: &mut Shared) {
+        let peer = &self.config;
         for session in &mut self.sessions {
-            session.handle_route_change(nlri, shared);
+            session.handle_route_change(nlri, Advertiser { shared, peer });
         }
         self.announce_output(shared);
     }
@@ -174,7 +186,8 @@ impl Neighbor {
         id: ConnectionId,
         shared: &mut Shared,
     ) -> Option<Vec<u8>> {
-        session_mut(&mut self.sessions, id)?.poll_transmit(now, &mut self.statistics.sent, shared)
+        let session = session_mut(&mut self.sessions, id)?;
+        session.poll_transmit(now, &self.config, &mut self.statistics.sent, shared)
     }
 
     /// Closes a connection and deletes the routes learned on it.
@@ -206,12 +219,16 @@ impl Neighbor {
         }
         if state == State::Established {
             shared.rib.remove_neighbor(self.config.address);
+            self.was_warned_of = false;
             if self.state == State::Established {
                 self.idle_hold
                     .note_uptime(now.saturating_duration_since(self.since));
             }
         }
-        if !has_rival {
+        let is_over_limit = error == SessionError::Sent(ErrorCode::MAXIMUM_PREFIXES_REACHED);
+        if is_over_limit && state == State::Established {
+            self.hold_for_prefix_limit(now, shared);
+        } else if !has_rival {
             self.plan_restart(now, state, error, shared);
         }
     }
@@ -268,6 +285,7 @@ impl Neighbor {
             sent: self.statistics.sent,
             malformed_updates: self.statistics.malformed_updates,
             prefixes_received: shared.rib.count_from(self.config.address),
+            is_near_prefix_limit: self.is_near_prefix_limit(shared),
             prefixes_sent: session.map_or(0, Session::prefixes_sent),
             last_error: self.last_error,
         }

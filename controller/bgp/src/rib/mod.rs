@@ -12,29 +12,11 @@ use mvpn_wire::bgp::{Nlri, PathAttributes, Route};
 
 pub(crate) use decision::DEFAULT_LOCAL_PREF;
 pub use decision::select_best;
+pub use next_hops::NextHopCost;
 pub use path::{Path, PathSource};
 
-use crate::RouteStatus;
+use crate::Event;
 use next_hops::NextHops;
-
-/// A change that the owner must follow. Changes that cancel out between two polls are not reported.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Event {
-    /// Paths now use this next hop. They are unusable until `set_next_hop_cost` resolves it, and
-    /// the owner keeps that cost up to date from now on.
-    NextHopInUse(Ipv4Addr),
-    /// No path uses this next hop any more, and its cost is forgotten.
-    NextHopUnused(Ipv4Addr),
-    /// The best learned path to a destination changed, if only in its interior cost.
-    BestPath {
-        /// The destination.
-        nlri: Nlri,
-        /// The path that was last reported.
-        old: Option<Path>,
-        /// The path to use now.
-        new: Option<Path>,
-    },
-}
 
 /// The paths to one destination: one for each peer that sent it.
 #[derive(Debug, Default)]
@@ -78,7 +60,9 @@ impl Rib {
             paths.push(Path {
                 source,
                 next_hop: route.next_hop,
-                igp_cost: next_hops.acquire(route.next_hop, (nlri, neighbor)),
+                igp_cost: next_hops
+                    .acquire(route.next_hop, (nlri, neighbor))
+                    .of(&nlri),
                 label: route.label,
                 attributes,
             });
@@ -106,11 +90,11 @@ impl Rib {
         });
     }
 
-    pub(crate) fn set_next_hop_cost(&mut self, next_hop: Ipv4Addr, cost: Option<u32>) {
+    pub(crate) fn set_next_hop_cost(&mut self, next_hop: Ipv4Addr, cost: NextHopCost) {
         for (nlri, _) in self.next_hops.set_cost(next_hop, cost) {
             self.edit(nlri, |paths, _| {
                 let affected = paths.iter_mut().filter(|path| path.next_hop == next_hop);
-                affected.for_each(|path| path.igp_cost = cost);
+                affected.for_each(|path| path.igp_cost = cost.of(&nlri));
             });
         }
     }
@@ -147,18 +131,25 @@ impl Rib {
         self.destinations.get(nlri)?.best()
     }
 
+    /// The best path as the owner knows it.
+    pub(crate) fn reported(&self, nlri: &Nlri) -> Option<&Path> {
+        let earlier = self.unreported.get(nlri);
+        earlier.map_or_else(|| self.best(nlri), Option::as_ref)
+    }
+
+    pub(crate) fn destinations(&self) -> impl Iterator<Item = Nlri> {
+        self.destinations.keys().copied()
+    }
+
     pub(crate) fn count_from(&self, neighbor: Ipv4Addr) -> usize {
         self.by_neighbor.get(&neighbor).map_or(0, BTreeSet::len)
     }
 
-    pub(crate) fn routes(&self) -> impl Iterator<Item = RouteStatus<'_>> {
+    /// Every path, with its destination and whether it is the best.
+    pub(crate) fn paths(&self) -> impl Iterator<Item = (Nlri, &Path, bool)> {
         self.destinations.iter().flat_map(|(&nlri, destination)| {
             let paths = destination.paths.iter().enumerate();
-            paths.map(move |(index, path)| RouteStatus {
-                nlri,
-                path,
-                best: destination.best == Some(index),
-            })
+            paths.map(move |(index, path)| (nlri, path, destination.best == Some(index)))
         })
     }
 }

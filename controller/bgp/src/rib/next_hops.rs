@@ -5,14 +5,40 @@ use std::net::Ipv4Addr;
 
 use mvpn_wire::bgp::Nlri;
 
-use super::Event;
+use crate::Event;
 
 /// A destination and the peer that sent the path to it.
 pub(super) type PathKey = (Nlri, Ipv4Addr);
 
+/// How far a next hop is. `None` is out of reach.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct NextHopCost {
+    /// By routes that are not BGP's.
+    pub interior: Option<u32>,
+    /// By the way that packets take, which may be a labelled-unicast route.
+    pub overall: Option<u32>,
+}
+
+impl NextHopCost {
+    /// The cost of a next hop that no labelled-unicast route leads to.
+    pub fn interior(cost: u32) -> Self {
+        let (interior, overall) = (Some(cost), Some(cost));
+        Self { interior, overall }
+    }
+
+    /// Labelled-unicast routes resolve others and never each other, which rules out the mutual
+    /// recursion of RFC 4271 section 9.1.2.1.
+    pub(super) fn of(self, nlri: &Nlri) -> Option<u32> {
+        match nlri {
+            Nlri::LabeledUnicast { .. } => self.interior,
+            _ => self.overall,
+        }
+    }
+}
+
 #[derive(Debug, Default)]
 struct NextHop {
-    cost: Option<u32>,
+    cost: NextHopCost,
     users: BTreeSet<PathKey>,
     owner_knows: bool,
 }
@@ -26,7 +52,7 @@ pub(super) struct NextHops {
 
 impl NextHops {
     /// Records a user, and returns the cost so far as it is known.
-    pub(super) fn acquire(&mut self, address: Ipv4Addr, user: PathKey) -> Option<u32> {
+    pub(super) fn acquire(&mut self, address: Ipv4Addr, user: PathKey) -> NextHopCost {
         let next_hop = self.by_address.entry(address).or_default();
         next_hop.users.insert(user);
         match next_hop.owner_knows {
@@ -53,7 +79,7 @@ impl NextHops {
     }
 
     /// Returns the paths whose cost this changes.
-    pub(super) fn set_cost(&mut self, address: Ipv4Addr, cost: Option<u32>) -> Vec<PathKey> {
+    pub(super) fn set_cost(&mut self, address: Ipv4Addr, cost: NextHopCost) -> Vec<PathKey> {
         match self.by_address.get_mut(&address) {
             Some(next_hop) if next_hop.cost != cost => {
                 next_hop.cost = cost;

@@ -15,6 +15,8 @@ pub struct PathSource {
     pub router_id: Ipv4Addr,
     /// Whether the peer is in another AS.
     pub external: bool,
+    /// Whether the peer is a client of our reflection.
+    pub client: bool,
 }
 
 /// One peer's route to a destination. Cloning it is cheap.
@@ -26,13 +28,19 @@ pub struct Path {
     pub next_hop: Ipv4Addr,
     /// The interior cost of the next hop, or `None` while it is unresolved.
     pub igp_cost: Option<u32>,
-    /// The label that the next hop expects. Every VPNv4 path has one.
+    /// The label that the next hop expects. Every VPNv4 and labelled-unicast path has one.
     pub label: Option<Label>,
     /// The attributes, shared by the routes of one UPDATE.
     pub attributes: Arc<PathAttributes>,
 }
 
 impl Path {
+    /// Whether peers would see no difference.
+    pub(crate) fn is_advertised_like(&self, other: &Self) -> bool {
+        (self.source, self.next_hop, self.label) == (other.source, other.next_hop, other.label)
+            && self.attributes == other.attributes
+    }
+
     /// The PE to be the RPF neighbour on the multicast tunnel: the Connector, or else the next hop
     /// (draft-nalawade-idr-mdt-safi-03 section 9).
     pub fn originating_pe(&self) -> Ipv4Addr {

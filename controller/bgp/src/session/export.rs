@@ -5,20 +5,15 @@
 
 use std::collections::BTreeSet;
 
-use mvpn_wire::bgp::{
-    AsPath, Connector, ConnectorForm, Family, Nlri, PathAttributes, Peering, UpdatePacker,
-};
+use mvpn_wire::bgp::{AsWidth, Family, Nlri, UpdatePacker};
+use tracing::warn;
 
 use super::Negotiated;
-use crate::LocalRoute;
-use crate::local::LocalRoutes;
-use crate::rib::DEFAULT_LOCAL_PREF;
+use crate::advertise::Advertiser;
 
 #[derive(Debug)]
 pub(super) struct AdjRibOut {
-    local_asn: u32,
-    peering: Peering,
-    connector_form: ConnectorForm,
+    as_width: AsWidth,
     /// What the peer holds.
     advertised: BTreeSet<Nlri>,
     to_announce: BTreeSet<Nlri>,
@@ -27,19 +22,20 @@ pub(super) struct AdjRibOut {
     /// asking for a refresh neither starves the later routes nor costs work it does not read.
     to_resend: BTreeSet<Family>,
     end_of_rib_due: BTreeSet<Family>,
+    /// Routes held back because their attributes outgrew an UPDATE.
+    oversize_count: u64,
 }
 
 impl AdjRibOut {
-    pub(super) fn new(local_asn: u32, terms: &Negotiated, connector_form: ConnectorForm) -> Self {
+    pub(super) fn new(terms: &Negotiated) -> Self {
         Self {
-            local_asn,
-            peering: terms.peering,
-            connector_form,
+            as_width: terms.peering.as_width,
             advertised: BTreeSet::new(),
             to_announce: BTreeSet::new(),
             to_withdraw: BTreeSet::new(),
             to_resend: terms.families.clone(),
             end_of_rib_due: terms.families.clone(),
+            oversize_count: 0,
         }
     }
 
@@ -74,21 +70,25 @@ impl AdjRibOut {
 
     /// The next UPDATE, which from now on counts as sent. Withdrawals go first, so that the peer's
     /// prefix limit is not passed on the way.
-    pub(super) fn next_update(&mut self, routes: &LocalRoutes) -> Option<UpdatePacker> {
-        if self.to_announce.is_empty() && !self.to_resend.is_empty() {
-            let families = std::mem::take(&mut self.to_resend);
-            let wanted = routes
-                .keys()
-                .filter(|nlri| families.contains(&nlri.family()));
-            self.to_announce = wanted.copied().collect();
+    pub(super) fn next_update(&mut self, routes: Advertiser<'_>) -> Option<UpdatePacker> {
+        loop {
+            if let Some(withdrawal) = self.next_withdrawal() {
+                return Some(withdrawal);
+            }
+            if self.to_announce.is_empty() && !self.to_resend.is_empty() {
+                let families = std::mem::take(&mut self.to_resend);
+                let wanted = |nlri: &Nlri| families.contains(&nlri.family());
+                self.to_announce = routes.destinations().filter(wanted).collect();
+            }
+            let Some(first) = self.to_announce.pop_first() else {
+                let family = self.end_of_rib_due.pop_first()?;
+                return Some(UpdatePacker::withdrawing(family));
+            };
+            match self.announcement(first, routes) {
+                Some(announcement) => return Some(announcement),
+                None => self.withdraw(first),
+            }
         }
-        self.next_withdrawal()
-            .or_else(|| self.next_announcement(routes))
-            .or_else(|| {
-                self.end_of_rib_due
-                    .pop_first()
-                    .map(UpdatePacker::withdrawing)
-            })
     }
 
     fn next_withdrawal(&mut self) -> Option<UpdatePacker> {
@@ -102,39 +102,30 @@ impl AdjRibOut {
         Some(packer)
     }
 
-    /// Keys sort by RD, so the routes of a VRF, which share their attributes, are adjacent.
-    fn next_announcement(&mut self, routes: &LocalRoutes) -> Option<UpdatePacker> {
-        let first = routes.get(self.to_announce.first()?)?;
-        let mut packer = UpdatePacker::announcing(
-            first.nlri.family(),
-            first.next_hop,
-            &self.attributes_of(first),
-            self.peering.as_width,
-        );
-        // The limit on route targets leaves room for the first route at least.
-        while let Some(route) = self.to_announce.first().and_then(|nlri| routes.get(nlri))
-            && route.shares_attributes_with(first)
-            && packer.push(&route.nlri, route.label)
+    /// Announces `first`, if it is for this peer, with those that follow it and are alike. Keys
+    /// sort by RD, so the routes of a VRF, which mostly share their attributes, are adjacent.
+    fn announcement(&mut self, first: Nlri, routes: Advertiser<'_>) -> Option<UpdatePacker> {
+        let lead = routes.advertisement(&first)?;
+        let attributes = routes.attributes(&lead);
+        let mut packer =
+            UpdatePacker::announcing(first.family(), lead.next_hop, &attributes, self.as_width);
+        if !packer.push(&first, lead.label) {
+            self.oversize_count += 1;
+            if self.oversize_count.is_power_of_two() {
+                let (neighbor, count) = (routes.peer.address, self.oversize_count);
+                warn!(%neighbor, nlri = %first, count, "a route does not fit in an UPDATE");
+            }
+            return None;
+        }
+        self.advertised.insert(first);
+        while let Some(&nlri) = self.to_announce.first()
+            && let Some(next) = routes.advertisement(&nlri)
+            && next.shares_update_with(&lead)
+            && packer.push(&nlri, next.label)
         {
-            self.to_announce.remove(&route.nlri);
-            self.advertised.insert(route.nlri);
+            self.to_announce.remove(&nlri);
+            self.advertised.insert(nlri);
         }
         Some(packer)
-    }
-
-    /// Sections 5.1.2 and 5.1.5.
-    fn attributes_of(&self, route: &LocalRoute) -> PathAttributes {
-        let (as_path, local_pref) = match self.peering.external {
-            true => (AsPath::sequence(&[self.local_asn]), None),
-            false => (AsPath::default(), Some(DEFAULT_LOCAL_PREF)),
-        };
-        let connector = route.nlri.rd().zip(route.connector);
-        PathAttributes {
-            as_path,
-            local_pref,
-            extended_communities: route.route_targets.iter().map(|&rt| rt.into()).collect(),
-            connector: connector.map(|(rd, pe)| Connector::new(self.connector_form, rd, pe)),
-            ..PathAttributes::default()
-        }
     }
 }

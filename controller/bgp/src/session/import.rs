@@ -3,33 +3,34 @@
 use std::net::Ipv4Addr;
 use std::sync::Arc;
 
-use mvpn_wire::bgp::{Notification, PathAttributes, Update};
+use mvpn_wire::Label;
+use mvpn_wire::bgp::{Nlri, Notification, PathAttributes, Route, Update};
 use tracing::debug;
 
 use super::Negotiated;
-use crate::config::Identity;
-use crate::rib::Rib;
-use crate::{NeighborConfig, PathSource};
+use crate::speaker::Shared;
+use crate::{EXPLICIT_NULL, IMPLICIT_NULL, NeighborConfig, PathSource};
 
 /// Applies an UPDATE. A refused route still replaces, and so withdraws, the one before it.
 pub(crate) fn import(
     update: Update,
-    local: Identity,
     config: &NeighborConfig,
     terms: &Negotiated,
-    rib: &mut Rib,
+    shared: &mut Shared,
 ) -> Result<(), Notification> {
     let neighbor = config.address;
     let source = PathSource {
         neighbor,
         router_id: terms.peer.router_id,
         external: terms.peering.external,
+        client: config.client,
     };
     let refusal = match update.treat_as_withdraw() {
         true => Some("malformed attribute"),
-        false => check_attributes(&update.attributes, local, terms),
+        false => check_attributes(&update.attributes, terms, shared),
     };
     let attributes = Arc::new(update.attributes);
+    let (rib, limit) = (&mut shared.rib, config.prefix_limit.most);
 
     for nlri in update.withdrawn {
         rib.remove(neighbor, nlri);
@@ -39,15 +40,18 @@ pub(crate) fn import(
         if !terms.families.contains(&family) {
             continue;
         }
-        if let Some(reason) = refusal.or_else(|| check_next_hop(route.next_hop, config)) {
+        let refusal = refusal
+            .or_else(|| check_next_hop(route.next_hop, config))
+            .or_else(|| check_labeled_unicast(route));
+        if let Some(reason) = refusal {
             debug!(%neighbor, nlri = %route.nlri, reason, "route refused");
             rib.remove(neighbor, route.nlri);
             continue;
         }
         rib.insert(source, route, Arc::clone(&attributes));
         // Section 6.7.
-        if rib.count_from(neighbor) > config.max_prefixes as usize {
-            return Err(Notification::maximum_prefixes(family, config.max_prefixes));
+        if rib.count_from(neighbor) > limit as usize {
+            return Err(Notification::maximum_prefixes(family, limit));
         }
     }
     Ok(())
@@ -55,14 +59,16 @@ pub(crate) fn import(
 
 fn check_attributes(
     attributes: &PathAttributes,
-    local: Identity,
     terms: &Negotiated,
+    shared: &Shared,
 ) -> Option<&'static str> {
     let as_path = &attributes.as_path;
-    if as_path.asns().any(|asn| asn == local.asn) {
+    if as_path.asns().any(|asn| asn == shared.local.asn) {
         Some("AS loop") // Section 9.1.2
-    } else if attributes.originator_id == Some(local.router_id) {
+    } else if attributes.originator_id == Some(shared.local.router_id) {
         Some("reflected back to its originator") // RFC 4456 section 8
+    } else if attributes.cluster_list.contains(&shared.cluster_id) {
+        Some("reflected back to its cluster") // RFC 4456 section 8
     } else if terms.peering.external && as_path.neighbor_as() != Some(terms.peer.asn) {
         Some("AS path does not start with the peer") // Section 6.3, RFC 7606 section 7.2
     } else {
@@ -72,11 +78,31 @@ fn check_attributes(
 
 /// Section 6.3. Whether the next hop can be reached is for the owner to say.
 fn check_next_hop(next_hop: Ipv4Addr, config: &NeighborConfig) -> Option<&'static str> {
-    if next_hop == config.local_address {
+    if [config.local_address, config.own_next_hop].contains(&next_hop) {
         Some("next hop is this router")
-    } else if matches!(next_hop.octets(), [0 | 224.., ..]) {
+    } else if is_martian(next_hop) {
         Some("next hop is not a host")
     } else {
         None
     }
+}
+
+/// Such a route enters the provider's own table, and its label stays on top of others.
+fn check_labeled_unicast(route: Route) -> Option<&'static str> {
+    let Nlri::LabeledUnicast { prefix } = route.nlri else {
+        return None;
+    };
+    if prefix.prefix_len() > 0 && is_martian(prefix.network()) {
+        return Some("prefix is not of hosts"); // Section 6.3
+    }
+    match route.label {
+        None => Some("more than one label"), // RFC 8277 section 2.1
+        Some(EXPLICIT_NULL | IMPLICIT_NULL) => None,
+        Some(label) => (label < Label::FIRST_UNRESERVED).then_some("reserved label"),
+    }
+}
+
+/// RFC 1812 section 5.3.7.
+fn is_martian(address: Ipv4Addr) -> bool {
+    matches!(address.octets(), [0 | 127 | 224.., ..])
 }

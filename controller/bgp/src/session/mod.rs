@@ -14,6 +14,7 @@ use mvpn_wire::bgp::{ErrorCode, Framer, MessageType, Nlri, Notification};
 pub(crate) use negotiation::Negotiated;
 pub(crate) use timers::jitter;
 
+use crate::advertise::Advertiser;
 use crate::config::Identity;
 use crate::speaker::Shared;
 use crate::{Action, ConnectionId, MessageCounters, NeighborConfig, State};
@@ -142,13 +143,13 @@ impl Session {
     }
 
     /// Notes that the route to advertise for `nlri` is new, different or gone.
-    pub(crate) fn handle_route_change(&mut self, nlri: Nlri, shared: &Shared) {
+    pub(crate) fn handle_route_change(&mut self, nlri: Nlri, routes: Advertiser<'_>) {
         if let Stage::Established(terms, rib_out) = &mut self.stage
             && terms.families.contains(&nlri.family())
         {
-            match shared.local_routes.contains_key(&nlri) {
-                true => rib_out.announce(nlri),
-                false => rib_out.withdraw(nlri),
+            match routes.advertisement(&nlri) {
+                Some(_) => rib_out.announce(nlri),
+                None => rib_out.withdraw(nlri),
             }
         }
     }
@@ -177,13 +178,14 @@ impl Session {
     pub(crate) fn poll_transmit(
         &mut self,
         now: Instant,
+        peer: &NeighborConfig,
         sent: &mut MessageCounters,
         shared: &mut Shared,
     ) -> Option<Vec<u8>> {
         let mut bytes = self.outbox.drain(sent);
         if let Stage::Established(_, rib_out) = &mut self.stage {
             while bytes.len() < TRANSMIT_BATCH
-                && let Some(update) = rib_out.next_update(&shared.local_routes)
+                && let Some(update) = rib_out.next_update(Advertiser { shared, peer })
             {
                 update.encode(&mut bytes);
                 sent.count(MessageType::UPDATE);

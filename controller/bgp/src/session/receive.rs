@@ -73,13 +73,12 @@ impl Session {
                 self.stage = Stage::OpenConfirm(terms);
             }
             (Stage::OpenConfirm(terms), Message::Keepalive) => {
-                let rib_out = AdjRibOut::new(shared.local.asn, terms, config.connector_form);
+                let rib_out = AdjRibOut::new(terms);
                 self.stage = Stage::Established(terms.clone(), Box::new(rib_out));
             }
             (Stage::Established(..), Message::Keepalive | Message::EndOfRib { .. }) => {}
             (Stage::Established(terms, _), Message::Update(update)) => {
-                import(*update, shared.local, config, terms, &mut shared.rib)
-                    .map_err(Ending::Notify)?;
+                import(*update, config, terms, shared).map_err(Ending::Notify)?;
             }
             // RFC 2918 section 4.
             (Stage::Established(terms, rib_out), Message::RouteRefresh(refresh)) => {

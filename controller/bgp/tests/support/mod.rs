@@ -7,8 +7,8 @@ use std::net::Ipv4Addr;
 use std::time::{Duration, Instant};
 
 use mvpn_bgp::*;
-use mvpn_wire::Label;
 use mvpn_wire::bgp::*;
+use mvpn_wire::{Label, PGroup};
 
 pub(crate) const ASN: u32 = 65000;
 pub(crate) const LOCAL: Ipv4Addr = Ipv4Addr::new(10, 0, 0, 5);
@@ -22,6 +22,44 @@ pub(crate) fn secs(seconds: u64) -> Duration {
 
 pub(crate) fn internal(address: Ipv4Addr) -> NeighborConfig {
     NeighborConfig::new(address, ASN, LOCAL)
+}
+
+pub(crate) fn client(address: Ipv4Addr) -> NeighborConfig {
+    NeighborConfig {
+        client: true,
+        ..internal(address)
+    }
+}
+
+pub(crate) fn external(address: Ipv4Addr, asn: u32) -> NeighborConfig {
+    NeighborConfig::new(address, asn, LOCAL)
+}
+
+pub(crate) fn with_labeled_unicast(mut neighbor: NeighborConfig) -> NeighborConfig {
+    neighbor.families.push(Family::LABELED_UNICAST);
+    neighbor
+}
+
+/// The `number`th of many routers.
+pub(crate) fn router(number: u8) -> Ipv4Addr {
+    Ipv4Addr::new(10, 1, 0, number)
+}
+
+pub(crate) fn loopback(number: u8) -> Nlri {
+    let prefix = router(number).into();
+    Nlri::LabeledUnicast { prefix }
+}
+
+pub(crate) fn mdt() -> Nlri {
+    let (rd, pe, group) = (rd(), router(99), PGroup([232, 0, 0, 1].into()));
+    Nlri::Mdt { rd, pe, group }
+}
+
+pub(crate) fn through(asns: &[u32]) -> PathAttributes {
+    PathAttributes {
+        as_path: AsPath::sequence(asns),
+        ..Default::default()
+    }
 }
 
 pub(crate) fn rd() -> RouteDistinguisher {
@@ -48,6 +86,7 @@ pub(crate) fn open(router_id: Ipv4Addr, asn: u32) -> Open {
     let capabilities = vec![
         Capability::Multiprotocol(Family::VPNV4),
         Capability::Multiprotocol(Family::MDT),
+        Capability::Multiprotocol(Family::LABELED_UNICAST),
         Capability::RouteRefresh,
         Capability::FourOctetAs(asn),
     ];
@@ -66,8 +105,17 @@ pub(crate) fn encoded(encode: impl FnOnce(&mut Vec<u8>)) -> Vec<u8> {
 }
 
 pub(crate) fn announcement(nlri: Nlri, next_hop: Ipv4Addr, attributes: &PathAttributes) -> Vec<u8> {
+    labeled(nlri, next_hop, 200, attributes)
+}
+
+pub(crate) fn labeled(
+    nlri: Nlri,
+    next_hop: Ipv4Addr,
+    label: u32,
+    attributes: &PathAttributes,
+) -> Vec<u8> {
     let mut packer = UpdatePacker::announcing(nlri.family(), next_hop, attributes, AsWidth::Four);
-    assert!(packer.push(&nlri, Some(Label::from_bits(200))));
+    assert!(packer.push(&nlri, Some(Label::from_bits(label))));
     encoded(|out| packer.encode(out))
 }
 
@@ -89,6 +137,8 @@ fn decode_all(bytes: &[u8]) -> Vec<Message> {
 pub(crate) struct Bench {
     pub(crate) speaker: Speaker,
     pub(crate) now: Instant,
+    /// The owner's label table, kept by events alone.
+    pub(crate) swaps: BTreeMap<Label, RemoteLabel>,
     dials: Vec<ConnectionId>,
     writable: Vec<ConnectionId>,
     farewells: BTreeMap<ConnectionId, Vec<Message>>,
@@ -96,15 +146,15 @@ pub(crate) struct Bench {
 
 impl Bench {
     pub(crate) fn new(neighbors: impl IntoIterator<Item = NeighborConfig>) -> Self {
-        let config = Config {
-            asn: ASN,
-            router_id: LOCAL,
-            neighbors: Vec::from_iter(neighbors),
-        };
+        Self::with_config(Config::new(ASN, LOCAL, Vec::from_iter(neighbors)))
+    }
+
+    pub(crate) fn with_config(config: Config) -> Self {
         let now = Instant::now();
         Self {
             speaker: Speaker::new(config, now, 1),
             now,
+            swaps: BTreeMap::new(),
             dials: Vec::new(),
             writable: Vec::new(),
             farewells: BTreeMap::new(),
@@ -117,6 +167,39 @@ impl Bench {
         let connection = bench.establish(LOW, &open(LOW, ASN));
         bench.read(connection);
         (bench, connection)
+    }
+
+    /// These peers, established, with the initial exchange already read.
+    pub(crate) fn among<const N: usize>(
+        neighbors: [NeighborConfig; N],
+        configure: impl FnOnce(&mut Config),
+    ) -> (Self, [ConnectionId; N]) {
+        let mut config = Config::new(ASN, LOCAL, neighbors.to_vec());
+        configure(&mut config);
+        let mut bench = Self::with_config(config);
+        let connections = neighbors.map(|peer| {
+            let connection = bench.establish(peer.address, &open(peer.address, peer.asn));
+            bench.read(connection);
+            connection
+        });
+        (bench, connections)
+    }
+
+    /// Feeds an UPDATE, and follows the events as an owner does.
+    pub(crate) fn learn(&mut self, connection: ConnectionId, bytes: &[u8]) {
+        self.feed(connection, bytes);
+        self.best_changes();
+    }
+
+    /// The only UPDATE that is due.
+    pub(crate) fn read_update(&mut self, connection: ConnectionId) -> Update {
+        let [update] = self.read_updates(connection).try_into().unwrap();
+        update
+    }
+
+    pub(crate) fn set_cost(&mut self, next_hop: Ipv4Addr, cost: Option<u32>) {
+        let cost = cost.map(NextHopCost::interior).unwrap_or_default();
+        self.speaker.set_next_hop_cost(self.now, next_hop, cost);
     }
 
     fn collect_actions(&mut self) {
@@ -238,9 +321,13 @@ impl Bench {
         let mut changes = Vec::new();
         while let Some(event) = self.speaker.poll_event() {
             match event {
-                Event::NextHopInUse(address) => self.speaker.set_next_hop_cost(address, Some(10)),
+                Event::NextHopInUse(address) => self.set_cost(address, Some(10)),
                 Event::NextHopUnused(_) => {}
                 Event::BestPath { nlri, new, .. } => changes.push((nlri, new)),
+                Event::LabelBound { local, remote } => {
+                    assert_eq!(self.swaps.insert(local, remote), None);
+                }
+                Event::LabelUnbound(label) => assert!(self.swaps.remove(&label).is_some()),
             }
         }
         changes

@@ -1,7 +1,7 @@
 //! BGP's state as API messages.
 
 use mvpn_api::v1;
-use mvpn_bgp::{LocalRoute, NeighborStatus, Nlri, RouteStatus, Speaker};
+use mvpn_bgp::{Family, LocalRoute, NeighborStatus, Nlri, RouteStatus, Speaker};
 
 pub(super) fn neighbors(speaker: &Speaker, config: &mvpn_config::Bgp) -> Vec<v1::BgpNeighbor> {
     let row = |status: NeighborStatus| {
@@ -15,7 +15,7 @@ pub(super) fn neighbors(speaker: &Speaker, config: &mvpn_config::Bgp) -> Vec<v1:
             state: status.state.to_string().to_lowercase(),
             state_seconds: status.since.elapsed().as_secs(),
             router_id: status.remote_id.map(|id| id.to_string()),
-            families: status.families.iter().map(ToString::to_string).collect(),
+            families: status.families.iter().copied().map(family_name).collect(),
             prefixes_received: status.prefixes_received as u64,
             prefixes_sent: status.prefixes_sent as u64,
             messages_received: status.received.total(),
@@ -56,7 +56,11 @@ fn own_route(route: &LocalRoute) -> v1::BgpRoute {
     }
 }
 
-fn learned_route(RouteStatus { nlri, path, best }: RouteStatus<'_>) -> v1::BgpRoute {
+fn learned_route(
+    RouteStatus {
+        nlri, path, best, ..
+    }: RouteStatus<'_>,
+) -> v1::BgpRoute {
     let attributes = &path.attributes;
     v1::BgpRoute {
         label: path.label.map(|label| label.value()),
@@ -74,9 +78,14 @@ fn learned_route(RouteStatus { nlri, path, best }: RouteStatus<'_>) -> v1::BgpRo
     }
 }
 
+/// As the configuration spells it.
+fn family_name(family: Family) -> String {
+    family.to_string().replace('_', "-")
+}
+
 fn destination(nlri: Nlri) -> v1::BgpRoute {
     let mut row = v1::BgpRoute {
-        family: nlri.family().to_string(),
+        family: family_name(nlri.family()),
         rd: nlri.rd().map(|rd| rd.to_string()).unwrap_or_default(),
         ..Default::default()
     };

@@ -18,8 +18,10 @@ use std::time::Duration;
 
 use anyhow::{Context, bail};
 use ipnet::Ipv4Net;
-use mvpn_config::Config;
-use mvpn_linux::{AsyncPacketSocket, LinkIndex, MAX_FRAME_LEN, Namespace, NamespaceId};
+use mvpn_config::{Config, Family};
+use mvpn_linux::{
+    AsyncPacketSocket, LinkIndex, MAX_FRAME_LEN, Namespace, NamespaceId, loosen_reverse_path_filter,
+};
 use mvpn_router::{ForNamespace, IgpRoute, Interface, InterfaceId, Router, VrfId};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
@@ -38,7 +40,7 @@ const ERROR_PAUSE: Duration = Duration::from_secs(1);
 pub(crate) enum HostEvent {
     /// The kernel sends a frame on a twin.
     Frame(InterfaceId, Vec<u8>),
-    /// A VRF's namespace sends an IPv4 packet to a remote site.
+    /// A namespace sends an IPv4 packet that must enter a tunnel.
     Packet(VrfId, Vec<u8>),
     /// The kernel's best route to a prefix has changed.
     Route(VrfId, Ipv4Net, Option<IgpRoute>),
@@ -121,15 +123,31 @@ impl Host {
             self.tasks
                 .spawn(Carriers::of_twins(stack)?.follow(self.report.clone()));
         }
-        for (&vrf, stack) in &mut self.customers {
+        for (&vrf, stack) in &self.customers {
+            self.tasks
+                .spawn(KernelRoutes::open(vrf, stack)?.follow(self.report.clone()));
+        }
+        self.add_vpn_links(config, router).await
+    }
+
+    async fn add_vpn_links(&mut self, config: &Config, router: &Router) -> anyhow::Result<()> {
+        let mut stacks: Vec<_> = self.customers.iter_mut().collect();
+        if (config.bgp.as_ref()).is_some_and(|bgp| bgp.speaks(Family::LabeledUnicast)) {
+            // The answers to what leaves by that link arrive on the twins.
+            for twin in &self.provider.twins {
+                if let Err(error) = loosen_reverse_path_filter(&twin.name) {
+                    tracing::warn!(interface = twin.name, %error, "cannot make rp_filter loose");
+                }
+            }
+            stacks.push((&VrfId::GLOBAL, &mut self.provider));
+        }
+        for (&vrf, stack) in stacks {
             let link = VpnLink::add(stack, router).await?;
             let writer = OfferWriter::open(stack, link.index)?;
             self.tasks
                 .spawn(link.read_packets(vrf, self.report.clone()));
             self.vpn_links.insert(vrf, (link, writer.offers()));
             self.tasks.spawn(writer.run());
-            self.tasks
-                .spawn(KernelRoutes::open(vrf, stack)?.follow(self.report.clone()));
         }
         Ok(())
     }
@@ -187,7 +205,7 @@ impl Host {
         }
     }
 
-    /// Hands a VRF's namespace a route or a packet, without waiting.
+    /// Hands a namespace a route or a packet, without waiting.
     pub(crate) fn tell_namespace(&self, vrf: VrfId, news: ForNamespace) {
         if let Some((link, offers)) = self.vpn_links.get(&vrf) {
             match news {

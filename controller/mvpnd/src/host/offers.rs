@@ -1,4 +1,5 @@
-//! Keeps a VRF's static and VPN routes in its namespace, for a routing daemon to redistribute.
+//! Keeps in a namespace the routes that only the router knows: a VRF's static and VPN routes, for
+//! a routing daemon to redistribute, or the provider's labelled ones, for BGP's own TCP.
 
 use std::collections::{BTreeMap, HashMap};
 use std::io;
@@ -91,7 +92,7 @@ impl OfferWriter {
                 None => self.wanted.remove(&prefix),
             };
             if let Err(error) = self.write(prefix, route).await {
-                tracing::warn!(%error, "cannot update a VRF's namespace");
+                tracing::warn!(%error, "cannot offer the kernel a route");
             }
         }
     }

@@ -1,4 +1,5 @@
-//! The link by which a VRF's namespace reaches remote sites.
+//! The link by which a namespace reaches what lies beyond a tunnel: a VRF's remote sites, or the
+//! addresses that the provider knows by labelled unicast.
 
 use std::sync::Arc;
 
@@ -19,8 +20,6 @@ const FAR_NAME: &str = "mvpn-0";
 const MAC: MacAddr = MacAddr([2, 0, 0, 0, 0, 1]);
 /// The most that the far side of the core is trusted with.
 const USUAL_MTU: u16 = 1500;
-/// An outer IPv4 header, GRE and a label.
-const TUNNEL_OVERHEAD: u16 = 28;
 
 pub(super) struct VpnLink {
     pub(super) index: LinkIndex,
@@ -30,7 +29,7 @@ pub(super) struct VpnLink {
 impl VpnLink {
     pub(super) async fn add(stack: &mut Stack, router: &Router) -> anyhow::Result<Self> {
         let core = router.interfaces().filter(|link| link.is_core());
-        let mtu = core.map(|link| link.mtu).fold(USUAL_MTU, u16::min) - TUNNEL_OVERHEAD;
+        let mtu = core.map(|link| link.mtu).fold(USUAL_MTU, u16::min) - router.unicast_overhead();
         let pair = stack
             .add_pair(NAME, FAR_NAME, mtu, &[Mac(MAC.0), NoArp])
             .await?;

@@ -3,12 +3,14 @@
 use std::net::Ipv4Addr;
 
 use ipnet::Ipv4Net;
+use mvpn_intent::{Carrier, LabelAction};
 use mvpn_pim::InterfaceId;
 use mvpn_wire::Label;
 
 use super::Table;
-use crate::Subject;
 use crate::rib::{Best, Configured};
+use crate::transport::{LabelOwner, TransitLabel};
+use crate::{NextHop, Router, Subject, Tunnel, VrfId};
 
 /// The best unicast route to a prefix.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,12 +21,111 @@ pub struct Route {
     pub prefix: Ipv4Net,
     /// `local`, `connected`, `static`, `kernel` or `bgp`.
     pub protocol: &'static str,
-    /// The gateway, or the PE at the end of the tunnel.
+    /// The gateway, or the router at the end of the tunnel.
     pub next_hop: Option<Ipv4Addr>,
     /// The interface that packets leave by.
     pub interface: Option<InterfaceId>,
-    /// The far PE's label.
+    /// The BGP next hop's label.
     pub label: Option<Label>,
+}
+
+/// One of this router's labels.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct LocalLabel {
+    /// What the switch holds for it.
+    pub subject: Subject,
+    /// The label that packets arrive with.
+    pub in_label: Label,
+    /// `vrf`, `reserved`, `static`, `network` or `bgp`.
+    pub owner: &'static str,
+    /// `route`, `swap` or `pop`.
+    pub action: &'static str,
+    /// The table that they are routed in.
+    pub vrf: Option<VrfId>,
+    /// The label that it is swapped for.
+    pub out_label: Option<Label>,
+    /// The router that they are sent or tunnelled to.
+    pub next_hop: Option<Ipv4Addr>,
+    /// The interface that they leave by, while there is a way to that router.
+    pub interface: Option<InterfaceId>,
+}
+
+/// The way by which labelled packets reach another router.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct UnicastTunnel {
+    /// What the switch holds for it.
+    pub subject: Subject,
+    /// The router.
+    pub endpoint: Ipv4Addr,
+    /// The neighbour that it leaves by.
+    pub via: NextHop,
+    /// Where its GRE ends, if it has any.
+    pub gre_to: Option<Ipv4Addr>,
+    /// The labels above a packet's own, outermost first.
+    pub labels: Vec<Label>,
+}
+
+impl Router {
+    /// Its tunnels to BGP's next hops and to the neighbours of `[mpls]`, by endpoint.
+    pub fn unicast_tunnels(&self) -> impl Iterator<Item = UnicastTunnel> {
+        let ways = self.transport.endpoints.ways();
+        ways.map(|(endpoint, via, carrier)| {
+            let (gre_to, labels) = match carrier {
+                Carrier::Gre(outer, label) => (Some(outer.destination), [label, None]),
+                Carrier::Mpls(labels) => (None, labels),
+                Carrier::Multicast(..) => (None, [None, None]),
+            };
+            UnicastTunnel {
+                subject: Subject::Tunnel(Tunnel::Endpoint(endpoint)),
+                endpoint,
+                via,
+                gre_to,
+                labels: labels.into_iter().flatten().collect(),
+            }
+        })
+    }
+
+    /// The VRFs' labels, then its others, each in ascending order.
+    pub fn labels(&self) -> impl Iterator<Item = LocalLabel> {
+        let vpns = self.vpns.iter();
+        let own = vpns.map(|(&id, vpn)| self.local_label(vpn.label, LabelAction::Route(id), "vrf"));
+        let transit = |(&label, &TransitLabel { action, owner })| {
+            let owner = match owner {
+                LabelOwner::Reserved => "reserved",
+                LabelOwner::Static => "static",
+                LabelOwner::Network => "network",
+                LabelOwner::Bgp => "bgp",
+            };
+            self.local_label(label, action, owner)
+        };
+        own.chain(self.transport.labels.iter().map(transit))
+    }
+
+    fn local_label(&self, label: Label, action: LabelAction, owner: &'static str) -> LocalLabel {
+        let (action, vrf, tunnel, out_label) = match action {
+            LabelAction::Route(vrf) => ("route", Some(vrf), None, None),
+            LabelAction::Swap(tunnel, label) => ("swap", None, Some(tunnel), Some(label)),
+            LabelAction::Pop(tunnel) => ("pop", None, Some(tunnel), None),
+        };
+        let next_hop = match tunnel {
+            Some(Tunnel::Endpoint(address)) => Some(address),
+            _ => None,
+        };
+        LocalLabel {
+            subject: Subject::Label(label),
+            in_label: label,
+            owner,
+            action,
+            vrf,
+            out_label,
+            next_hop,
+            interface: next_hop.and_then(|address| self.interface_towards(address)),
+        }
+    }
+
+    fn interface_towards(&self, endpoint: Ipv4Addr) -> Option<InterfaceId> {
+        Some(self.transport.endpoints.neighbor(endpoint)?.interface)
+    }
 }
 
 impl<'a> Table<'a> {
@@ -43,15 +144,9 @@ impl<'a> Table<'a> {
             };
             match best {
                 Best::Configured(Configured::Connected(link)) => route.interface = Some(link),
-                Best::Vpn(path) => {
-                    let way_out = router
-                        .transport
-                        .endpoints
-                        .get(&path.next_hop)
-                        .copied()
-                        .flatten();
-                    route.next_hop = Some(path.next_hop);
-                    route.interface = way_out.map(|gateway| gateway.interface);
+                Best::Labeled(path) | Best::Vpn(path) => {
+                    route.next_hop = best.bgp_next_hop();
+                    route.interface = router.interface_towards(path.next_hop);
                     route.label = path.label;
                 }
                 _ => {}
@@ -67,6 +162,6 @@ fn protocol(best: Best<'_>) -> &'static str {
         Best::Configured(Configured::Connected(_)) => "connected",
         Best::Configured(Configured::Static(_)) => "static",
         Best::Igp(_) => "kernel",
-        Best::Vpn(_) => "bgp",
+        Best::Labeled(_) | Best::Vpn(_) => "bgp",
     }
 }

@@ -3,9 +3,10 @@
 use std::net::Ipv4Addr;
 use std::time::Instant;
 
-use mvpn_bgp::{Action, ConnectionId, LocalRoute, NeighborConfig, Speaker};
+use mvpn_bgp::{Action, ConnectionId, Family, LocalRoute, NeighborConfig, Speaker};
 use mvpn_config::Config;
 use mvpn_pim::view::Upstream;
+use mvpn_router::{IgpRoute, NextHop};
 use mvpn_wire::frame::{Ethernet, Ipv4, ether_type, protocol};
 use mvpn_wire::igmp::{self, GroupRecord, RecordType};
 use mvpn_wire::{Label, MacAddr, PGroup};
@@ -16,6 +17,7 @@ const PE: Ipv4Addr = Ipv4Addr::new(10, 255, 0, 1);
 const REFLECTOR: Ipv4Addr = Ipv4Addr::new(10, 255, 0, 2);
 const BORDER: Ipv4Addr = Ipv4Addr::new(10, 255, 0, 7);
 const FAR_PE: Ipv4Addr = Ipv4Addr::new(10, 255, 0, 8);
+const EXAMPLE: &str = include_str!("../../../../../examples/pe.toml");
 const RED: &str = "65000:100";
 const BLUE: &str = "65000:200";
 const RED_GROUP: PGroup = PGroup(Ipv4Addr::new(232, 0, 0, 1));
@@ -31,17 +33,32 @@ struct Peering {
 
 impl Peering {
     fn new() -> Self {
+        Self::configured(EXAMPLE)
+    }
+
+    /// With labelled unicast, a second core link with an external neighbour, and `more`.
+    fn labeled(more: &str) -> Self {
+        let peer = format!("address = \"{REFLECTOR}\"");
+        let text = EXAMPLE.replace(
+            &peer,
+            &format!("{peer}\nfamilies = ['vpnv4', 'labeled-unicast']"),
+        );
+        Self::configured(&format!(
+            "{}\n[[interface]]\nname = 'border'\nport = 3\naddress = '10.0.9.1/24'\n\
+             [[bgp.neighbor]]\naddress = '10.0.9.2'\nasn = 7\n{more}",
+            text.replace("[bgp]", "[bgp]\nnetworks = ['10.255.0.50/32']")
+        ))
+    }
+
+    fn configured(text: &str) -> Self {
         let now = Instant::now();
-        let config = Config::parse("pe.toml", include_bytes!("../../../../../examples/pe.toml"));
+        let config = Config::parse("pe.toml", text.as_bytes());
         let neighbors = vec![NeighborConfig {
             passive: true,
+            families: vec![Family::VPNV4, Family::MDT, Family::LABELED_UNICAST],
             ..NeighborConfig::new(PE, 65000, REFLECTOR)
         }];
-        let settings = mvpn_bgp::Config {
-            asn: 65000,
-            router_id: REFLECTOR,
-            neighbors,
-        };
+        let settings = mvpn_bgp::Config::new(65000, REFLECTOR, neighbors);
         let (node, peer) = (
             Node::start(config.unwrap(), now, 1),
             Speaker::new(settings, now, 2),
@@ -91,6 +108,32 @@ impl Peering {
         routes
             .filter_map(|route| Some((route.next_hop?, route.label?.value())))
             .collect()
+    }
+
+    /// The neighbour and the headers of a tunnel.
+    fn way_to(&self, endpoint: Ipv4Addr) -> Option<String> {
+        let mut tunnels = self.node.router.unicast_tunnels();
+        let tunnel = tunnels.find(|tunnel| tunnel.endpoint == endpoint)?;
+        let gre = tunnel.gre_to.map(|address| format!(" gre {address}"));
+        let labels = tunnel.labels.iter().map(|label| format!(" {label}"));
+        let headers: String = gre.into_iter().chain(labels).collect();
+        Some(format!("{}{headers}", tunnel.via.address))
+    }
+
+    fn global_bgp_routes(&self) -> Vec<String> {
+        let routes = self.node.table("global").routes();
+        let learned = routes.filter(|route| route.protocol == "bgp");
+        learned.map(|route| route.prefix.to_string()).collect()
+    }
+
+    fn set_link(&mut self, name: &str, is_up: bool) {
+        let router = &mut self.node.router;
+        let id = router
+            .interfaces()
+            .find(|link| link.name == name)
+            .unwrap()
+            .id;
+        router.handle_link(self.now, id, is_up);
     }
 
     fn red_peers(&self) -> usize {
@@ -292,4 +335,112 @@ fn connected_and_static_routes_are_exported_with_the_connector() {
             "65000:201 192.168.1.0/24 17 65000:200 10.255.0.1",
         ]
     );
+}
+
+/// A PE that no kernel route leads to.
+const FOREIGN_PE: Ipv4Addr = Ipv4Addr::new(10, 254, 0, 1);
+const ON_BORDER_LINK: Ipv4Addr = Ipv4Addr::new(10, 0, 9, 2);
+
+fn labeled(prefix: &str, label: u32, next_hop: Ipv4Addr) -> LocalRoute {
+    LocalRoute::labeled_unicast(prefix.parse().unwrap(), Label::from_bits(label), next_hop)
+}
+
+#[test]
+fn a_next_hop_is_reached_under_the_label_of_its_host_route() {
+    let push = format!("[[mpls.push]]\nnext-hop = '{BORDER}'\nvia = '10.0.1.2'");
+    #[rustfmt::skip]
+    let cases = [
+        ("", labeled("10.254.0.1/32", 500, BORDER), Some("10.0.1.2 gre 10.255.0.7 500")),
+        ("", labeled("10.254.0.1/32", 500, ON_BORDER_LINK), Some("10.0.9.2 500")),
+        ("", labeled("10.254.0.1/32", 3, ON_BORDER_LINK), Some("10.0.9.2")),
+        (&push, labeled("10.254.0.1/32", 500, BORDER), Some("10.0.1.2 500")),
+        (&format!("{push}\nout-label = 70"), labeled("10.254.0.1/32", 500, BORDER), Some("10.0.1.2 70 500")),
+        ("", labeled("10.254.0.0/24", 500, BORDER), None),
+    ];
+    for (more, route, way) in cases {
+        let mut peering = Peering::labeled(more);
+        peering.advertise(vpnv4("1:1", 100, FOREIGN_PE, &[RED], None));
+        peering.advertise(route.clone());
+        assert_eq!(peering.way_to(FOREIGN_PE).as_deref(), way);
+        assert_eq!(peering.imported("red").len(), way.iter().len());
+        peering.peer.withdraw(&route.nlri);
+        peering.exchange();
+        assert_eq!(
+            (peering.way_to(FOREIGN_PE), peering.imported("red")),
+            (None, vec![])
+        );
+    }
+}
+
+#[test]
+fn a_labeled_way_follows_the_route_beneath_it_and_yields_to_the_igp() {
+    let mut peering = Peering::labeled("");
+    peering.advertise(vpnv4("1:1", 100, FOREIGN_PE, &[RED], None));
+    peering.advertise(labeled("10.254.0.1/32", 500, BORDER));
+    for (address, way) in [
+        (BORDER, "10.0.9.3 gre 10.255.0.7 500"),
+        (FOREIGN_PE, "10.0.9.3 gre 10.254.0.1"),
+    ] {
+        let router = &mut peering.node.router;
+        let gateway = Some(NextHop {
+            interface: router.interfaces().last().unwrap().id,
+            address: [10, 0, 9, 3].into(),
+        });
+        let route = IgpRoute { gateway, metric: 0 };
+        router.handle_igp_route(peering.now, address.into(), Some(route));
+        assert_eq!(peering.way_to(FOREIGN_PE).unwrap(), way);
+    }
+}
+
+#[test]
+fn labeled_routes_never_resolve_each_other() {
+    let mut peering = Peering::labeled("");
+    peering.advertise(labeled("10.254.0.1/32", 500, BORDER));
+    peering.advertise(labeled("10.254.0.2/32", 501, FOREIGN_PE));
+    assert_eq!(peering.global_bgp_routes(), ["10.254.0.1/32"]);
+
+    // A ring, each of whose next hops the kernel covers as well, comes to rest.
+    let mut peering = Peering::labeled("");
+    for (from, to) in [(21, 22), (22, 23), (23, 21)] {
+        peering.advertise(labeled(
+            &format!("10.255.0.{from}/32"),
+            500,
+            [10, 255, 0, to].into(),
+        ));
+    }
+    let way = peering.way_to([10, 255, 0, 21].into());
+    assert_eq!(way.unwrap(), "10.0.1.2 gre 10.255.0.22 500");
+}
+
+#[test]
+fn a_labeled_route_hides_no_neighbor_no_network_and_not_its_own_next_hop() {
+    let mut peering = Peering::labeled("");
+    for prefix in [
+        "10.0.9.2/32",
+        "10.0.9.0/25",
+        "10.255.0.50/32",
+        "10.255.0.7/32",
+        "10.0.0.0/8",
+    ] {
+        peering.advertise(labeled(prefix, 500, BORDER));
+    }
+    assert_eq!(peering.global_bgp_routes(), ["10.0.0.0/8"]);
+}
+
+#[test]
+fn a_label_goes_to_no_router_but_the_one_that_gave_it_out() {
+    let mut peering = Peering::labeled(&format!(
+        "[[route]]\nprefix = '0.0.0.0/0'\nvia = '10.0.1.2'\n\
+         [[mpls.push]]\nnext-hop = '{FAR_PE}'\nout-label = 70\nvia = '10.0.9.3'"
+    ));
+    peering.advertise(vpnv4("1:1", 100, ON_BORDER_LINK, &[RED], None));
+    peering.advertise(vpnv4("1:2", 100, FAR_PE, &[RED], None));
+    for (is_up, ways) in [
+        (false, [None, Some("10.0.1.2 gre 10.255.0.8")]),
+        (true, [Some("10.0.9.2"), Some("10.0.9.3 70")]),
+    ] {
+        peering.set_link("border", is_up);
+        let found = [ON_BORDER_LINK, FAR_PE].map(|to| peering.way_to(to));
+        assert_eq!(found.each_ref().map(Option::as_deref), ways);
+    }
 }

@@ -1,22 +1,22 @@
 //! BGP's TCP connections, a task each. The speaker decides everything about them.
 
+mod sockets;
+
 use std::collections::HashMap;
 use std::future::pending;
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::time::{Duration, Instant};
 
-use anyhow::Context;
 use mvpn_bgp::{Action, ConnectionId};
 use mvpn_router::Router;
-use socket2::SockRef;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::sleep;
 
-const PORT: u16 = 179;
-const DSCP_CS6: u32 = 0xc0;
+pub(crate) use sockets::SocketOptions;
+
 const READ_LEN: usize = 16 << 10;
 /// When it is full, the tasks stop reading and TCP slows the peers down.
 const EVENT_QUEUE_LEN: usize = 16;
@@ -43,6 +43,7 @@ struct Connection {
 }
 
 pub(crate) struct BgpSockets {
+    options: SocketOptions,
     connections: HashMap<ConnectionId, Connection>,
     tasks: usize,
     report: mpsc::Sender<SocketEvent>,
@@ -50,15 +51,13 @@ pub(crate) struct BgpSockets {
 }
 
 impl BgpSockets {
-    pub(crate) fn listen(is_enabled: bool) -> anyhow::Result<Self> {
+    pub(crate) fn listen(is_enabled: bool, options: SocketOptions) -> anyhow::Result<Self> {
         let (report, events) = mpsc::channel(EVENT_QUEUE_LEN);
         if is_enabled {
-            let listener = socket(Ipv4Addr::UNSPECIFIED, PORT)
-                .and_then(|socket| socket.listen(128))
-                .with_context(|| format!("cannot listen for BGP on port {PORT}"))?;
-            tokio::spawn(accept(listener, report.clone()));
+            tokio::spawn(accept(options.listen()?, report.clone()));
         }
         Ok(Self {
+            options,
             connections: HashMap::new(),
             tasks: 0,
             report,
@@ -83,7 +82,8 @@ impl BgpSockets {
             SocketEvent::Accepted(stream, remote) => {
                 let accepted = router.with_bgp(now, |bgp| bgp.handle_accepted(now, remote));
                 if let Some(id) = accepted.flatten() {
-                    self.spawn(id, async { Ok(stream) });
+                    let stream = self.options.adopt(stream, remote);
+                    self.spawn(id, async { stream });
                 }
             }
             SocketEvent::Connected(id) => {
@@ -116,8 +116,9 @@ impl BgpSockets {
                     remote,
                 } => {
                     let report = self.report.clone();
+                    let connect = self.options.connect(local, remote);
                     self.spawn(connection, async move {
-                        let stream = socket(local, 0)?.connect((remote, PORT).into()).await?;
+                        let stream = connect.await?;
                         _ = report.send(SocketEvent::Connected(connection)).await;
                         Ok(stream)
                     });
@@ -184,15 +185,6 @@ impl BgpSockets {
             _ = report.send(SocketEvent::Ended(id)).await;
         });
     }
-}
-
-fn socket(address: Ipv4Addr, port: u16) -> io::Result<TcpSocket> {
-    let socket = TcpSocket::new_v4()?;
-    socket.set_reuseaddr(true)?;
-    socket.set_nodelay(true)?;
-    SockRef::from(&socket).set_tos_v4(DSCP_CS6)?;
-    socket.bind((address, port).into())?;
-    Ok(socket)
 }
 
 async fn accept(listener: TcpListener, report: mpsc::Sender<SocketEvent>) {

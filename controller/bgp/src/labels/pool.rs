@@ -1,0 +1,51 @@
+//! Giving out labels so that an old meaning is never taken for a new one.
+
+use std::collections::VecDeque;
+use std::iter::Chain;
+use std::ops::Range;
+use std::time::{Duration, Instant};
+
+use mvpn_wire::Label;
+use rand::rngs::SmallRng;
+use rand::{Rng, SeedableRng};
+
+/// A peer that missed the withdrawal uses the label until its HoldTimer expires, and its packets
+/// must not reach another VPN meanwhile.
+const REST_TIME: Duration = Duration::from_secs(300);
+
+#[derive(Debug)]
+pub(super) struct LabelPool {
+    never_used: Chain<Range<u32>, Range<u32>>,
+    /// Each with the end of its rest, the earliest first.
+    resting: VecDeque<(Instant, Label)>,
+}
+
+impl LabelPool {
+    /// It starts at a random place, as peers may still hold the labels of the last run.
+    pub(super) fn new(range: Range<u32>, seed: u64) -> Self {
+        let start = match range.is_empty() {
+            true => range.start,
+            false => SmallRng::seed_from_u64(seed).random_range(range.clone()),
+        };
+        Self {
+            never_used: (start..range.end).chain(range.start..start),
+            resting: VecDeque::new(),
+        }
+    }
+
+    pub(super) fn take(&mut self, now: Instant) -> Option<Label> {
+        if let Some(bits) = self.never_used.next() {
+            return Some(Label::from_bits(bits));
+        }
+        self.next_rested().filter(|&at| at <= now)?;
+        self.resting.pop_front().map(|(_, label)| label)
+    }
+
+    pub(super) fn give_back(&mut self, now: Instant, label: Label) {
+        self.resting.push_back((now + REST_TIME, label));
+    }
+
+    pub(super) fn next_rested(&self) -> Option<Instant> {
+        self.resting.front().map(|&(at, _)| at)
+    }
+}

@@ -1,0 +1,122 @@
+//! Making TCP sockets with each peer's TTL and key.
+
+use std::collections::HashMap;
+use std::fs::File;
+use std::io::{self, Read};
+use std::net::Ipv4Addr;
+use std::path::Path;
+
+use anyhow::Context;
+use mvpn_config::{Config, Neighbor, Password};
+use mvpn_linux::set_tcp_md5_key;
+use socket2::SockRef;
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
+
+const PORT: u16 = 179;
+const DSCP_CS6: u32 = 0xc0;
+const BACKLOG: u32 = 128;
+
+struct Peer {
+    ttl: u8,
+    password: Option<Password>,
+}
+
+/// What each neighbour's sockets need.
+pub(crate) struct SocketOptions(HashMap<Ipv4Addr, Peer>);
+
+impl SocketOptions {
+    /// Reads the keys, and makes sure that the kernel takes them. No session may run without its
+    /// key. `file` names the configuration in errors.
+    pub(crate) fn prepare(file: &str, config: &Config) -> anyhow::Result<Self> {
+        let peer = |neighbor: &Neighbor| {
+            let (address, ttl) = (neighbor.address, neighbor.ttl(config));
+            let password =
+                password(neighbor).with_context(|| format!("{file}: neighbor {address}"))?;
+            Ok((address, Peer { ttl, password }))
+        };
+        let neighbors = config.bgp.iter().flat_map(|bgp| &bgp.neighbors);
+        let options = Self(neighbors.map(peer).collect::<anyhow::Result<_>>()?);
+        if options.0.values().any(|peer| peer.password.is_some()) {
+            options.with_every_key().context(file.to_owned())?;
+        }
+        Ok(options)
+    }
+
+    pub(super) fn listen(&self) -> anyhow::Result<TcpListener> {
+        let socket = self.with_every_key()?;
+        let bound = socket.bind((Ipv4Addr::UNSPECIFIED, PORT).into());
+        let listener = bound.and_then(|()| socket.listen(BACKLOG));
+        listener.with_context(|| format!("cannot listen for BGP on port {PORT}"))
+    }
+
+    /// A listener has one TTL for all, so only an accepted connection gets its peer's.
+    pub(super) fn adopt(&self, stream: TcpStream, remote: Ipv4Addr) -> io::Result<TcpStream> {
+        stream.set_ttl(self.peer(remote)?.ttl.into())?;
+        Ok(stream)
+    }
+
+    pub(super) fn connect(
+        &self,
+        local: Ipv4Addr,
+        remote: Ipv4Addr,
+    ) -> impl Future<Output = io::Result<TcpStream>> + use<> {
+        let socket = self.peer(remote).and_then(|peer| {
+            let socket = new_socket(peer.ttl)?;
+            peer.protect(&socket, remote)?;
+            socket.bind((local, 0).into())?;
+            Ok(socket)
+        });
+        async move { socket?.connect((remote, PORT).into()).await }
+    }
+
+    fn with_every_key(&self) -> anyhow::Result<TcpSocket> {
+        let socket = new_socket(u8::MAX).context("cannot make a socket for BGP")?;
+        for (&address, peer) in &self.0 {
+            let protected = peer.protect(&socket, address);
+            protected.with_context(|| format!("neighbor {address}: cannot set its password"))?;
+        }
+        Ok(socket)
+    }
+
+    fn peer(&self, address: Ipv4Addr) -> io::Result<&Peer> {
+        let peer = self.0.get(&address);
+        peer.ok_or_else(|| io::Error::other("not a neighbour"))
+    }
+}
+
+impl Peer {
+    fn protect(&self, socket: &TcpSocket, address: Ipv4Addr) -> io::Result<()> {
+        match &self.password {
+            Some(password) => set_tcp_md5_key(socket, address, password.expose()),
+            None => Ok(()),
+        }
+    }
+}
+
+fn new_socket(ttl: u8) -> io::Result<TcpSocket> {
+    let socket = TcpSocket::new_v4()?;
+    socket.set_reuseaddr(true)?;
+    socket.set_nodelay(true)?;
+    SockRef::from(&socket).set_tos_v4(DSCP_CS6)?;
+    SockRef::from(&socket).set_ttl_v4(ttl.into())?;
+    Ok(socket)
+}
+
+fn password(neighbor: &Neighbor) -> anyhow::Result<Option<Password>> {
+    match &neighbor.password_file {
+        Some(path) => read_password(path).map(Some),
+        None => Ok(neighbor.password.clone()),
+    }
+}
+
+fn read_password(path: &Path) -> anyhow::Result<Password> {
+    let (name, most) = (path.display(), Password::MAX_LEN);
+    let mut bytes = Vec::new();
+    // One byte more than the longest key and its line ending is enough to refuse the file.
+    File::open(path)
+        .and_then(|file| file.take(most as u64 + 3).read_to_end(&mut bytes))
+        .with_context(|| format!("cannot read {name}"))?;
+    let line = bytes.strip_suffix(b"\r\n").or(bytes.strip_suffix(b"\n"));
+    Password::new(line.unwrap_or(&bytes))
+        .with_context(|| format!("{name} must hold a password of 1 to {most} bytes"))
+}
