@@ -5,6 +5,7 @@ use std::net::{Ipv4Addr, UdpSocket};
 
 use anyhow::Result;
 use mvpn_linux::PacketSocket;
+use mvpn_wire::frame::{Ethernet, Ipv4, checksum, protocol};
 
 use crate::datagram::{self, Form, Stamp};
 
@@ -13,6 +14,8 @@ use crate::datagram::{self, Form, Stamp};
 pub(crate) enum Sighting {
     /// On its link, whether or not the kernel wanted it.
     Link,
+    /// On its link too, but only quoted by an ICMP "fragmentation needed".
+    TooBig { mtu: u16 },
     /// On its UDP socket.
     Socket { dscp: u8 },
 }
@@ -64,7 +67,10 @@ impl Endpoint {
             }
         }
         self.tap
-            .drain(buffer, |_, stamp| notice(Sighting::Link, stamp))
+            .drain(buffer, |frame, stamp| match reported_mtu(frame) {
+                Some(mtu) => notice(Sighting::TooBig { mtu }, stamp),
+                None => notice(Sighting::Link, stamp),
+            })
     }
 }
 
@@ -81,6 +87,17 @@ impl Tap {
             }
         }
         Ok(())
+    }
+}
+
+/// The next hop's MTU in an ICMP message of type 3, code 4 (RFC 1191 section 4).
+fn reported_mtu(frame: &[u8]) -> Option<u16> {
+    let packet = Ipv4::decode(Ethernet::decode(frame).ok()?.payload).ok()?;
+    match (packet.protocol, packet.payload) {
+        (protocol::ICMP, &[3, 4, _, _, _, _, high, low, ..]) if checksum(packet.payload) == 0 => {
+            Some(u16::from_be_bytes([high, low]))
+        }
+        _ => None,
     }
 }
 

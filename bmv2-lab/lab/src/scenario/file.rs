@@ -106,6 +106,7 @@ pub(super) struct Stream {
     pub(super) dont_fragment: Option<bool>,
     pub(super) dscp: Option<Spanned<u8>>,
     pub(super) arrives: Option<bool>,
+    pub(super) reported_mtu: Option<Spanned<u16>>,
     pub(super) arrives_with_dscp: Option<Spanned<u8>>,
 }
 

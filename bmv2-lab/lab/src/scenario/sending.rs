@@ -19,6 +19,8 @@ pub(crate) struct Sending {
     /// False if the network must drop them, whoever has joined.
     pub(crate) arrives: bool,
     pub(crate) arrives_with_dscp: u8,
+    /// What an ICMP "fragmentation needed" must tell the sender, if one must come.
+    pub(crate) reported_mtu: Option<u16>,
 }
 
 impl Sending {
@@ -33,6 +35,7 @@ impl Sending {
             form,
             arrives: true,
             arrives_with_dscp: form.dscp,
+            reported_mtu: None,
         }
     }
 }
@@ -54,12 +57,16 @@ pub(super) fn resolve(scenario: &Scenario, written: &file::Stream) -> Result<Sen
     if let (false, Some(dscp)) = (arrives, &written.arrives_with_dscp) {
         return Err(Fault::at(dscp, "what does not arrive has no DSCP"));
     }
+    if let (true, Some(mtu)) = (arrives, &written.reported_mtu) {
+        return Err(Fault::at(mtu, "reported-mtu goes with arrives = false"));
+    }
     let arrives_with_dscp = within("arrives-with-dscp", &written.arrives_with_dscp, DSCPS)?;
     Ok(Sending {
         stream,
         form,
         arrives,
         arrives_with_dscp: arrives_with_dscp.unwrap_or(form.dscp),
+        reported_mtu: written.reported_mtu.as_ref().map(|mtu| *mtu.get_ref()),
     })
 }
 

@@ -50,8 +50,8 @@ impl Found {
             (true, false) => Some(format!("there should be no {name}")),
             (false, true) => Some(format!("there is no {name}")),
             (false, false) => {
-                let misfits: Vec<_> = misfits.into_iter().collect::<Option<_>>()?;
-                Some(format!("{name} {}", misfits.join(", or ")))
+                let misfits: BTreeSet<_> = misfits.into_iter().collect::<Option<_>>()?;
+                Some(format!("{name} {}", Vec::from_iter(misfits).join(", or ")))
             }
         }
     }

@@ -44,10 +44,12 @@ impl Trial<'_> {
         let carried = BTreeSet::from_iter(frames().map(|&(sequence, _)| sequence)).len();
         let complaint = match &due.outer {
             None => (carried > 0).then(|| format!("{carried} packets left, and none should")),
-            Some(_) if carried < sent => Some(format!("only {carried} of {sent} packets left")),
             Some(shape) => frames()
                 .find_map(|(_, outer)| misfit(outer, shape))
-                .map(|misfit| format!("a packet {misfit}")),
+                .map(|misfit| format!("a packet {misfit}"))
+                .or_else(|| {
+                    (carried < sent).then(|| format!("only {carried} of {sent} packets left"))
+                }),
         };
         let (router, number) = (due.port.router, due.port.number);
         let port = format!("{}:{number}", self.scenario[router].name);

@@ -15,6 +15,7 @@ use futures_util::future::join;
 use tokio::time::{Instant, sleep_until};
 
 use super::goal::Goal;
+use super::mismatch::mismatch;
 use super::rounds::Rounds;
 use super::survey::Survey;
 use super::traffic::Burst;
@@ -178,6 +179,14 @@ impl<'a> Trial<'a> {
         let mut faults = Vec::new();
         for burst in probes.bursts.iter().map(|&id| self.traffic.burst(id)) {
             let sender = burst.stream().sender();
+            let reported = burst.tally(sender).reported_mtu;
+            if let Some(misfit) =
+                mismatch("a reported MTU of", reported, burst.sending.reported_mtu)
+            {
+                let (phase, name) = (&probes.phase.name, &self.scenario[sender].name);
+                let router = self.scenario[sender].site.port.router;
+                faults.push(Failure::at([router], format!("{phase}: {name} {misfit}")));
+            }
             for host in self.observers(burst.stream()).into_iter().chain([sender]) {
                 let tally = burst.tally(host);
                 let is_missing = rounds.clone().any(|round| !tally.received.contains(&round));

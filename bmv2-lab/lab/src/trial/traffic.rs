@@ -32,6 +32,7 @@ pub(super) struct Burst {
 #[derive(Clone, Default)]
 pub(super) struct Tally {
     pub(super) received: BTreeSet<u32>,
+    pub(super) reported_mtu: Option<u16>,
     pub(super) dscps: BTreeSet<u8>,
     pub(super) duplicates: u64,
     pub(super) on_link: u64,
@@ -47,6 +48,7 @@ impl Tally {
                 self.on_link += 1;
                 self.last_on_link = self.last_on_link.max(Some(sequence));
             }
+            Sighting::TooBig { mtu } => self.reported_mtu = Some(mtu),
             Sighting::Socket { dscp } if self.received.insert(sequence) => {
                 self.dscps.insert(dscp);
             }
@@ -188,7 +190,7 @@ impl<'a> Traffic<'a> {
         for (host, endpoint) in self.scenario.host_ids().zip(&self.sockets.hosts) {
             endpoint.drain(&mut self.buffer, |sighting, stamp| {
                 if stamp.vpn != self.scenario[host].vpn {
-                    if let Sighting::Link = sighting {
+                    if let Sighting::Link | Sighting::TooBig { .. } = sighting {
                         *self.leaks.entry((host, stamp.vpn.to_owned())).or_default() += 1;
                     }
                 } else if let Some(burst) = self.bursts.get_mut(stamp.burst) {

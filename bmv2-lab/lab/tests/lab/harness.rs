@@ -17,6 +17,25 @@ pub(crate) const BUD_NODE: &str = include_str!("../../../scenarios/bud-node.toml
 
 const NOBODY: u32 = 65534;
 
+/// For each function that takes the name of a switch, a test on each of the two.
+macro_rules! on_both_switches {
+    ($($scenario:ident),*) => {$(
+        mod $scenario {
+            #[test]
+            fn embedded_passes() {
+                super::$scenario("embedded");
+            }
+
+            #[test]
+            #[ignore = "needs simple_switch_grpc"]
+            fn bmv2_passes() {
+                super::$scenario("bmv2");
+            }
+        }
+    )*};
+}
+pub(crate) use on_both_switches;
+
 /// One test's working directory. Its path is also the lab's name, which every process of the lab
 /// inherits in its environment.
 pub(crate) struct Bench {

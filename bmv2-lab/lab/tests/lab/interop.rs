@@ -1,4 +1,4 @@
-//! Our routers among Linux and FRR.
+//! Our routers among Linux, FRR, GoBGP and BIRD.
 
 use std::fs;
 
@@ -6,6 +6,7 @@ use crate::harness::{Bench, edit, eventually, exits_with, text};
 use crate::scenarios::{delivers_all, passes, reached};
 
 const INTEROP_FRR: &str = include_str!("../../../scenarios/interop-frr.toml");
+const INTEROP_BGP: &str = include_str!("../../../scenarios/interop-bgp.toml");
 const LINUX_PE: &str = include_str!("../../../scenarios/interop-linux-pe.toml");
 
 fn among_frr_routers(switch: &str) {
@@ -20,6 +21,20 @@ fn with_a_linux_pe(switch: &str) {
     let (from_west, from_east): ([&[&str]; 2], _) = ([&["east"], &[]], [["west"], ["west"]]);
     assert_eq!(reached(&report, "west"), from_west);
     assert_eq!(reached(&report, "east"), from_east);
+}
+
+fn on_the_slow_path(switch: &str) {
+    let report = passes("interop-fragments", switch);
+    assert_eq!(reached(&report, "red1"), [["red2"]]);
+    assert_eq!(reached(&report, "blue3"), [["blue1"]]);
+}
+
+fn through_other_reflectors(switch: &str) {
+    let report = passes("interop-bgp", switch);
+    for [one, other] in [["red1", "red2"], ["green2", "green3"], ["blue3", "blue1"]] {
+        assert_eq!(reached(&report, one), [[other]]);
+        assert_eq!(reached(&report, other), [[one]]);
+    }
 }
 
 #[test]
@@ -44,6 +59,53 @@ fn embedded_frr_as_pe() {
 #[ignore = "needs frr and user-mode-linux"]
 fn bmv2_frr_as_pe() {
     with_a_linux_pe("bmv2");
+}
+
+#[test]
+#[ignore = "needs frr and user-mode-linux"]
+fn embedded_frr_with_fragments_and_gre_options() {
+    on_the_slow_path("embedded");
+}
+
+#[test]
+#[ignore = "needs frr and user-mode-linux"]
+fn bmv2_frr_with_fragments_and_gre_options() {
+    on_the_slow_path("bmv2");
+}
+
+#[test]
+#[ignore = "needs gobgpd, frr and bird2"]
+fn embedded_gobgp_frr_bird_as_reflectors() {
+    through_other_reflectors("embedded");
+}
+
+#[test]
+#[ignore = "needs gobgpd, frr and bird2"]
+fn bmv2_gobgp_frr_bird_as_reflectors() {
+    through_other_reflectors("bmv2");
+}
+
+#[test]
+#[ignore = "needs gobgpd, frr and bird2"]
+fn gobgp_frr_bird_refusing_a_configuration_stop_the_lab() {
+    let bench = Bench::new();
+    for (old, new, cause) in [
+        (
+            "peer-as",
+            "peer-az",
+            "gobgp's gobgpd refuses its configuration",
+        ),
+        (
+            "rr client",
+            "rr cleint",
+            "bird's bird refuses its configuration",
+        ),
+    ] {
+        bench.write("wrong.toml", edit(INTEROP_BGP, old, new));
+        let refusal = bench.refusal("run wrong.toml --switch embedded");
+        assert!(refusal.contains(cause), "{cause}: {refusal}");
+        assert_eq!(bench.processes(), []);
+    }
 }
 
 #[test]
@@ -92,6 +154,10 @@ fn a_wrong_linux_router_is_refused() {
         (LINUX_PE, "\"to-linux\", port = 2", "\"to-linux\", port = 1", "more than one interface"),
         (LINUX_PE, "\"to-linux\", port = 2", "\"to-linux\", port = 7", "which has no cable"),
         (LINUX_PE, "name = \"p\"\n", "name = \"p\"\nconfig = ''\n", "needs either `config`"),
+        (LINUX_PE, "\"to-linux\", port = 2", "\"to-pe1\", port = 2", "is named to-pe1"),
+        (INTEROP_BGP, "\"to-p\"", "\"lo\"", "cannot be the name of an interface"),
+        (INTEROP_BGP, "via = \"10.0.4.2", "via = \"10.0.9.2", "on no interface's subnet"),
+        (INTEROP_BGP, "gobgp = ", "bird = ''\ngobgp = ", "one of `frr`, `gobgp` and `bird`"),
         (INTEROP_FRR, "[\"ospfd\"]", "[\"ripd\"]", "unknown variant `ripd`"),
         (INTEROP_FRR, "router = \"pe1\"", "router = \"p\"", "p has no mvpnd to ask"),
     ];

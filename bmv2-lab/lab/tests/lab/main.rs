@@ -5,6 +5,7 @@
 mod bad_input;
 mod captures;
 mod cleanup;
+mod evidence;
 mod expectations;
 mod harness;
 mod interop;
@@ -12,3 +13,4 @@ mod scenarios;
 mod show;
 mod standing;
 mod trees;
+mod tunnels;

@@ -27,19 +27,31 @@ pub(crate) fn passes(scenario: &str, switch: &str) -> Value {
 }
 
 pub(crate) fn delivers_all(scenario: &str, switch: &str) -> Value {
+    let report = delivers_what_is_sent(scenario, switch);
+    for flow in flows(&report) {
+        assert_eq!(flow["sent"], 100, "{flow}");
+    }
+    report
+}
+
+pub(crate) fn delivers_what_is_sent(scenario: &str, switch: &str) -> Value {
     let report = Bench::new().report(0, &format!("{scenario} --switch {switch}"));
     assert_eq!(report["switch"], switch);
     assert_eq!(report["passed"], true);
     assert_eq!(report["leaked"], 0);
     assert!(!report["flows"].as_array().unwrap().is_empty());
-    for kind in ["flows", "unicast"] {
-        for flow in report[kind].as_array().unwrap() {
-            let due = if flow["expected"] == true { 100 } else { 0 };
-            let counts = ["sent", "received", "on_link", "duplicates"].map(|key| &flow[key]);
-            assert_eq!(counts, [100, due, due, 0], "{flow}");
-        }
+    for flow in flows(&report) {
+        let sent = flow["sent"].as_u64().unwrap();
+        let due = if flow["expected"] == true { sent } else { 0 };
+        let counts = ["received", "on_link", "duplicates"].map(|key| &flow[key]);
+        assert_eq!(counts, [due, due, 0], "{flow}");
     }
     report
+}
+
+fn flows(report: &Value) -> impl Iterator<Item = &Value> {
+    let tables = ["flows", "unicast"].map(|kind| report[kind].as_array().unwrap());
+    tables.into_iter().flatten()
 }
 
 fn default_mdt(switch: &str) {

@@ -2,24 +2,8 @@
 //!
 //! The scenarios hold the routers' state against their own `expect` conditions.
 
+use crate::harness::on_both_switches;
 use crate::scenarios::{passes, reached};
-
-macro_rules! on_both_switches {
-    ($($scenario:ident),*) => {$(
-        mod $scenario {
-            #[test]
-            fn embedded_passes() {
-                super::$scenario("embedded");
-            }
-
-            #[test]
-            #[ignore = "needs simple_switch_grpc"]
-            fn bmv2_passes() {
-                super::$scenario("bmv2");
-            }
-        }
-    )*};
-}
 
 on_both_switches!(
     customer_asm,
