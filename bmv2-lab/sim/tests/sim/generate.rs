@@ -35,6 +35,12 @@ impl Mode {
     }
 }
 
+/// Each flow that has any traffic moves, to a pool of one group at each PE.
+fn data_mdts(core: Mode, vpn: u8, router: usize) -> String {
+    let range = format!("{}.{}", core.group_octet(), 10 + vpn);
+    format!("pool = ['{range}.{router}.0/32'], accept = ['{range}.0.0/16'], threshold = 0")
+}
+
 /// A scenario whose hosts use `customer` trees. With a `core` mode, every router is a PE of two
 /// VPNs with the same addresses; without one, the hosts are in the global table.
 pub(crate) fn scenario(random: &mut SmallRng, customer: Mode, core: Option<Mode>) -> String {
@@ -112,7 +118,10 @@ pub(crate) fn scenario(random: &mut SmallRng, customer: Mode, core: Option<Mode>
                 let bgp = format!(
                     "rd = '{number}:{router}'\nimport = ['1:{number}']\nexport = ['1:{number}']"
                 );
-                let mdt = format!("mdt = {{ default-group = '{group}', tree = '{tree}' }}");
+                let data = data_mdts(core, number, router);
+                let mdt = format!(
+                    "mdt = {{ default-group = '{group}', tree = '{tree}', data = {{ {data} }} }}"
+                );
                 writeln!(
                     config,
                     "[[vrf]]\nname = '{vpn}'\n{bgp}\n{mdt}\nmulticast = {customer}"

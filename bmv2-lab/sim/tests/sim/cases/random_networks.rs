@@ -107,6 +107,16 @@ impl Trial {
         copies
     }
 
+    fn flows_on_data_mdts(&self) -> usize {
+        let tables = self
+            .network
+            .nodes
+            .values()
+            .flat_map(|node| node.router.tables());
+        let mdts = tables.flat_map(|table| table.data_mdts(self.network.now));
+        mdts.filter(|mdt| mdt.state == "sending").count()
+    }
+
     fn check_that_nothing_is_left(&mut self, has_mdts: bool, context: &str) {
         for host in &self.hosts {
             for channel in self.network.hosts[host].channels.clone() {
@@ -119,6 +129,7 @@ impl Trial {
             for table in node.router.tables().skip(has_mdts.into()) {
                 let left: Vec<_> = table.pim().routes(self.network.now).collect();
                 assert_eq!(left, [], "{context}: {name}");
+                assert_eq!(table.data_mdts(self.network.now), [], "{context}: {name}");
                 assert_eq!(table.pim().usage().igmp_groups, 0, "{context}: {name}");
             }
         }
@@ -128,13 +139,14 @@ impl Trial {
 fn try_networks(mode: Mode, core: Option<Mode>) {
     let usual = if core.is_some() { 2 } else { 6 };
     let seeds = std::env::var("MVPN_SEEDS").map_or(usual, |count| count.parse().unwrap());
-    let mut copies = 0;
+    let (mut copies, mut moved) = (0, 0);
     for seed in 0..seeds {
         let mut trial = Trial::new(seed, mode, core);
         for round in 0..3 {
             trial.disturb();
             trial.run_for(SETTLING_SECONDS, 20.0);
             copies += trial.check_delivery(&format!("seed {seed}, round {round}"));
+            moved += trial.flows_on_data_mdts();
         }
         trial.check_that_nothing_is_left(core.is_some(), &format!("seed {seed}"));
     }
@@ -142,6 +154,7 @@ fn try_networks(mode: Mode, core: Option<Mode>) {
         copies as u64 >= 3 * seeds,
         "only {copies} copies were checked"
     );
+    assert_eq!(moved > 0, core.is_some() && mode != Mode::Bidir);
 }
 
 macro_rules! networks {
