@@ -31,7 +31,8 @@ pub(crate) fn igmp(interface: &config::Interface, timers: &config::Igmp) -> Igmp
     }
 }
 
-pub(crate) fn pim_instance(
+pub(crate) fn pim_for_table(
+    id: VrfId,
     multicast: &config::Multicast,
     timers: &config::Pim,
 ) -> mvpn_pim::Config {
@@ -46,23 +47,13 @@ pub(crate) fn pim_instance(
             config::SptSwitchover::Immediate => SptSwitchover::Immediate,
             config::SptSwitchover::Never => SptSwitchover::Never,
         },
+        // They steer trees, which is for the provider's routers to do and not for a site's.
+        join_attributes: id == VrfId::GLOBAL,
         keepalive_period: timers.keepalive_period,
         register_suppression_time: timers.register_suppression_time,
         register_probe_time: timers.register_probe_time,
         assert_time: timers.assert_time,
         ..Default::default()
-    }
-}
-
-/// Join attributes steer trees, which is for the provider's routers to do and not for a site's.
-pub(crate) fn pim_for_table(
-    id: VrfId,
-    multicast: &config::Multicast,
-    timers: &config::Pim,
-) -> mvpn_pim::Config {
-    mvpn_pim::Config {
-        join_attributes: id == VrfId::GLOBAL,
-        ..pim_instance(multicast, timers)
     }
 }
 
