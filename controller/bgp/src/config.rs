@@ -4,6 +4,7 @@ use std::net::Ipv4Addr;
 use std::ops::Range;
 use std::time::Duration;
 
+use ipnet::Ipv4Net;
 use mvpn_wire::bgp::{ConnectorForm, Family};
 
 /// The configuration of a speaker.
@@ -68,6 +69,10 @@ pub struct NeighborConfig {
     pub next_hop_self: Vec<Family>,
     /// If it is external, the families in which routes keep their next hop.
     pub next_hop_unchanged: Vec<Family>,
+    /// If it is external and one hop away, the subnet that we share with it.
+    pub link: Option<Ipv4Net>,
+    /// Whether its routes lose their MULTI_EXIT_DISC on arrival.
+    pub remove_med: bool,
     /// The layout in which it reads the Connector of our own routes.
     pub connector_form: ConnectorForm,
     /// How many routes it may send.
@@ -100,6 +105,8 @@ impl NeighborConfig {
             own_next_hop: local_address,
             next_hop_self: Vec::new(),
             next_hop_unchanged: Vec::new(),
+            link: None,
+            remove_med: false,
             connector_form: ConnectorForm::default(),
             prefix_limit: PrefixLimit {
                 most: 1_000_000,

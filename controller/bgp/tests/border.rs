@@ -97,6 +97,33 @@ fn a_route_enters_the_as_with_its_med_and_our_preference() {
 }
 
 #[test]
+fn a_peers_med_can_be_removed() {
+    let (mut bench, [pe, far]) = border_with(5000..6000, 1000, |peers| peers[1].remove_med = true);
+    let attributes = PathAttributes {
+        med: Some(5),
+        ..through(&[FAR_AS])
+    };
+    bench.learn(far, &announcement(vpn(1), HIGH, &attributes));
+    assert_eq!(
+        bench.speaker.best_path(&vpn(1)).unwrap().attributes.med,
+        None
+    );
+    assert_eq!(bench.read_update(pe).attributes.med, None);
+}
+
+#[test]
+fn a_peer_one_hop_away_must_name_a_next_hop_on_its_link() {
+    for (nlri, next_hop, routes) in [(vpn(1), HIGH, 1), (vpn(1), LOW, 0), (mdt(), LOW, 1)] {
+        let (mut bench, [_, far]) = border_with(5000..6000, 1000, |peers| {
+            peers[1].link = "10.0.0.8/29".parse().ok();
+            peers[1].next_hop_unchanged = vec![Family::MDT];
+        });
+        bench.learn(far, &announcement(nlri, next_hop, &through(&[FAR_AS])));
+        assert_eq!(bench.speaker.routes().count(), routes, "{nlri} {next_hop}");
+    }
+}
+
+#[test]
 fn some_routes_stay_inside_and_take_no_label() {
     let tagged = |community| PathAttributes {
         communities: vec![Community(1), community],

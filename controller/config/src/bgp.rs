@@ -73,6 +73,9 @@ pub struct Neighbor {
     /// For an external peer: where routes keep their next hop.
     #[serde(default)]
     pub next_hop_unchanged: FamilyChoice,
+    /// Whether its routes lose their MED on arrival.
+    #[serde(default)]
+    pub remove_med: bool,
     /// How it wants the Connector attribute of this router's own routes.
     #[serde(default)]
     pub connector: ConnectorForm,

@@ -57,6 +57,10 @@ fn neighbor(config: &Config, bgp: &config::Bgp, given: &config::Neighbor) -> Nei
         own_next_hop: own_next_hop(config, given),
         next_hop_self: families(&given.next_hop_self),
         next_hop_unchanged: families(&given.next_hop_unchanged),
+        link: (given.border_link(config))
+            .filter(|_| given.ttl(config) == 1)
+            .map(|link| link.address),
+        remove_med: given.remove_med,
         connector_form: match given.connector {
             config::ConnectorForm::WithRd => ConnectorForm::WithRd,
             config::ConnectorForm::Rfc6037 => ConnectorForm::Plain,

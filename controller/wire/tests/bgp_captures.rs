@@ -71,6 +71,7 @@ fn captures_bgp_vpnv4() {
                 "origin": "igp", "as_path": "", "local_pref": 100,
                 "extended_communities": ["target:10000:1", "target:65000:1"],
             },
+            "ignored_attributes": ["next_hop"],
         })
     });
     assert_eq!(messages, expected);

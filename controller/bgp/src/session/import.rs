@@ -13,7 +13,7 @@ use crate::{EXPLICIT_NULL, IMPLICIT_NULL, NeighborConfig, PathSource};
 
 /// Applies an UPDATE. A refused route still replaces, and so withdraws, the one before it.
 pub(crate) fn import(
-    update: Update,
+    mut update: Update,
     config: &NeighborConfig,
     terms: &Negotiated,
     shared: &mut Shared,
@@ -29,6 +29,9 @@ pub(crate) fn import(
         true => Some("malformed attribute"),
         false => check_attributes(&update.attributes, terms, shared),
     };
+    if config.remove_med {
+        update.attributes.med = None; // Section 5.1.4
+    }
     let attributes = Arc::new(update.attributes);
     let (rib, limit) = (&mut shared.rib, config.prefix_limit.most);
 
@@ -41,7 +44,7 @@ pub(crate) fn import(
             continue;
         }
         let refusal = refusal
-            .or_else(|| check_next_hop(route.next_hop, config))
+            .or_else(|| check_next_hop(route, config))
             .or_else(|| check_labeled_unicast(route));
         if let Some(reason) = refusal {
             debug!(%neighbor, nlri = %route.nlri, reason, "route refused");
@@ -77,11 +80,16 @@ fn check_attributes(
 }
 
 /// Section 6.3. Whether the next hop can be reached is for the owner to say.
-fn check_next_hop(next_hop: Ipv4Addr, config: &NeighborConfig) -> Option<&'static str> {
+fn check_next_hop(route: Route, config: &NeighborConfig) -> Option<&'static str> {
+    let next_hop = route.next_hop;
+    // Where we leave next hops unchanged, so does the peer.
+    let is_rewritten = !config.next_hop_unchanged.contains(&route.nlri.family());
     if [config.local_address, config.own_next_hop].contains(&next_hop) {
         Some("next hop is this router")
     } else if is_martian(next_hop) {
         Some("next hop is not a host")
+    } else if is_rewritten && config.link.is_some_and(|link| !link.contains(&next_hop)) {
+        Some("next hop is not on the peer's link")
     } else {
         None
     }

@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::iter::from_fn;
 use std::net::Ipv4Addr;
 
-use mvpn_router::{ForNamespace, OfferedRoute, Subject, VrfId};
+use mvpn_router::{ForNamespace, OfferedRoute, VrfId};
 use mvpn_wire::frame::{Ipv4, protocol};
 
 use crate::network::Network;
@@ -27,6 +27,8 @@ enum Border {
 enum Core {
     Gre,
     Mpls,
+    /// The last hop of each path carries label 0.
+    MplsWithExplicitNull,
 }
 
 /// One router of the line. The two ASes are mirror images.
@@ -84,8 +86,8 @@ impl Place {
             let (prefix, via) = (other.loopback(), self.via(other));
             writeln!(text, "[[route]]\nprefix = '{prefix}/32'\nvia = '{via}'").unwrap();
         }
-        if core == Core::Mpls {
-            text += &self.paths();
+        if core != Core::Gre {
+            text += &self.paths(core);
         }
         match self.depth() {
             0 => text + &self.vrfs() + &self.bgp_of_pe(border),
@@ -95,7 +97,7 @@ impl Place {
     }
 
     /// A path from the PE to the border router, and one back.
-    fn paths(self) -> String {
+    fn paths(self, core: Core) -> String {
         let path = |end: usize| {
             let (target, label) = (self.at_depth(end), 2000 + end);
             let rule = match self.depth().abs_diff(end) {
@@ -104,6 +106,9 @@ impl Place {
                     target.loopback()
                 ),
                 2 => format!("swap]]\nin-label = {label}\nout-label = {}", label + 1000),
+                1 if core == Core::MplsWithExplicitNull => {
+                    format!("swap]]\nin-label = {}\nout-label = 0", label + 1000)
+                }
                 1 => format!("pop]]\nin-label = {}", label + 1000),
                 _ => return String::new(),
             };
@@ -217,8 +222,8 @@ fn labels(network: &Network, router: &str) -> Vec<String> {
     rows
 }
 
-fn packets(network: &Network, router: &str, subject: Subject) -> u64 {
-    network.nodes[router].switch.readings(&[subject])[&subject].packets
+fn discards(network: &Network, router: &str) -> u64 {
+    network.nodes[router].router.discards().values().sum()
 }
 
 #[test]
@@ -231,7 +236,7 @@ fn each_vpn_crosses_every_kind_of_border_and_core_apart() {
         for cores in [
             [Core::Gre, Core::Gre],
             [Core::Gre, Core::Mpls],
-            [Core::Mpls, Core::Mpls],
+            [Core::Mpls, Core::MplsWithExplicitNull],
         ] {
             let mut network = start(border, cores);
             assert_eq!(reached(&mut network), ALL, "{border:?} {cores:?}");
@@ -336,12 +341,13 @@ fn the_kernel_is_given_the_far_loopbacks_and_its_packets_reach_them() {
             let route = ForNamespace::Route(address.into(), Some(OfferedRoute::Vpn));
             assert!(offered.contains(&(VrfId::GLOBAL, route)));
 
-            let packet = Ipv4::new(PE1, address, protocol::TCP, &[0; 20]).encode();
+            // There is no kernel here to take TCP, but the far router counts bad PIM.
+            let before = discards(&network, name);
+            let packet = Ipv4::new(PE1, address, protocol::PIM, &[0; 20]).encode();
             let router = &mut network.nodes.get_mut("pe1").unwrap().router;
             router.handle_host_packet(VrfId::GLOBAL, packet);
             network.settle();
-            let own_address = Subject::Route(VrfId::GLOBAL, address.into());
-            assert_eq!(packets(&network, name, own_address), 1, "{name} {core:?}");
+            assert_eq!(discards(&network, name), before + 1, "{name} {core:?}");
         }
     }
 }
