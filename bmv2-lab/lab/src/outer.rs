@@ -28,6 +28,7 @@ pub(crate) struct Outer {
     /// How many, on Ethernet or in GRE.
     pub(crate) labels: u8,
     pub(crate) gre_checksum: bool,
+    pub(crate) gre_key: bool,
     pub(crate) gre_sequence: bool,
 }
 
@@ -79,6 +80,7 @@ impl Outer {
             // A fragment has too little for its checksum to be tested.
             let gre = Gre::decode_captured(packet.payload).ok()?;
             outer.gre_checksum = packet.payload.first()? & CHECKSUM_PRESENT != 0;
+            outer.gre_key = gre.key.is_some();
             outer.gre_sequence = gre.sequence.is_some();
             if matches!(gre.protocol, ether_type::MPLS | ether_type::MPLS_UPSTREAM) {
                 outer.labels = stack_depth(gre.payload)?;

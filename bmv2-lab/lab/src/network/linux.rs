@@ -27,6 +27,7 @@ pub(super) async fn configure(namespace: &Namespace, linux: &Linux) -> Result<()
                 group: tunnel.group,
                 ttl: TUNNEL_TTL,
                 checksum: tunnel.checksum,
+                key: tunnel.key,
                 sequence: tunnel.sequence,
             };
             let link = netlink.add_gre(&tunnel.name, gre).await?;

@@ -32,7 +32,8 @@ use crate::programs::Programs;
 use crate::report::Failure;
 use crate::scenario::{Port, Scenario};
 
-const FRR_PATIENCE: Duration = Duration::from_secs(60);
+/// On a busy machine the guest boots many times slower than anything else runs.
+const FRR_PATIENCE: Duration = Duration::from_secs(120);
 const WATCH_INTERVAL: Duration = Duration::from_millis(10);
 
 pub(crate) struct Network {

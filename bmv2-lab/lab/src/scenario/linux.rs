@@ -41,6 +41,7 @@ pub(crate) struct Tunnel {
     /// The optional fields of the GRE headers that it sends.
     #[serde(default)]
     pub(crate) checksum: bool,
+    pub(crate) key: Option<u32>,
     #[serde(default)]
     pub(crate) sequence: bool,
 }

@@ -88,6 +88,7 @@ fn misfit(outer: &Outer, due: &OuterShape) -> Option<String> {
         mismatch("fragment", ip.map(|ip| ip.fragment), due.fragment),
         mismatch("labels", Some(outer.labels), due.labels),
         mismatch("gre-checksum", Some(outer.gre_checksum), due.gre_checksum),
+        mismatch("gre-key", Some(outer.gre_key), due.gre_key),
         mismatch("gre-sequence", Some(outer.gre_sequence), due.gre_sequence),
     ];
     let misfits = Vec::from_iter(misfits.into_iter().flatten());

@@ -44,6 +44,7 @@ const WISHES: &[(&str, &str, &str)] = &[
     ("link", "from = 'red1', to = 'red2', fragment = true", "has fragment false"),
     ("link", "from = 'red1', to = 'red2', labels = 2", "has labels 1, not 2"),
     ("link", "from = 'red1', to = 'red2', gre-checksum = true", "has gre-checksum false"),
+    ("link", "from = 'red1', to = 'red2', gre-key = true", "has gre-key false"),
     ("link", "from = 'red1', to = 'red2', gre-sequence = true", "has gre-sequence false"),
     ("route", "prefix = '10.255.0.2/32'", "there is no route to 10.255.0.2/32"),
     ("route", "prefix = '10.255.0.3/32', absent = true", "there should be no route to 10.255.0.3/32"),

@@ -8,6 +8,7 @@ mod cleanup;
 mod evidence;
 mod expectations;
 mod harness;
+mod inter_as;
 mod interop;
 mod scenarios;
 mod show;

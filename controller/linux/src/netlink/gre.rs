@@ -12,13 +12,15 @@ use super::{LinkIndex, Netlink, refused};
 // From linux/if_tunnel.h.
 const IFLA_GRE_LINK: u16 = 1;
 const IFLA_GRE_OFLAGS: u16 = 3;
+const IFLA_GRE_OKEY: u16 = 5;
 const IFLA_GRE_LOCAL: u16 = 6;
 const IFLA_GRE_REMOTE: u16 = 7;
 const IFLA_GRE_TTL: u16 = 8;
 const GRE_CSUM: u16 = 0x8000;
+const GRE_KEY: u16 = 0x2000;
 const GRE_SEQ: u16 = 0x1000;
 
-/// A GRE tunnel to a group. It has no key, unlike one that iproute2 makes.
+/// A GRE tunnel to a group. It needs no key, unlike one that iproute2 makes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct MultipointGre {
     /// The link on which it sends, and joins the group by IGMP.
@@ -31,6 +33,8 @@ pub struct MultipointGre {
     pub ttl: u8,
     /// Whether what it sends has a checksum (RFC 2784).
     pub checksum: bool,
+    /// The key of what it sends (RFC 2890). It expects none.
+    pub key: Option<u32>,
     /// Whether what it sends has a sequence number (RFC 2890).
     pub sequence: bool,
 }
@@ -39,10 +43,16 @@ impl Netlink {
     /// Makes the tunnel's link, which is down, and returns its index.
     pub async fn add_gre(&self, name: &str, tunnel: MultipointGre) -> io::Result<LinkIndex> {
         let flag = |is_set, bit| if is_set { bit } else { 0 };
-        let flags = flag(tunnel.checksum, GRE_CSUM) | flag(tunnel.sequence, GRE_SEQ);
+        let flags = flag(tunnel.checksum, GRE_CSUM)
+            | flag(tunnel.key.is_some(), GRE_KEY)
+            | flag(tunnel.sequence, GRE_SEQ);
         let attributes = [
             (IFLA_GRE_LINK, tunnel.link.0.to_ne_bytes().to_vec()),
             (IFLA_GRE_OFLAGS, flags.to_be_bytes().to_vec()),
+            (
+                IFLA_GRE_OKEY,
+                tunnel.key.unwrap_or(0).to_be_bytes().to_vec(),
+            ),
             (IFLA_GRE_LOCAL, tunnel.local.octets().to_vec()),
             (IFLA_GRE_REMOTE, tunnel.group.octets().to_vec()),
             (IFLA_GRE_TTL, vec![tunnel.ttl]),

@@ -31,6 +31,7 @@ pub(crate) struct OuterShape {
     pub(crate) fragment: Option<bool>,
     pub(crate) labels: Option<u8>,
     pub(crate) gre_checksum: Option<bool>,
+    pub(crate) gre_key: Option<bool>,
     pub(crate) gre_sequence: Option<bool>,
 }
 
@@ -59,6 +60,7 @@ pub(super) fn resolve(
         fragment: written.fragment,
         labels: written.labels,
         gre_checksum: written.gre_checksum,
+        gre_key: written.gre_key,
         gre_sequence: written.gre_sequence,
     };
     if written.absent && outer != OuterShape::default() {

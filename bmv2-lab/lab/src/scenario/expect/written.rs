@@ -121,6 +121,7 @@ pub(super) struct Link {
     pub(super) fragment: Option<bool>,
     pub(super) labels: Option<u8>,
     pub(super) gre_checksum: Option<bool>,
+    pub(super) gre_key: Option<bool>,
     pub(super) gre_sequence: Option<bool>,
     #[serde(default)]
     pub(super) absent: bool,
