@@ -28,8 +28,8 @@ pub(crate) struct Route {
     pub(crate) register: Option<Registering>,
     /// As of the last settling.
     pub(crate) forwarding: Option<Forwarding>,
-    /// As of the last settling: where the packet that will set the SPTbit is expected.
-    pub(crate) awaited_on: Option<InterfaceId>,
+    /// As of the last settling: where the source's tree is joined.
+    pub(crate) joined_on: Option<InterfaceId>,
     /// Sorted by interface.
     links: Vec<LinkState>,
 }
@@ -192,7 +192,7 @@ impl Route {
             mute_timer: Deadline::default(),
             register: None,
             forwarding: None,
-            awaited_on: None,
+            joined_on: None,
             links: Vec::new(),
         }
     }

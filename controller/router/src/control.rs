@@ -165,12 +165,15 @@ impl Router {
         };
         let group = vrf.default_group.filter(|_| interface == MULTICAST_TUNNEL);
         let is_dr = vrf.pim.is_dr_without(interface, packet.source);
+        if group.is_some() && vrf.pim.is_neighbor(interface, packet.source) {
+            self.forget_data_mdts(id, packet.source);
+        }
 
         self.with_pim(id, |pim, routes| pim.handle_packet(now, packet, routes));
         if self.has_met(id, packet, hello) {
             self.introduce_rps(now, id, interface, is_dr);
             if let Some(group) = group {
-                self.hear_peer(now, group, packet.source);
+                self.start_greeting(now, group, Some(packet.source));
             }
         }
     }
@@ -186,8 +189,12 @@ impl Router {
 /// Whether packets to `group` are data, and not for the routers themselves.
 pub(crate) fn is_routable_group(group: Ipv4Addr) -> bool {
     group.is_multicast()
-        && !matches!(group.octets(), [224, 0, 0, _])
+        && !is_link_local(group)
         && ![auto_rp::ANNOUNCE_GROUP, auto_rp::DISCOVERY_GROUP].contains(&group)
+}
+
+pub(crate) fn is_link_local(group: Ipv4Addr) -> bool {
+    matches!(group.octets(), [224, 0, 0, _])
 }
 
 /// Whether no host can have this address (RFC 1812 section 5.3.7).

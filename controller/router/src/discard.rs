@@ -18,6 +18,7 @@ pub(crate) enum Discard {
     TooLong,
     TtlExpired,
     Martian,
+    IpOptions,
     UnknownLabel,
     /// Out of a tunnel, for no site of this router.
     NoSiteRoute,

@@ -70,16 +70,6 @@ impl Router {
         }
     }
 
-    /// On a shared tree, a PE's first hello is the first news of it. On any tree, it may have
-    /// restarted, and forgotten our Data MDTs.
-    pub(crate) fn hear_peer(&mut self, now: Instant, group: PGroup, pe: Ipv4Addr) {
-        match self.domains.get(&group) {
-            Some(domain) if domain.is_shared => self.start_greeting(now, group, Some(pe)),
-            Some(domain) => self.announce_data_mdts(now, domain.vrf),
-            None => {}
-        }
-    }
-
     /// Follows an MDT-SAFI route. The group picks the VRF. Route targets, if the route has any,
     /// must agree, but never put a tree of another group into a VRF: two VPNs that share unicast
     /// routes would then share all their multicast.
@@ -96,6 +86,9 @@ impl Router {
             .cache
             .set_default_mdt(group, pe, rd, path.is_some());
         self.touched.insert(VrfId::GLOBAL);
+        if let (None, Some(domain)) = (&path, self.domains.get(&group)) {
+            self.forget_data_mdts(domain.vrf, pe);
+        }
 
         let domain = self.domains.get(&group).filter(|domain| !domain.is_shared);
         let Some(vrf) = domain.map(|domain| domain.vrf) else {
@@ -150,7 +143,7 @@ impl Router {
     }
 
     /// Our tree reaches a new PE some time after we learn of it, and nothing tells us when. A
-    /// hello or join sent before then is lost, and PIM would wait a whole period to repeat it. So
+    /// hello, join or Join TLV sent before then is lost, and PIM would wait a whole period to repeat it. So
     /// they are repeated at doubling intervals, until the ordinary period is about as short.
     pub(crate) fn start_greeting(
         &mut self,
@@ -183,8 +176,8 @@ impl Router {
         }
         let has_newcomers = !newcomers.is_empty();
         self.with_pim(vrf, |pim, _| pim.greet(now, MULTICAST_TUNNEL, newcomers));
+        self.announce_data_mdts(now, vrf);
         if has_newcomers {
-            self.announce_data_mdts(now, vrf);
             self.with_rps(vrf, |rps, table| {
                 rps.handle_new_neighbor(now, MULTICAST_TUNNEL, true, table)
             });

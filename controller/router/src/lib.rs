@@ -27,6 +27,7 @@ mod settings;
 mod setup;
 mod slow_path;
 mod transport;
+mod turns;
 mod unicast;
 pub mod view;
 mod vpn;

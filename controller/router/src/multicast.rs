@@ -222,6 +222,7 @@ impl Router {
         let ip = Ipv4::new(unicast.source, unicast.destination, protocol::PIM, &payload);
         let packet = Ipv4 {
             tos: unicast.tos,
+            identification: self.slow_path.next_identification(),
             ..ip
         }
         .encode();

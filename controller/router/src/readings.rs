@@ -1,12 +1,13 @@
 //! Reading the switch's counters at a steady pace, however many are wanted.
 
-use std::collections::{BTreeSet, HashMap, VecDeque};
+use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
 use mvpn_intent::Subject;
 
 use crate::Router;
 use crate::router::Timer;
+use crate::turns::Turns;
 
 /// Together, the most that the switch is ever asked: 5,120 counters a second.
 const BATCH_LEN: usize = 512;
@@ -23,8 +24,7 @@ pub struct Reading {
 
 #[derive(Debug)]
 pub(crate) struct Readings {
-    queue: VecDeque<Subject>,
-    queued: BTreeSet<Subject>,
+    queue: Turns<Subject>,
     /// Due, and not yet taken by the owner.
     batch: Option<Vec<Subject>>,
     next_batch: Instant,
@@ -33,8 +33,7 @@ pub(crate) struct Readings {
 impl Readings {
     pub(crate) fn new(now: Instant) -> Self {
         Self {
-            queue: VecDeque::new(),
-            queued: BTreeSet::new(),
+            queue: Turns::default(),
             batch: None,
             next_batch: now,
         }
@@ -62,33 +61,20 @@ impl Router {
     }
 
     pub(crate) fn request_readings(&mut self, now: Instant, subjects: Vec<Subject>) {
-        let Readings {
-            queue,
-            queued,
-            next_batch,
-            ..
-        } = &mut self.readings;
-        queue.extend(
-            subjects
-                .into_iter()
-                .filter(|&subject| queued.insert(subject)),
-        );
-        if !queue.is_empty() {
-            self.timers.set(Timer::Readings, Some(now.max(*next_batch)));
+        self.readings.queue.extend(subjects);
+        if !self.readings.queue.is_empty() {
+            self.timers
+                .set(Timer::Readings, Some(now.max(self.readings.next_batch)));
         }
     }
 
     pub(crate) fn release_readings(&mut self, now: Instant) {
         let Readings {
             queue,
-            queued,
             batch,
             next_batch,
         } = &mut self.readings;
-        batch.get_or_insert_with(|| {
-            let due = queue.drain(..queue.len().min(BATCH_LEN));
-            due.filter(|subject| queued.remove(subject)).collect()
-        });
+        batch.get_or_insert_with(|| queue.take(BATCH_LEN));
         *next_batch = now + BATCH_GAP;
         self.request_readings(now, Vec::new());
     }

@@ -115,10 +115,9 @@ impl Macros<'_> {
         is_set && self.to_source.is_usable() && self.join_desired()
     }
 
-    /// The interface on which the source's tree is joined but has yet to deliver.
-    pub(super) fn awaited_on(&self) -> Option<InterfaceId> {
-        let is_waiting = self.route.upstream.is_some() && !self.route.spt_bit;
-        self.to_source.interface().filter(|_| is_waiting)
+    /// The interface on which the source's tree is joined.
+    pub(super) fn joined_on(&self) -> Option<InterfaceId> {
+        self.route.upstream.as_ref().and(self.to_source.interface())
     }
 
     pub(super) fn forwarding(&self) -> Option<Forwarding> {

@@ -106,6 +106,6 @@ impl Macros<'_> {
             && own.outgoing.is_empty()
             && !own.local_interest
             && own.signal == Signal::None
-            && self.awaited_on().is_none()
+            && (self.route.spt_bit || self.joined_on().is_none())
     }
 }

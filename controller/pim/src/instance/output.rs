@@ -60,17 +60,17 @@ impl Instance {
         self.routes.get(&id.into())?.forwarding.clone()
     }
 
-    /// Whether a source's packets are needed on `interface`: they would be passed on, or the
-    /// first of them will take the source off the shared tree. Whenever the answer may have
+    /// Whether a source's packets are needed on `interface`: they would be passed on, or its
+    /// tree is joined there, and they set the SPTbit and keep the join alive. Whenever the answer may have
     /// changed, [`poll_forwarding`](Self::poll_forwarding) names the (S,G) or its (*,G).
     pub fn wants_from(&self, interface: InterfaceId, sg: SourceGroup) -> bool {
         let entry = |id| {
             let route = self.routes.get(&id)?;
-            Some((route.forwarding.as_ref()?, route.awaited_on))
+            Some((route.forwarding.as_ref()?, route.joined_on))
         };
         let matched = entry(sg.into()).or_else(|| entry(RouteId::star(sg.group)));
-        matched.is_some_and(|(forwarding, awaited_on)| {
-            forwarding.passes_on_from(interface) || awaited_on == Some(interface)
+        matched.is_some_and(|(forwarding, joined_on)| {
+            forwarding.passes_on_from(interface) || joined_on == Some(interface)
         })
     }
 }

@@ -93,11 +93,11 @@ impl Instance {
         let Some(macros) = self.macros(id) else {
             return;
         };
-        let (forwarding, awaited_on) = (macros.forwarding(), macros.awaited_on());
+        let (forwarding, joined_on) = (macros.forwarding(), macros.joined_on());
         if let Some(route) = self.routes.get_mut(&id)
-            && (route.forwarding != forwarding || route.awaited_on != awaited_on)
+            && (route.forwarding != forwarding || route.joined_on != joined_on)
         {
-            route.awaited_on = awaited_on;
+            route.joined_on = joined_on;
             let old = mem::replace(&mut route.forwarding, forwarding);
             let reported = old.map_or(Reported::Nothing, |_| Reported::OlderState);
             self.unreported.entry(id).or_insert(reported);

@@ -41,6 +41,18 @@ fn a_source_that_would_go_nowhere_is_not_wanted() {
     assert!(router.pim.wants_from(UP, other));
 }
 
+/// A turnaround router forwards nothing, but its join feeds the others on the link.
+#[test]
+fn a_joined_source_is_wanted_although_it_goes_nowhere() {
+    let mut router = Router::sparse();
+    router.rpf = via(DOWN, down(2));
+    router.hear_below(&[JoinSource]);
+    router.data(DOWN);
+    assert!(router.route(FLOW).spt);
+    assert_eq!(router.pim.forwarding(FLOW).unwrap().outgoing, []);
+    assert_eq!(wanted_from(&router), [DOWN]);
+}
+
 #[test]
 fn a_new_answer_is_reported_although_the_forwarding_stays() {
     let mut router = Router::sparse();

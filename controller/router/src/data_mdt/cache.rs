@@ -103,6 +103,14 @@ impl Cache {
             .extend([Some(pe), None].map(|root| TreeId { root, group }));
     }
 
+    /// The PE has gone or restarted. Its groups may be another VPN's when it is back.
+    pub(super) fn forget_root(&mut self, vrf: VrfId, root: Ipv4Addr) {
+        let keys = self.of_vrf(vrf).map(|(&key, _)| key);
+        for key in Vec::from_iter(keys.filter(|key| key.root == root)) {
+            self.forget(key);
+        }
+    }
+
     pub(super) fn handle_timeout(&mut self, now: Instant) {
         while let Some(key) = self.expiries.pop_due(now) {
             self.forget(key);
@@ -200,6 +208,7 @@ impl Cache {
 
     fn forget(&mut self, key: Announcement) -> Option<Entry> {
         self.set_wanted(key, false);
+        self.expiries.set(key, None);
         let entry = self.entries.remove(&key)?;
         self.sizes.entry(key.vrf).and_modify(|size| *size -= 1);
         self.claim(entry.tree, key.vrf).announced -= 1;

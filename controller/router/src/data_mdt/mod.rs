@@ -12,6 +12,7 @@ mod sender;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::iter::from_fn;
+use std::net::Ipv4Addr;
 use std::time::Instant;
 
 use ipnet::Ipv4Net;
@@ -126,6 +127,11 @@ impl Router {
 
     pub(crate) fn announce_data_mdts(&mut self, now: Instant, vrf: VrfId) {
         self.with_sender(vrf, |sender| sender.announce_all(now));
+    }
+
+    pub(crate) fn forget_data_mdts(&mut self, vrf: VrfId, root: Ipv4Addr) {
+        self.data_mdts.cache.forget_root(vrf, root);
+        self.touched.insert(vrf);
     }
 
     pub(crate) fn run_sender_timers(&mut self, now: Instant, vrf: VrfId) {

@@ -11,6 +11,7 @@ use mvpn_wire::PGroup;
 use super::gauge::Gauge;
 use super::pool::Pool;
 use crate::deadlines::Deadlines;
+use crate::turns::Turns;
 
 /// Within MDT_DATA_DELAY. A PE that missed them all would lose the flow for an MDT_INTERVAL.
 const FIRST_ANNOUNCEMENTS: u32 = 3;
@@ -19,7 +20,8 @@ const PRIMERS: u32 = 12;
 /// A thousand a second is well within what a PE's policer lets up.
 const BURST_LEN: usize = 100;
 const BURST_GAP: Duration = Duration::from_millis(100);
-/// At that pace, a quarter of an MDT_INTERVAL. Further flows stay on the Default MDT.
+/// Of each burst, so that new flows cannot starve the old.
+const ROUTINE_SHARE: usize = BURST_LEN / 2;
 const MAX_BINDINGS: usize = 16_384;
 
 #[derive(Debug, PartialEq, Eq)]
@@ -67,9 +69,11 @@ pub(crate) struct Sender {
     /// The flows that enter the tunnel and may move.
     flows: BTreeMap<SourceGroup, Gauge>,
     bindings: BTreeMap<SourceGroup, Binding>,
+    /// As many as can be announced again before they time out. Others stay on the Default MDT.
+    max_bindings: usize,
     /// Waiting for a first announcement, and for a later one.
     urgent: BTreeSet<SourceGroup>,
-    routine: BTreeSet<SourceGroup>,
+    routine: Turns<SourceGroup>,
     next_burst: Instant,
     alarms: Deadlines<Alarm>,
     events: VecDeque<Event>,
@@ -82,6 +86,8 @@ impl Sender {
         timers: &DataMdtTimers,
         limit: usize,
     ) -> Self {
+        let spare = timers.timeout.saturating_sub(timers.interval);
+        let spare_bursts = spare.div_duration_f64(BURST_GAP).max(1.0);
         let mut alarms = Deadlines::default();
         alarms.set(Alarm::Refresh, Some(now + timers.interval));
         Self {
@@ -91,8 +97,9 @@ impl Sender {
             default_mdt: Gauge::default(),
             flows: BTreeMap::new(),
             bindings: BTreeMap::new(),
+            max_bindings: MAX_BINDINGS.min(spare_bursts as usize * ROUTINE_SHARE),
             urgent: BTreeSet::new(),
-            routine: BTreeSet::new(),
+            routine: Turns::default(),
             next_burst: now,
             alarms,
             events: VecDeque::new(),
@@ -114,9 +121,16 @@ impl Sender {
         self.unbind(now, sg);
     }
 
+    /// When the last PE leaves a tree, its flows go back to where any that wants them will be.
     pub(super) fn set_branches(&mut self, group: PGroup, has_branches: bool) {
-        if let Some(tree) = self.pool.tree(group) {
-            tree.has_branches = has_branches;
+        let tree = self.pool.tree(group);
+        let had_branches =
+            tree.is_some_and(|tree| std::mem::replace(&mut tree.has_branches, has_branches));
+        if had_branches && !has_branches && !self.policy.immediate {
+            for (&sg, binding) in self.bindings.iter_mut().filter(|(_, it)| it.group == group) {
+                self.events
+                    .extend(binding.moved.take().map(|_| Event::Moves(sg)));
+            }
         }
     }
 
@@ -160,7 +174,7 @@ impl Sender {
 
     /// For a PE that has missed, or forgotten, the earlier announcements.
     pub(super) fn announce_all(&mut self, now: Instant) {
-        self.routine.extend(self.bindings.keys());
+        self.routine.extend(self.bindings.keys().copied());
         self.schedule_burst(now);
     }
 
@@ -209,7 +223,7 @@ impl Sender {
     }
 
     fn bind(&mut self, now: Instant, sg: SourceGroup) {
-        if self.bindings.contains_key(&sg) || self.bindings.len() >= MAX_BINDINGS {
+        if self.bindings.contains_key(&sg) || self.bindings.len() >= self.max_bindings {
             return;
         }
         let fresh = self.pool.grow();
@@ -245,7 +259,6 @@ impl Sender {
         };
         self.events.extend(moved.map(|_| Event::Moves(sg)));
         self.urgent.remove(&sg);
-        self.routine.remove(&sg);
         self.alarms.set(Alarm::Delay(sg), None);
         if let Some(tree) = self.pool.tree(group) {
             tree.flows -= 1;
@@ -311,15 +324,14 @@ impl Sender {
     }
 
     fn send_burst(&mut self, now: Instant) {
-        let mut flows: Vec<_> = from_fn(|| self.urgent.pop_first())
-            .take(BURST_LEN)
-            .collect();
+        let room = BURST_LEN - self.routine.len().min(ROUTINE_SHARE);
+        let mut flows: Vec<_> = from_fn(|| self.urgent.pop_first()).take(room).collect();
         // The delay runs from the announcement, however long that has waited.
         for &sg in &flows {
             let next = now + self.timers.delay / FIRST_ANNOUNCEMENTS;
             self.alarms.set(Alarm::Delay(sg), Some(next));
         }
-        flows.extend(from_fn(|| self.routine.pop_first()).take(BURST_LEN - flows.len()));
+        flows.extend(self.routine.take(BURST_LEN - flows.len()));
         let with_group = |sg| Some((sg, self.bindings.get(&sg)?.group));
         self.events.push_back(Event::Announce(
             flows.into_iter().filter_map(with_group).collect(),
@@ -331,4 +343,44 @@ impl Sender {
 
 fn exceeds(bits_per_second: u64, threshold: Threshold) -> bool {
     matches!(threshold, Threshold::Kbps(kbps) if bits_per_second > 1000 * u64::from(kbps))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_flow_is_announced_again_in_time_whatever_else_comes_and_goes() {
+        let (mut policy, mut timers) = (DataMdts::default(), DataMdtTimers::default());
+        (policy.pool, policy.immediate) = (vec!["232.9.0.0/30".parse().unwrap()], true);
+        (timers.interval, timers.timeout) = (Duration::from_secs(1), Duration::from_secs(5));
+        let start = Instant::now();
+        let mut sender = Sender::new(start, &policy, &timers, 4);
+        let flow = |number: u32| SourceGroup::new(number.into(), [232, 1, 1, 1].into());
+        (1000..2900).for_each(|number| sender.add_flow(start, flow(number)));
+
+        let mut heard = BTreeMap::new();
+        for tick in 0..300 {
+            let now = start + BURST_GAP * tick;
+            for number in 0..if tick < 50 { 0 } else { 200 } {
+                sender.remove_flow(now, flow(number));
+                sender.add_flow(now, flow(number));
+            }
+            sender.handle_timeout(now);
+            while let Some(event) = sender.poll_event() {
+                if let Event::Announce(flows) = event {
+                    heard.extend(flows.into_iter().map(|(sg, _)| (sg, now)));
+                }
+            }
+            assert!(
+                heard
+                    .range(flow(1000)..)
+                    .all(|(_, &at)| now < at + timers.timeout)
+            );
+        }
+        assert_eq!(
+            (heard.range(flow(1000)..).count(), sender.bindings.len()),
+            (1900, 2000)
+        );
+    }
 }

@@ -8,7 +8,7 @@ use mvpn_wire::frame::{Ipv4, fragmentation_needed, protocol};
 
 use super::next_hop;
 use crate::Router;
-use crate::control::is_routable_group;
+use crate::control::is_link_local;
 use crate::receive::Discard;
 
 impl Router {
@@ -50,14 +50,14 @@ impl Router {
     ) -> Result<(), Discard> {
         let policy = self.policies.get(&vrf).ok_or(Discard::WrongContext)?;
         let packets = pieces(ip, policy.multicast_mtu)?;
-        let transmit = |packet| match is_routable_group(ip.destination) {
-            true => Transmit::Encapsulated {
+        let transmit = |packet| match is_link_local(ip.destination) {
+            false => Transmit::Encapsulated {
                 vrf,
                 tunnel,
                 packet,
             },
             // The routers' own packets keep their precedence, whatever the VPN's DSCP model.
-            false => Transmit::Tunnelled { tunnel, packet },
+            true => Transmit::Tunnelled { tunnel, packet },
         };
         self.transmits.extend(packets.map(transmit));
         Ok(())

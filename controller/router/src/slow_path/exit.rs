@@ -17,6 +17,8 @@ use crate::receive::Discard;
 use crate::rib::{Best, Configured};
 
 const ECN_BITS: u8 = 0b11;
+/// The version and header length.
+const WITHOUT_OPTIONS: u8 = 0x45;
 
 impl Router {
     /// Takes a packet of a tree that ends here.
@@ -41,7 +43,7 @@ impl Router {
 
         let inner = Ipv4::decode(bytes)?;
         if is_routable_group(inner.destination) {
-            let packets = self.for_sites(vrf, outer, inner)?;
+            let packets = self.for_sites(vrf, outer, bytes)?;
             self.transmits.extend(
                 packets
                     .into_iter()
@@ -84,7 +86,7 @@ impl Router {
             }
             Some(Best::Configured(Configured::Local)) => self.pass_to_namespace(vrf, &inner),
             Some(_) => {
-                let packets = self.for_sites(vrf, outer, inner)?;
+                let packets = self.for_sites(vrf, outer, mpls.payload)?;
                 self.transmits.extend(
                     packets
                         .into_iter()
@@ -118,8 +120,12 @@ impl Router {
         &self,
         vrf: VrfId,
         outer: &Ipv4<'_>,
-        mut inner: Ipv4<'_>,
+        bytes: &[u8],
     ) -> Result<Vec<Vec<u8>>, Discard> {
+        let mut inner = Ipv4::decode(bytes)?;
+        if bytes.first() != Some(&WITHOUT_OPTIONS) {
+            return Err(Discard::IpOptions);
+        }
         if is_martian(inner.source) {
             return Err(Discard::Martian);
         }

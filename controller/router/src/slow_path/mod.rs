@@ -23,9 +23,16 @@ pub(crate) struct SlowPath {
     /// Apart, so that a site's fragments cannot crowd out the core's.
     pub(crate) registers: Reassembly,
     sequences: Sequences,
+    identification: u16,
 }
 
 impl SlowPath {
+    /// For a packet of the router's own that a later hop may fragment.
+    pub(crate) fn next_identification(&mut self) -> u16 {
+        self.identification = self.identification.wrapping_add(1);
+        self.identification
+    }
+
     pub(crate) fn abandoned_datagrams(&self) -> u64 {
         self.tunnels.abandoned + self.registers.abandoned
     }

@@ -1,7 +1,7 @@
 //! Join TLVs that no well-behaved PE sends.
 
-use mvpn_wire::MacAddr;
 use mvpn_wire::frame::{Gre, Ipv4, Udp, ether_type, protocol};
+use mvpn_wire::{MacAddr, pim};
 
 use super::*;
 use crate::cases::bad_input::frame;
@@ -132,4 +132,28 @@ fn one_that_names_another_vpns_tree_maps_nothing() {
             (state, state.is_none().into())
         );
     }
+}
+
+#[test]
+fn what_a_pe_announced_is_forgotten_when_it_restarts() {
+    let mut network = start(DEFAULT_MDT);
+    deliver(&mut network, RED_MDT, &datagram(PE1, &tlv(DATA_MDT)));
+    assert_eq!(states(&network, "pe3"), ["cached"]);
+    network.restart("pe1");
+    assert!(states(&network, "pe3").is_empty());
+
+    // A PE that keeps its BGP routes shows the restart only in its hello.
+    network.run_for(40.0);
+    deliver(&mut network, RED_MDT, &datagram(PE1, &tlv(DATA_MDT)));
+    let hello = pim::Message::Hello(pim::Hello {
+        generation_id: Some(7),
+        ..Default::default()
+    })
+    .encode();
+    deliver(
+        &mut network,
+        RED_MDT,
+        &Ipv4::link_local(PE1.into(), ALL_PIM_ROUTERS, protocol::PIM, &hello).encode(),
+    );
+    assert!(states(&network, "pe3").is_empty());
 }

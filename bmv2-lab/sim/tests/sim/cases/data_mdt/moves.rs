@@ -143,3 +143,19 @@ fn a_receiver_that_stays_on_the_customers_shared_tree_follows_too() {
     stream(&mut network, &[(group, FAST)], TIME_TO_MOVE);
     assert!(!reaches_pe3(&mut network, group));
 }
+
+#[test]
+fn a_flow_returns_when_the_last_pe_leaves_its_tree() {
+    let mut network = joined(POOL);
+    stream(&mut network, &[(GROUP, FAST)], TIME_TO_MOVE);
+    let config = &mut network.nodes.get_mut("pe2").unwrap().config;
+    config.vrfs[0].mdt.as_mut().unwrap().data.pool = vec!["232.8.0.0/24".parse().unwrap()];
+    network.restart("pe2");
+    network.join("red2", "red1", GROUP);
+    // Nothing prunes the old branch, so it lasts for the holdtime of its join.
+    for _ in 0..220 {
+        (0..FAST).for_each(|_| _ = network.send("red1", GROUP));
+        network.run_for(1.0);
+    }
+    assert_eq!(network.send("red1", GROUP), ["red2"]);
+}
