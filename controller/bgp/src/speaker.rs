@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::net::Ipv4Addr;
 use std::time::Instant;
 
+use mvpn_wire::Label;
 use mvpn_wire::bgp::{ErrorCode, Nlri};
 use rand::SeedableRng;
 use rand::rngs::SmallRng;
@@ -52,6 +53,8 @@ pub struct Speaker {
 impl Speaker {
     /// Starts every neighbour. `seed` decides the jitter of the timers, and the first label.
     pub fn new(config: Config, now: Instant, seed: u64) -> Self {
+        let hold_times = config.neighbors.iter().map(|peer| peer.hold_time);
+        let hold_time = hold_times.max().unwrap_or_default();
         let mut shared = Shared {
             local: Identity {
                 router_id: config.router_id,
@@ -59,7 +62,7 @@ impl Speaker {
             },
             cluster_id: config.cluster_id,
             rib: Rib::default(),
-            labels: Labels::new(config.labels, !seed),
+            labels: Labels::new(config.labels, hold_time, !seed),
             local_routes: LocalRoutes::new(),
             actions: VecDeque::new(),
             rng: SmallRng::seed_from_u64(seed),
@@ -178,6 +181,12 @@ impl Speaker {
             self.disseminate(nlri);
         }
         Ok(())
+    }
+
+    /// Takes a label out of the range for good, for a route that the owner originates. It does not
+    /// count against the capacity.
+    pub fn reserve_label(&mut self) -> Option<Label> {
+        self.shared.labels.reserve(self.now)
     }
 
     /// Stops advertising a route.

@@ -256,6 +256,21 @@ fn a_label_rests_for_five_minutes_before_it_means_something_else() {
 }
 
 #[test]
+fn a_label_rests_longer_if_a_peer_may_hold_its_routes_longer() {
+    let (mut bench, [pe, _]) = border_with(5000..5001, 1000, |peers| {
+        (peers[0].hold_time, peers[1].hold_time) = (secs(0), secs(600));
+    });
+    bench.learn(pe, &from_pe(1, 77));
+    bench.learn(pe, &from_pe(1, 78));
+    for (wait, labels) in [(1199, 0), (1, 1)] {
+        bench.advance(secs(wait));
+        bench.speaker.handle_timeout(bench.now);
+        bench.best_changes();
+        assert_eq!(bench.swaps.len(), labels);
+    }
+}
+
+#[test]
 fn each_start_begins_at_another_label() {
     let first_label = |seed| {
         let mut config = Config::new(ASN, LOCAL, vec![internal(LOW), external(HIGH, FAR_AS)]);

@@ -93,6 +93,8 @@ pub struct Vrf {
     /// Keeps its routes apart from other VPNs' in BGP.
     #[serde(deserialize_with = "values::parsed")]
     pub rd: RouteDistinguisher,
+    /// The label of its routes, if not that of its place in the file.
+    pub label: Option<u32>,
     /// It takes the routes that carry any of these.
     #[serde(default, deserialize_with = "values::parsed_list")]
     pub import: Vec<RouteTarget>,

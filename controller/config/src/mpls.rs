@@ -1,10 +1,21 @@
 //! Transport labels.
 
 use std::net::Ipv4Addr;
+use std::ops::RangeInclusive;
 
 use serde::Deserialize;
 
-use crate::values;
+use crate::{Vrf, values};
+
+/// One for each VRF that there may be, so that adding a VRF never takes a label in transit.
+pub(crate) const VRF_LABELS: RangeInclusive<u32> = 16..=1038;
+
+impl Vrf {
+    /// The label of its routes. `index` is its place among the file's VRFs.
+    pub fn label_at(&self, index: usize) -> u32 {
+        self.label.unwrap_or(VRF_LABELS.start() + index as u32)
+    }
+}
 
 /// The labels that carry VPN unicast across an MPLS core.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]

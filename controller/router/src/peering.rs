@@ -27,15 +27,14 @@ pub(crate) fn speaker(
     Speaker::new(settings, now, seed)
 }
 
-/// What the configuration leaves of the range, whose first labels are those of `networks`, and of
-/// the switch's `room`.
+/// The range, and what the configuration leaves of the switch's `room`.
 fn label_space(config: &Config, bgp: &config::Bgp, room: usize) -> LabelSpace {
     let (mpls, networks) = (&config.mpls, bgp.networks.len());
     let explicit_null = usize::from(bgp.speaks(config::Family::LabeledUnicast));
     let transit = mpls.swaps.len() + mpls.pops.len();
     let configured = config.vrfs.len() + transit + networks + explicit_null;
     LabelSpace {
-        range: mpls.dynamic_labels.first + networks as u32..mpls.dynamic_labels.last + 1,
+        range: mpls.dynamic_labels.first..mpls.dynamic_labels.last + 1,
         capacity: room.saturating_sub(configured),
     }
 }

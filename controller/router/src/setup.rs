@@ -205,7 +205,7 @@ impl Router {
         for &target in &vpn.import {
             self.importers.entry(target).or_default().insert(id);
         }
-        let label = Label::from_bits(Label::FIRST_UNRESERVED.value() + u32::from(id.0) - 1);
+        let label = Label::from_bits(vpn.label_at(usize::from(id.0) - 1));
         let endpoint = self.address;
         self.changes.push_back(Change::Set(Intent::Label {
             label,

@@ -7,7 +7,7 @@ mod pool;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::Ipv4Addr;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use mvpn_wire::Label;
 use mvpn_wire::bgp::Nlri;
@@ -63,15 +63,20 @@ pub(crate) struct Labels {
 }
 
 impl Labels {
-    pub(crate) fn new(space: LabelSpace, seed: u64) -> Self {
+    /// `hold_time` is the longest that any session may have.
+    pub(crate) fn new(space: LabelSpace, hold_time: Duration, seed: u64) -> Self {
         Self {
-            pool: LabelPool::new(space.range, seed),
+            pool: LabelPool::new(space.range, hold_time, seed),
             room: space.capacity,
             bindings: BTreeMap::new(),
             waiting: BTreeSet::new(),
             unused: BTreeSet::new(),
             is_exhausted: false,
         }
+    }
+
+    pub(crate) fn reserve(&mut self, now: Instant) -> Option<Label> {
+        self.pool.take(now)
     }
 
     pub(crate) fn acquire(&mut self, remote: RemoteLabel, user: Nlri) {

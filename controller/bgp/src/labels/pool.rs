@@ -9,26 +9,28 @@ use mvpn_wire::Label;
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 
-/// A peer that missed the withdrawal uses the label until its HoldTimer expires, and its packets
-/// must not reach another VPN meanwhile.
-const REST_TIME: Duration = Duration::from_secs(300);
+const MIN_REST_TIME: Duration = Duration::from_secs(300);
 
 #[derive(Debug)]
 pub(super) struct LabelPool {
     never_used: Chain<Range<u32>, Range<u32>>,
+    /// A peer that missed the withdrawal uses the label until its HoldTimer expires, and its
+    /// packets must not reach another VPN meanwhile.
+    rest_time: Duration,
     /// Each with the end of its rest, the earliest first.
     resting: VecDeque<(Instant, Label)>,
 }
 
 impl LabelPool {
     /// It starts at a random place, as peers may still hold the labels of the last run.
-    pub(super) fn new(range: Range<u32>, seed: u64) -> Self {
+    pub(super) fn new(range: Range<u32>, hold_time: Duration, seed: u64) -> Self {
         let start = match range.is_empty() {
             true => range.start,
             false => SmallRng::seed_from_u64(seed).random_range(range.clone()),
         };
         Self {
             never_used: (start..range.end).chain(range.start..start),
+            rest_time: MIN_REST_TIME.max(hold_time.saturating_mul(2)),
             resting: VecDeque::new(),
         }
     }
@@ -42,7 +44,7 @@ impl LabelPool {
     }
 
     pub(super) fn give_back(&mut self, now: Instant, label: Label) {
-        self.resting.push_back((now + REST_TIME, label));
+        self.resting.push_back((now + self.rest_time, label));
     }
 
     pub(super) fn next_rested(&self) -> Option<Instant> {

@@ -1,14 +1,12 @@
 //! Each label must mean one thing.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::net::Ipv4Addr;
-use std::ops::RangeInclusive;
 
 use super::{Faults, Place};
+use crate::mpls::VRF_LABELS;
 use crate::{Config, LabelRange};
 
-/// One for each VRF that there may be, so that adding a VRF never takes a label in use.
-const VRF_LABELS: RangeInclusive<u32> = 16..=1038;
 /// RFC 3032 section 2.1.
 const IPV4_EXPLICIT_NULL: u32 = 0;
 const IMPLICIT_NULL: u32 = 3;
@@ -16,6 +14,7 @@ const IMPLICIT_NULL: u32 = 3;
 pub(super) fn check(config: &Config, faults: &mut Faults) {
     let (mpls, at_mpls) = (&config.mpls, Place::of("mpls"));
     check_dynamic_labels(config, at_mpls.key("dynamic-labels"), faults);
+    check_vrf_labels(config, faults);
 
     let mut next_hops = HashSet::new();
     for (place, push) in at_mpls.key("push").each(&mpls.pushes) {
@@ -50,6 +49,20 @@ pub(super) fn check(config: &Config, faults: &mut Faults) {
     }
     for (place, pop) in at_mpls.key("pop").each(&mpls.pops) {
         check_hop(&place, pop.in_label, pop.via, faults);
+    }
+}
+
+fn check_vrf_labels(config: &Config, faults: &mut Faults) {
+    let mut owners = HashMap::new();
+    for (index, (place, vrf)) in Place::of("vrf").each(&config.vrfs).enumerate() {
+        if let Some(label) = vrf.label {
+            faults.require_within(place.key("label"), label, VRF_LABELS);
+        }
+        let label = vrf.label_at(index);
+        if let Some(other) = owners.insert(label, &vrf.name) {
+            let cause = format!("label {label} is also that of VRF {other}; set another `label`");
+            faults.add(place.key("label"), cause);
+        }
     }
 }
 

@@ -4,17 +4,22 @@ use std::net::Ipv4Addr;
 use std::time::Instant;
 
 use ipnet::Ipv4Net;
-use mvpn_bgp::{EXPLICIT_NULL, IMPLICIT_NULL, LocalRoute, Nlri, Path};
+use mvpn_bgp::{EXPLICIT_NULL, IMPLICIT_NULL, LocalRoute, Nlri, Path, Speaker};
 use mvpn_intent::LabelAction;
 
 use super::LabelOwner;
 use crate::{Interface, NextHop, RouteAction, Router, Tunnel, VrfId};
 
 impl Router {
-    pub(super) fn start_labeled_unicast(&mut self, now: Instant) {
+    pub(super) fn start_labeled_unicast(&mut self, now: Instant, networks: &[Ipv4Net]) {
         let route_globally = LabelAction::Route(VrfId::GLOBAL);
         self.bind_label(EXPLICIT_NULL, route_globally, LabelOwner::Reserved);
-        for address in self.transport.networks.keys().copied().collect::<Vec<_>>() {
+        for address in networks.iter().map(Ipv4Net::addr) {
+            // Not by its place in the file: after an edit, a stale label would lead to another PE.
+            let Some(label) = self.bgp.as_mut().and_then(Speaker::reserve_label) else {
+                continue;
+            };
+            self.transport.networks.insert(address, label);
             if address == self.address {
                 // The switch looks up one label only, so a VRF's must arrive on top.
                 let route = LocalRoute::labeled_unicast(address.into(), IMPLICIT_NULL, address);

@@ -46,8 +46,6 @@ impl Transport {
             .chain(mpls.swaps.iter().map(|swap| swap.via))
             .chain(mpls.pops.iter().map(|pop| pop.via));
         let pushes = mpls.pushes.iter().map(|push| (push.next_hop, push.clone()));
-        let networks = bgp.iter().flat_map(|bgp| &bgp.networks);
-        let network_labels = (mpls.dynamic_labels.first..).map(Label::from_bits);
         Self {
             endpoints: Endpoints::default(),
             labels: BTreeMap::new(),
@@ -56,7 +54,7 @@ impl Transport {
                 .chain(vias.map(Ipv4Net::from))
                 .collect(),
             pushes: pushes.collect(),
-            networks: networks.map(Ipv4Net::addr).zip(network_labels).collect(),
+            networks: BTreeMap::new(),
         }
     }
 
@@ -84,8 +82,10 @@ impl Router {
             };
             self.bind_label(Label::from_bits(in_label), action, LabelOwner::Static);
         }
-        if self.transport.speaks_labeled_unicast {
-            self.start_labeled_unicast(now);
+        if let Some(bgp) = &config.bgp
+            && self.transport.speaks_labeled_unicast
+        {
+            self.start_labeled_unicast(now, &bgp.networks);
         }
     }
 }

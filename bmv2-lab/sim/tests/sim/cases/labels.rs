@@ -4,6 +4,7 @@ use std::fmt::Write;
 use std::iter::from_fn;
 use std::net::Ipv4Addr;
 
+use mvpn_config::Config;
 use mvpn_router::{ForNamespace, OfferedRoute, VrfId};
 use mvpn_wire::frame::{Ipv4, protocol};
 
@@ -317,16 +318,45 @@ fn labels_and_routes_go_with_the_way_to_a_pe_and_return_with_it() {
 
 #[test]
 fn the_pes_agree_with_a_border_router_that_restarts_with_other_labels() {
+    for border in [Border::OptionB, Border::OptionC] {
+        let mut network = start(border, [Core::Gre; 2]);
+        let values = |network: &Network| {
+            let labels = network.nodes["asbr1"].router.labels();
+            let in_transit = labels.filter(|row| row.vrf.is_none());
+            Vec::from_iter(in_transit.map(|row| row.in_label))
+        };
+        let before = values(&network);
+        network.restart("asbr1");
+        network.run_for(40.0);
+        let after = values(&network);
+        let is_new = |label| !before.contains(label);
+        assert!(after.iter().all(is_new), "{before:?} {after:?}");
+        assert_eq!(reached(&mut network), ALL);
+    }
+}
+
+/// Who gets each VPN's packets when pe2 is back with `edit` made, and its old session still stands.
+fn reached_after_unnoticed_restart(edit: impl FnOnce(&mut Config)) -> [String; 2] {
     let mut network = start(Border::OptionB, [Core::Gre; 2]);
-    let values = |network: &Network| {
-        let labels = network.nodes["asbr1"].router.labels();
-        Vec::from_iter(labels.map(|row| row.in_label))
-    };
-    let before = values(&network);
-    network.restart("asbr1");
-    network.run_for(40.0);
-    assert!(values(&network).iter().all(|label| !before.contains(label)));
-    assert_eq!(reached(&mut network), ALL);
+    edit(&mut network.nodes.get_mut("pe2").unwrap().config);
+    network.cut_off("pe2");
+    network.restart("pe2");
+    network.reconnect("pe2");
+    network.run_for(2.0);
+    ["red1", "blue1"].map(|host| network.send(host, [192, 168, 7, 10].into()).concat())
+}
+
+#[test]
+fn a_vrf_that_keeps_its_label_gets_only_its_own_packets_after_a_restart() {
+    let by_place = reached_after_unnoticed_restart(|config| config.vrfs.reverse());
+    assert_eq!(by_place, ["blue2", "red2"], "the old labels are in use");
+    let pinned = reached_after_unnoticed_restart(|config| {
+        for (index, vrf) in config.vrfs.iter_mut().enumerate() {
+            vrf.label = Some(vrf.label_at(index));
+        }
+        config.vrfs.reverse();
+    });
+    assert_eq!(pinned, ["red2", "blue2"]);
 }
 
 #[test]

@@ -5,6 +5,7 @@ mod default_mdt;
 mod import;
 mod inter_as;
 mod kernel_routes;
+mod labels;
 mod policies;
 mod random_networks;
 mod tofino;
