@@ -327,6 +327,17 @@ fn gobgp_with_another_key_is_not_heard() {
 }
 
 #[test]
+#[ignore = "needs gobgpd"]
+fn gobgp_without_a_key_is_not_heard() {
+    run(r#"
+        start_with_peer 'password = "open-sesame"' ''
+        await has_counted TCPMD5NotFound
+        await shows "bgp neighbors" 192.0.2.2
+        not is_established
+    "#);
+}
+
+#[test]
 #[ignore = "needs ip"]
 fn iproute_a_password_file_that_is_of_no_use_stops_the_check_and_the_start() {
     run(r#"
