@@ -5,7 +5,10 @@ use std::net::Ipv4Addr;
 use ipnet::Ipv4Net;
 use mvpn_wire::{InterfaceId, Label, MacAddr, PGroup};
 
-use crate::{Carrier, LabelAction, Tunnel, TunnelPath, VpnPolicy};
+use crate::{
+    Carrier, Demux, LabelAction, Leaf, OverlapId, RelayId, Replica, TreeRole, Tunnel, TunnelPath,
+    UpstreamLabel, VpnPolicy,
+};
 
 /// A routing table: the provider's own, or one VPN's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -78,11 +81,14 @@ pub enum RouteAction {
 pub enum Arrival {
     /// On one of the table's interfaces.
     Interface(InterfaceId),
-    /// Out of any provider tree that ends in the VRF.
+    /// Out of an MDT. A flow that accepts this also accepts any [`Arrival::Pe`].
     Tunnel,
+    /// Under a label, from this [`Intent::Sender`].
+    Pe(Ipv4Addr),
 }
 
-/// Which packets a tree or flow forwards. The others are signalled, as on the wrong interface.
+/// Which packets a tree or flow forwards. The others are signalled, as on the wrong interface; but
+/// those from an [`Arrival::Pe`] only if the flow has a [`Signal`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Accept {
     /// Those that arrive in one place: the RPF check.
@@ -178,9 +184,9 @@ pub enum Intent {
         accept: Accept,
         /// The core interfaces that want them.
         branches: Vec<InterfaceId>,
-        /// The VRF that takes its packets, at a leaf.
-        leaf: Option<VrfId>,
-        /// Whether the router does.
+        /// Who takes them here, at a leaf.
+        leaf: Option<Leaf>,
+        /// Whether the router wants them.
         signal: Signal,
     },
     /// Forward a customer flow.
@@ -191,14 +197,56 @@ pub enum Intent {
         accept: Accept,
         /// The site interfaces that want them.
         sites: Vec<InterfaceId>,
-        /// The tunnel that they enter, if other PEs want them.
+        /// The tunnel that those from sites enter, if other PEs want them.
         tunnel: Option<Tunnel>,
-        /// Whether the router does.
+        /// The other PEs that want those from PEs. None is sent its own.
+        onward: Vec<(Ipv4Addr, Replica)>,
+        /// Whether the router wants them.
         signal: Signal,
     },
     /// Admit bidirectional groups, where this router is their designated forwarder or reaches
     /// their RP. `None` makes a hole in a wider range.
     Range(RangeId, Option<Upstream>),
+    /// Start a [`Tunnel::Fanout`], which makes unlike copies.
+    Fanout {
+        /// Its number.
+        id: u32,
+        /// For the replicas that have none of their own.
+        label: Option<Label>,
+        /// The copies.
+        replicas: Vec<Replica>,
+    },
+    /// Take labelled multicast from a PE. That of any other sender is dropped.
+    Sender {
+        /// The PE.
+        address: Ipv4Addr,
+        /// It is this router, whose packets come back on a shared tree and go no further.
+        is_own: bool,
+    },
+    /// Take the packets that have a label of an aggregate tree.
+    UpstreamLabel(UpstreamLabel, Demux),
+    /// Take a flow from only one of its sender's trees.
+    Overlap(OverlapId, TreeRole),
+    /// Be a hop of a point-to-multipoint path, or the root of a shared SSM tree.
+    Relay {
+        /// Which packets.
+        id: RelayId,
+        /// Their copies, which have no label of their own.
+        replicas: Vec<Replica>,
+        /// The space of their upstream label, if this router is a leaf too.
+        leaf: Option<TreeId>,
+    },
+    /// Be the RP of a shared aggregate tree: send what its Registers hold down the tree.
+    Rendezvous {
+        /// The tree's group.
+        group: PGroup,
+        /// The address that its Registers are sent to.
+        address: Ipv4Addr,
+        /// The core interfaces that want the packets, which may include the one that they came on.
+        branches: Vec<InterfaceId>,
+        /// Whether this router is a leaf too, in the label space of the (*,G).
+        is_leaf: bool,
+    },
 }
 
 /// What an intent is about. A later intent replaces an earlier one with the same subject.
@@ -217,6 +265,11 @@ pub enum Subject {
     Tree(TreeId),
     Flow(FlowId),
     Range(RangeId),
+    Sender(Ipv4Addr),
+    UpstreamLabel(UpstreamLabel),
+    Overlap(OverlapId),
+    Relay(RelayId),
+    Rendezvous(PGroup),
 }
 
 impl Intent {
@@ -233,6 +286,12 @@ impl Intent {
             Self::Tree { id, .. } => Subject::Tree(id),
             Self::Flow { id, .. } => Subject::Flow(id),
             Self::Range(id, _) => Subject::Range(id),
+            Self::Fanout { id, .. } => Subject::Tunnel(Tunnel::Fanout(id)),
+            Self::Sender { address, .. } => Subject::Sender(address),
+            Self::UpstreamLabel(label, _) => Subject::UpstreamLabel(label),
+            Self::Overlap(id, _) => Subject::Overlap(id),
+            Self::Relay { id, .. } => Subject::Relay(id),
+            Self::Rendezvous { group, .. } => Subject::Rendezvous(group),
         }
     }
 }

@@ -2,10 +2,12 @@
 //!
 //! The router speaks this and the driver understands it, so neither depends on the other.
 
+mod aggregate;
 mod forwarding;
 mod packet;
 mod tunnel;
 
+pub use aggregate::{Demux, Leaf, OverlapId, RelayId, Replica, TreeRole, UpstreamLabel};
 pub use forwarding::{
     Accept, Arrival, Attachment, Change, FlowId, Intent, Limits, NextHop, RangeId, RouteAction,
     Signal, Subject, TreeId, Upstream, VrfId,

@@ -1,5 +1,7 @@
 //! The packets that pass between the router and its switch.
 
+use std::net::Ipv4Addr;
+
 use mvpn_wire::InterfaceId;
 
 use crate::{Tunnel, VrfId};
@@ -74,6 +76,8 @@ pub enum Transmit {
     Decapsulated {
         /// The table to look it up in.
         vrf: VrfId,
+        /// The PE that sent it under a label, if it did not come on an MDT.
+        sender: Option<Ipv4Addr>,
         /// From the IPv4 header on. It keeps its TTL.
         packet: Vec<u8>,
     },

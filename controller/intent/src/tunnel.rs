@@ -13,6 +13,8 @@ pub enum Tunnel {
     Tree(PGroup),
     /// To the router that has this address, for packets that carry one of its labels.
     Endpoint(Ipv4Addr),
+    /// An [`Intent::Fanout`](crate::Intent::Fanout), by the router's number for it.
+    Fanout(u32),
 }
 
 /// How a tunnel's packets leave.
@@ -25,7 +27,7 @@ pub enum TunnelPath {
 }
 
 /// An outer IPv4 header.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Outer {
     /// This router.
     pub source: Ipv4Addr,
@@ -36,7 +38,7 @@ pub struct Outer {
 }
 
 /// What a multicast tunnel puts between the outer header and the customer's packet.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Encapsulation {
     /// GRE.
     Gre,
@@ -44,15 +46,19 @@ pub enum Encapsulation {
     IpInIp,
 }
 
-/// The headers of a tunnel. In a unicast tunnel, the packet's own label follows them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+/// The headers of a tunnel. In all but the first, the packet's own label follows them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Carrier {
-    /// For a tree.
+    /// For an MDT.
     Multicast(Outer, Encapsulation),
     /// MPLS in GRE, perhaps with a label that leads on from the end of the GRE.
     Gre(Outer, Option<Label>),
     /// Bare MPLS, with up to two labels, outermost first.
     Mpls([Option<Label>; 2]),
+    /// MPLS in GRE to an aggregate tree's group, with this protocol type.
+    Aggregate(Outer, u16),
+    /// The same, inside a PIM Register from the same source to this RP.
+    Register(Outer, u16, Ipv4Addr),
 }
 
 /// What becomes of a packet whose top label is ours.
@@ -65,6 +71,9 @@ pub enum LabelAction {
     /// It enters a tunnel without our label. If that was the last, it is routed in the global
     /// table instead.
     Pop(Tunnel),
+    /// The label is the last, in GRE from another PE, and the packet under it is a VRF's
+    /// multicast.
+    Multicast(VrfId),
 }
 
 /// How the DSCP crosses the core (RFC 2983 section 3).
