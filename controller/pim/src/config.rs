@@ -162,6 +162,9 @@ pub struct InterfaceConfig {
     pub static_joins: Vec<RouteId>,
     /// The groups that cross the interface in neither direction.
     pub boundary: Vec<Prefix>,
+    /// Makes the link point-to-point, to this router, which is known by other means than hellos.
+    /// It is a neighbour for as long as the interface exists. There are no Asserts and no hosts.
+    pub peer: Option<Address>,
 }
 
 impl InterfaceConfig {
@@ -176,6 +179,7 @@ impl InterfaceConfig {
             igmp: None,
             static_joins: Vec::new(),
             boundary: Vec::new(),
+            peer: None,
         }
     }
 

@@ -10,6 +10,7 @@ mod macros;
 mod membership;
 mod mute;
 mod output;
+mod peers;
 mod ranges;
 mod receive;
 mod register;
