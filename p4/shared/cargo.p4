@@ -59,11 +59,10 @@ control Cargo(in Headers hdr, inout EgressState md) {
         // Labels pushed on a switched packet inherit its TTL, or a pop and a push could loop.
         if (hdr.bridge.pops_label == 0) {
             md.label_ttl = PIPE_TTL;
+            md.own_label_is_last = 1;
         } else {
             md.label_ttl = hdr.mpls.ttl - 1;
-            if (hdr.mpls.bottom == 0) {
-                md.has_deeper_labels = 1;
-            }
+            md.own_label_is_last = hdr.mpls.bottom;
         }
     }
 }

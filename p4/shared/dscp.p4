@@ -5,6 +5,10 @@
 
 // Finds the DSCP that a tunnel which ends here arrived with, or that one which starts here gets.
 control OuterDscp(in Headers hdr, inout EgressState md) {
+    action take_class_selector() {
+        REALIGN { md.outer_dscp = hdr.mpls.traffic_class ++ 3w0; }
+    }
+
     action uniform() {
         md.is_uniform = 1;
     }
@@ -27,7 +31,7 @@ control OuterDscp(in Headers hdr, inout EgressState md) {
         if (hdr.ipv4.isValid()) {
             md.outer_dscp = hdr.ipv4.dscp;
         } else {
-            CLASS_OF(md.outer_dscp) = hdr.mpls.traffic_class;
+            take_class_selector();
         }
         dscp_model.apply();
     }

@@ -2,11 +2,21 @@
 
 control Encapsulation(inout Headers hdr, inout EgressState md) {
     Sequence() identifications;
+    LabelTail carrier_tail;
+    LabelTail own_tail;
 
-    action push_own_label(bit<1> bottom) {
+    action prepare_carrier_labels() {
+        REALIGN { carrier_tail = CLASS_OF(md.outer_dscp) ++ 1w0 ++ md.label_ttl; }
+    }
+
+    action prepare_own_label() {
+        REALIGN { own_tail = CLASS_OF(md.outer_dscp) ++ md.own_label_is_last ++ md.label_ttl; }
+    }
+
+    action push_own_label() {
         hdr.encap_own_label.setValid();
         hdr.encap_own_label.label = hdr.bridge.label;
-        hdr.encap_own_label.bottom = bottom;
+        hdr.encap_own_label.tail = own_tail;
         md.cargo_length = md.cargo_length + MPLS_BYTES;
     }
 
@@ -48,13 +58,13 @@ control Encapsulation(inout Headers hdr, inout EgressState md) {
     action under_one_label(Label label) {
         hdr.encap_lower_label.setValid();
         hdr.encap_lower_label.label = label;
-        hdr.encap_lower_label.bottom = 0;
+        hdr.encap_lower_label.tail = carrier_tail;
     }
 
     action under_two_labels(Label upper, Label lower) {
         hdr.encap_upper_label.setValid();
         hdr.encap_upper_label.label = upper;
-        hdr.encap_upper_label.bottom = 0;
+        hdr.encap_upper_label.tail = carrier_tail;
         under_one_label(lower);
     }
 
@@ -94,27 +104,13 @@ control Encapsulation(inout Headers hdr, inout EgressState md) {
         size = TUNNELS;
     }
 
-    // A Tofino action can gather a label stack entry from two places at most, so this comes apart.
-    // It does nothing to the labels that were not pushed.
-    action finish_labels() {
-        hdr.encap_upper_label.traffic_class = CLASS_OF(md.outer_dscp);
-        hdr.encap_upper_label.ttl = md.label_ttl;
-        hdr.encap_lower_label.traffic_class = CLASS_OF(md.outer_dscp);
-        hdr.encap_lower_label.ttl = md.label_ttl;
-        hdr.encap_own_label.traffic_class = CLASS_OF(md.outer_dscp);
-        hdr.encap_own_label.ttl = md.label_ttl;
-    }
-
     apply {
+        prepare_carrier_labels();
+        prepare_own_label();
         if (hdr.bridge.pushes_label == 1) {
-            if (md.has_deeper_labels == 1) {
-                push_own_label(0);
-            } else {
-                push_own_label(1);
-            }
+            push_own_label();
         }
         encapsulation.apply();
-        finish_labels();
 
         if (hdr.encap_ipv4.isValid()) {
             // The core may fragment it, and customers' identifications repeat (RFC 6864 section

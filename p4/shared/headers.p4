@@ -124,6 +124,15 @@ header Mpls {
     bit<8> ttl;
 }
 
+// The traffic class, the bottom bit and the TTL. They are put together first, because a Tofino
+// action can gather a label stack entry from two places at most.
+typedef bit<12> LabelTail;
+
+header PushedMpls {
+    Label label;
+    LabelTail tail;
+}
+
 // In wire order. Entering a tunnel adds encap headers and leaving one removes those from ipv4 to
 // mpls, so no header is ever copied, and a customer's own tunnel is payload like any other.
 struct Headers {
@@ -135,9 +144,9 @@ struct Headers {
     Ipv4 encap_ipv4;
     Gre encap_gre;
     // The carrier's two labels, and the packet's own.
-    Mpls encap_upper_label;
-    Mpls encap_lower_label;
-    Mpls encap_own_label;
+    PushedMpls encap_upper_label;
+    PushedMpls encap_lower_label;
+    PushedMpls encap_own_label;
     Ipv4 ipv4;
     Gre gre;
     GreKey gre_key;
@@ -222,7 +231,7 @@ struct EgressState {
     // What the headers of a tunnel are made from. See cargo.p4 and dscp.p4.
     bit<16> cargo_length;
     bit<8> label_ttl;
-    bit<1> has_deeper_labels;
+    bit<1> own_label_is_last;
     Dscp outer_dscp;
     bit<1> is_uniform;
 

@@ -41,6 +41,9 @@ typedef bit<32> RouteCount;
 // TCAM that picks the partition.
 #define LARGE_PREFIX_TABLE @alpm(1) @alpm_partitions(2048)
 
+// Moves bits through a hash unit, which frees the compiler from lining up the two fields.
+#define REALIGN @in_hash
+
 // Only the parser can verify a checksum, and only in the state that extracts the header.
 #define PARSER_CHECKSUM(name) Checksum() name;
 #define VERIFY_IN_PARSER(name, header, failed) name.add(header); failed = name.verify();

@@ -16,6 +16,7 @@ const MeterColor METER_RED = 2;
 #define PACKET_METER(size) meter(size, MeterType.packets)
 #define EXECUTE_METER(meters, index, color) meters.execute_meter((bit<32>)index, color)
 #define LARGE_PREFIX_TABLE
+#define REALIGN
 
 // Checksums are verified in ingress.
 #define PARSER_CHECKSUM(name)

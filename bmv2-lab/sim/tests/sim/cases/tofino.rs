@@ -123,12 +123,19 @@ fn with_bidirectional_trees() -> Network {
     network
 }
 
+/// For the tables of the VRFs' policies.
+fn with_policies() -> Network {
+    let mut network = Network::start(include_str!("../../../../scenarios/ip-in-ip.toml"), 0);
+    network.run_for(1.0);
+    network
+}
+
 #[test]
 fn every_request_of_the_scenario_is_valid_on_both_chips() {
-    let (network, bidirectional) = (scenario(), with_bidirectional_trees());
+    let networks = [scenario(), with_bidirectional_trees(), with_policies()];
     for (target, p4info) in [(Target::Tofino1, TOFINO1), (Target::Tofino2, TOFINO2)] {
         let (mut tables, mut changes) = (BTreeSet::new(), BTreeSet::new());
-        for (name, node) in network.nodes.iter().chain(&bidirectional.nodes) {
+        for (name, node) in networks.iter().flat_map(|network| &network.nodes) {
             let mut transcript = Transcript::of(node, target, p4info);
             assert_eq!(transcript.validate(), Ok(()), "{name} on {target}");
             assert!(!transcript.packets.is_empty());
@@ -143,7 +150,7 @@ fn every_request_of_the_scenario_is_valid_on_both_chips() {
             changes.extend(transcript.updates.iter().map(Update::r#type));
         }
         // One query is for the groups, and each of the others for a table that the driver writes.
-        let queries = network.nodes["pe1"].switch.driver.contents_queries();
+        let queries = networks[0].nodes["pe1"].switch.driver.contents_queries();
         assert_eq!(tables.len(), queries.len() - 1, "{tables:?}");
         assert_eq!(changes, [Type::Insert, Type::Modify, Type::Delete].into());
     }
