@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 
 use mvpn_wire::Label;
-use mvpn_wire::bgp::{Community, Connector, Family, Nlri, PathAttributes};
+use mvpn_wire::bgp::{Community, Connector, ConnectorForm, Family, Nlri, PathAttributes};
 
 use crate::rib::DEFAULT_LOCAL_PREF;
 use crate::speaker::Shared;
@@ -115,9 +115,10 @@ impl<'a> Advertiser<'a> {
         (self.is_external() || path.source.external) && self.wants_us_as_next_hop(family)
     }
 
-    /// Section 5.1.3.
+    /// Section 5.1.3. An MVPN next hop is zero or names a root, and is never forwarded to.
     fn wants_us_as_next_hop(self, family: Family) -> bool {
         match self.is_external() {
+            _ if family == Family::MVPN => false,
             true => !self.peer.next_hop_unchanged.contains(&family),
             false => self.peer.next_hop_self.contains(&family),
         }
@@ -148,10 +149,16 @@ impl<'a> Advertiser<'a> {
     }
 
     fn own_attributes(self, route: &LocalRoute) -> PathAttributes {
+        // Most MVPN routes have no RD to repeat, and no other implementation reads them.
+        let form = match route.nlri {
+            Nlri::Mvpn { .. } => ConnectorForm::Plain,
+            _ => self.peer.connector_form,
+        };
         let connector = route.nlri.rd().zip(route.connector);
         PathAttributes {
             extended_communities: route.route_targets.iter().map(|&rt| rt.into()).collect(),
-            connector: connector.map(|(rd, pe)| Connector::new(self.peer.connector_form, rd, pe)),
+            connector: connector.map(|(rd, pe)| Connector::new(form, rd, pe)),
+            tree: route.tree,
             ..PathAttributes::default()
         }
     }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use ipnet::Ipv4Net;
-use mvpn_wire::bgp::{ConnectorForm, Family};
+use mvpn_wire::bgp::{CodePoints, ConnectorForm, Family};
 
 /// The configuration of a speaker.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -55,6 +55,8 @@ pub struct NeighborConfig {
     pub local_address: Ipv4Addr,
     /// The families to offer.
     pub families: Vec<Family>,
+    /// The numbers by which it knows the MVPN family and its attribute.
+    pub code_points: CodePoints,
     /// The hold time to propose, in whole seconds from 3 to 65,535, or zero for no keepalives.
     pub hold_time: Duration,
     /// The time between attempts to connect.
@@ -98,6 +100,7 @@ impl NeighborConfig {
             asn,
             local_address,
             families: vec![Family::VPNV4, Family::MDT],
+            code_points: CodePoints::DEFAULT,
             hold_time: Duration::from_secs(90),
             connect_retry: Duration::from_secs(120),
             passive: false,

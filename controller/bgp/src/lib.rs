@@ -1,7 +1,7 @@
 //! A BGP-4 speaker for the VPN families.
 //!
-//! The [`Speaker`] does no I/O and reads no clock. Its owner reports what happens with the
-//! `handle_*` methods, and after any call that changes the speaker it drains three things:
+//! The [`Speaker`] does no I/O and reads no clock. Its owner reports what happens to its
+//! [`Endpoint`], and after any call that changes the speaker it drains three things:
 //!
 //! - [`Speaker::poll_action`]: connections to open, write to and close;
 //! - [`Speaker::poll_event`]: next hops to resolve, changes of best path, and labels to swap;
@@ -19,14 +19,13 @@ mod rib;
 mod session;
 mod speaker;
 mod status;
-mod transport;
 
 pub use config::{Config, LabelSpace, NeighborConfig, PrefixLimit};
 pub use event::Event;
 pub use labels::{EXPLICIT_NULL, IMPLICIT_NULL, RemoteLabel};
 pub use local::{LocalRoute, TooManyRouteTargets};
-pub use mvpn_wire::bgp::{ConnectorForm, Family, Nlri, PathAttributes};
+pub use mvpn_tcp::{Action, ConnectionId, Endpoint};
+pub use mvpn_wire::bgp::{CodePoints, ConnectorForm, Family, Nlri, PathAttributes};
 pub use rib::{NextHopCost, Path, PathSource, select_best};
 pub use speaker::Speaker;
 pub use status::{MessageCounters, NeighborStatus, RouteStatus, SessionError, State};
-pub use transport::{Action, ConnectionId};

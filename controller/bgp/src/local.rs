@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
 
 use ipnet::Ipv4Net;
-use mvpn_wire::bgp::{Nlri, RouteDistinguisher, RouteTarget};
+use mvpn_wire::bgp::{Nlri, RouteDistinguisher, RouteTarget, TreeAttribute};
 use mvpn_wire::{Label, PGroup};
 
 pub(crate) type LocalRoutes = BTreeMap<Nlri, LocalRoute>;
@@ -19,7 +19,7 @@ pub struct TooManyRouteTargets(pub usize);
 pub struct LocalRoute {
     /// The destination.
     pub nlri: Nlri,
-    /// The label, in the families that have one.
+    /// The label, in the families that have one beside the key.
     pub label: Option<Label>,
     /// Where peers send the traffic, unless they are in another AS and know us by another address.
     pub next_hop: Ipv4Addr,
@@ -27,6 +27,8 @@ pub struct LocalRoute {
     pub route_targets: Vec<RouteTarget>,
     /// The address for the Connector attribute.
     pub connector: Option<Ipv4Addr>,
+    /// The tree that an MVPN route binds to.
+    pub tree: Option<TreeAttribute>,
 }
 
 impl LocalRoute {
@@ -48,6 +50,7 @@ impl LocalRoute {
             next_hop,
             route_targets,
             connector,
+            tree: None,
         }
     }
 
@@ -59,6 +62,7 @@ impl LocalRoute {
             next_hop,
             route_targets: Vec::new(),
             connector: None,
+            tree: None,
         }
     }
 
@@ -75,12 +79,33 @@ impl LocalRoute {
             next_hop: pe,
             route_targets,
             connector: None,
+            tree: None,
+        }
+    }
+
+    /// An MVPN route (draft-raggarwa-l3vpn-mvpn-vpls-mcast-01 section 8.2), whose prefixes must
+    /// have no host bits set. With a zero RD, the next hop is to be zero too.
+    pub fn mvpn(
+        nlri: Nlri,
+        next_hop: Ipv4Addr,
+        route_targets: Vec<RouteTarget>,
+        tree: Option<TreeAttribute>,
+        connector: Option<Ipv4Addr>,
+    ) -> Self {
+        Self {
+            nlri,
+            label: None,
+            next_hop,
+            route_targets,
+            connector,
+            tree,
         }
     }
 
     /// Whether both routes have the same attributes. The RD counts, as a Connector may repeat it.
     pub(crate) fn shares_attributes_with(&self, other: &Self) -> bool {
         self.route_targets == other.route_targets
+            && self.tree == other.tree
             && self.connector == other.connector
             && (self.connector.is_none() || self.nlri.rd() == other.nlri.rd())
     }

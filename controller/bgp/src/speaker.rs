@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::net::Ipv4Addr;
 use std::time::Instant;
 
+use mvpn_tcp::ConnectionIds;
 use mvpn_wire::Label;
 use mvpn_wire::bgp::{ErrorCode, Nlri};
 use rand::SeedableRng;
@@ -15,7 +16,7 @@ use crate::local::LocalRoutes;
 use crate::neighbor::Neighbor;
 use crate::rib::Rib;
 use crate::{
-    Action, Config, ConnectionId, Event, LocalRoute, NeighborStatus, NextHopCost, Path,
+    Action, Config, ConnectionId, Endpoint, Event, LocalRoute, NeighborStatus, NextHopCost, Path,
     RemoteLabel, RouteStatus, TooManyRouteTargets,
 };
 
@@ -29,15 +30,7 @@ pub(crate) struct Shared {
     pub(crate) local_routes: LocalRoutes,
     pub(crate) actions: VecDeque<Action>,
     pub(crate) rng: SmallRng,
-    connections_made: u64,
-}
-
-impl Shared {
-    pub(crate) fn new_connection_id(&mut self, neighbor: Ipv4Addr) -> ConnectionId {
-        self.connections_made += 1;
-        let serial = self.connections_made;
-        ConnectionId { neighbor, serial }
-    }
+    pub(crate) connection_ids: ConnectionIds,
 }
 
 /// A BGP speaker. See the [crate] documentation for how to drive it.
@@ -66,7 +59,7 @@ impl Speaker {
             local_routes: LocalRoutes::new(),
             actions: VecDeque::new(),
             rng: SmallRng::seed_from_u64(seed),
-            connections_made: 0,
+            connection_ids: ConnectionIds::default(),
         };
         let mut neighbors = BTreeMap::new();
         for neighbor in config.neighbors {
@@ -78,35 +71,6 @@ impl Speaker {
             shared,
             now,
         }
-    }
-
-    /// The connection of an [`Action::Connect`] is up.
-    pub fn handle_connected(&mut self, now: Instant, connection: ConnectionId) {
-        self.drive(now, connection.neighbor, |neighbor, shared| {
-            neighbor.handle_connected(now, connection, shared);
-        });
-    }
-
-    /// `remote` has connected. `None` means that the owner must close the socket: that address is
-    /// no neighbour, or is an idle one.
-    pub fn handle_accepted(&mut self, now: Instant, remote: Ipv4Addr) -> Option<ConnectionId> {
-        self.drive(now, remote, |neighbor, shared| {
-            neighbor.handle_accepted(now, shared)
-        })?
-    }
-
-    /// The next bytes of a connection have arrived, cut anywhere.
-    pub fn handle_bytes(&mut self, now: Instant, connection: ConnectionId, bytes: &[u8]) {
-        self.drive(now, connection.neighbor, |neighbor, shared| {
-            neighbor.handle_bytes(now, connection, bytes, shared);
-        });
-    }
-
-    /// A connection has ended or failed, or could not be made. An [`Action::Close`] may follow.
-    pub fn handle_closed(&mut self, now: Instant, connection: ConnectionId) {
-        self.drive(now, connection.neighbor, |neighbor, shared| {
-            neighbor.handle_closed(now, connection, shared);
-        });
     }
 
     /// Runs the timers that have expired. Calling it early does nothing.
@@ -130,12 +94,6 @@ impl Speaker {
     /// The next thing to do to a socket.
     pub fn poll_action(&mut self) -> Option<Action> {
         self.shared.actions.pop_front()
-    }
-
-    /// The next bytes to write: whole messages, 20 KiB at most, all of which must be written.
-    pub fn poll_transmit(&mut self, now: Instant, connection: ConnectionId) -> Option<Vec<u8>> {
-        let neighbor = self.neighbors.get_mut(&connection.neighbor)?;
-        neighbor.poll_transmit(now, connection, &mut self.shared)
     }
 
     /// Closes a neighbour's session with a Cease and starts it again. `false` if there is no such
@@ -168,6 +126,37 @@ impl Speaker {
     }
 }
 
+impl Endpoint for Speaker {
+    fn handle_connected(&mut self, now: Instant, connection: ConnectionId) {
+        self.drive(now, connection.neighbor(), |neighbor, shared| {
+            neighbor.handle_connected(now, connection, shared);
+        });
+    }
+
+    fn handle_accepted(&mut self, now: Instant, remote: Ipv4Addr) -> Option<ConnectionId> {
+        self.drive(now, remote, |neighbor, shared| {
+            neighbor.handle_accepted(now, shared)
+        })?
+    }
+
+    fn handle_bytes(&mut self, now: Instant, connection: ConnectionId, bytes: &[u8]) {
+        self.drive(now, connection.neighbor(), |neighbor, shared| {
+            neighbor.handle_bytes(now, connection, bytes, shared);
+        });
+    }
+
+    fn handle_closed(&mut self, now: Instant, connection: ConnectionId) {
+        self.drive(now, connection.neighbor(), |neighbor, shared| {
+            neighbor.handle_closed(now, connection, shared);
+        });
+    }
+
+    fn poll_transmit(&mut self, now: Instant, connection: ConnectionId) -> Option<Vec<u8>> {
+        let neighbor = self.neighbors.get_mut(&connection.neighbor())?;
+        neighbor.poll_transmit(now, connection, &mut self.shared)
+    }
+}
+
 /// Routes.
 impl Speaker {
     /// Advertises a route, in place of any earlier one to the same destination.
@@ -183,10 +172,15 @@ impl Speaker {
         Ok(())
     }
 
-    /// Takes a label out of the range for good, for a route that the owner originates. It does not
-    /// count against the capacity.
-    pub fn reserve_label(&mut self) -> Option<Label> {
-        self.shared.labels.reserve(self.now)
+    /// Takes a label out of the range, for a route that the owner originates. It does not count
+    /// against the capacity.
+    pub fn take_label(&mut self, now: Instant) -> Option<Label> {
+        self.shared.labels.lend(now)
+    }
+
+    /// Returns a taken label, which rests before it is given out again. Any other is ignored.
+    pub fn give_back_label(&mut self, now: Instant, label: Label) {
+        self.shared.labels.take_back(now, label);
     }
 
     /// Stops advertising a route.

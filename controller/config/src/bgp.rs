@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use ipnet::Ipv4Net;
+use mvpn_wire::bgp::CodePoints;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 
@@ -29,6 +30,12 @@ pub struct Bgp {
     /// The loopbacks of this AS that it advertises in labelled unicast.
     #[serde(default, deserialize_with = "values::prefixes")]
     pub networks: Vec<Ipv4Net>,
+    /// The SAFI of the MVPN family, which was never assigned one.
+    #[serde(default = "values::byte::<{ CodePoints::DEFAULT.mvpn_safi.0 }>")]
+    pub mvpn_safi: u8,
+    /// The type of the Multicast_Tree_Attribute, likewise.
+    #[serde(default = "values::byte::<{ CodePoints::DEFAULT.tree_attribute.0 }>")]
+    pub tree_attribute: u8,
     /// Its peers.
     #[serde(default, rename = "neighbor")]
     pub neighbors: Vec<Neighbor>,
@@ -137,6 +144,8 @@ pub enum Family {
     Vpnv4,
     /// MDT-SAFI.
     Mdt,
+    /// The MVPN SAFI of aggregate trees.
+    Mvpn,
     /// IPv4 prefixes with a label (RFC 8277).
     LabeledUnicast,
 }
@@ -151,7 +160,7 @@ impl Family {
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 #[serde(
     untagged,
-    expecting = "expected true, false, or a list of families: \"vpnv4\", \"mdt\", \"labeled-unicast\""
+    expecting = "expected true, false, or a list of families: \"vpnv4\", \"mdt\", \"mvpn\", \"labeled-unicast\""
 )]
 pub enum FamilyChoice {
     /// All, or none.

@@ -3,8 +3,11 @@
 use std::net::Ipv4Addr;
 use std::time::{Duration, Instant};
 
-use mvpn_bgp::{ConnectorForm, Family, LabelSpace, NeighborConfig, PrefixLimit, Speaker};
+use mvpn_bgp::{
+    CodePoints, ConnectorForm, Family, LabelSpace, NeighborConfig, PrefixLimit, Speaker,
+};
 use mvpn_config::{self as config, Config, FamilyChoice};
+use mvpn_wire::bgp::{AttributeType, Safi};
 
 use crate::Limits;
 
@@ -32,7 +35,9 @@ fn label_space(config: &Config, bgp: &config::Bgp, room: usize) -> LabelSpace {
     let (mpls, networks) = (&config.mpls, bgp.networks.len());
     let explicit_null = usize::from(bgp.speaks(config::Family::LabeledUnicast));
     let transit = mpls.swaps.len() + mpls.pops.len();
-    let configured = config.vrfs.len() + transit + networks + explicit_null;
+    // Any VRF may get a membership label, if only when the file is read again.
+    let per_vrf = 1 + usize::from(bgp.speaks(config::Family::Mvpn));
+    let configured = config.vrfs.len() * per_vrf + transit + networks + explicit_null;
     LabelSpace {
         range: mpls.dynamic_labels.first..mpls.dynamic_labels.last + 1,
         capacity: room.saturating_sub(configured),
@@ -49,6 +54,10 @@ fn neighbor(config: &Config, bgp: &config::Bgp, given: &config::Neighbor) -> Nei
         asn: given.asn.unwrap_or(bgp.asn),
         local_address: given.source(config),
         families: given.families.iter().map(family).collect(),
+        code_points: CodePoints {
+            mvpn_safi: Safi(bgp.mvpn_safi),
+            tree_attribute: AttributeType(bgp.tree_attribute),
+        },
         hold_time: Duration::from_secs(bgp.hold_time.into()),
         connect_retry: bgp.connect_retry,
         passive: given.passive,
@@ -85,6 +94,7 @@ fn family(family: &config::Family) -> Family {
     match family {
         config::Family::Vpnv4 => Family::VPNV4,
         config::Family::Mdt => Family::MDT,
+        config::Family::Mvpn => Family::MVPN,
         config::Family::LabeledUnicast => Family::LABELED_UNICAST,
     }
 }

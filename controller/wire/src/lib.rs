@@ -9,6 +9,7 @@ pub mod frame;
 pub mod igmp;
 pub mod mdt;
 pub mod pim;
+pub mod port;
 
 mod ids;
 mod reader;

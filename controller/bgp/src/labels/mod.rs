@@ -59,6 +59,8 @@ pub(crate) struct Labels {
     waiting: BTreeSet<RemoteLabel>,
     /// The bindings without users. They last until the next poll, in case another route comes.
     unused: BTreeSet<RemoteLabel>,
+    /// The labels of the owner's own routes.
+    lent: BTreeSet<Label>,
     is_exhausted: bool,
 }
 
@@ -71,12 +73,21 @@ impl Labels {
             bindings: BTreeMap::new(),
             waiting: BTreeSet::new(),
             unused: BTreeSet::new(),
+            lent: BTreeSet::new(),
             is_exhausted: false,
         }
     }
 
-    pub(crate) fn reserve(&mut self, now: Instant) -> Option<Label> {
-        self.pool.take(now)
+    pub(crate) fn lend(&mut self, now: Instant) -> Option<Label> {
+        let label = self.pool.take(now)?;
+        self.lent.insert(label);
+        Some(label)
+    }
+
+    pub(crate) fn take_back(&mut self, now: Instant, label: Label) {
+        if self.lent.remove(&label) {
+            self.pool.give_back(now, label);
+        }
     }
 
     pub(crate) fn acquire(&mut self, remote: RemoteLabel, user: Nlri) {

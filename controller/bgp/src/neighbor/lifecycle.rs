@@ -71,7 +71,7 @@ impl Neighbor {
         self.abandon_dialing(shared);
         self.listen(now, shared);
         if !self.config.passive {
-            let connection = shared.new_connection_id(self.config.address);
+            let connection = shared.connection_ids.issue(self.config.address);
             self.dialing = Some(connection);
             shared.actions.push_back(Action::Connect {
                 connection,

@@ -77,7 +77,7 @@ impl Neighbor {
         let abandoned = self.find_session(|session| {
             session.initiator == Initiator::Remote && session.state() != State::Established
         });
-        let id = shared.new_connection_id(self.config.address);
+        let id = shared.connection_ids.issue(self.config.address);
         self.add_session(now, id, Initiator::Remote, shared);
         if let Some(abandoned) = abandoned {
             self.dump(now, abandoned, shared);

@@ -51,8 +51,12 @@ pub(super) struct NextHops {
 }
 
 impl NextHops {
-    /// Records a user, and returns the cost so far as it is known.
+    /// Records a user, and returns the cost so far as it is known. Nothing is forwarded to the next
+    /// hop of an MVPN route, so that is no user, and costs nothing.
     pub(super) fn acquire(&mut self, address: Ipv4Addr, user: PathKey) -> NextHopCost {
+        if let (Nlri::Mvpn { .. }, _) = user {
+            return NextHopCost::interior(0);
+        }
         let next_hop = self.by_address.entry(address).or_default();
         next_hop.users.insert(user);
         match next_hop.owner_knows {
@@ -66,8 +70,7 @@ impl NextHops {
         let Some(next_hop) = self.by_address.get_mut(&address) else {
             return;
         };
-        next_hop.users.remove(user);
-        if !next_hop.users.is_empty() {
+        if !next_hop.users.remove(user) || !next_hop.users.is_empty() {
             return;
         }
         if next_hop.owner_knows {

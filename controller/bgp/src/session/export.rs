@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 
-use mvpn_wire::bgp::{AsWidth, Family, Nlri, UpdatePacker};
+use mvpn_wire::bgp::{Family, Nlri, Peering, UpdatePacker};
 use tracing::warn;
 
 use super::Negotiated;
@@ -13,7 +13,7 @@ use crate::advertise::Advertiser;
 
 #[derive(Debug)]
 pub(super) struct AdjRibOut {
-    as_width: AsWidth,
+    peering: Peering,
     /// What the peer holds.
     advertised: BTreeSet<Nlri>,
     to_announce: BTreeSet<Nlri>,
@@ -29,7 +29,7 @@ pub(super) struct AdjRibOut {
 impl AdjRibOut {
     pub(super) fn new(terms: &Negotiated) -> Self {
         Self {
-            as_width: terms.peering.as_width,
+            peering: terms.peering,
             advertised: BTreeSet::new(),
             to_announce: BTreeSet::new(),
             to_withdraw: BTreeSet::new(),
@@ -82,7 +82,7 @@ impl AdjRibOut {
             }
             let Some(first) = self.to_announce.pop_first() else {
                 let family = self.end_of_rib_due.pop_first()?;
-                return Some(UpdatePacker::withdrawing(family));
+                return Some(UpdatePacker::withdrawing(family, self.peering));
             };
             match self.announcement(first, routes) {
                 Some(announcement) => return Some(announcement),
@@ -92,7 +92,8 @@ impl AdjRibOut {
     }
 
     fn next_withdrawal(&mut self) -> Option<UpdatePacker> {
-        let mut packer = UpdatePacker::withdrawing(self.to_withdraw.first()?.family());
+        let family = self.to_withdraw.first()?.family();
+        let mut packer = UpdatePacker::withdrawing(family, self.peering);
         while let Some(&nlri) = self.to_withdraw.first()
             && packer.push(&nlri, None)
         {
@@ -108,7 +109,7 @@ impl AdjRibOut {
         let lead = routes.advertisement(&first)?;
         let attributes = routes.attributes(&lead);
         let mut packer =
-            UpdatePacker::announcing(first.family(), lead.next_hop, &attributes, self.as_width);
+            UpdatePacker::announcing(first.family(), lead.next_hop, &attributes, self.peering);
         if !packer.push(&first, lead.label) {
             self.oversize_count += 1;
             if self.oversize_count.is_power_of_two() {

@@ -4,7 +4,9 @@ use std::net::Ipv4Addr;
 use std::sync::Arc;
 
 use mvpn_wire::Label;
-use mvpn_wire::bgp::{Nlri, Notification, PathAttributes, Route, Update};
+use mvpn_wire::bgp::{
+    Family, Nlri, Notification, PathAttributes, Route, RouteDistinguisher, Update,
+};
 use tracing::debug;
 
 use super::Negotiated;
@@ -54,6 +56,7 @@ pub(crate) fn import(
         rib.insert(source, route, Arc::clone(&attributes));
         // Section 6.7.
         if rib.count_from(neighbor) > limit as usize {
+            let family = config.code_points.translate(family);
             return Err(Notification::maximum_prefixes(family, limit));
         }
     }
@@ -81,10 +84,12 @@ fn check_attributes(
 
 /// Section 6.3. Whether the next hop can be reached is for the owner to say.
 fn check_next_hop(route: Route, config: &NeighborConfig) -> Option<&'static str> {
-    let next_hop = route.next_hop;
+    let (next_hop, family) = (route.next_hop, route.nlri.family());
     // Where we leave next hops unchanged, so does the peer.
-    let is_rewritten = !config.next_hop_unchanged.contains(&route.nlri.family());
-    if [config.local_address, config.own_next_hop].contains(&next_hop) {
+    let is_rewritten = family != Family::MVPN && !config.next_hop_unchanged.contains(&family);
+    if family == Family::MVPN && route.nlri.rd() == Some(RouteDistinguisher::ZERO) {
+        None // Ignored: draft-raggarwa-l3vpn-mvpn-vpls-mcast-01 section 8.2
+    } else if [config.local_address, config.own_next_hop].contains(&next_hop) {
         Some("next hop is this router")
     } else if is_martian(next_hop) {
         Some("next hop is not a host")

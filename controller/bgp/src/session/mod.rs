@@ -158,7 +158,9 @@ impl Session {
     pub(crate) fn request_refresh(&mut self) -> bool {
         match &self.stage {
             Stage::Established(terms, _) if terms.route_refresh => {
-                self.outbox.refresh_requests.extend(&terms.families);
+                let on_wire = |&family| terms.peering.code_points.translate(family);
+                let families = terms.families.iter().map(on_wire);
+                self.outbox.refresh_requests.extend(families);
                 true
             }
             _ => false,

@@ -46,8 +46,9 @@ pub(crate) fn negotiate(
         return Err(Notification::new(ErrorCode::BAD_BGP_IDENTIFIER));
     }
     let offers = |capability| open.capabilities.contains(&capability);
+    let code_points = config.code_points;
     let mut families: BTreeSet<_> = config.families.iter().copied().collect();
-    families.retain(|&family| offers(Capability::Multiprotocol(family)));
+    families.retain(|&family| offers(Capability::Multiprotocol(code_points.translate(family))));
     // RFC 5492 section 3: a session that can carry nothing would only hide the mistake.
     if families.is_empty() {
         return Err(Notification::unsupported_capabilities(multiprotocol(
@@ -61,7 +62,11 @@ pub(crate) fn negotiate(
     let external = peer.asn != local.asn;
     Ok(Negotiated {
         peer,
-        peering: Peering { as_width, external },
+        peering: Peering {
+            as_width,
+            external,
+            code_points,
+        },
         hold_time: Duration::from_secs(open.hold_time.min(proposed_hold_time(config)).into()),
         families,
         route_refresh: offers(Capability::RouteRefresh),
@@ -69,11 +74,8 @@ pub(crate) fn negotiate(
 }
 
 fn multiprotocol(config: &NeighborConfig) -> impl Iterator<Item = Capability> {
-    config
-        .families
-        .iter()
-        .copied()
-        .map(Capability::Multiprotocol)
+    let families = config.families.iter();
+    families.map(|&family| Capability::Multiprotocol(config.code_points.translate(family)))
 }
 
 /// The configured time, brought into the range of RFC 4271 section 4.2.

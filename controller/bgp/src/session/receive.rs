@@ -82,8 +82,9 @@ impl Session {
             }
             // RFC 2918 section 4.
             (Stage::Established(terms, rib_out), Message::RouteRefresh(refresh)) => {
-                if terms.families.contains(&refresh.family) {
-                    rib_out.resend(refresh.family);
+                let family = config.code_points.translate(refresh.family);
+                if terms.families.contains(&family) {
+                    rib_out.resend(family);
                 }
             }
             // RFC 6608 section 4.

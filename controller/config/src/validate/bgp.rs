@@ -3,6 +3,8 @@
 use std::collections::HashSet;
 use std::net::Ipv4Addr;
 
+use mvpn_wire::bgp::{AttributeType, Safi};
+
 use super::{Faults, Place};
 use crate::{Bgp, Config, Family, FamilyChoice, Neighbor};
 
@@ -24,6 +26,7 @@ pub(super) fn check(config: &Config, faults: &mut Faults) {
         let cause = "cluster-id is for a reflector, and no neighbor is a reflector-client";
         faults.add(at_bgp.key("cluster-id"), cause);
     }
+    check_code_points(bgp, &at_bgp, faults);
     check_networks(bgp, at_bgp.key("networks"), faults);
 
     let core = config.interfaces.iter().filter(|i| i.vrf.is_none());
@@ -50,6 +53,24 @@ pub(super) fn check(config: &Config, faults: &mut Faults) {
         check_session(neighbor, &place, faults);
         check_role(bgp, neighbor, &place, faults);
         check_prefix_limit(neighbor, &place, faults);
+    }
+}
+
+/// A number that means something else would be misread, here or by a peer.
+fn check_code_points(bgp: &Bgp, at_bgp: &Place, faults: &mut Faults) {
+    let (safi, attribute) = (Safi(bgp.mvpn_safi), AttributeType(bgp.tree_attribute));
+    // RFC 4760 section 9 reserves both ends.
+    faults.require_within(at_bgp.key("mvpn-safi"), safi.0, 1..=254);
+    if safi.is_named() {
+        let cause = format!(
+            "SAFI {} is taken ({safi}); 241 to 254 are for private use",
+            safi.0
+        );
+        faults.add(at_bgp.key("mvpn-safi"), cause);
+    }
+    if attribute.is_named() {
+        let cause = format!("attribute type {} is taken ({attribute})", attribute.0);
+        faults.add(at_bgp.key("tree-attribute"), cause);
     }
 }
 
@@ -99,6 +120,10 @@ fn check_role(bgp: &Bgp, neighbor: &Neighbor, place: &Place, faults: &mut Faults
     if neighbor.families.iter().any(is_in_both) {
         let cause = "next-hop-self and next-hop-unchanged apply to the same family";
         faults.add(place.key("next-hop-unchanged"), cause);
+    }
+    if matches!(own, FamilyChoice::Only(families) if families.contains(&Family::Mvpn)) {
+        let cause = "the next hop of an \"mvpn\" route is never rewritten";
+        faults.add(place.key("next-hop-self"), cause);
     }
     for (key, choice) in [("next-hop-self", own), ("next-hop-unchanged", unchanged)] {
         if let FamilyChoice::Only(families) = choice

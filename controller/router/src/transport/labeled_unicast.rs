@@ -4,7 +4,7 @@ use std::net::Ipv4Addr;
 use std::time::Instant;
 
 use ipnet::Ipv4Net;
-use mvpn_bgp::{EXPLICIT_NULL, IMPLICIT_NULL, LocalRoute, Nlri, Path, Speaker};
+use mvpn_bgp::{EXPLICIT_NULL, IMPLICIT_NULL, LocalRoute, Nlri, Path};
 use mvpn_intent::LabelAction;
 
 use super::LabelOwner;
@@ -16,7 +16,7 @@ impl Router {
         self.bind_label(EXPLICIT_NULL, route_globally, LabelOwner::Reserved);
         for address in networks.iter().map(Ipv4Net::addr) {
             // Not by its place in the file: after an edit, a stale label would lead to another PE.
-            let Some(label) = self.bgp.as_mut().and_then(Speaker::reserve_label) else {
+            let Some(label) = self.bgp.as_mut().and_then(|bgp| bgp.take_label(now)) else {
                 continue;
             };
             self.transport.networks.insert(address, label);

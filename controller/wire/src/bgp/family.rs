@@ -52,8 +52,11 @@ impl Family {
     pub const VPNV4: Self = Self::ipv4(Safi::VPN);
     /// The PEs of each Default MDT (draft-nalawade-idr-mdt-safi-03 section 5).
     pub const MDT: Self = Self::ipv4(Safi::MDT);
+    /// Membership and tree bindings (draft-raggarwa-l3vpn-mvpn-vpls-mcast-01 section 8.2). Its
+    /// SAFI on the wire is that of the [`CodePoints`](super::CodePoints).
+    pub const MVPN: Self = Self::ipv4(Safi(241));
 
-    const fn ipv4(safi: Safi) -> Self {
+    pub(super) const fn ipv4(safi: Safi) -> Self {
         let afi = Afi::IPV4;
         Self { afi, safi }
     }
@@ -89,6 +92,7 @@ impl fmt::Display for Family {
             (Afi::IPV4, Safi::LABELED_UNICAST) => out.write_str("labeled_unicast"),
             (Afi::IPV4, Safi::VPN) => out.write_str("vpnv4"),
             (Afi::IPV4, Safi::MDT) => out.write_str("mdt"),
+            _ if *self == Self::MVPN => out.write_str("mvpn"),
             (Afi::IPV6, Safi::VPN) => out.write_str("vpnv6"),
             (afi, safi) => write!(out, "{afi}_{safi}"),
         }

@@ -4,16 +4,20 @@ use serde::Serialize;
 
 use super::framing::{bad_length, split_frame};
 use super::{
-    AsWidth, DecodeError, ErrorCode, Family, MessageType, Notification, Open, RouteRefresh, Update,
+    AsWidth, CodePoints, DecodeError, ErrorCode, Family, MessageType, Notification, Open,
+    RouteRefresh, Update,
 };
 
-/// What must be known of a session to read its UPDATEs.
+/// What must be known of a session to read and write its UPDATEs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Peering {
     /// The negotiated size of AS numbers.
     pub as_width: AsWidth,
     /// Whether the sender is in another AS.
     pub external: bool,
+    /// The numbers of the MVPN family and its attribute. The families in other messages are as on
+    /// the wire, for the caller to translate.
+    pub code_points: CodePoints,
 }
 
 /// A BGP message.
@@ -68,13 +72,17 @@ impl Message {
         }
     }
 
-    /// Decodes exactly one message of a session whose OPENs are not known.
+    /// Decodes exactly one message of a session whose OPENs are not known, with the default code
+    /// points.
     ///
     /// AS numbers are taken as four octets wide, unless two octets leave fewer faults.
     pub fn inspect(frame: &[u8]) -> Result<Self, DecodeError> {
         let decode = |as_width| {
-            let external = false;
-            Self::decode(frame, Peering { as_width, external })
+            let peering = Peering {
+                as_width,
+                ..Peering::default()
+            };
+            Self::decode(frame, peering)
         };
         let faults = |reading: &Result<Self, DecodeError>| match reading {
             Ok(Self::Update(update)) => update.errors.len(),

@@ -1,10 +1,11 @@
-//! BGP-4 messages (RFC 4271) with the VPNv4, MDT-SAFI and labelled unicast families.
+//! BGP-4 messages (RFC 4271) with the VPNv4, MDT-SAFI, MVPN and labelled unicast families.
 //!
 //! A [`Framer`] cuts a TCP stream into frames. A speaker reads each with [`Message::decode`]; an
 //! observer that did not see the OPENs uses [`Message::inspect`]. A [`DecodeError`] ends the
 //! session, while the faults that a session survives (RFC 7606) are listed in [`Update::errors`].
 
 mod capability;
+mod code_points;
 mod error;
 mod family;
 mod framing;
@@ -17,6 +18,7 @@ mod update;
 mod vpn_ids;
 
 pub use capability::{Capability, CapabilityCode};
+pub use code_points::CodePoints;
 pub use error::{AttributeError, DecodeError, Recovery};
 pub use family::{Afi, Family, Safi};
 pub use framing::{Framer, HEADER_LEN, MAX_MESSAGE_LEN, MessageType, encode_keepalive, frame_len};
@@ -27,6 +29,6 @@ pub use route_refresh::RouteRefresh;
 pub use update::{
     AS_TRANS, Aggregator, AsPath, AsWidth, AttributeType, Community, Connector, ConnectorForm,
     ExtendedCommunity, Nlri, Origin, PathAttributes, Route, Segment, SegmentKind, SkippedNlri,
-    UnknownAttribute, Update, UpdatePacker,
+    TreeAttribute, TreeKind, UnknownAttribute, Update, UpdatePacker,
 };
 pub use vpn_ids::{RouteDistinguisher, RouteTarget};

@@ -14,6 +14,11 @@ macro_rules! registry {
                 #[doc = concat!("Code point ", stringify!($value), ".")]
                 pub const $constant: Self = Self($value);
             )*
+
+            /// Whether this is one of the code points above.
+            pub fn is_named(self) -> bool {
+                [$($value),*].contains(&self.0)
+            }
         }
 
         impl std::fmt::Display for $name {

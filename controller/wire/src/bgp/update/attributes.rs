@@ -6,10 +6,13 @@ use serde::Serialize;
 
 use super::as_path::needs_four_octets;
 use super::attribute_header::{OPTIONAL, PARTIAL, RawAttribute, TRANSITIVE};
-use super::{Aggregator, AsPath, AsWidth, AttributeType, Community, Connector, ExtendedCommunity};
+use super::{
+    Aggregator, AsPath, AsWidth, AttributeType, Community, Connector, ExtendedCommunity,
+    TreeAttribute,
+};
 use crate::Malformed;
-use crate::bgp::RouteTarget;
 use crate::bgp::registry::as_hex;
+use crate::bgp::{Peering, RouteTarget};
 
 /// How a route entered BGP, the most preferred first.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -80,6 +83,9 @@ pub struct PathAttributes {
     /// The originating PE.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub connector: Option<Connector>,
+    /// The Multicast_Tree_Attribute, which only MVPN routes have.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tree: Option<TreeAttribute>,
     /// Transitive attributes of other types. They are sent with the Partial flag.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub unknown: Vec<UnknownAttribute>,
@@ -100,23 +106,38 @@ impl PathAttributes {
     }
 
     /// The attributes in ascending order of type, as RFC 4271 section 5 recommends.
-    pub(super) fn encode(&self, width: AsWidth) -> Vec<u8> {
+    pub(super) fn encode(&self, peering: Peering) -> Vec<u8> {
+        let width = peering.as_width;
+        let partial = |kind| {
+            if self.partial.contains(&kind) {
+                PARTIAL
+            } else {
+                0
+            }
+        };
         let mut values = self.recognized_values(width);
         if width == AsWidth::Two {
             values.extend(self.as4_values());
         }
         let recognized = values.iter().filter_map(|&(kind, ref value)| {
-            let partial = self.partial.contains(&kind).then_some(PARTIAL);
-            let flags = kind.category()? | partial.unwrap_or(0);
+            let flags = kind.category()? | partial(kind);
             let value = value.as_deref()?;
             Some(RawAttribute { flags, kind, value })
         });
+        let (kind, tree) = (
+            peering.code_points.tree_attribute,
+            self.tree.map(TreeAttribute::value),
+        );
+        let flags = OPTIONAL | TRANSITIVE | partial(kind);
+        let tree = tree
+            .as_deref()
+            .map(|value| RawAttribute { flags, kind, value });
         let unknown = self.unknown.iter().map(|attribute| RawAttribute {
             flags: OPTIONAL | TRANSITIVE | PARTIAL,
             kind: attribute.kind,
             value: &attribute.value,
         });
-        let mut attributes: Vec<_> = recognized.chain(unknown).collect();
+        let mut attributes: Vec<_> = recognized.chain(tree).chain(unknown).collect();
         attributes.sort_by_key(|attribute| attribute.kind);
         let encodings = attributes.into_iter().flat_map(RawAttribute::to_vec);
         encodings.collect()

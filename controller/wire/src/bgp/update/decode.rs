@@ -7,7 +7,7 @@ use super::attribute_header::{OPTIONAL, PARTIAL, RawAttribute, TRANSITIVE, exact
 use super::nlri::Layout;
 use super::{
     AS_TRANS, Aggregator, AsPath, AsWidth, AttributeType as Type, Connector, Origin, Route,
-    SkippedNlri, UnknownAttribute, Update,
+    SkippedNlri, TreeAttribute, UnknownAttribute, Update,
 };
 use crate::bgp::{AttributeError, DecodeError, ErrorCode, Family, Message, Peering, Recovery};
 use crate::reader::{Malformed, Reader};
@@ -16,6 +16,7 @@ impl Update {
     pub(in crate::bgp) fn decode(body: &[u8], peering: Peering) -> Result<Message, DecodeError> {
         let [withdrawn, attributes, announced] = split_fields(body).map_err(malformed_list)?;
         if let Some(family) = end_of_rib([withdrawn, attributes, announced]) {
+            let family = peering.code_points.translate(family);
             return Ok(Message::EndOfRib { family });
         }
         let bad_prefix = |cause| DecodeError::new(cause, ErrorCode::INVALID_NETWORK_FIELD, &[]);
@@ -69,7 +70,7 @@ fn malformed_list(cause: Malformed) -> DecodeError {
 
 /// The UPDATE so far, and the attributes that only take effect once all are read.
 #[derive(Default)]
-struct Decoder {
+struct Decoder<'a> {
     peering: Peering,
     /// Whether any routes are outside MP_REACH_NLRI, which has a next hop of its own.
     needs_next_hop: bool,
@@ -78,10 +79,11 @@ struct Decoder {
     next_hop: Option<Ipv4Addr>,
     as4_path: Option<AsPath>,
     as4_aggregator: Option<Aggregator>,
+    tree: Option<RawAttribute<'a>>,
 }
 
-impl Decoder {
-    fn read_attributes(&mut self, field: &[u8]) -> Result<(), DecodeError> {
+impl<'a> Decoder<'a> {
+    fn read_attributes(&mut self, field: &'a [u8]) -> Result<(), DecodeError> {
         let mut reader = Reader::new(field);
         while !reader.is_empty() {
             let kind = reader.rest().get(1).copied().map_or(Type::RESERVED, Type);
@@ -97,10 +99,10 @@ impl Decoder {
                 }
             }
         }
-        Ok(())
+        self.tree.map_or(Ok(()), |tree| self.read_tree(tree))
     }
 
-    fn read_attribute(&mut self, attribute: RawAttribute<'_>) -> Result<(), DecodeError> {
+    fn read_attribute(&mut self, attribute: RawAttribute<'a>) -> Result<(), DecodeError> {
         let RawAttribute { flags, kind, value } = attribute;
         if !self.seen.insert(kind) {
             // Section 3 g.
@@ -116,6 +118,8 @@ impl Decoder {
             checked.map_err(reset(ErrorCode::ATTRIBUTE_FLAGS_ERROR))?;
             let read = self.read_multiprotocol(kind, value);
             read.map_err(reset(ErrorCode::OPTIONAL_ATTRIBUTE_ERROR))?;
+        } else if kind == self.peering.code_points.tree_attribute {
+            self.tree = Some(attribute);
         } else if kind.category().is_none() {
             self.read_unrecognized(attribute)?;
         } else if self.ignores(kind) {
@@ -135,6 +139,25 @@ impl Decoder {
     fn ignores(&self, kind: Type) -> bool {
         (kind.is_internal() && self.peering.external)
             || (kind == Type::NEXT_HOP && !self.needs_next_hop)
+    }
+
+    /// The type is not assigned, so on other families it is somebody else's. A bad one cannot be
+    /// discarded, as a binding without it reads as a membership.
+    fn read_tree(&mut self, attribute: RawAttribute<'_>) -> Result<(), DecodeError> {
+        let mut routes = self.update.announced.iter();
+        if !routes.any(|route| route.nlri.family() == Family::MVPN) {
+            return self.read_unrecognized(attribute);
+        }
+        match TreeAttribute::decode(attribute) {
+            Ok(tree) => {
+                self.update.attributes.tree = Some(tree);
+                if attribute.flags & PARTIAL != 0 {
+                    self.update.attributes.partial.push(attribute.kind);
+                }
+            }
+            Err(cause) => self.fault(attribute.kind, cause, Recovery::TreatAsWithdraw),
+        }
+        Ok(())
     }
 
     /// RFC 4271 sections 5 and 6.3.
@@ -157,7 +180,9 @@ impl Decoder {
 
     /// Section 7, for each recognized attribute.
     fn store(&mut self, kind: Type, value: &[u8]) -> Result<(), Malformed> {
-        let Peering { as_width, external } = self.peering;
+        let Peering {
+            as_width, external, ..
+        } = self.peering;
         let attributes = &mut self.update.attributes;
         match kind {
             Type::ORIGIN => attributes.origin = Origin::decode(value)?,
@@ -197,6 +222,7 @@ impl Decoder {
     fn read_multiprotocol(&mut self, kind: Type, value: &[u8]) -> Result<(), Malformed> {
         let mut reader = Reader::new(value);
         let family = Family::decode(&mut reader)?;
+        let family = self.peering.code_points.translate(family);
         let mut next_hop = None;
         if kind == Type::MP_REACH_NLRI {
             let len = reader.u8("next hop length")?;

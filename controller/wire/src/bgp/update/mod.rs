@@ -8,6 +8,7 @@ mod connector;
 mod decode;
 mod nlri;
 mod packer;
+mod tree;
 
 use serde::Serialize;
 
@@ -19,6 +20,7 @@ pub use community::{Community, ExtendedCommunity};
 pub use connector::{Connector, ConnectorForm};
 pub use nlri::{Nlri, Route};
 pub use packer::UpdatePacker;
+pub use tree::{TreeAttribute, TreeKind};
 
 use super::{AttributeError, Family, Recovery};
 

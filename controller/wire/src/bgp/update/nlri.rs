@@ -15,6 +15,8 @@ const LABEL_BITS: u8 = 24;
 const VPNV4_HEAD_BITS: u8 = LABEL_BITS + 64;
 /// The draft leaves out this length octet, but every implementation sends it.
 const MDT_BITS: u8 = 128;
+/// What an MVPN length counts before the prefixes: one label, an RD and the source's length.
+const MVPN_HEAD_BITS: u16 = VPNV4_HEAD_BITS as u16 + 8;
 const BOTTOM_OF_STACK: u32 = 1;
 /// Fills the label field of a withdrawal (RFC 8277 section 2.4).
 const NO_LABEL: u32 = 0x80_0000;
@@ -49,6 +51,18 @@ pub enum Nlri {
         /// The group of the Default MDT.
         group: PGroup,
     },
+    /// A PE's membership of a VPN or, with a [`TreeAttribute`](super::TreeAttribute), a binding to
+    /// an aggregate tree (draft-raggarwa-l3vpn-mvpn-vpls-mcast-01 section 8.2).
+    Mvpn {
+        /// The label of the membership or binding. Unlike other families', it is part of the key.
+        label: Label,
+        /// Zero, unless the route is about some of a VPN's flows.
+        rd: RouteDistinguisher,
+        /// The flows' sources. With a zero RD, the PE or root.
+        sources: Ipv4Net,
+        /// The flows' groups. With a zero RD, 0.0.0.0/32.
+        groups: Ipv4Net,
+    },
 }
 
 /// A destination and how to forward to it.
@@ -57,8 +71,8 @@ pub struct Route {
     /// The destination.
     #[serde(flatten)]
     pub nlri: Nlri,
-    /// The label that the next hop expects, in the families that have one. A stack of several,
-    /// which we never offer to take, is left out.
+    /// The label that the next hop expects, in the families that have one beside the key. A
+    /// stack of several, which we never offer to take, is left out.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub label: Option<Label>,
     /// The router to forward to.
@@ -73,6 +87,7 @@ impl Nlri {
             Self::LabeledUnicast { .. } => Family::LABELED_UNICAST,
             Self::Vpnv4 { .. } => Family::VPNV4,
             Self::Mdt { .. } => Family::MDT,
+            Self::Mvpn { .. } => Family::MVPN,
         }
     }
 
@@ -80,7 +95,7 @@ impl Nlri {
     pub fn rd(&self) -> Option<RouteDistinguisher> {
         match *self {
             Self::Ipv4Unicast { .. } | Self::LabeledUnicast { .. } => None,
-            Self::Vpnv4 { rd, .. } | Self::Mdt { rd, .. } => Some(rd),
+            Self::Vpnv4 { rd, .. } | Self::Mdt { rd, .. } | Self::Mvpn { rd, .. } => Some(rd),
         }
     }
 
@@ -107,6 +122,20 @@ impl Nlri {
                 out.extend(pe.octets());
                 out.extend(group.0.octets());
             }
+            Self::Mvpn {
+                label,
+                rd,
+                sources,
+                groups,
+            } => {
+                let prefix_bits = padded(sources.prefix_len()) + u16::from(groups.prefix_len());
+                out.extend((MVPN_HEAD_BITS + prefix_bits).to_be_bytes());
+                encode_label(Some(label), out);
+                out.extend(rd.octets());
+                out.push(sources.prefix_len());
+                encode_prefix(sources, out);
+                encode_prefix(groups, out);
+            }
         }
     }
 }
@@ -117,6 +146,12 @@ impl fmt::Display for Nlri {
             Self::Ipv4Unicast { prefix } | Self::LabeledUnicast { prefix } => prefix.fmt(out),
             Self::Vpnv4 { rd, prefix } => write!(out, "{rd} {prefix}"),
             Self::Mdt { rd, pe, group } => write!(out, "{rd} ({pe}, {group})"),
+            Self::Mvpn {
+                label,
+                rd,
+                sources,
+                groups,
+            } => write!(out, "{rd} ({sources}, {groups}) label {label}"),
         }
     }
 }
@@ -148,6 +183,10 @@ impl Layout {
         next_hop_padding: 0,
         decode_entry: decode_mdt,
     };
+    const MVPN: Self = Self {
+        next_hop_padding: 0,
+        decode_entry: decode_mvpn,
+    };
 
     /// The layout of a family that this router speaks.
     pub(super) fn of(family: Family) -> Option<Self> {
@@ -156,6 +195,7 @@ impl Layout {
             Family::LABELED_UNICAST => Some(Self::LABELED_UNICAST),
             Family::VPNV4 => Some(Self::VPNV4),
             Family::MDT => Some(Self::MDT),
+            Family::MVPN => Some(Self::MVPN),
             _ => None,
         }
     }
@@ -224,6 +264,30 @@ fn decode_mdt(reader: &mut Reader<'_>) -> Result<Entry, Malformed> {
         group: PGroup(reader.ipv4("MDT group")?),
     };
     Ok((nlri, None))
+}
+
+/// The group has no length of its own: it takes the bits that the other fields leave.
+fn decode_mvpn(reader: &mut Reader<'_>) -> Result<Entry, Malformed> {
+    let bits = reader.u16("MVPN NLRI length")?;
+    let [a, b, c] = reader.array("MVPN label")?;
+    let rd = RouteDistinguisher::from_octets(reader.array("route distinguisher")?);
+    let source_bits = reader.u8("multicast source length")?;
+    let group_bits = bits
+        .checked_sub(MVPN_HEAD_BITS + padded(source_bits))
+        .and_then(|bits| u8::try_from(bits).ok())
+        .ok_or(Malformed::Invalid("MVPN NLRI length"))?;
+    let nlri = Nlri::Mvpn {
+        label: Label::from_bits(u32::from_be_bytes([0, a, b, c]) >> 4),
+        rd,
+        sources: decode_prefix(reader, source_bits)?,
+        groups: decode_prefix(reader, group_bits)?,
+    };
+    Ok((nlri, None))
+}
+
+/// The bits that a prefix of this length takes on the wire.
+fn padded(bits: u8) -> u16 {
+    u16::from(bits).next_multiple_of(8)
 }
 
 /// The bits past the length are irrelevant (RFC 4271 section 4.3), so they are cleared.

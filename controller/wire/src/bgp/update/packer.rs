@@ -4,10 +4,10 @@ use std::net::Ipv4Addr;
 
 use super::attribute_header::{OPTIONAL, RawAttribute};
 use super::nlri::Layout;
-use super::{AsWidth, AttributeType, Nlri, PathAttributes};
+use super::{AttributeType, Nlri, PathAttributes};
 use crate::Label;
 use crate::bgp::framing::encode_frame;
-use crate::bgp::{Family, HEADER_LEN, MAX_MESSAGE_LEN, MessageType};
+use crate::bgp::{Family, HEADER_LEN, MAX_MESSAGE_LEN, MessageType, Peering};
 
 /// The message header, the two length fields, and the long header of the attribute with the routes.
 const OVERHEAD: usize = HEADER_LEN + 2 + 2 + 4;
@@ -28,25 +28,26 @@ impl UpdatePacker {
         family: Family,
         next_hop: Ipv4Addr,
         attributes: &PathAttributes,
-        as_width: AsWidth,
+        peering: Peering,
     ) -> Self {
         let layout = Layout::of(family).unwrap_or(Layout::IPV4_UNICAST);
         let next_hop = layout.next_hop_field(next_hop);
+        let on_wire = peering.code_points.translate(family);
         let (next_hop_len, reserved) = ([next_hop.len() as u8], [0]);
         Self {
             family,
             carrier: AttributeType::MP_REACH_NLRI,
-            carrier_value: [&family.octets()[..], &next_hop_len, &next_hop, &reserved].concat(),
-            other_attributes: attributes.encode(as_width),
+            carrier_value: [&on_wire.octets()[..], &next_hop_len, &next_hop, &reserved].concat(),
+            other_attributes: attributes.encode(peering),
         }
     }
 
     /// Starts a withdrawal (RFC 4760 section 4). Left empty, it is the End-of-RIB of `family`.
-    pub fn withdrawing(family: Family) -> Self {
+    pub fn withdrawing(family: Family, peering: Peering) -> Self {
         Self {
             family,
             carrier: AttributeType::MP_UNREACH_NLRI,
-            carrier_value: family.octets().to_vec(),
+            carrier_value: peering.code_points.translate(family).octets().to_vec(),
             other_attributes: Vec::new(),
         }
     }
