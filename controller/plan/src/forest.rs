@@ -1,6 +1,7 @@
 //! An assignment while it is worked on: all the trees of one root.
 
 use std::collections::{BTreeMap, HashMap};
+use std::net::Ipv4Addr;
 
 use crate::leaves::Leaves;
 use crate::tree::{Tree, Twins};
@@ -12,6 +13,8 @@ const MAX_KBPS: u64 = 1 << 40;
 pub(crate) struct Forest<'a> {
     pub(crate) policy: &'a Policy,
     pub(crate) clients: &'a [Client],
+    /// The PE that each number stands for.
+    pub(crate) pes: Vec<Ipv4Addr>,
     /// The distinct sets of leaves.
     pub(crate) shapes: Vec<Leaves>,
     shape_of: Vec<usize>,
@@ -33,7 +36,8 @@ impl<'a> Forest<'a> {
             shape_of,
             tree_of: vec![None; clients.len()],
             trees: BTreeMap::new(),
-            unwanted_kbps: vec![0; pes],
+            unwanted_kbps: vec![0; pes.len()],
+            pes,
         };
         let mut present = BTreeMap::<_, Vec<_>>::new();
         for (index, client) in clients.iter().enumerate() {
@@ -60,6 +64,11 @@ impl<'a> Forest<'a> {
 
     pub(crate) fn leaves_of(&self, client: usize) -> &Leaves {
         &self.shapes[self.shape_of[client]]
+    }
+
+    /// Below `MAX_KBPS`, so that a rate which is counted short is still too much.
+    pub(crate) fn max_unwanted_kbps(&self) -> Option<u64> {
+        Some(self.policy.max_unwanted_kbps?.min(MAX_KBPS - 1))
     }
 
     pub(crate) fn kbps_of(&self, client: usize) -> u64 {
@@ -109,7 +118,7 @@ impl<'a> Forest<'a> {
 
     /// Puts clients that have no tree on this one, which need not exist yet.
     pub(crate) fn add(&mut self, twins: &Twins, number: usize) {
-        let (leaves, pes) = (&self.shapes[twins.shape], self.unwanted_kbps.len());
+        let (leaves, pes) = (&self.shapes[twins.shape], self.pes.len());
         let tree = self.trees.entry(number).or_insert_with(|| Tree::new(pes));
         for (pe, kbps) in unwanted_by_sharing(tree, leaves, twins.kbps) {
             self.unwanted_kbps[pe] += kbps;
@@ -150,17 +159,19 @@ fn unwanted_by_sharing(
     old.chain(leaves.without(&tree.leaves).map(|pe| (pe, tree.kbps)))
 }
 
-/// The distinct sets of leaves, each client's among them, and the number of PEs.
-fn number_shapes(clients: &[Client]) -> (Vec<Leaves>, Vec<usize>, usize) {
-    let (mut pes, mut shapes) = (HashMap::new(), HashMap::new());
-    let mut lists = Vec::new();
+/// The distinct sets of leaves, each client's among them, and the PEs that their bits stand for.
+fn number_shapes(clients: &[Client]) -> (Vec<Leaves>, Vec<usize>, Vec<Ipv4Addr>) {
+    let (mut pes, mut pe_numbers) = (Vec::new(), HashMap::new());
+    let mut number_pe = |&address| {
+        *pe_numbers.entry(address).or_insert_with(|| {
+            pes.push(address);
+            pes.len() - 1
+        })
+    };
+    let (mut lists, mut shape_numbers) = (Vec::<Vec<_>>::new(), HashMap::new());
     let shape_of = clients.iter().map(|client| {
-        *shapes.entry(&client.leaves).or_insert_with(|| {
-            let number = |address| {
-                let next = pes.len();
-                *pes.entry(address).or_insert(next)
-            };
-            lists.push(client.leaves.iter().map(number).collect::<Vec<_>>());
+        *shape_numbers.entry(&client.leaves).or_insert_with(|| {
+            lists.push(client.leaves.iter().map(&mut number_pe).collect());
             lists.len() - 1
         })
     });
@@ -170,6 +181,5 @@ fn number_shapes(clients: &[Client]) -> (Vec<Leaves>, Vec<usize>, usize) {
         list.into_iter().for_each(|pe| leaves.set(pe, true));
         leaves
     };
-    let shapes = lists.into_iter().map(as_bits).collect();
-    (shapes, shape_of, pes.len())
+    (lists.into_iter().map(as_bits).collect(), shape_of, pes)
 }

@@ -34,7 +34,7 @@ fn place_waiting(forest: &mut Forest<'_>) -> bool {
         if let Some(number) = number {
             forest.add(&twins, number);
             has_placed = true;
-        } else if twins.clients.len() > 1 && forest.policy.max_unwanted_kbps.is_some() {
+        } else if twins.clients.len() > 1 && forest.max_unwanted_kbps().is_some() {
             for client in twins.clients {
                 has_placed |= join(forest, &forest.alone(client), |_, _| true);
             }
@@ -173,7 +173,7 @@ fn best_tree(
     ranked.sort_unstable();
 
     // The last quarter is left for rates to vary in.
-    let limit = forest.policy.max_unwanted_kbps;
+    let limit = forest.max_unwanted_kbps();
     let limit = limit.map(|limit| limit - limit.div_ceil(4));
     let mut numbers = ranked.into_iter().map(|(.., number)| number);
     numbers.find(|number| forest.stays_within(limit, &forest.trees[number], twins))

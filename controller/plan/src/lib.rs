@@ -22,12 +22,14 @@ mod forest;
 mod improve;
 mod leaves;
 mod repair;
+mod survey;
 mod tree;
 
 use std::collections::BTreeSet;
 use std::net::Ipv4Addr;
 
 use forest::Forest;
+pub use survey::{Outcome, Survey, Vpn, survey};
 
 /// The knobs. Every result of [`assign`] holds all three.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,8 +67,12 @@ pub struct Client {
 /// No move takes a PE beyond three quarters of `max_unwanted_kbps`, so rates whose peaks are within
 /// a third above their troughs cannot make a client flap.
 pub fn assign(policy: &Policy, clients: &[Client]) -> Vec<Option<usize>> {
+    grow(policy, clients).into_assignment()
+}
+
+fn grow<'a>(policy: &'a Policy, clients: &'a [Client]) -> Forest<'a> {
     let mut forest = Forest::new(policy, clients);
     repair::mend(&mut forest);
     improve::settle(&mut forest);
-    forest.into_assignment()
+    forest
 }

@@ -34,7 +34,7 @@ pub(crate) fn mend(forest: &mut Forest<'_>) {
         let client = forest.alone(client);
         let fits = |tree| {
             forest.stays_congruent(tree, &client)
-                && forest.stays_within(forest.policy.max_unwanted_kbps, tree, &client)
+                && forest.stays_within(forest.max_unwanted_kbps(), tree, &client)
         };
         if forest.trees.get(&number).is_none_or(fits) {
             forest.add(&client, number);
@@ -80,7 +80,7 @@ fn oddness(forest: &Forest<'_>, tree: &Tree, client: usize) -> usize {
 
 /// The PEs that get too much unwanted traffic, and by how much.
 fn excess(forest: &Forest<'_>) -> Vec<(usize, u64)> {
-    let limit = forest.policy.max_unwanted_kbps.unwrap_or(u64::MAX);
+    let limit = forest.max_unwanted_kbps().unwrap_or(u64::MAX);
     let over = |(pe, &kbps): (usize, &u64)| (kbps > limit).then(|| (pe, kbps - limit));
     let pes = forest.unwanted_kbps.iter().enumerate();
     pes.filter_map(over).collect()

@@ -1,0 +1,6 @@
+//! The policy, through its public functions.
+
+mod cases;
+mod properties;
+mod root;
+mod survey;
