@@ -163,7 +163,8 @@ pub struct InterfaceConfig {
     /// The groups that cross the interface in neither direction.
     pub boundary: Vec<Prefix>,
     /// Makes the link point-to-point, to this router, which is known by other means than hellos.
-    /// It is a neighbour for as long as the interface exists. There are no Asserts and no hosts.
+    /// It is a neighbour for as long as the interface exists. There are no Asserts and no hosts:
+    /// `subnet`, `igmp` and `static_joins` are ignored, and PIM is always on.
     pub peer: Option<Address>,
 }
 
@@ -180,6 +181,20 @@ impl InterfaceConfig {
             static_joins: Vec::new(),
             boundary: Vec::new(),
             peer: None,
+        }
+    }
+
+    /// Takes from a peer interface what only a LAN has.
+    pub(crate) fn normalized(self) -> Self {
+        if self.peer.is_none() {
+            return self;
+        }
+        Self {
+            subnet: None,
+            pim: Some(self.pim.unwrap_or_default()),
+            igmp: None,
+            static_joins: Vec::new(),
+            ..self
         }
     }
 

@@ -21,6 +21,10 @@ pub enum Discard {
     WrongDestination,
     #[error("sender is not a PIM neighbor")]
     NotNeighbor,
+    #[error("hello, Assert or join to a third router on a point-to-point link")]
+    PointToPoint,
+    #[error("Join/Prune datagram while there is a connection")]
+    DatagramWhileConnected,
     #[error("address of another family")]
     OtherFamily,
     #[error("source is not a unicast host")]

@@ -44,7 +44,8 @@ pub enum Incoming {
     Nothing,
 }
 
-/// How many of a route's accepted packets the instance needs to see.
+/// How many of a route's accepted packets the instance needs to see. With any but `None`, it also
+/// needs samples of those that come from a wrong peer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Signal {

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
-use mvpn_wire::pim::{self, ALL_PIM_ROUTERS, Hello, LanPruneDelay};
+use mvpn_wire::pim::{self, ALL_PIM_ROUTERS, HOLDTIME_FOREVER, Hello, LanPruneDelay};
 
 use crate::address::is_unicast;
 use crate::context::Context;
@@ -20,7 +20,7 @@ use crate::{
 pub(crate) struct Interface {
     pub(crate) link: Link,
     pub(crate) pim: Option<PimInterface>,
-    pub(crate) igmp: Option<Igmp>,
+    pub(crate) igmp: Option<Box<Igmp>>,
     pub(crate) static_joins: BTreeSet<RouteId>,
 }
 
@@ -33,6 +33,8 @@ pub(crate) struct Link {
     pub(crate) address: Address,
     pub(crate) subnet: Option<Prefix>,
     pub(crate) max_payload: usize,
+    /// The router at the other end of a point-to-point link without hellos.
+    pub(crate) peer: Option<Address>,
 }
 
 impl Link {
@@ -74,6 +76,7 @@ impl Link {
 
 impl Interface {
     pub(crate) fn start(cx: &mut Context, id: InterfaceId, config: InterfaceConfig) -> Self {
+        let config = config.normalized();
         let link = Link {
             id,
             name: config.name.as_str().into(),
@@ -81,6 +84,7 @@ impl Interface {
             address: config.address,
             subnet: config.subnet,
             max_payload: config.max_payload(),
+            peer: config.peer,
         };
         Self {
             static_joins: usable_static_joins(cx, &link, &config.static_joins),
@@ -89,7 +93,7 @@ impl Interface {
                 .map(|pim| PimInterface::start(cx, link.clone(), pim.clamped())),
             igmp: config
                 .igmp
-                .map(|igmp| Igmp::start(cx, link.clone(), igmp.clamped())),
+                .map(|igmp| Box::new(Igmp::start(cx, link.clone(), igmp.clamped()))),
             link,
         }
     }
@@ -145,6 +149,8 @@ pub(crate) struct PimInterface {
     pub(crate) negotiated: Negotiated,
     /// Where in t_periodic our refreshes fall, so that routers started together drift apart.
     pub(crate) join_phase: Duration,
+    /// Join/Prunes travel over a connection to the peer (RFC 6559).
+    pub(crate) is_reliable: bool,
     has_sent_hello: bool,
     hello_timer: Deadline,
     /// Runs while some neighbour may not have heard us yet.
@@ -153,11 +159,15 @@ pub(crate) struct PimInterface {
 
 impl PimInterface {
     fn start(cx: &mut Context, link: Link, config: PimConfig) -> Self {
-        let neighbors = Neighbors::new(link.id, link.name.clone());
+        let mut neighbors = Neighbors::new(link.id, link.name.clone());
         let mut hello_timer = Deadline::default();
-        let first_hello = cx.now + cx.random_delay(config.triggered_hello_delay);
-        cx.timers
-            .set(Timer::Hello(link.id), &mut hello_timer, first_hello);
+        if let Some(peer) = link.peer {
+            neighbors.add_peer(cx.now, peer);
+        } else {
+            let first_hello = cx.now + cx.random_delay(config.triggered_hello_delay);
+            cx.timers
+                .set(Timer::Hello(link.id), &mut hello_timer, first_hello);
+        }
         Self {
             generation_id: cx.random_id(),
             negotiated: neighbors.negotiate(link.address, &config),
@@ -165,6 +175,7 @@ impl PimInterface {
             join_phase: cx.random_delay(config.join_prune_period),
             link,
             config,
+            is_reliable: false,
             has_sent_hello: false,
             hello_timer,
             triggered_hello_timer: Deadline::default(),
@@ -172,10 +183,17 @@ impl PimInterface {
     }
 
     fn stop(mut self, cx: &mut Context) {
+        if self.is_peer() {
+            return;
+        }
         self.send_hello_with_holdtime(cx, 0);
         cx.timers
             .stop(Timer::Hello(self.link.id), &mut self.hello_timer);
         self.neighbors.clear(cx);
+    }
+
+    pub(crate) fn is_peer(&self) -> bool {
+        self.link.peer.is_some()
     }
 
     pub(crate) fn i_am_dr(&self) -> bool {
@@ -206,7 +224,9 @@ impl PimInterface {
     }
 
     pub(crate) fn send_hello(&mut self, cx: &mut Context) {
-        self.send_hello_with_holdtime(cx, self.config.hello_holdtime_secs());
+        if !self.is_peer() {
+            self.send_hello_with_holdtime(cx, self.config.hello_holdtime_secs());
+        }
     }
 
     fn send_hello_with_holdtime(&mut self, cx: &mut Context, holdtime: u16) {
@@ -234,8 +254,15 @@ impl PimInterface {
     }
 
     pub(crate) fn send_join_prunes(&mut self, cx: &mut Context, upstream: Address, batch: Batch) {
-        let holdtime = self.config.join_prune_holdtime_secs();
-        for message in pack(batch, upstream, holdtime, self.link.max_payload) {
+        let configured = self.config.join_prune_holdtime_secs();
+        // Between peers, the holdtime tells a connection's messages from datagrams.
+        let holdtime = match (self.is_peer(), self.is_reliable) {
+            (true, true) => HOLDTIME_FOREVER,
+            (true, false) => configured.min(HOLDTIME_FOREVER - 1),
+            (false, _) => configured,
+        };
+        let max_len = self.link.max_payload;
+        for message in pack(batch, upstream, holdtime, max_len, self.is_reliable) {
             self.send_after_hello(cx, pim::Message::JoinPrune(message));
         }
     }

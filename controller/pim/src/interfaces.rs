@@ -4,34 +4,43 @@ use std::collections::BTreeMap;
 
 use crate::interface::{Interface, PimInterface};
 use crate::rpf::{Path, Peer, Target};
-use crate::{Address, Incoming, InterfaceId, Metric, Mrib, Rpf, Vector};
+use crate::{Address, Incoming, InterfaceId, Metric, Mrib, Prefix, Rpf, Vector};
 
 #[derive(Debug, Default)]
-pub(crate) struct Interfaces(BTreeMap<InterfaceId, Interface>);
+pub(crate) struct Interfaces {
+    /// Boxed, as a map that is filled in order stays half empty.
+    all: BTreeMap<InterfaceId, Box<Interface>>,
+    /// Kept apart, so that a search for a subnet does not visit the peers.
+    subnets: BTreeMap<InterfaceId, Prefix>,
+}
 
 impl Interfaces {
     pub(crate) fn insert(&mut self, interface: Interface) {
-        self.0.insert(interface.link.id, interface);
+        let id = interface.link.id;
+        self.subnets
+            .extend(interface.link.subnet.map(|subnet| (id, subnet)));
+        self.all.insert(id, Box::new(interface));
     }
 
     pub(crate) fn remove(&mut self, id: InterfaceId) -> Option<Interface> {
-        self.0.remove(&id)
+        self.subnets.remove(&id);
+        self.all.remove(&id).map(|interface| *interface)
     }
 
     pub(crate) fn ids(&self) -> Vec<InterfaceId> {
-        self.0.keys().copied().collect()
+        self.all.keys().copied().collect()
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = &Interface> {
-        self.0.values()
+        self.all.values().map(Box::as_ref)
     }
 
     pub(crate) fn get(&self, id: InterfaceId) -> Option<&Interface> {
-        self.0.get(&id)
+        self.all.get(&id).map(Box::as_ref)
     }
 
     pub(crate) fn get_mut(&mut self, id: InterfaceId) -> Option<&mut Interface> {
-        self.0.get_mut(&id)
+        self.all.get_mut(&id).map(Box::as_mut)
     }
 
     pub(crate) fn pim(&self, id: InterfaceId) -> Option<&PimInterface> {
@@ -40,6 +49,20 @@ impl Interfaces {
 
     pub(crate) fn pim_mut(&mut self, id: InterfaceId) -> Option<&mut PimInterface> {
         self.get_mut(id)?.pim.as_mut()
+    }
+
+    /// The first interface whose subnet holds `address`.
+    pub(crate) fn on_link(&self, address: Address) -> Option<InterfaceId> {
+        let mut subnets = self.subnets.iter();
+        subnets.find_map(|(&id, subnet)| subnet.contains(&address).then_some(id))
+    }
+
+    pub(crate) fn is_peer(&self, id: InterfaceId) -> bool {
+        self.pim(id).is_some_and(PimInterface::is_peer)
+    }
+
+    pub(crate) fn is_reliable(&self, id: InterfaceId) -> bool {
+        self.pim(id).is_some_and(|pim| pim.is_reliable)
     }
 
     pub(crate) fn i_am_dr(&self, id: InterfaceId) -> bool {

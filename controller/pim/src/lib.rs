@@ -1,5 +1,5 @@
-//! PIM-SM (RFC 7761), Bidir-PIM (RFC 5015), join attributes (RFC 5384) and the router side of IGMP
-//! (RFC 3376), as state machines.
+//! PIM-SM (RFC 7761), Bidir-PIM (RFC 5015), join attributes (RFC 5384), joins without refreshes
+//! (RFC 6559) and the router side of IGMP (RFC 3376), as state machines.
 //!
 //! One [`Instance`] serves the provider core or one VRF. It does no I/O and reads no clock. Its
 //! owner feeds it packets, time and unicast routes, and after each call, or each batch of calls,

@@ -23,8 +23,19 @@ pub(crate) struct Neighbor {
     pub(crate) secondary_addresses: Vec<Address>,
 }
 
+impl Neighbor {
+    fn new(up_since: Time, options: Options) -> Box<Self> {
+        Box::new(Self {
+            up_since,
+            liveness: Deadline::default(),
+            options,
+            secondary_addresses: Vec::new(),
+        })
+    }
+}
+
 /// The options of a neighbour's last hello.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Options {
     pub(crate) generation_id: Option<u32>,
     pub(crate) dr_priority: Option<u32>,
@@ -62,7 +73,8 @@ pub(crate) struct Negotiated {
 pub(crate) struct Neighbors {
     interface: InterfaceId,
     name: Arc<str>,
-    by_primary: BTreeMap<Address, Neighbor>,
+    /// Boxed, as a map has room for eleven values and most links have one neighbour.
+    by_primary: BTreeMap<Address, Box<Neighbor>>,
     primary_of_secondary: BTreeMap<Address, Address>,
 }
 
@@ -81,19 +93,25 @@ impl Neighbors {
     }
 
     pub(crate) fn get(&self, primary: Address) -> Option<&Neighbor> {
-        self.by_primary.get(&primary)
+        self.by_primary.get(&primary).map(Box::as_ref)
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = (Address, &Neighbor)> {
         self.by_primary
             .iter()
-            .map(|(&primary, neighbor)| (primary, neighbor))
+            .map(|(&primary, neighbor)| (primary, neighbor.as_ref()))
     }
 
     /// NBR(I, A): the primary address of the neighbour that owns `address`.
     pub(crate) fn nbr(&self, address: Address) -> Option<Address> {
         let owner = || self.primary_of_secondary.get(&address).copied();
         self.get(address).map(|_| address).or_else(owner)
+    }
+
+    /// Adds a neighbour that sends no hellos, and never expires.
+    pub(crate) fn add_peer(&mut self, now: Time, peer: Address) {
+        self.by_primary
+            .insert(peer, Neighbor::new(now, Options::default()));
     }
 
     /// Records a hello from `primary`.
@@ -130,12 +148,7 @@ impl Neighbors {
                     renegotiate: true,
                     remapped: vec![primary],
                 };
-                entry.insert(Neighbor {
-                    up_since: cx.now,
-                    liveness: Deadline::default(),
-                    options,
-                    secondary_addresses: Vec::new(),
-                })
+                entry.insert(Neighbor::new(cx.now, options))
             }
         };
         if change.started {

@@ -75,15 +75,18 @@ pub(crate) struct GroupBatch {
     pub(crate) sources: BTreeMap<Address, Item>,
 }
 
-/// The messages that say `batch`, none longer than `max_len`.
+/// The messages that say `batch`, none longer than `max_len`. With `is_reliable`, all of them
+/// will arrive, in order, and none will be repeated.
 pub(crate) fn pack(
     batch: Batch,
     upstream: Address,
     holdtime: u16,
     max_len: usize,
+    is_reliable: bool,
 ) -> Vec<JoinPrune> {
     let mut packer = Packer {
         max_len,
+        is_reliable,
         full: Vec::new(),
         sets: Vec::new(),
         len: HEADER_LEN,
@@ -102,6 +105,7 @@ pub(crate) fn pack(
 
 struct Packer {
     max_len: usize,
+    is_reliable: bool,
     full: Vec<Vec<GroupSet>>,
     sets: Vec<GroupSet>,
     len: usize,
@@ -114,9 +118,13 @@ impl Packer {
         if let Some(star) = entries.star.map(|star| star.cut_to(room)) {
             // Section 4.9.5.2: a Join(*,G) undoes the prunes that its message lacks, so they are
             // never split. If there are too many, those of the lowest addresses are sent.
-            rpt_count = rpt_count.min((room - star.len()) / SOURCE_LEN);
-            if self.len + GROUP_SET_LEN + star.len() + rpt_count * SOURCE_LEN > self.max_len {
+            let fitting = rpt_count.min((room - star.len()) / SOURCE_LEN);
+            if self.len + GROUP_SET_LEN + star.len() + fitting * SOURCE_LEN > self.max_len {
                 self.end_message();
+            }
+            // Where no later join will undo them again, the rest follow.
+            if !self.is_reliable {
+                rpt_count = fitting;
             }
             self.add(group, SourceKind::StarGroup, star);
         }

@@ -79,6 +79,8 @@ pub(crate) enum Timer {
     Override(RouteId),
     /// JT(*,G) or JT(S,G).
     Join(RouteId),
+    /// The wait before a peer is asked for its joins again.
+    Resync(InterfaceId),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

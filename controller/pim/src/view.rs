@@ -201,8 +201,8 @@ pub enum Upstream {
     Joined {
         /// RPF'(S,G), RPF'(*,G) or the DF of the RPF interface.
         neighbor: Address,
-        /// What is left of the Join Timer.
-        next_join: Duration,
+        /// What is left of the Join Timer, which does not run on a reliable link.
+        next_join: Option<Duration>,
     },
     /// No join can be sent, as the next hop is not a PIM neighbour.
     NoNeighbor {
@@ -243,7 +243,7 @@ pub enum Downstream {
 }
 
 /// How much an instance holds. All is zero when it has no interfaces and no local interest; an
-/// idle interface adds only one timer for each of its protocols.
+/// idle interface adds only one timer for each of its protocols, and a peer interface none.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 pub struct Usage {
     /// PIM neighbours.

@@ -43,6 +43,8 @@ pub(crate) enum Event {
     NewNeighbor,
     /// A neighbour has gone, or our route to the RPA has moved away from it (section 3.5.2.6).
     NeighborLost(Address),
+    /// We depend on the link's DF, and may have missed its messages.
+    Doubt,
     /// [`Election::deadline`] has come.
     Timer,
 }
@@ -128,6 +130,8 @@ impl Election {
                 self.lose_neighbor(at, neighbor);
                 None
             }
+            Event::Doubt if self.state == State::Lose => self.expire(at),
+            Event::Doubt => None,
             Event::Timer if now < self.timer => None,
             Event::Timer => self.expire(at),
         }?;
@@ -141,6 +145,15 @@ impl Election {
     /// When [`Event::Timer`] is due.
     pub(crate) fn deadline(&self) -> Time {
         self.timer
+    }
+
+    /// Whether the RFC would have stopped the timer, which now runs only to repair losses.
+    pub(crate) fn is_settled(&self) -> bool {
+        match self.state {
+            State::Lose => true,
+            State::Win => self.message_count >= ELECTION_ROBUSTNESS,
+            State::Offer | State::Backoff { .. } => false,
+        }
     }
 
     /// DF(RPA,I), which may be this router.

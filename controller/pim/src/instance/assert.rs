@@ -78,6 +78,9 @@ impl Instance {
 
     /// A packet of `sg` is on a link that this router may forward it to.
     pub(super) fn data_arrives(&mut self, sg: SourceGroup, i: InterfaceId) {
+        if self.interfaces.is_peer(i) {
+            return;
+        }
         let star = RouteId::star(sg.group);
         let follows_shared_tree = (self.macros(sg.into()).or_else(|| self.macros(star)))
             .is_some_and(|macros| !macros.route.spt_bit && macros.inherited_olist_rpt(i));

@@ -9,8 +9,8 @@ use super::macros::Macros;
 use crate::address::{HIGHEST, LOWEST, from_wire};
 use crate::df::{Election, Event};
 use crate::rpf::{Dependent, Path, Peer};
-use crate::timers::{Deadline, Timer};
-use crate::{Address, Discard, Forwarding, Incoming, InterfaceId, Mrib, Rpf, Signal};
+use crate::timers::{Deadline, Time, Timer};
+use crate::{Address, Discard, Forwarding, Incoming, InterfaceId, Mrib, RouteId, Rpf, Signal};
 
 #[derive(Debug, Default)]
 pub(super) struct Bidir {
@@ -34,11 +34,9 @@ impl Instance {
         if !path.is_local() {
             return path;
         }
-        let mut links = self.interfaces.iter().map(|interface| &interface.link);
-        let rpl = links.find(|link| link.subnet.is_some_and(|subnet| subnet.contains(&rpa)));
-        rpl.map_or(path, |link| {
+        self.interfaces.on_link(rpa).map_or(path, |interface| {
             self.interfaces
-                .resolve(Some(Rpf::Connected { interface: link.id }), path.metric)
+                .resolve(Some(Rpf::Connected { interface }), path.metric)
         })
     }
 
@@ -100,6 +98,13 @@ impl Instance {
         self.ranges.invalidate_all();
     }
 
+    pub(super) fn review_elections_on(&mut self, i: InterfaceId) {
+        for rpa in self.bidir.rpas.clone() {
+            self.review_election(i, rpa);
+            self.ranges.invalidate(i);
+        }
+    }
+
     pub(super) fn rpa_reroutes(&mut self, rpa: Address, old: Path) {
         if !self.bidir.rpas.contains(&rpa) {
             return;
@@ -113,6 +118,10 @@ impl Instance {
             .filter(|&former| self.rpf.path(rpa).neighbor != Some(former))
         {
             self.run_election(former.interface, rpa, Event::NeighborLost(former.address));
+        }
+        let new = self.rpf.path(rpa).interface();
+        if let Some(i) = new.filter(|&i| !old.leaves_by(i)) {
+            self.ask_upstream_peer(i, rpa);
         }
         self.ranges.invalidate_all();
     }
@@ -150,7 +159,10 @@ impl Instance {
                     .timers
                     .stop(Timer::Election(i, rpa), &mut seat.timer);
                 self.bidir.elections.remove(&(i, rpa));
-                self.unsettled.extend(self.rpf.routes_of(rpa));
+                // The routes have already been told of an interface that is gone.
+                if self.interfaces.get(i).is_some() {
+                    self.unsettled.extend(self.routes_with_df_on(i, rpa));
+                }
             }
             _ => {}
         }
@@ -183,6 +195,25 @@ impl Instance {
     /// Tells a link's new or forgetful routers who the DFs are.
     pub(super) fn repeat_elections(&mut self, i: InterfaceId) {
         self.run_elections(i, Event::NewNeighbor);
+        for rpa in self.bidir.rpas.clone() {
+            self.ask_upstream_peer(i, rpa);
+        }
+    }
+
+    /// A peer does not repeat its Winner, so it is asked by the router that depends on it.
+    fn ask_upstream_peer(&mut self, i: InterfaceId, rpa: Address) {
+        if self.interfaces.is_peer(i) && self.rpf.path(rpa).leaves_by(i) {
+            self.run_election(i, rpa, Event::Doubt);
+        }
+    }
+
+    /// The routes to which DF(RPA,I) may matter.
+    fn routes_with_df_on(&self, i: InterfaceId, rpa: Address) -> Vec<RouteId> {
+        if self.interfaces.is_peer(i) && !self.rpf.path(rpa).leaves_by(i) {
+            self.routes_on(i)
+        } else {
+            self.rpf.routes_of(rpa).collect()
+        }
     }
 
     pub(super) fn elections_lose(&mut self, neighbor: Peer) {
@@ -207,19 +238,26 @@ impl Instance {
         if let Some(message) = seat.election.handle(self.cx.now, event, &mut self.cx.rng) {
             pim.send_after_hello(&mut self.cx, pim::Message::DfElection(message));
         }
-        self.cx.timers.set(
-            Timer::Election(i, rpa),
-            &mut seat.timer,
-            seat.election.deadline(),
-        );
+        // Between peers, packets cross only the link by which one of them reaches the RPA, so a
+        // second DF or none does no harm elsewhere. Only that one goes on asking until it knows.
+        let is_peer = pim.is_peer();
+        let lacks_df = seat.election.df().is_none() && self.rpf.path(rpa).leaves_by(i);
+        let deadline = match is_peer && seat.election.is_settled() && !lacks_df {
+            true => Time::NEVER,
+            false => seat.election.deadline(),
+        };
+        self.cx
+            .timers
+            .set(Timer::Election(i, rpa), &mut seat.timer, deadline);
         if seat.election.df() == old_df {
             return;
         }
         tracing::debug!(interface = %pim.link.name, %rpa, df = ?seat.election.df(), "DF changed");
         self.ranges.invalidate(i);
-        for id in self.rpf.routes_of(rpa).collect::<Vec<_>>() {
-            // Section 3.4.1: "Stop Being DF on I".
-            if was_df && self.routes.get(&id).is_some_and(|route| route.is_bidir()) {
+        for id in self.routes_with_df_on(i, rpa) {
+            // Section 3.4.1: "Stop Being DF on I". A peer that misses this would not join again,
+            // so its join is only set aside.
+            if was_df && !is_peer && self.routes.get(&id).is_some_and(|route| route.is_bidir()) {
                 self.end_join(id, i);
             }
             self.unsettled.insert(id);

@@ -224,18 +224,28 @@ impl Macros<'_> {
 
     /// Samples are asked for exactly while one would change the state.
     fn signal(&self, incoming: Incoming) -> Signal {
-        let (Incoming::Interface(iif), Some(_)) = (incoming, self.route.rp) else {
+        if self.route.rp.is_none() {
             return Signal::None;
-        };
+        }
         let register = self.route.register.as_ref();
-        if register.is_some_and(|register| register.state == view::Register::Join) {
-            Signal::Register
-        } else if (!self.route.is_alive() && self.is_kept_alive_by(iif))
-            || (!self.route.spt_bit && self.is_spt_complete(iif))
+        if matches!(incoming, Incoming::Interface(_))
+            && register.is_some_and(|register| register.state == view::Register::Join)
         {
+            return Signal::Register;
+        }
+        // A packet on a wrong LAN is signalled unasked, but one from a wrong peer is not.
+        let must_ask = |i| incoming == Incoming::Interface(i) || self.pim.interfaces.is_peer(i);
+        let upstreams = [self.to_source.interface(), self.to_rp.interface()];
+        let mut upstreams = upstreams.into_iter().flatten();
+        if upstreams.any(|i| must_ask(i) && self.waits_for_data_on(i)) {
             Signal::Sample
         } else {
             Signal::None
         }
+    }
+
+    fn waits_for_data_on(&self, i: InterfaceId) -> bool {
+        (!self.route.is_alive() && self.is_kept_alive_by(i))
+            || (!self.route.spt_bit && self.is_spt_complete(i))
     }
 }

@@ -40,7 +40,8 @@ impl Instance {
                     Ok(())
                 }
             };
-            self.cx.counters.tally(outcome);
+            self.tally_entry(i, outcome);
+            self.index_peer_state(id, i);
         }
         self.end_unrepeated_rpt_prunes(i, entries);
     }
@@ -138,6 +139,7 @@ impl Instance {
                 .timers
                 .stop(Timer::PrunePending(id, i), &mut join.prune_pending_timer);
             self.forget_attributes(id, i, |_| true);
+            self.index_peer_state(id, i);
             self.unsettled.insert(id);
         }
     }

@@ -47,7 +47,8 @@ impl Instance {
     }
 
     /// The net effect of the two temporary states: at the end of a message, a Join(*,G) has
-    /// undone each prune that the message did not repeat.
+    /// undone each prune that the message did not repeat. A peer's Prune(*,G) does the same: its
+    /// sender says no more of those prunes, which might never expire.
     pub(super) fn end_unrepeated_rpt_prunes(&mut self, i: InterfaceId, entries: &[Entry]) {
         let routes = |kind, action| -> BTreeSet<RouteId> {
             let chosen = entries
@@ -56,7 +57,11 @@ impl Instance {
             chosen.map(Entry::route).collect()
         };
         let repeated = routes(SourceKind::SourceGroupRpt, Action::Prune);
-        for star in routes(SourceKind::StarGroup, Action::Join) {
+        let mut stars = routes(SourceKind::StarGroup, Action::Join);
+        if self.interfaces.is_peer(i) {
+            stars.extend(routes(SourceKind::StarGroup, Action::Prune));
+        }
+        for star in stars {
             for id in self.sources_of(star.group) {
                 if !repeated.contains(&id) {
                     self.end_rpt_prune(id, i);
@@ -91,6 +96,7 @@ impl Instance {
                 Timer::RptPrunePending(id, i),
                 &mut prune.prune_pending_timer,
             );
+            self.index_peer_state(id, i);
             self.unsettled.insert(id);
         }
     }

@@ -15,6 +15,7 @@ mod ranges;
 mod receive;
 mod register;
 mod rendezvous;
+mod resync;
 mod routes;
 mod show;
 mod upstream;
@@ -51,9 +52,12 @@ pub struct Instance {
     bidir: bidir::Bidir,
     ranges: ranges::Ranges,
     muting: mute::Muting,
+    resyncs: resync::Resyncs,
     unsettled: BTreeSet<RouteId>,
     /// The routes that are joined to each neighbour.
     joined: BTreeSet<(Peer, RouteId)>,
+    /// The routes that each peer has joined, or pruned off the shared tree.
+    held_by_peers: BTreeSet<(InterfaceId, RouteId)>,
     /// The routes for which each neighbour has won an Assert.
     lost_asserts: BTreeSet<(Peer, RouteId)>,
     /// The routes whose Keepalive Timer runs.
@@ -86,8 +90,10 @@ impl Instance {
             bidir: bidir::Bidir::default(),
             ranges: ranges::Ranges::default(),
             muting: mute::Muting::new(),
+            resyncs: resync::Resyncs::default(),
             unsettled: BTreeSet::new(),
             joined: BTreeSet::new(),
+            held_by_peers: BTreeSet::new(),
             lost_asserts: BTreeSet::new(),
             active_sources: BTreeSet::new(),
             unsent: BTreeMap::new(),
@@ -107,31 +113,46 @@ impl Instance {
     ) {
         self.remove_interface(now, id);
         let interface = Interface::start(&mut self.cx, id, config);
+        let is_peer = interface.link.peer.is_some();
         self.interfaces.insert(interface);
-        self.resolve_next_hops(Peer::all_on(id));
-        self.review_elections();
+        self.interface_comes_or_goes(id, is_peer);
         self.apply_all_members(id, mrib);
         self.settle();
     }
 
-    /// Forgets an interface. Its last packets, which are prunes and then a goodbye hello, are
-    /// still to be polled.
+    /// Forgets an interface. Its last packets, which are prunes and then, except to a peer, a
+    /// goodbye hello, are still to be polled.
     pub fn remove_interface(&mut self, now: Instant, id: InterfaceId) {
         self.advance(now);
+        if self.interfaces.get(id).is_none() {
+            return;
+        }
+        self.drop_from_routes(id);
+        self.cancel_resync(id);
         let Some(mut interface) = self.interfaces.remove(id) else {
             return;
         };
-        self.drop_from_routes(id);
-        self.resolve_next_hops(Peer::all_on(id));
-        self.review_elections();
+        self.interface_comes_or_goes(id, interface.link.peer.is_some());
         self.settle();
 
-        for (peer, batch) in self.unsent.extract_if(Peer::all_on(id), |_, _| true) {
+        let unsent = self.unsent.extract_if(Peer::all_on(id), |_, _| true);
+        for (peer, mut batch) in unsent.collect::<Vec<_>>() {
+            self.add_rpt_prunes(id, &mut batch);
             if let Some(pim) = &mut interface.pim {
                 pim.send_join_prunes(&mut self.cx, peer.address, batch);
             }
         }
         interface.stop(&mut self.cx);
+    }
+
+    fn interface_comes_or_goes(&mut self, id: InterfaceId, is_peer: bool) {
+        self.resolve_next_hops(Peer::all_on(id));
+        if is_peer {
+            // It cannot be an RPA's link, so it has no bearing on the other elections.
+            self.review_elections_on(id);
+        } else {
+            self.review_elections();
+        }
     }
 
     /// Joins an (S,G) or (*,G) for the owner itself, as a PE joins a Default MDT. A refused join
@@ -190,11 +211,13 @@ impl Instance {
         for id in self.interfaces.ids() {
             self.apply_all_members(id, mrib);
         }
+        self.resync_for_new_rps();
         self.settle();
     }
 
     /// Sends a hello now, and repeats our part in the DF elections and our joins to `neighbors`.
     /// This is for a link that may have lost them, such as a tunnel whose trees are being built.
+    /// A peer gets no hello.
     pub fn greet(
         &mut self,
         now: Instant,
@@ -303,6 +326,7 @@ impl Instance {
                 Timer::RegisterStop(sg) => self.register_stop_timer_expires(sg),
                 Timer::Override(route) => self.override_timer_expires(route),
                 Timer::Join(route) => self.send_join(route),
+                Timer::Resync(id) => self.resync_timer_expires(id),
             }
             self.settle();
         }

@@ -81,7 +81,9 @@ impl Instance {
 impl Macros<'_> {
     fn would_muting_silence(&self, iif: InterfaceId) -> bool {
         let own = self.source_rule();
-        if self.route.is_muted() || own.signal != Signal::None {
+        // A tree that VPNs share brings any number of flows that nobody here asked for.
+        let is_stray = self.pim.interfaces.is_peer(iif) && !own.passes_on_from(iif);
+        if self.route.is_muted() || own.signal != Signal::None || is_stray {
             false
         } else if own.incoming == Incoming::Interface(iif) {
             let star = self.star.and_then(|star| star.forwarding.as_ref());

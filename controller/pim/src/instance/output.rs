@@ -20,7 +20,7 @@ impl Instance {
     pub fn poll_transmit(&mut self) -> Option<Packet> {
         while self.cx.outbox.is_empty() {
             let (peer, mut batch) = self.unsent.pop_first()?;
-            self.add_rpt_prunes(&mut batch);
+            self.add_rpt_prunes(peer.interface, &mut batch);
             if let Some(pim) = self.interfaces.pim_mut(peer.interface) {
                 pim.send_join_prunes(&mut self.cx, peer.address, batch);
             }

@@ -59,11 +59,19 @@ impl Instance {
             .get(packet.source)
             .map(|_| sender)
             .ok_or(Discard::NotNeighbor);
+        let is_for_us = |message: &JoinPrune| message.upstream_neighbor == pim.link.address;
+        let is_for_lans = match message {
+            pim::Message::Hello(_) | pim::Message::Assert(_) => true,
+            pim::Message::JoinPrune(message) => !is_for_us(message),
+            _ => false,
+        };
+        if is_for_lans && pim.is_peer() {
+            return neighbor.and(Err(Discard::PointToPoint));
+        }
         match message {
             pim::Message::Hello(hello) => self.receive_hello(sender, hello),
             pim::Message::JoinPrune(message) => {
-                let is_for_us = message.upstream_neighbor == pim.link.address;
-                self.receive_join_prune(neighbor?, message, is_for_us, mrib)
+                self.receive_join_prune(neighbor?, message, is_for_us(message), mrib)
             }
             pim::Message::Assert(message) => self.receive_assert(neighbor?, message, mrib),
             pim::Message::DfElection(message) => self.receive_election(neighbor?, *message),
@@ -97,6 +105,7 @@ impl Instance {
         mrib: &dyn Mrib,
     ) -> Result<(), Discard> {
         let interface = sender.interface;
+        let holdtime = self.accepted_holdtime(interface, message.holdtime)?;
         let mut entries = Vec::new();
         for set in &message.groups {
             let joins = set.joins.iter().map(|source| (Action::Join, source));
@@ -107,19 +116,14 @@ impl Instance {
                     return Err(Discard::InvalidSource);
                 }
                 let entry = self.usable_entry(interface, set, action, source, mrib);
-                entries.extend(self.cx.counters.tally(entry));
+                entries.extend(self.tally_entry(interface, entry));
             }
         }
         if is_for_us {
-            self.receive_entries(sender, &entries, message.holdtime, mrib);
+            self.receive_entries(sender, &entries, holdtime, mrib);
         } else {
             let address = from_wire(message.upstream_neighbor)?;
-            self.see_entries(
-                Peer { interface, address },
-                &entries,
-                message.holdtime,
-                mrib,
-            );
+            self.see_entries(Peer { interface, address }, &entries, holdtime, mrib);
         }
         Ok(())
     }
@@ -137,7 +141,13 @@ impl Instance {
             return Err(Discard::InvalidGroup);
         }
         let sg = SourceGroup::new(from_wire(source.address)?, group).checked()?;
-        let (kind, rp) = (source.kind, self.rp(group, mrib));
+        let kind = source.kind;
+        // A peer may take back what it said under any RP or mode, as that might never expire.
+        let takes_back = (kind == SourceKind::SourceGroupRpt) == (action == Action::Join);
+        let rp = match takes_back && self.interfaces.is_peer(i) {
+            true => None,
+            false => self.rp(group, mrib),
+        };
         let is_star = kind == SourceKind::StarGroup;
         if self.interfaces.is_boundary(i, group) {
             Err(Discard::Boundary)

@@ -18,7 +18,7 @@ impl Instance {
         if id.source.is_none() && self.cx.config.is_ssm(id.group) {
             return Err(Discard::AnySourceInSsmRange);
         }
-        if self.routes.len() >= self.cx.config.limits.routes {
+        if !self.has_room() {
             return Err(Discard::RouteLimit);
         }
         self.routes.insert(id, Route::new(self.cx.now));
@@ -28,6 +28,10 @@ impl Instance {
         self.update_rp(id, mrib);
         self.unsettled.insert(id);
         Ok(())
+    }
+
+    pub(super) fn has_room(&self) -> bool {
+        self.routes.len() < self.cx.config.limits.routes
     }
 
     /// Gives a route one of the owner's own reasons to exist.
@@ -74,6 +78,7 @@ impl Instance {
                 self.unsettled.extend(self.sources_of(id.group));
             }
         }
+        self.resync_if_room();
     }
 
     pub(super) fn take_transitions(&mut self, id: RouteId) {
@@ -120,7 +125,7 @@ impl Instance {
         }
     }
 
-    /// Takes a removed interface out of every route.
+    /// Takes an interface out of every route.
     pub(super) fn drop_from_routes(&mut self, interface: InterfaceId) {
         for id in self.routes_on(interface) {
             self.end_join(id, interface);
@@ -132,8 +137,11 @@ impl Instance {
         }
     }
 
-    /// The need for this is rare enough to search, which spares every route an index entry.
+    /// On a LAN the need for this is rare enough to search, which spares every route an index entry.
     pub(super) fn routes_on(&self, interface: InterfaceId) -> Vec<RouteId> {
+        if self.interfaces.is_peer(interface) {
+            return self.routes_held_by(interface);
+        }
         let routes = self
             .routes
             .iter()
@@ -171,6 +179,7 @@ impl Instance {
         if let Some(new) = new {
             self.depend_on(new.address, Dependent::RpOf(id), mrib);
         }
+        self.restate_shared_tree(id);
         self.unsettled.insert(id);
     }
 

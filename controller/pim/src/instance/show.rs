@@ -122,7 +122,7 @@ impl Instance {
     fn igmp_interfaces(&self) -> impl Iterator<Item = &Igmp> {
         self.interfaces
             .iter()
-            .filter_map(|interface| interface.igmp.as_ref())
+            .filter_map(|interface| interface.igmp.as_deref())
     }
 }
 
@@ -161,7 +161,7 @@ impl Macros<'_> {
         ) {
             (Some((Some(peer), timer)), _) => view::Upstream::Joined {
                 neighbor: peer.address,
-                next_join: timer.at().since(now),
+                next_join: timer.remaining(now),
             },
             (_, Some(Rpf::Connected { .. })) => view::Upstream::Connected,
             (_, Some(Rpf::Local)) => view::Upstream::Local,

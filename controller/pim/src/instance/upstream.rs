@@ -96,7 +96,7 @@ impl Instance {
         }
     }
 
-    /// Sends a join to RPF', if there is one, and restarts the Join Timer.
+    /// Sends a join to RPF', if there is one, and restarts the Join Timer if it needs refreshing.
     pub(super) fn send_join(&mut self, id: RouteId) {
         let route_count = self.routes.len();
         if let Some(joined) = self
@@ -106,7 +106,10 @@ impl Instance {
             && let Some(neighbor) = joined.neighbor
             && let Some(pim) = self.interfaces.pim(neighbor.interface)
         {
-            let at = next_refresh(self.cx.now, pim, id.group, route_count);
+            let at = match pim.is_reliable {
+                true => Time::NEVER,
+                false => next_refresh(self.cx.now, pim, id.group, route_count),
+            };
             self.cx
                 .timers
                 .set(Timer::Join(id), &mut joined.join_timer, at);
@@ -131,7 +134,7 @@ impl Instance {
 
     /// t_override from now.
     pub(super) fn t_override(&mut self, i: InterfaceId) -> Time {
-        let pim = self.interfaces.pim(i);
+        let pim = self.interfaces.pim(i).filter(|pim| !pim.is_peer());
         let longest = pim.map_or(Duration::ZERO, |pim| pim.negotiated.override_interval);
         self.cx.now + self.cx.random_delay(longest)
     }

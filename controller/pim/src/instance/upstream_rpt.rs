@@ -8,20 +8,27 @@ use super::Instance;
 use super::macros::Macros;
 use super::receive::Entry;
 use crate::packing::{Action, Batch};
+use crate::route::Route;
 use crate::rpf::Peer;
 use crate::timers::{Time, Timer};
-use crate::{Mrib, RouteId};
+use crate::{InterfaceId, Mrib, RouteId};
 
 impl Instance {
     /// Gives each Join(*,G) the prunes that must go with it. An entry for the (*,G) says all
     /// there is to say of the shared tree, so it replaces the triggered ones.
-    pub(super) fn add_rpt_prunes(&self, batch: &mut Batch) {
+    pub(super) fn add_rpt_prunes(&self, i: InterfaceId, batch: &mut Batch) {
+        // Without refreshes, the join must say just what the triggered messages will take back.
+        let is_reliable = self.interfaces.is_reliable(i);
+        let is_pruned = |id, route: &Route| match is_reliable {
+            true => route.rpt.is_pruned,
+            false => self.holds(id, |macros| macros.is_pruned_in_join()),
+        };
         for (&group, entries) in batch {
             match entries.star.as_ref().map(|star| star.action) {
                 Some(Action::Join) => {
                     let sources = self.routes.range(RouteId::sources_of(group));
                     entries.rpt = sources
-                        .filter(|&(&id, _)| self.holds(id, |macros| macros.is_pruned_in_join()))
+                        .filter(|&(&id, route)| is_pruned(id, route))
                         .filter_map(|(id, _)| Some((id.source?, Action::Prune)))
                         .collect();
                 }

@@ -14,7 +14,7 @@ use crate::messages::*;
 
 fn join_timer(router: &Router) -> Duration {
     match router.route(SG).upstream {
-        Upstream::Joined { next_join, .. } => next_join,
+        Upstream::Joined { next_join, .. } => next_join.unwrap(),
         other => panic!("{other:?}"),
     }
 }
