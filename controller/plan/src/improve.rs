@@ -29,7 +29,7 @@ fn place_waiting(forest: &mut Forest<'_>) -> bool {
     let mut has_placed = false;
     for twins in waiting {
         let number = best_tree(forest, &twins, |_, _| true)
-            .or_else(|| (0..forest.policy.max_trees).find(|n| !forest.trees.contains_key(n)))
+            .or_else(|| spare_tree(forest))
             .or_else(|| take_over(forest, &twins));
         if let Some(number) = number {
             forest.add(&twins, number);
@@ -41,6 +41,12 @@ fn place_waiting(forest: &mut Forest<'_>) -> bool {
         }
     }
     has_placed
+}
+
+fn spare_tree(forest: &Forest<'_>) -> Option<usize> {
+    let used = forest.trees.keys().enumerate();
+    let first_gap = used.take_while(|&(index, &number)| index == number).count();
+    (first_gap < forest.policy.max_trees).then_some(first_gap)
 }
 
 /// How many copies ingress replication makes of a packet from each.
@@ -159,22 +165,21 @@ fn best_tree(
     is_eligible: impl Fn(usize, &Tree) -> bool,
 ) -> Option<usize> {
     let leaves = &forest.shapes[twins.shape];
-    let rank = |(&number, tree): (&usize, &Tree)| {
-        let union = tree.leaves.union_len(leaves);
-        let strays =
-            twins.clients.len() * (union - leaves.len()) + tree.len() * (union - tree.leaves.len());
-        let kin = tree.shapes.get(&twins.shape).map_or(0, |kin| kin.len());
-        (Reverse(kin), strays, Reverse(tree.len()), number)
-    };
-    let fits = |&(&number, tree): &(&usize, &Tree)| {
-        forest.stays_congruent(tree, twins) && is_eligible(number, tree)
-    };
-    let mut ranked: Vec<_> = forest.trees.iter().filter(fits).map(rank).collect();
-    ranked.sort_unstable();
-
     // The last quarter is left for rates to vary in.
     let limit = forest.max_unwanted_kbps();
     let limit = limit.map(|limit| limit - limit.div_ceil(4));
-    let mut numbers = ranked.into_iter().map(|(.., number)| number);
-    numbers.find(|number| forest.stays_within(limit, &forest.trees[number], twins))
+    let mut best = None;
+    for (&number, tree) in &forest.trees {
+        if forest.stays_congruent(tree, twins)
+            && forest.stays_within(limit, tree, twins)
+            && is_eligible(number, tree)
+        {
+            let union = tree.leaves.union_len(leaves);
+            let strays = twins.clients.len() * (union - leaves.len())
+                + tree.len() * (union - tree.leaves.len());
+            let kin = tree.shapes.get(&twins.shape).map_or(0, |kin| kin.len());
+            best = best.max(Some((kin, Reverse(strays), tree.len(), Reverse(number))));
+        }
+    }
+    best.map(|(.., Reverse(number))| number)
 }

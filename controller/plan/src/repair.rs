@@ -4,6 +4,7 @@
 //! client whose removal mends them all, and it is looked for first.
 
 use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 
 use crate::forest::Forest;
 use crate::tree::Tree;
@@ -24,10 +25,7 @@ pub(crate) fn mend(forest: &mut Forest<'_>) {
             evicted.push((client, number));
         }
     }
-    while let Some((client, number)) = most_wasteful(forest) {
-        forest.remove(&forest.alone(client));
-        evicted.push((client, number));
-    }
+    evict_wasteful(forest, &mut evicted);
 
     // A later eviction may have made an earlier one needless.
     for (client, number) in evicted.into_iter().rev() {
@@ -86,17 +84,33 @@ fn excess(forest: &Forest<'_>) -> Vec<(usize, u64)> {
     pes.filter_map(over).collect()
 }
 
-/// The client that does most to put PEs over the limit, and its tree.
-fn most_wasteful(forest: &Forest<'_>) -> Option<(usize, usize)> {
-    let excess = &excess(forest);
-    if excess.is_empty() {
-        return None;
+/// Evicts the client that does most to put PEs over the limit, until none is.
+fn evict_wasteful(forest: &mut Forest<'_>, evicted: &mut Vec<(usize, usize)>) {
+    let mut over = excess(forest);
+    let blame = |forest: &Forest<'_>, over: &[_], client, number| {
+        (
+            relief(forest, over, &forest.trees[&number], client),
+            client,
+            number,
+        )
+    };
+    let placed =
+        (0..forest.clients.len()).filter_map(|client| Some((client, forest.tree_of(client)?)));
+    let blamed = placed.map(|(client, number)| blame(forest, &over, client, number));
+    let mut blamed: BinaryHeap<_> = blamed.collect();
+    while !over.is_empty()
+        && let Some((reckoned, client, number)) = blamed.pop()
+    {
+        // To reckon every client's blame again after each eviction would take quadratic time.
+        let now = blame(forest, &over, client, number);
+        if now.0 < reckoned - reckoned / 8 {
+            blamed.push(now);
+        } else {
+            forest.remove(&forest.alone(client));
+            evicted.push((client, number));
+            over = excess(forest);
+        }
     }
-    let blamed = forest.trees.iter().flat_map(|(&number, tree)| {
-        let blame = move |client| (relief(forest, excess, tree, client), client, number);
-        tree.clients().map(blame)
-    });
-    blamed.max().map(|(_, client, number)| (client, number))
 }
 
 /// How much of the excess would go with a client. The clients that bring a tree to a PE share the
