@@ -98,7 +98,12 @@ struct Router {
 fn neighbor(number: u8, asn: u32) -> NeighborConfig {
     NeighborConfig {
         passive: true,
-        families: vec![Family::LABELED_UNICAST, Family::MDT, Family::VPNV4],
+        families: vec![
+            Family::LABELED_UNICAST,
+            Family::MDT,
+            Family::MVPN,
+            Family::VPNV4,
+        ],
         own_next_hop: OUR_PE,
         ..NeighborConfig::new([127, 0, 0, number].into(), asn, LOOPBACK)
     }
@@ -274,6 +279,17 @@ fn exchange_routes(their_asn: u32) {
     let (mut router, [gobgp]) = Router::among([neighbor(1, their_asn)]);
     let families = [Family::LABELED_UNICAST, Family::VPNV4];
     assert_eq!(router.status().families, families);
+
+    // GoBGP passes over our offer of the MVPN SAFI, and must be sent none of its routes.
+    let zero = Ipv4Addr::UNSPECIFIED;
+    let member = Nlri::Mvpn {
+        label: Label::from_bits(1002),
+        rd: "0:0".parse().unwrap(),
+        sources: OUR_PE.into(),
+        groups: zero.into(),
+    };
+    let member = LocalRoute::mvpn(member, zero, Vec::new(), None, None);
+    router.speaker.originate(member).unwrap();
 
     let external = their_asn != OUR_ASN;
     send_and_withdraw(&mut router, &gobgp, external);

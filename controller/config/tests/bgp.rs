@@ -59,6 +59,18 @@ fn a_next_hop_setting_is_for_all_families_or_for_some() {
 }
 
 #[test]
+fn the_mvpn_code_points_have_defaults() {
+    for (keys, expected) in [
+        ("", (241, 255)),
+        ("mvpn-safi = 250\ntree-attribute = 240", (250, 240)),
+    ] {
+        let config = parse(&format!("[bgp]\nasn = 1\n{keys}")).unwrap();
+        let bgp = config.bgp.unwrap();
+        assert_eq!((bgp.mvpn_safi, bgp.tree_attribute), expected);
+    }
+}
+
+#[test]
 fn a_password_is_in_no_error_and_no_dump() {
     let keys = |value: &str| format!("address = '10.1.1.1', password = {value}");
     let config = with_neighbor(&keys("'73317331'")).unwrap();
@@ -82,6 +94,7 @@ fn a_fault_in_bgp_is_named() {
         ("next-hop-self = 'yes'", "expected true, false, or a list"),
         ("next-hop-self = ['labeled-unicast']", "not among the neighbor's families"),
         ("next-hop-self = true, next-hop-unchanged = ['mdt']", "the same family"),
+        ("families = ['mvpn'], next-hop-self = ['mvpn']", "never rewritten"),
         ("password = ''", "1 to 80 bytes"),
         ("password = 'a', password-file = 'b'", "not both"),
         ("max-prefixes-warning = 101", "from 1 to 100"),
@@ -95,6 +108,11 @@ fn a_fault_in_bgp_is_named() {
     #[rustfmt::skip]
     let speakers = [
         ("", "cluster-id = '0.0.0.1'", "no neighbor is a reflector-client"),
+        ("", "mvpn-safi = 0", "from 1 to 254"),
+        ("", "mvpn-safi = 255", "from 1 to 254"),
+        ("", "mvpn-safi = 66", "SAFI 66 is taken (mdt)"),
+        ("", "tree-attribute = 0", "type 0 is taken (reserved)"),
+        ("", "tree-attribute = 20", "type 20 is taken (connector)"),
         ("", "networks = ['10.2.2.2/32']", "which no neighbor has"),
         (labeled, "networks = ['10.2.2.0/24']", "not a /32"),
         (labeled, "networks = ['224.2.2.2/32']", "not a unicast address"),

@@ -38,6 +38,17 @@ fn segment() -> impl Strategy<Value = Segment> {
 }
 
 prop_compose! {
+    fn tree()(
+        (is_shared, is_overlapping) in any::<(bool, bool)>(),
+        kind in select(&[TreeKind::PimSsm, TreeKind::PimSm, TreeKind::Mpls, TreeKind::Unknown(9)]),
+        root in address(),
+        group in 0xe000_0000..0xf000_0000_u32,
+    ) -> TreeAttribute {
+        TreeAttribute { is_shared, is_overlapping, kind, root, group: PGroup(group.into()) }
+    }
+}
+
+prop_compose! {
     fn attributes()(
         origin in select(&[Origin::Igp, Origin::Egp, Origin::Incomplete]),
         segments in vec(segment(), 0..4),
@@ -63,7 +74,7 @@ prop_compose! {
 prop_compose! {
     /// Routes of one family, with one next hop.
     fn routes(most: usize)(
-        family in select(&[Family::IPV4_UNICAST, Family::LABELED_UNICAST, Family::VPNV4, Family::MDT]),
+        family in select(&[Family::IPV4_UNICAST, Family::LABELED_UNICAST, Family::VPNV4, Family::MDT, Family::MVPN]),
         next_hop in address(),
         fields in vec((rd(), address(), 0..=32_u8, any::<u32>()), 1..most),
     ) -> Vec<Route> {
@@ -73,11 +84,26 @@ prop_compose! {
                 Family::VPNV4 => (Nlri::Vpnv4 { rd, prefix }, Some(Label::from_bits(bits))),
                 Family::LABELED_UNICAST => (Nlri::LabeledUnicast { prefix }, Some(Label::from_bits(bits))),
                 Family::MDT => (Nlri::Mdt { rd, pe, group: PGroup(bits.into()) }, None),
+                Family::MVPN => {
+                    let groups = Ipv4Net::new(bits.into(), (bits % 33) as u8).unwrap().trunc();
+                    (Nlri::Mvpn { label: Label::from_bits(bits), rd, sources: prefix, groups }, None)
+                }
                 _ => (Nlri::Ipv4Unicast { prefix }, None),
             };
             Route { nlri, label, next_hop }
         };
         fields.into_iter().map(route).collect()
+    }
+}
+
+prop_compose! {
+    fn announcement(most: usize)(
+        routes in routes(most),
+        attributes in attributes(),
+        tree in option::of(tree()),
+    ) -> (Vec<Route>, PathAttributes) {
+        let tree = tree.filter(|_| routes[0].nlri.family() == Family::MVPN);
+        (routes, PathAttributes { tree, ..attributes })
     }
 }
 
@@ -94,12 +120,12 @@ prop_compose! {
     }
 }
 
-fn pack(routes: &[Route], attributes: &PathAttributes, width: AsWidth) -> Vec<Vec<u8>> {
+fn pack(routes: &[Route], attributes: &PathAttributes, peering: Peering) -> Vec<Vec<u8>> {
     let mut frames = Vec::new();
     let mut routes = routes.iter().peekable();
     while let Some(first) = routes.peek() {
         let family = first.nlri.family();
-        let mut packer = UpdatePacker::announcing(family, first.next_hop, attributes, width);
+        let mut packer = UpdatePacker::announcing(family, first.next_hop, attributes, peering);
         while routes
             .next_if(|route| packer.push(&route.nlri, route.label))
             .is_some()
@@ -118,8 +144,13 @@ fn open_frame(open: &Open) -> Vec<u8> {
 }
 
 fn any_frame() -> impl Strategy<Value = Vec<u8>> {
-    let update = (routes(4), attributes(), width())
-        .prop_map(|(routes, attributes, width)| pack(&routes, &attributes, width).remove(0));
+    let update = (announcement(4), width()).prop_map(|((routes, attributes), as_width)| {
+        let peering = Peering {
+            as_width,
+            ..Peering::default()
+        };
+        pack(&routes, &attributes, peering).remove(0)
+    });
     prop_oneof![4 => update, 1 => open().prop_map(|open| open_frame(&open))]
 }
 
@@ -136,20 +167,21 @@ proptest! {
 
     #[test]
     fn routes_survive_packing(
-        routes in routes(700),
-        attributes in attributes(),
+        (routes, attributes) in announcement(700),
         as_width in width(),
+        (safi, attribute) in (241..=254_u8, 250..=255_u8),
     ) {
-        let frames = pack(&routes, &attributes, as_width);
+        let code_points = CodePoints { mvpn_safi: Safi(safi), tree_attribute: AttributeType(attribute) };
+        let peering = Peering { as_width, external: false, code_points };
+        let frames = pack(&routes, &attributes, peering);
         let mut received = Vec::new();
         for frame in &frames {
-            let peering = Peering { as_width, external: false };
             let update = expect_update(Message::decode(frame, peering).unwrap());
             prop_assert_eq!((&update.attributes, &update.errors[..]), (&attributes, &[][..]));
             received.extend(update.announced);
         }
         prop_assert_eq!(received, routes);
-        let longest_nlri = 17;
+        let longest_nlri = 22;
         for frame in &frames[..frames.len() - 1] {
             prop_assert!(frame.len() + longest_nlri > MAX_MESSAGE_LEN);
         }

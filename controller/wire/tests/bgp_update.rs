@@ -27,7 +27,11 @@ fn vpn_nlri() -> Nlri {
 }
 
 fn decode_as(as_width: AsWidth, external: bool, attributes: &[&str]) -> Update {
-    let peering = Peering { as_width, external };
+    let peering = Peering {
+        as_width,
+        external,
+        ..Peering::default()
+    };
     expect_update(Message::decode(&update_frame(attributes), peering).unwrap())
 }
 
@@ -41,7 +45,11 @@ fn encode(
     attributes: &PathAttributes,
     width: AsWidth,
 ) -> Vec<u8> {
-    let mut packer = UpdatePacker::announcing(nlri.family(), PE.into(), attributes, width);
+    let peering = Peering {
+        as_width: width,
+        ..Peering::default()
+    };
+    let mut packer = UpdatePacker::announcing(nlri.family(), PE.into(), attributes, peering);
     assert!(packer.push(&nlri, label));
     let mut bytes = Vec::new();
     packer.encode(&mut bytes);
@@ -178,7 +186,7 @@ fn the_connector_has_three_forms_and_keeps_its_partial_flag() {
 
 #[test]
 fn a_withdrawal_has_no_label_and_an_empty_one_is_end_of_rib() {
-    let mut packer = UpdatePacker::withdrawing(Family::VPNV4);
+    let mut packer = UpdatePacker::withdrawing(Family::VPNV4, Peering::default());
     let (mut empty, mut one) = (Vec::new(), Vec::new());
     packer.encode(&mut empty);
     assert!(packer.push(&vpn_nlri(), None));
@@ -365,14 +373,15 @@ fn unreadable_routes_reset_the_session() {
 
 #[test]
 fn the_packer_refuses_other_families_and_oversize_attributes() {
-    assert!(!UpdatePacker::withdrawing(Family::MDT).push(&vpn_nlri(), None));
+    assert!(!UpdatePacker::withdrawing(Family::MDT, Peering::default()).push(&vpn_nlri(), None));
 
     let communities = vec![Community(1); 1024];
     let attributes = PathAttributes {
         communities,
         ..Default::default()
     };
-    let mut packer = UpdatePacker::announcing(Family::VPNV4, PE.into(), &attributes, AsWidth::Four);
+    let mut packer =
+        UpdatePacker::announcing(Family::VPNV4, PE.into(), &attributes, Peering::default());
     assert!(!packer.push(&vpn_nlri(), None));
     let mut bytes = Vec::new();
     packer.encode(&mut bytes);

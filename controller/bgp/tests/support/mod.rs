@@ -79,6 +79,7 @@ pub(crate) fn local_route(index: u32) -> LocalRoute {
         next_hop: LOCAL,
         route_targets: vec!["65000:1".parse().unwrap()],
         connector: Some(LOCAL),
+        tree: None,
     }
 }
 
@@ -87,6 +88,7 @@ pub(crate) fn open(router_id: Ipv4Addr, asn: u32) -> Open {
         Capability::Multiprotocol(Family::VPNV4),
         Capability::Multiprotocol(Family::MDT),
         Capability::Multiprotocol(Family::LABELED_UNICAST),
+        Capability::Multiprotocol(Family::MVPN),
         Capability::RouteRefresh,
         Capability::FourOctetAs(asn),
     ];
@@ -114,13 +116,14 @@ pub(crate) fn labeled(
     label: u32,
     attributes: &PathAttributes,
 ) -> Vec<u8> {
-    let mut packer = UpdatePacker::announcing(nlri.family(), next_hop, attributes, AsWidth::Four);
+    let mut packer =
+        UpdatePacker::announcing(nlri.family(), next_hop, attributes, Peering::default());
     assert!(packer.push(&nlri, Some(Label::from_bits(label))));
     encoded(|out| packer.encode(out))
 }
 
 pub(crate) fn withdrawal(nlri: Nlri) -> Vec<u8> {
-    let mut packer = UpdatePacker::withdrawing(nlri.family());
+    let mut packer = UpdatePacker::withdrawing(nlri.family(), Peering::default());
     assert!(packer.push(&nlri, None));
     encoded(|out| packer.encode(out))
 }

@@ -10,9 +10,8 @@ use mvpn_wire::{Malformed, auto_rp, bgp, igmp, mdt, pim};
 use super::capture::{Frame, Framing};
 use super::link;
 use super::record::{Addresses, Incomplete, Message, Path, Ports, Record, Stamp, Tunnel};
-use super::tcp::Streams;
+use super::tcp::{Protocol, Streams};
 
-const BGP_PORT: u16 = 179;
 const ETHER_TYPE_SERVICE_VLAN: u16 = 0x88a8;
 const ETHER_TYPE_BRIDGED_ETHERNET: u16 = 0x6558;
 /// More headers than any real packet has, so that a crafted one cannot nest without end.
@@ -49,6 +48,7 @@ impl Dissector {
             is_snapped: frame.is_snapped,
             is_fragment: false,
             missing: 0,
+            register: None,
             records: Vec::new(),
         };
         let ended_early = walk
@@ -57,6 +57,7 @@ impl Dissector {
         if ended_early && frame.is_snapped {
             walk.note("unknown", Incomplete::SnapLength);
         }
+        walk.describe_register();
         walk.records
     }
 
@@ -87,6 +88,8 @@ struct Walk<'a> {
     is_fragment: bool,
     /// The octets that the innermost IP header promises and the frame lacks.
     missing: usize,
+    /// Of a Register that was entered: its record's index, and how many tunnels end with it.
+    register: Option<(usize, usize)>,
     records: Vec<Record>,
 }
 
@@ -154,9 +157,12 @@ impl Walk<'_> {
         self.path.addresses = Some(addresses);
         self.is_fragment |= fragment.is_some();
         match protocol {
-            protocol::PIM => self.datagram("pim", || {
-                Ok([Message::Pim(decode_pim(addresses, payload)?)])
-            }),
+            protocol::PIM => {
+                self.datagram("pim", || {
+                    Ok([Message::Pim(decode_pim(addresses, payload)?)])
+                });
+                return Ok(self.enter_register(addresses, payload));
+            }
             protocol::IGMP => self.datagram("igmp", || {
                 Ok([Message::Igmp(igmp::Message::decode(payload)?)])
             }),
@@ -195,6 +201,35 @@ impl Walk<'_> {
         Some((ether_type, payload))
     }
 
+    /// Goes on into the message just recorded, if it is a Register that holds a tunnel packet.
+    fn enter_register<'b>(&mut self, outer: Addresses, message: &'b [u8]) -> Next<'b> {
+        let Some(Message::Pim(pim::Message::Register(register))) = &self.records.last()?.message
+        else {
+            return None;
+        };
+        let packet = message.get(message.len().checked_sub(register.packet.len())?..)?;
+        let is_tunnel =
+            Ipv4::decode_captured(packet).is_ok_and(|(ip, _)| ip.protocol == protocol::GRE);
+        if register.null || !is_tunnel || self.register.is_some() {
+            return None;
+        }
+        self.register = Some((self.records.len() - 1, self.path.tunnels.len() + 1));
+        self.enter(Tunnel::Register(outer), ether_type::IPV4, packet)
+    }
+
+    /// Gives a Register that was entered the headers that the walk found inside it.
+    fn describe_register(&mut self) {
+        if let Some((index, depth)) = self.register
+            && let Some(record) = self.records.get_mut(index)
+        {
+            record.carries = Some(Path {
+                vlans: Vec::new(),
+                tunnels: self.path.tunnels.iter().skip(depth).copied().collect(),
+                ..self.path
+            });
+        }
+    }
+
     /// Reads the ports, with which UDP and TCP both start.
     fn ports(&mut self, segment: &[u8]) -> Result<Ports, Malformed> {
         let &[a, b, c, d] = segment.first_chunk().ok_or(Malformed::Truncated("ports"))?;
@@ -226,20 +261,20 @@ impl Walk<'_> {
     }
 
     fn tcp(&mut self, segment: &[u8]) -> Result<(), Malformed> {
-        let ports = self.ports(segment)?;
-        if ports.source_port != BGP_PORT && ports.destination_port != BGP_PORT {
+        let Some(protocol) = Protocol::at(self.ports(segment)?) else {
             return Ok(());
-        }
+        };
         let is_usable = !self.is_fragment && (self.missing == 0 || self.is_snapped);
         match Tcp::decode(segment) {
             Ok(tcp) if is_usable => self.streams.receive(
+                protocol,
                 self.stamp,
                 &self.path,
                 &tcp,
                 self.missing,
                 &mut self.records,
             ),
-            outcome => self.datagram("bgp", || outcome.map(|_| [])),
+            outcome => self.datagram(protocol.name(), || outcome.map(|_| [])),
         }
         Ok(())
     }

@@ -1,7 +1,7 @@
 //! `mvpnctl decode`: the control messages of a capture file.
 //!
-//! [`capture`] yields frames, [`dissect`] finds the messages in them, with [`tcp`] for BGP, and
-//! each becomes a [`Record`] that is printed as JSON or as [`text`].
+//! [`capture`] yields frames, [`dissect`] finds the messages in them, with [`tcp`] for streams,
+//! and each becomes a [`Record`] that is printed as JSON or as [`text`].
 
 mod capture;
 mod dissect;

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::net::IpAddr;
 use std::time::Duration;
 
-use mvpn_wire::{Label, auto_rp, bgp, igmp, mdt, pim};
+use mvpn_wire::{Label, auto_rp, bgp, igmp, mdt, pim, port};
 use serde::{Serialize, Serializer};
 
 #[derive(Debug, Serialize)]
@@ -16,6 +16,9 @@ pub(super) struct Record {
     pub(super) protocol: &'static str,
     #[serde(flatten)]
     pub(super) message: Option<Message>,
+    /// The headers of the tunnel packet that a Register holds.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) carries: Option<Path>,
     /// The capture lacks part of the message, which is no fault of the sender's.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) incomplete: Option<Incomplete>,
@@ -72,12 +75,15 @@ pub(super) enum Tunnel {
     Mpls {
         label: Label,
     },
+    /// A PIM Register.
+    Register(Addresses),
 }
 
 #[derive(Debug, Serialize)]
 #[serde(untagged)]
 pub(super) enum Message {
     Pim(pim::Message),
+    Port(port::Message),
     AutoRp(auto_rp::Message),
     Igmp(igmp::Message),
     Mdt(mdt::Tlv),
@@ -99,6 +105,7 @@ impl Record {
             path: path.clone(),
             protocol,
             message: None,
+            carries: None,
             incomplete: None,
             error: None,
         }

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::io::{Result, Write};
 use std::net::SocketAddr;
 
-use mvpn_wire::{igmp, mdt, pim};
+use mvpn_wire::{igmp, mdt, pim, port};
 use serde::Serialize;
 use serde_json::{Map, Value};
 
@@ -27,6 +27,10 @@ pub(super) fn write(out: &mut impl Write, record: &Record) -> Result<()> {
     }
     if let Some(message) = &record.message {
         write_message(out, message)?;
+    }
+    if let Some(path) = &record.carries {
+        write!(out, "{ENTRY}carries")?;
+        write_path(out, path)?;
     }
     if let Some(error) = &record.error {
         let separator = if record.message.is_some() { ENTRY } else { " " };
@@ -63,6 +67,7 @@ fn write_path(out: &mut impl Write, path: &Path) -> Result<()> {
             } => write!(out, " [gre {} key {key}]", pair(outer))?,
             Tunnel::Ip(outer) => write!(out, " [ip {}]", pair(outer))?,
             Tunnel::Mpls { label } => write!(out, " [mpls {label}]")?,
+            Tunnel::Register(outer) => write!(out, " [register {}]", pair(outer))?,
         }
     }
     match (path.addresses, path.ports) {
@@ -79,7 +84,14 @@ fn write_path(out: &mut impl Write, path: &Path) -> Result<()> {
 /// Messages with lists of trees get the notation of their RFC; the rest show their JSON fields.
 fn write_message(out: &mut impl Write, message: &Message) -> Result<()> {
     match message {
-        Message::Pim(pim::Message::JoinPrune(join_prune)) => write_join_prune(out, join_prune),
+        Message::Pim(pim::Message::JoinPrune(join_prune)) => {
+            write_join_prune(out, None, join_prune)
+        }
+        Message::Port(port::Message::JoinPrune {
+            interface_id,
+            message,
+            ..
+        }) => write_join_prune(out, Some(*interface_id), message),
         Message::Igmp(igmp::Message::V3Report { records }) => {
             write!(out, " v3_report")?;
             records.iter().try_for_each(
@@ -111,10 +123,18 @@ fn write_message(out: &mut impl Write, message: &Message) -> Result<()> {
     }
 }
 
-fn write_join_prune(out: &mut impl Write, message: &pim::JoinPrune) -> Result<()> {
+fn write_join_prune(
+    out: &mut impl Write,
+    interface_id: Option<u32>,
+    message: &pim::JoinPrune,
+) -> Result<()> {
+    write!(out, " join_prune: ")?;
+    if let Some(id) = interface_id {
+        write!(out, "interface_id {id}, ")?;
+    }
     write!(
         out,
-        " join_prune: upstream_neighbor {}, holdtime {}",
+        "upstream_neighbor {}, holdtime {}",
         message.upstream_neighbor, message.holdtime
     )?;
     for set in &message.groups {

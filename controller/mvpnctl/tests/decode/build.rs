@@ -128,6 +128,14 @@ pub(crate) fn ethernet(vlan: Option<u16>, ether_type: u16, payload: &[u8]) -> Ve
     .encode()
 }
 
+/// An IP packet with a TCP segment, from and to these ports.
+pub(crate) fn tcp([from, to]: [u16; 2], sequence: u32, flags: u8, payload: &[u8]) -> Vec<u8> {
+    let (ports, flags) = (u32::from(from) << 16 | u32::from(to), u32::from(flags));
+    let header = big_endian(&[ports, sequence, 0, 5 << 28 | flags << 16, 0]);
+    let segment = [&header, payload].concat();
+    Ipv4::new(SENDER, [10, 0, 0, 2].into(), protocol::TCP, &segment).encode()
+}
+
 pub(crate) fn keepalive() -> Vec<u8> {
     [&[0xff; 16][..], &[0, 19, 4]].concat()
 }

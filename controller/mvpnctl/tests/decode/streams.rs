@@ -2,8 +2,6 @@
 
 use std::ops::Range;
 
-use mvpn_wire::frame::{Ipv4, protocol};
-
 use crate::build::*;
 use crate::{decode, outline};
 
@@ -11,20 +9,7 @@ use crate::{decode, outline};
 const FIRST_SEQUENCE: u32 = u32::MAX - 30;
 
 fn packet(port: u16, sequence: u32, flags: u8, payload: &[u8]) -> Vec<u8> {
-    let header = big_endian(&[
-        u32::from(port) << 16 | 179,
-        sequence,
-        0,
-        5 << 28 | u32::from(flags) << 16,
-        0,
-    ]);
-    Ipv4::new(
-        SENDER,
-        [10, 0, 0, 2].into(),
-        protocol::TCP,
-        &[&header, payload].concat(),
-    )
-    .encode()
+    tcp([port, 179], sequence, flags, payload)
 }
 
 fn syn() -> Vec<u8> {

@@ -6,6 +6,7 @@ use std::process::Command;
 
 use serde_json::Value;
 
+use crate::aggregate::binding;
 use crate::build::{RAW_IP, pcap, rp_messages};
 use crate::phrases::phrases;
 use crate::run_on;
@@ -105,6 +106,20 @@ fn tcpdump_reads_our_rp_messages_as_we_do() {
     fs::write(&file, pcap(RAW_IP, &rp_messages())).unwrap();
     assert_eq!(records(&file).len(), rp_messages().len());
     assert_agreement(&file);
+}
+
+/// It knows neither code point, so all it can vouch for is the lengths around them.
+#[test]
+#[ignore = "needs tcpdump"]
+fn tcpdump_reads_past_an_mvpn_route() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("mvpn.pcap");
+    fs::write(&file, pcap(RAW_IP, &[binding()])).unwrap();
+    let text = tcpdump(&file).concat();
+    for phrase in ["(241)", "Origin (1)", "(255), length: 10, Flags [OT]"] {
+        assert!(text.contains(phrase), "{phrase:?} is not in {text}");
+    }
+    assert!(!text.contains("[|") && !text.contains("invalid"), "{text}");
 }
 
 #[test]

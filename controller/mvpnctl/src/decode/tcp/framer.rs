@@ -1,10 +1,7 @@
-//! Cuts a stream into BGP messages. Unlike a speaker, it finds its place again after losing it.
+//! Cuts a stream into messages. Unlike a speaker, it finds its place again after losing it.
 
-use mvpn_wire::bgp::{self, HEADER_LEN, frame_len};
-
+use super::Protocol;
 use crate::decode::record::{Incomplete, Path, Record, Stamp};
-
-const MARKER: [u8; 16] = [0xff; 16];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Place {
@@ -17,6 +14,7 @@ enum Place {
 }
 
 pub(super) struct Framer {
+    protocol: Protocol,
     path: Path,
     place: Place,
     /// Between calls, less than one message.
@@ -25,13 +23,19 @@ pub(super) struct Framer {
 }
 
 impl Framer {
-    pub(super) fn new(last_stamp: Stamp, path: Path, is_from_start: bool) -> Self {
+    pub(super) fn new(
+        protocol: Protocol,
+        last_stamp: Stamp,
+        path: Path,
+        is_from_start: bool,
+    ) -> Self {
         let place = if is_from_start {
             Place::Aligned
         } else {
             Place::Unknown
         };
         Self {
+            protocol,
             path,
             place,
             buffer: Vec::new(),
@@ -43,26 +47,28 @@ impl Framer {
         self.last_stamp = stamp;
         let stream = [&self.buffer, bytes].concat();
         let mut rest = stream.as_slice();
-        while rest.len() >= HEADER_LEN {
-            match (self.place, frame_len(rest)) {
-                (Place::Unknown, _) if rest.starts_with(&MARKER) => self.place = Place::Aligned,
-                (Place::Unknown, _) => self.lose(stamp, Incomplete::TcpGap, out),
-                (Place::Lost, Ok(_)) => self.place = Place::Aligned,
-                (Place::Lost, Err(_)) => rest = &rest[1..],
-                (Place::Aligned, Ok(None)) => break,
-                (Place::Aligned, Ok(Some(len))) => {
+        let protocol = self.protocol;
+        loop {
+            match (
+                self.place,
+                protocol.starts_message(rest),
+                protocol.frame_len(rest),
+            ) {
+                (Place::Aligned, _, Ok(None)) | (Place::Unknown | Place::Lost, None, _) => break,
+                (Place::Aligned, _, Ok(Some(len))) => {
                     let (message, after) = rest.split_at(len);
-                    out.push(Record::bgp(
-                        stamp,
-                        &self.path,
-                        bgp::Message::inspect(message),
-                    ));
+                    out.push(protocol.record(stamp, &self.path, message));
                     rest = after;
                 }
-                (Place::Aligned, Err(error)) => {
+                (Place::Aligned, _, Err(error)) => {
                     out.push(Record::bgp(stamp, &self.path, Err(error)));
                     self.place = Place::Lost;
                 }
+                (Place::Unknown, Some(true), _) | (Place::Lost, Some(true), Ok(_)) => {
+                    self.place = Place::Aligned
+                }
+                (Place::Unknown, ..) => self.lose(stamp, Incomplete::TcpGap, out),
+                (Place::Lost, ..) => rest = &rest[1..],
             }
         }
         self.buffer = rest.to_vec();
@@ -70,7 +76,12 @@ impl Framer {
 
     /// Reports that octets are missing here.
     pub(super) fn lose(&mut self, stamp: Stamp, why: Incomplete, out: &mut Vec<Record>) {
-        out.push(Record::incomplete(stamp, &self.path, "bgp", why));
+        out.push(Record::incomplete(
+            stamp,
+            &self.path,
+            self.protocol.name(),
+            why,
+        ));
         self.buffer.clear();
         self.place = Place::Lost;
     }

@@ -1,6 +1,7 @@
-//! The TCP streams of BGP sessions, put back in order within fixed bounds.
+//! The TCP streams of BGP and PIM, put back in order within fixed bounds.
 
 mod framer;
+mod protocol;
 
 use std::collections::BTreeMap;
 
@@ -8,6 +9,7 @@ use mvpn_wire::frame::Tcp;
 
 use super::record::{Incomplete, Path, Record, Stamp};
 use framer::Framer;
+pub(super) use protocol::Protocol;
 
 /// Past this many, the stream that has been idle longest is ended.
 const MAX_STREAMS: usize = 8192;
@@ -27,6 +29,7 @@ impl Streams {
     /// Takes a segment, of which the snap length cut off `missing` octets.
     pub(super) fn receive(
         &mut self,
+        protocol: Protocol,
         stamp: Stamp,
         path: &Path,
         tcp: &Tcp<'_>,
@@ -44,7 +47,7 @@ impl Streams {
                 if let Some(stream) = earlier_connection {
                     stream.finish(out);
                 }
-                Stream::new(stamp, path, sequence, tcp.syn)
+                Stream::new(protocol, stamp, path, sequence, tcp.syn)
             }
         };
         stream.receive(
@@ -121,14 +124,20 @@ struct Stream {
 }
 
 impl Stream {
-    fn new(stamp: Stamp, path: &Path, first_sequence: u32, is_from_start: bool) -> Self {
+    fn new(
+        protocol: Protocol,
+        stamp: Stamp,
+        path: &Path,
+        first_sequence: u32,
+        is_from_start: bool,
+    ) -> Self {
         Self {
             first_sequence,
             next_offset: 0,
             early: BTreeMap::new(),
             held: 0,
             last_frame: stamp.frame,
-            framer: Framer::new(stamp, path.clone(), is_from_start),
+            framer: Framer::new(protocol, stamp, path.clone(), is_from_start),
         }
     }
 
