@@ -2,21 +2,11 @@
 
 use mvpn_api::v1;
 
-use super::table::Columns;
+use super::cells::{bytes, clock, in_switch, list, packets, pair, yes_no};
+use crate::table::{Columns, columns, or_dash};
 
-/// One line for each message, as `heading => cell` pairs.
-macro_rules! columns {
-    ($message:ty, |$row:ident| { $($heading:literal => $cell:expr,)* }) => {
-        impl Columns for $message {
-            const HEADINGS: &[&str] = &[$($heading),*];
-
-            fn lines(&self) -> Vec<Vec<String>> {
-                let $row = self;
-                vec![vec![$($cell.to_string()),*]]
-            }
-        }
-    };
-}
+/// Begins the name of a link to one other PE, where a designated router has nothing to do.
+const PEER_INTERFACE: &str = "pe/";
 
 columns!(v1::Interface, |row| {
     "VRF" => row.vrf,
@@ -66,8 +56,11 @@ columns!(v1::BgpRoute, |row| {
     "" => if row.best { ">" } else { "" },
     "FAMILY" => row.family,
     "RD" => row.rd,
-    "DESTINATION" => match (&row.pe, &row.group) {
-        (Some(pe), Some(group)) => format!("({pe}, {group})"),
+    "DESTINATION" => match (&row.pe, &row.group, &row.sources, &row.groups) {
+        (Some(source), Some(group), ..) | (.., Some(source), Some(group)) => {
+            format!("({source}, {group})")
+        }
+        (Some(pe), ..) => pe.clone(),
         _ => or_dash(&row.prefix),
     },
     "NEXT HOP" => row.next_hop,
@@ -75,6 +68,7 @@ columns!(v1::BgpRoute, |row| {
     "CONNECTOR" => or_dash(&row.connector),
     "FROM" => row.neighbor.as_deref().unwrap_or("local"),
     "ROUTE TARGETS" => list(&row.route_targets),
+    "TREE" => or_dash(&row.tree),
 });
 
 columns!(v1::PimNeighbor, |row| {
@@ -83,7 +77,10 @@ columns!(v1::PimNeighbor, |row| {
     "NEIGHBOR" => row.address,
     "UPTIME" => clock(row.uptime_seconds),
     "EXPIRES" => row.expires_seconds.map_or("never".to_owned(), clock),
-    "DR PRIORITY" => or_dash(&row.dr_priority) + if row.designated_router { " (DR)" } else { "" },
+    "DR PRIORITY" => match row.designated_router && !row.interface.starts_with(PEER_INTERFACE) {
+        true => or_dash(&row.dr_priority) + " (DR)",
+        false => or_dash(&row.dr_priority),
+    },
 });
 
 columns!(v1::Rp, |row| {
@@ -129,6 +126,7 @@ columns!(v1::Mroute, |row| {
         (None, _) => String::new(),
     },
     "OUTGOING" => mroute_ends(row).1,
+    "TUNNEL" => tunnels(row),
     "PACKETS" => packets(row.traffic),
     "BYTES" => bytes(row.traffic),
     "IN SWITCH" => in_switch(row.installed, &row.reason),
@@ -144,6 +142,50 @@ columns!(v1::DataMdt, |row| {
     "KBIT/S" => or_dash(&row.rate_kbps),
     "TREE PACKETS" => packets(row.traffic),
     "IN SWITCH" => yes_no(row.installed),
+});
+
+columns!(v1::AggregateVpn, |row| {
+    "VRF" => row.vrf,
+    "ROUTE TARGET" => row.route_target,
+    "MEMBERSHIP LABEL" => or_dash(&row.membership_label),
+    "MEMBERS" => row.members,
+    "TUNNEL" => row.tunnel.clone() + if row.migrating { " (migrating)" } else { "" },
+    "(ROOT, GROUP)" => or_dash(&pair(&row.root, &row.p_group)),
+    "UPSTREAM LABEL" => or_dash(&row.upstream_label),
+});
+
+columns!(v1::AggregateMember, |row| {
+    "VRF" => row.vrf,
+    "PE" => row.address,
+    "MEMBERSHIP LABEL" => row.membership_label,
+    "JOINS BY" => row.joins,
+    "INTERFACE" => or_dash(&row.interface),
+    "UPTIME" => clock(row.uptime_seconds),
+});
+
+columns!(v1::AggregateTree, |row| {
+    "(ROOT, GROUP)" => format!("({}, {})", row.root, row.p_group),
+    "KIND" => row.kind,
+    "USE" => if row.data { "data" } else { "default" },
+    "ROLE" => row.role,
+    "VPNS" => row.vpns,
+    "INCOMING" => or_dash(&row.incoming),
+    "OUTGOING" => list(&row.outgoing),
+    "PACKETS" => packets(row.traffic),
+    "BYTES" => bytes(row.traffic),
+    "IN SWITCH" => in_switch(row.installed, &row.reason),
+});
+
+columns!(v1::AggregateBinding, |row| {
+    "VRF" => or_dash(&row.vrf),
+    "ROUTE TARGET" => row.route_target,
+    "(SOURCES, GROUPS)" => pair(&row.sources, &row.groups).as_deref().unwrap_or("all"),
+    "(ROOT, GROUP)" => format!("({}, {})", row.root, row.p_group),
+    "KIND" => row.kind,
+    "UPSTREAM LABEL" => row.upstream_label,
+    "SENDER" => or_dash(&row.sender),
+    "STATE" => row.state,
+    "UPTIME" => clock(row.uptime_seconds),
 });
 
 columns!(v1::Drop, |row| {
@@ -222,49 +264,56 @@ fn mroute_ends(route: &v1::Mroute) -> (String, String) {
     (or_dash(&route.incoming), list(&outgoing))
 }
 
-fn or_dash(value: &Option<impl ToString>) -> String {
-    value.as_ref().map_or("-".to_owned(), ToString::to_string)
-}
-
-fn list(items: &[String]) -> String {
-    or_dash(&(!items.is_empty()).then(|| items.join(",")))
-}
-
-fn yes_no(value: bool) -> &'static str {
-    if value { "yes" } else { "no" }
-}
-
-fn in_switch(installed: bool, reason: &Option<String>) -> String {
-    match reason {
-        Some(reason) if !installed => format!("no: {reason}"),
-        _ => yes_no(installed).to_owned(),
+/// The outgoing interfaces already name each PE that gets a copy.
+fn tunnels(route: &v1::Mroute) -> String {
+    let is_copy = |tunnel: &&str| tunnel.starts_with("copy to ");
+    let (copies, mut shown): (Vec<_>, Vec<_>) =
+        route.tunnels.iter().map(String::as_str).partition(is_copy);
+    if !copies.is_empty() {
+        shown.push("ingress-replication");
     }
-}
-
-fn packets(traffic: Option<v1::Traffic>) -> String {
-    or_dash(&traffic.map(|traffic| traffic.packets))
-}
-
-fn bytes(traffic: Option<v1::Traffic>) -> String {
-    or_dash(&traffic.map(|traffic| traffic.bytes))
-}
-
-/// As routers show it: `01:02:03`, then `2d03h`.
-fn clock(seconds: u64) -> String {
-    let (minutes, hours, days) = (seconds / 60, seconds / 3600, seconds / 86_400);
-    match days {
-        0 => format!("{hours:02}:{:02}:{:02}", minutes % 60, seconds % 60),
-        _ => format!("{days}d{:02}h", hours % 24),
-    }
+    or_dash(&(!shown.is_empty()).then(|| shown.join(" and ")))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    fn cell<T: Columns>(row: &T, heading: &str) -> String {
+        let column = T::HEADINGS.iter().position(|&each| each == heading);
+        row.lines()[0][column.unwrap()].clone()
+    }
+
     #[test]
-    fn times_read_as_on_other_routers() {
-        let shown = [0, 3723, 86_399, 183_600].map(clock);
-        assert_eq!(shown, ["00:00:00", "01:02:03", "23:59:59", "2d03h"]);
+    fn a_routes_copies_are_summed_up_after_its_trees() {
+        let shown = |tunnels: &[&str]| {
+            let tunnels = tunnels.iter().map(ToString::to_string).collect();
+            cell(
+                &v1::Mroute {
+                    tunnels,
+                    ..Default::default()
+                },
+                "TUNNEL",
+            )
+        };
+        let tree = "(10.0.0.1, 232.1.1.1) label 16";
+        assert_eq!(shown(&[]), "-");
+        assert_eq!(
+            shown(&["copy to 10.0.0.2", tree, "copy to 10.0.0.3"]),
+            format!("{tree} and ingress-replication")
+        );
+    }
+
+    #[test]
+    fn a_peer_is_not_marked_as_designated_router() {
+        let shown = |interface: &str| {
+            let neighbor = v1::PimNeighbor {
+                interface: interface.to_owned(),
+                designated_router: true,
+                ..Default::default()
+            };
+            cell(&neighbor, "DR PRIORITY")
+        };
+        assert_eq!(["site0", "pe/10.0.0.2"].map(shown), ["- (DR)", "-"]);
     }
 }

@@ -1,24 +1,18 @@
 //! `mvpnctl show`: asks a router, and prints its answer.
 
+mod cells;
 mod columns;
-mod table;
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
 use std::path::Path;
-use std::time::Duration;
 
-use anyhow::{Context, anyhow};
 use clap::{Args, Subcommand};
-use mvpn_api::v1::management_client::ManagementClient;
 use mvpn_api::v1::{Everything, Filter};
 use serde::Serialize;
-use tonic::transport::{Channel, Endpoint};
 use tonic::{Response, Status, Streaming};
 
-use table::{Columns, print_table};
-
-/// Longer than the router waits for its switch, so that its account of a failure arrives first.
-const ANSWER_TIMEOUT: Duration = Duration::from_secs(45);
+use crate::client::{self, Router, refusal};
+use crate::table::{Columns, print_table};
 
 #[derive(Subcommand)]
 pub(crate) enum Topic {
@@ -40,6 +34,13 @@ pub(crate) enum Topic {
     /// Flows on Data MDTs, sent and received
     #[command(visible_alias = "data-mdts")]
     DataMdt(Scope),
+    /// VPNs on aggregate trees or ingress replication
+    Aggregate {
+        #[command(subcommand)]
+        topic: Option<AggregateTopic>,
+        #[command(flatten)]
+        scope: Scope,
+    },
     /// Unicast routes
     #[command(visible_alias = "routes")]
     Route(Scope),
@@ -78,10 +79,20 @@ pub(crate) enum IgmpTopic {
     Groups(Scope),
 }
 
+#[derive(Subcommand)]
+pub(crate) enum AggregateTopic {
+    /// The other PEs of each VPN
+    Members,
+    /// The trees that this router roots or has joined, with the switch's counters
+    Trees,
+    /// The VPNs and flows on each tree, with their labels
+    Bindings,
+}
+
 #[derive(Args)]
 pub(crate) struct Scope {
     /// Only this VRF; `global` is the provider's own table
-    #[arg(long)]
+    #[arg(long, global = true)]
     vrf: Option<String>,
 }
 
@@ -98,42 +109,14 @@ pub(crate) fn run(
     json: bool,
     out: &mut impl Write,
 ) -> anyhow::Result<()> {
-    let runtime = tokio::runtime::Builder::new_current_thread()
-        .enable_all()
-        .build()?;
-    let mut printer = Printer {
-        json,
-        out: BufWriter::new(out),
-    };
-    let outcome = runtime.block_on(async {
-        show(topic, connect(socket).await?, &mut printer).await?;
-        anyhow::Ok(printer.out.flush()?)
-    });
-    // A reader such as `head` has seen enough.
-    let is_closed_pipe = |error: &anyhow::Error| {
-        error.downcast_ref().map(io::Error::kind) == Some(io::ErrorKind::BrokenPipe)
-    };
-    outcome.or_else(|error| {
-        if is_closed_pipe(&error) {
-            Ok(())
-        } else {
-            Err(error)
-        }
+    client::ask(socket, async |router| {
+        show(topic, router, &mut Printer { json, out }).await
     })
-}
-
-async fn connect(socket: &Path) -> anyhow::Result<ManagementClient<Channel>> {
-    let endpoint = Endpoint::from_shared(format!("unix:{}", socket.display()))?;
-    let channel = endpoint.timeout(ANSWER_TIMEOUT).connect().await;
-    let channel = channel
-        .map_err(|error| anyhow!("{}", anyhow::Error::new(error).root_cause()))
-        .with_context(|| format!("cannot reach mvpnd at {}", socket.display()))?;
-    Ok(ManagementClient::new(channel))
 }
 
 async fn show(
     topic: &Topic,
-    mut router: ManagementClient<Channel>,
+    mut router: Router,
     printer: &mut Printer<impl Write>,
 ) -> anyhow::Result<()> {
     let all = Everything {};
@@ -169,6 +152,27 @@ async fn show(
                 .list(router.list_data_mdts(scope.filter()).await)
                 .await
         }
+        Topic::Aggregate { topic, scope } => {
+            let filter = scope.filter();
+            match topic {
+                None => printer.list(router.list_aggregate_vpns(filter).await).await,
+                Some(AggregateTopic::Members) => {
+                    printer
+                        .list(router.list_aggregate_members(filter).await)
+                        .await
+                }
+                Some(AggregateTopic::Trees) => {
+                    printer
+                        .list(router.list_aggregate_trees(filter).await)
+                        .await
+                }
+                Some(AggregateTopic::Bindings) => {
+                    printer
+                        .list(router.list_aggregate_bindings(filter).await)
+                        .await
+                }
+            }
+        }
         Topic::Route(scope) => printer.list(router.list_routes(scope.filter()).await).await,
         Topic::Interfaces(scope) => {
             printer
@@ -184,10 +188,6 @@ async fn show(
     }
 }
 
-fn refusal(status: Status) -> anyhow::Error {
-    anyhow!("{}", status.message())
-}
-
 struct Printer<W> {
     json: bool,
     out: W,
@@ -199,11 +199,7 @@ impl<W: Write> Printer<W> {
         &mut self,
         answer: Result<Response<Streaming<T>>, Status>,
     ) -> anyhow::Result<()> {
-        let mut stream = answer.map_err(refusal)?.into_inner();
-        let mut rows = Vec::new();
-        while let Some(row) = stream.message().await.map_err(refusal)? {
-            rows.push(row);
-        }
+        let rows = client::rows(answer).await?;
         Ok(self.print(&rows, &rows)?)
     }
 

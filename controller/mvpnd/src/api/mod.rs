@@ -1,7 +1,9 @@
 //! The management API's socket.
 
+mod aggregate_rows;
 mod bgp_rows;
 mod mdt_rows;
+mod membership_rows;
 mod rows;
 mod service;
 

@@ -150,6 +150,7 @@ pub(super) fn mroutes(table: Table<'_>, now: Instant) -> Vec<(Subject, v1::Mrout
         mdt_vrf: table.mdt_vrf(route.id).map(str::to_owned),
         rp: route.rp.map(|rp| rp.address.to_string()),
         flags: flags(route),
+        tunnels: table.aggregate_tunnel(route.id),
         proxy: route.vector.map(|vector| vector.proxy.to_string()),
         proxy_rd: route.vector.and_then(|vector| Some(vector.rd?.to_string())),
         reason: (route.upstream == Upstream::NoRoute).then(|| {

@@ -10,15 +10,17 @@ use mvpn_api::v1::{self, Everything, Filter};
 use mvpn_config::Config;
 use mvpn_driver::{Counts, Switch};
 use mvpn_router::view::Table;
-use mvpn_router::{Router, Subject};
+use mvpn_router::{Router, Subject, VrfId};
 use tokio::sync::{mpsc, oneshot};
 use tokio_stream::Stream;
 use tonic::{Request, Response, Status};
 
-use super::{Query, bgp_rows, mdt_rows, rows};
+use super::{Query, aggregate_rows, bgp_rows, mdt_rows, membership_rows, rows};
 
 type Rows<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
 type Reply<T> = Result<Response<Rows<T>>, Status>;
+
+const NOTHING_TO_INSTALL: &str = "nothing to install";
 
 pub(super) struct Service {
     pub(super) config: Arc<Config>,
@@ -45,16 +47,27 @@ impl Service {
         filter: Request<Filter>,
         rows: fn(Table<'_>, Instant) -> Vec<T>,
     ) -> Result<Vec<T>, Status> {
+        let look = move |router: &Router, only: Option<VrfId>| {
+            let is_wanted = |table: &Table<'_>| only.is_none_or(|id| id == table.id());
+            let (tables, now) = (router.tables().filter(is_wanted), Instant::now());
+            tables.flat_map(|table| rows(table, now)).collect()
+        };
+        self.ask_filtered(filter, look).await
+    }
+
+    /// A look that is told which VRF the filter names, if any.
+    async fn ask_filtered<T: Send + 'static>(
+        &self,
+        filter: Request<Filter>,
+        look: impl FnOnce(&Router, Option<VrfId>) -> T + Send + 'static,
+    ) -> Result<T, Status> {
         let Filter { vrf } = filter.into_inner();
         let look = move |router: &Router| {
-            let is_wanted =
-                |table: &Table<'_>| vrf.as_ref().is_none_or(|name| name == table.name());
-            let mut tables = router.tables().filter(is_wanted).peekable();
-            if let (None, Some(name)) = (tables.peek(), &vrf) {
-                return Err(Status::not_found(format!("no VRF is named {name:?}")));
-            }
-            let now = Instant::now();
-            Ok(tables.flat_map(|table| rows(table, now)).collect())
+            let find = |name: String| match router.tables().find(|table| table.name() == name) {
+                Some(table) => Ok(table.id()),
+                None => Err(Status::not_found(format!("no VRF is named {name:?}"))),
+            };
+            Ok(look(router, vrf.map(find).transpose()?))
         };
         self.ask(look).await?
     }
@@ -65,7 +78,7 @@ impl Service {
             Some(mvpn_driver::Status::Installed) => return (true, None),
             Some(mvpn_driver::Status::Pending) => "waiting for the switch".to_owned(),
             Some(mvpn_driver::Status::Refused(reason)) => reason,
-            None => "nothing to install".to_owned(),
+            None => NOTHING_TO_INSTALL.to_owned(),
         };
         (false, Some(reason))
     }
@@ -96,6 +109,11 @@ impl Management for Service {
     type ListMroutesStream = Rows<v1::Mroute>;
     type ListMdtsStream = Rows<v1::Mdt>;
     type ListDataMdtsStream = Rows<v1::DataMdt>;
+    type ListAggregateVpnsStream = Rows<v1::AggregateVpn>;
+    type ListAggregateMembersStream = Rows<v1::AggregateMember>;
+    type ListAggregateTreesStream = Rows<v1::AggregateTree>;
+    type ListAggregateBindingsStream = Rows<v1::AggregateBinding>;
+    type ListMembershipsStream = Rows<v1::Membership>;
     type ListDropsStream = Rows<v1::Drop>;
 
     async fn list_interfaces(&self, filter: Request<Filter>) -> Reply<v1::Interface> {
@@ -200,6 +218,54 @@ impl Management for Service {
             row
         };
         Ok(reply(mdts.into_iter().map(complete).collect()))
+    }
+
+    async fn list_aggregate_vpns(&self, filter: Request<Filter>) -> Reply<v1::AggregateVpn> {
+        self.ask_tables(filter, aggregate_rows::vpns)
+            .await
+            .map(reply)
+    }
+
+    async fn list_aggregate_members(&self, filter: Request<Filter>) -> Reply<v1::AggregateMember> {
+        self.ask_tables(filter, aggregate_rows::members)
+            .await
+            .map(reply)
+    }
+
+    async fn list_aggregate_trees(&self, filter: Request<Filter>) -> Reply<v1::AggregateTree> {
+        let trees = self.ask_filtered(filter, aggregate_rows::trees).await?;
+        let subjects = trees.iter().flat_map(|(subjects, _)| subjects);
+        let traffic = self.traffic(subjects.copied().collect()).await;
+        let complete = |(subjects, mut row): (Vec<Subject>, v1::AggregateTree)| {
+            let mut each = subjects.iter().map(|&subject| self.installation(subject));
+            (row.installed, row.reason) = match each.find(|(installed, _)| !installed) {
+                Some(missing) => missing,
+                None if subjects.is_empty() => (false, Some(NOTHING_TO_INSTALL.to_owned())),
+                None => (true, None),
+            };
+            let counted = subjects.iter().filter_map(|subject| traffic.get(subject));
+            row.traffic = counted.copied().reduce(|a, b| v1::Traffic {
+                packets: a.packets.saturating_add(b.packets),
+                bytes: a.bytes.saturating_add(b.bytes),
+            });
+            row
+        };
+        Ok(reply(trees.into_iter().map(complete).collect()))
+    }
+
+    async fn list_aggregate_bindings(
+        &self,
+        filter: Request<Filter>,
+    ) -> Reply<v1::AggregateBinding> {
+        self.ask_filtered(filter, aggregate_rows::bindings)
+            .await
+            .map(reply)
+    }
+
+    async fn list_memberships(&self, _: Request<Everything>) -> Reply<v1::Membership> {
+        let address = self.config.router.address;
+        let rows = self.ask(move |router| membership_rows::memberships(router, address));
+        rows.await.map(reply)
     }
 
     async fn list_drops(&self, _: Request<Everything>) -> Reply<v1::Drop> {

@@ -3,14 +3,33 @@
 use std::io::{self, Write};
 
 /// A message that can be shown in a table.
-pub(super) trait Columns {
+pub(crate) trait Columns {
     const HEADINGS: &[&str];
 
     /// Most messages take one line.
     fn lines(&self) -> Vec<Vec<String>>;
 }
 
-pub(super) fn print_table<T: Columns>(rows: &[T], out: &mut impl Write) -> io::Result<()> {
+/// One line for each message, as `heading => cell` pairs.
+macro_rules! columns {
+    ($message:ty, |$row:ident| { $($heading:literal => $cell:expr,)* }) => {
+        impl $crate::table::Columns for $message {
+            const HEADINGS: &[&str] = &[$($heading),*];
+
+            fn lines(&self) -> Vec<Vec<String>> {
+                let $row = self;
+                vec![vec![$($cell.to_string()),*]]
+            }
+        }
+    };
+}
+pub(crate) use columns;
+
+pub(crate) fn or_dash(value: &Option<impl ToString>) -> String {
+    value.as_ref().map_or("-".to_owned(), ToString::to_string)
+}
+
+pub(crate) fn print_table<T: Columns>(rows: &[T], out: &mut impl Write) -> io::Result<()> {
     let headings = T::HEADINGS
         .iter()
         .map(|&heading| heading.to_owned())
@@ -36,7 +55,7 @@ pub(super) fn print_table<T: Columns>(rows: &[T], out: &mut impl Write) -> io::R
 }
 
 /// A description or a switch's message must not be able to steer the terminal.
-fn printable(cell: &str) -> String {
+pub(crate) fn printable(cell: &str) -> String {
     const LONGEST: usize = 4096;
     let plain = |c: char| if c.is_control() { ' ' } else { c };
     cell.chars().take(LONGEST).map(plain).collect()

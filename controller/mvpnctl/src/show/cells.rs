@@ -1,0 +1,52 @@
+//! How values that several tables have are written.
+
+use mvpn_api::v1;
+
+use crate::table::or_dash;
+
+pub(super) fn pair(first: &Option<String>, second: &Option<String>) -> Option<String> {
+    Some(format!("({}, {})", first.as_ref()?, second.as_ref()?))
+}
+
+pub(super) fn list(items: &[String]) -> String {
+    or_dash(&(!items.is_empty()).then(|| items.join(",")))
+}
+
+pub(super) fn yes_no(value: bool) -> &'static str {
+    if value { "yes" } else { "no" }
+}
+
+pub(super) fn in_switch(installed: bool, reason: &Option<String>) -> String {
+    match reason {
+        Some(reason) if !installed => format!("no: {reason}"),
+        _ => yes_no(installed).to_owned(),
+    }
+}
+
+pub(super) fn packets(traffic: Option<v1::Traffic>) -> String {
+    or_dash(&traffic.map(|traffic| traffic.packets))
+}
+
+pub(super) fn bytes(traffic: Option<v1::Traffic>) -> String {
+    or_dash(&traffic.map(|traffic| traffic.bytes))
+}
+
+/// As routers show it: `01:02:03`, then `2d03h`.
+pub(super) fn clock(seconds: u64) -> String {
+    let (minutes, hours, days) = (seconds / 60, seconds / 3600, seconds / 86_400);
+    match days {
+        0 => format!("{hours:02}:{:02}:{:02}", minutes % 60, seconds % 60),
+        _ => format!("{days}d{:02}h", hours % 24),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn times_read_as_on_other_routers() {
+        let shown = [0, 3723, 86_399, 183_600].map(clock);
+        assert_eq!(shown, ["00:00:00", "01:02:03", "23:59:59", "2d03h"]);
+    }
+}
