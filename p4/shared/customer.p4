@@ -34,10 +34,17 @@ control CustomerMulticast(inout Headers hdr, inout IngressState md) {
         hdr.bridge.punt = STRONGER(hdr.bridge.punt, signal);
     }
 
-    // `rpf` is FROM_TUNNEL for a source behind another PE.
+    // `rpf` is an interface, a sender, or NONE for an MDT alone.
     action on_source_route(InterfaceId rpf, SetId site_set, TunnelId tunnel, PuntReason signal) {
         md.customer_rpf = rpf;
         forward(site_set, tunnel, signal);
+        customer_sg_counter.count();
+    }
+
+    // From an MDT or from any sender. A packet from a site has none, and so fails the check.
+    action on_source_from_core(SetId site_set, PuntReason signal) {
+        md.customer_rpf = hdr.bridge.sender;
+        forward(site_set, NONE, signal);
         customer_sg_counter.count();
     }
 
@@ -53,7 +60,7 @@ control CustomerMulticast(inout Headers hdr, inout IngressState md) {
             md.source: exact @name("source");
             md.destination: exact @name("group");
         }
-        actions = { on_source_route; ignore_source_route; @defaultonly NoAction; }
+        actions = { on_source_route; on_source_from_core; ignore_source_route; @defaultonly NoAction; }
         const default_action = NoAction;
         counters = customer_sg_counter;
         size = CUSTOMER_SG_ROUTES;
@@ -62,6 +69,12 @@ control CustomerMulticast(inout Headers hdr, inout IngressState md) {
     action on_shared_route(InterfaceId rpf, SetId site_set, TunnelId tunnel, PuntReason signal) {
         md.customer_rpf = rpf;
         forward(site_set, tunnel, signal);
+        customer_star_g_counter.count();
+    }
+
+    action on_shared_from_core(SetId site_set, PuntReason signal) {
+        md.customer_rpf = hdr.bridge.sender;
+        forward(site_set, NONE, signal);
         customer_star_g_counter.count();
     }
 
@@ -84,6 +97,7 @@ control CustomerMulticast(inout Headers hdr, inout IngressState md) {
         }
         actions = {
             on_shared_route;
+            on_shared_from_core;
             on_bidirectional_route;
             ignore_shared_route;
             @defaultonly NoAction;
@@ -116,7 +130,7 @@ control CustomerMulticast(inout Headers hdr, inout IngressState md) {
                 if (md.customer_admitted != NOWHERE) {
                     towards_customer_rp();
                 } else if (hdr.bridge.tunnel_ends == 1) {
-                    // A Default MDT brings every PE what any PE asked for, so this is no news.
+                    // A default tree brings every PE what any PE asked for, so this is no news.
                     no_customer_route();
                 } else {
                     signal_new_source();

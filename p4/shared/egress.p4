@@ -1,5 +1,6 @@
 // Egress rewrites each copy for the interface that it leaves by.
 
+#include "replicas.p4"
 #include "cargo.p4"
 #include "dscp.p4"
 #include "treatment.p4"
@@ -58,8 +59,19 @@ control Rewrite(inout Headers hdr, inout EgressState md) {
 
     action decapsulate() {
         remove_tunnel_headers();
+        hdr.pim_register.setInvalid();
+        hdr.registered_ipv4.setInvalid();
+        hdr.second_label.setInvalid();
         hdr.inner_ipv4.ttl = hdr.inner_ipv4.ttl - 1;
         md.inner_ipv4_changed = true;
+    }
+
+    // RFC 7761 section 4.4.2.
+    action strip_register() {
+        hdr.ipv4.setInvalid();
+        hdr.pim_register.setInvalid();
+        hdr.registered_ipv4.ttl = hdr.registered_ipv4.ttl - 1;
+        md.registered_ipv4_changed = true;
     }
 
     action decrement_ttl() {
@@ -74,11 +86,6 @@ control Rewrite(inout Headers hdr, inout EgressState md) {
     }
 
     apply {
-        if (hdr.bridge.egress_interface != NONE) {
-            md.replica = hdr.bridge.egress_interface;
-        }
-        RESERVED(ReservedUnicastCopies.apply(hdr, md))
-
         Treatment treatment = Treatment.DROP;
         bool enters_tunnel = false;
         if (egress_interface.apply().hit) {
@@ -98,6 +105,12 @@ control Rewrite(inout Headers hdr, inout EgressState md) {
             } else {
                 remove_tunnel_headers();
             }
+        } else if (treatment == Treatment.ROUTE && hdr.bridge.strips_register == 1) {
+            if (IS_LAST_HOP(hdr.registered_ipv4)) {
+                md.drop = DropReason.TTL_EXPIRED;
+            } else {
+                strip_register();
+            }
         } else if (treatment == Treatment.ROUTE && hdr.bridge.from_controller == 0) {
             // What the controller sends has not made its first hop yet.
             if (IS_LAST_HOP(hdr.ipv4)) {
@@ -116,6 +129,8 @@ control Rewrite(inout Headers hdr, inout EgressState md) {
                 address_to_group(hdr.encap_ipv4.destination);
             } else if (hdr.ipv4.isValid()) {
                 address_to_group(hdr.ipv4.destination);
+            } else if (hdr.registered_ipv4.isValid()) {
+                address_to_group(hdr.registered_ipv4.destination);
             } else {
                 address_to_group(hdr.inner_ipv4.destination);
             }
@@ -124,6 +139,7 @@ control Rewrite(inout Headers hdr, inout EgressState md) {
 }
 
 control Transmission(inout Headers hdr, inout EgressState md) {
+    Replicas() replicas;
     Cargo() cargo;
     OuterDscp() outer_dscp;
     Rewrite() rewrite;
@@ -138,14 +154,24 @@ control Transmission(inout Headers hdr, inout EgressState md) {
     }
 
     apply {
+        if (hdr.bridge.egress_interface != NONE) {
+            md.replica = hdr.bridge.egress_interface;
+        } else {
+            replicas.apply(hdr, md);
+        }
         cargo.apply(hdr, md);
         outer_dscp.apply(hdr, md);
 
         if (md.to_controller == 1) {
             to_controller();
         } else if (hdr.bridge.verbatim == 0) {
-            // A bidirectional tree has one group for all the interfaces that its packets come on.
-            if (hdr.bridge.egress_interface == NONE && md.replica == hdr.bridge.ingress_interface) {
+            // A bidirectional tree has one group for all the interfaces that its packets come on,
+            // and a flow has one for all its senders.
+            if (hdr.bridge.egress_interface == NONE && md.replica == hdr.bridge.ingress_interface
+                    && hdr.bridge.strips_register == 0) {
+                md.is_echo = 1;
+            } else if (md.is_onward == 1
+                    && (hdr.bridge.sender == NONE || hdr.bridge.sender == md.peer)) {
                 md.is_echo = 1;
             } else {
                 rewrite.apply(hdr, md);

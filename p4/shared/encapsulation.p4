@@ -2,6 +2,7 @@
 
 control Encapsulation(inout Headers hdr, inout EgressState md) {
     Sequence() identifications;
+    bit<16> identification;
     LabelTail carrier_tail;
     LabelTail own_tail;
 
@@ -22,19 +23,26 @@ control Encapsulation(inout Headers hdr, inout EgressState md) {
 
     // draft-rosen-vpn-mcast-07 sections 5.7 to 5.9: DF clear, and the TTL by policy. ECN is not
     // used, as in RFC 6040's compatibility mode.
+    action fill_ipv4(out Ipv4 ipv4, Ipv4Address source, Ipv4Address destination, bit<8> ttl,
+                     bit<8> protocol, bit<16> added_bytes) {
+        ipv4.setValid();
+        ipv4.version = 4;
+        ipv4.ihl = 5;
+        ipv4.dscp = md.outer_dscp;
+        ipv4.ecn = 0;
+        ipv4.total_length = md.cargo_length + added_bytes;
+        ipv4.identification = identification;
+        ipv4.fragment = 0;
+        ipv4.ttl = ttl;
+        ipv4.protocol = protocol;
+        ipv4.checksum = 0;
+        ipv4.source = source;
+        ipv4.destination = destination;
+    }
+
     action add_ipv4(Ipv4Address source, Ipv4Address destination, bit<8> ttl, bit<8> protocol,
                     bit<16> added_bytes) {
-        hdr.encap_ipv4.setValid();
-        hdr.encap_ipv4.version = 4;
-        hdr.encap_ipv4.ihl = 5;
-        hdr.encap_ipv4.dscp = md.outer_dscp;
-        hdr.encap_ipv4.ecn = 0;
-        hdr.encap_ipv4.total_length = md.cargo_length + added_bytes;
-        hdr.encap_ipv4.fragment = 0;
-        hdr.encap_ipv4.ttl = ttl;
-        hdr.encap_ipv4.protocol = protocol;
-        hdr.encap_ipv4.source = source;
-        hdr.encap_ipv4.destination = destination;
+        fill_ipv4(hdr.encap_ipv4, source, destination, ttl, protocol, added_bytes);
     }
 
     action add_gre(bit<16> protocol) {
@@ -81,6 +89,21 @@ control Encapsulation(inout Headers hdr, inout EgressState md) {
         under_one_label(label);
     }
 
+    // RFC 5332 and RFC 6513 differ on the protocol type.
+    action in_aggregate(Ipv4Address source, Ipv4Address destination, bit<8> ttl, bit<16> protocol) {
+        add_ipv4(source, destination, ttl, PROTOCOL_GRE, IPV4_BYTES + GRE_BYTES);
+        add_gre(protocol);
+    }
+
+    // RFC 7761 section 4.9.3.
+    action in_register(Ipv4Address source, Ipv4Address destination, bit<8> ttl, bit<16> protocol,
+                       Ipv4Address rp) {
+        in_aggregate(source, destination, ttl, protocol);
+        fill_ipv4(hdr.encap_register_ipv4, source, rp, ttl, PROTOCOL_PIM,
+                  IPV4_BYTES + REGISTER_BYTES + IPV4_BYTES + GRE_BYTES);
+        hdr.encap_register = { DATA_REGISTER, 0 };
+    }
+
     action no_encapsulation() {
         md.drop = DropReason.NO_TUNNEL;
     }
@@ -98,6 +121,8 @@ control Encapsulation(inout Headers hdr, inout EgressState md) {
             bare_mpls;
             under_one_label;
             under_two_labels;
+            in_aggregate;
+            in_register;
             @defaultonly no_encapsulation;
         }
         const default_action = no_encapsulation;
@@ -110,16 +135,17 @@ control Encapsulation(inout Headers hdr, inout EgressState md) {
         if (hdr.bridge.pushes_label == 1) {
             push_own_label();
         }
+        // The core may fragment it, and customers' identifications repeat (RFC 6864 section
+        // 5.3.1). One sequence serves all, since tunnels can have the same addresses.
+        identifications.apply(identification);
         encapsulation.apply();
 
-        if (hdr.encap_ipv4.isValid()) {
-            // The core may fragment it, and customers' identifications repeat (RFC 6864 section
-            // 5.3.1). One sequence serves all, since tunnels can have the same addresses.
-            identifications.apply(hdr.encap_ipv4.identification);
-        } else if (hdr.vlan.isValid()) {
-            hdr.vlan.ether_type = ETHERTYPE_MPLS;
-        } else {
-            hdr.ethernet.ether_type = ETHERTYPE_MPLS;
+        if (!hdr.encap_ipv4.isValid()) {
+            if (hdr.vlan.isValid()) {
+                hdr.vlan.ether_type = ETHERTYPE_MPLS;
+            } else {
+                hdr.ethernet.ether_type = ETHERTYPE_MPLS;
+            }
         }
     }
 }

@@ -4,6 +4,7 @@ const bit<16> ETHERTYPE_IPV4 = 0x0800;
 const bit<16> ETHERTYPE_ARP = 0x0806;
 const bit<16> ETHERTYPE_VLAN = 0x8100;
 const bit<16> ETHERTYPE_MPLS = 0x8847;
+const bit<16> ETHERTYPE_UPSTREAM_MPLS = 0x8848;
 
 const bit<8> PROTOCOL_IGMP = 2;
 const bit<8> PROTOCOL_IP_IN_IP = 4;
@@ -16,6 +17,11 @@ const bit<16> IPV4_BYTES = 20;
 const bit<16> GRE_BYTES = 4;
 const bit<16> GRE_KEY_BYTES = 4;
 const bit<16> MPLS_BYTES = 4;
+const bit<16> REGISTER_BYTES = 8;
+
+// PIM version 2, type 1, and the checksum of these and of flags that are all clear, which is all
+// that a Register's checksum covers (RFC 7761 section 4.9.3).
+const bit<32> DATA_REGISTER = 0x2100deff;
 
 #define ANY_GROUP 0xe0000000 &&& 0xf0000000
 #define LINK_LOCAL_GROUP 0xe0000000 &&& 0xffffff00
@@ -41,6 +47,8 @@ header PacketIn {
 header PacketOut {
     TunnelId tunnel;
     VrfId vrf;
+    // Of a packet that a tunnel brought under a label.
+    SenderId sender;
     bit<1> routed;
     bit<1> decapsulated;
     @padding bit<5> padding;
@@ -54,10 +62,14 @@ header Bridge {
     InterfaceId egress_interface;
     // Of the customer packet, whether that is bare or inside a tunnel.
     VrfId vrf;
+    // Of multicast that came under a label.
+    SenderId sender;
     // The headers that copies towards the core gain.
     CarrierId carrier;
     PuntReason punt;
-    bit<3> padding;
+    bit<2> padding;
+    // The packet is a Register, and what it holds goes down a shared tree.
+    bit<1> strips_register;
     bit<1> from_controller;
     // The controller wrote the whole frame.
     bit<1> verbatim;
@@ -71,7 +83,9 @@ header Bridge {
     bit<12> label_padding;
 }
 
-const Bridge EMPTY_BRIDGE = { NONE, NONE, PROVIDER, NONE, PuntReason.NONE, 0, 0, 0, 0, 0, 0, 0, 0 };
+const Bridge EMPTY_BRIDGE = {
+    NONE, NONE, PROVIDER, NONE, NONE, PuntReason.NONE, 0, 0, 0, 0, 0, 0, 0, 0, 0
+};
 
 header Ethernet {
     MacAddress destination;
@@ -108,6 +122,11 @@ header Ipv4 {
     ip.ttl, ip.protocol
 #define CHECKSUMMED(ip) { BEFORE_CHECKSUM(ip), ip.source, ip.destination }
 
+header PimRegister {
+    bit<32> type_and_checksum;
+    bit<32> flags;
+}
+
 header Gre {
     bit<16> flags;
     bit<16> protocol;
@@ -134,13 +153,15 @@ header PushedMpls {
 }
 
 // In wire order. Entering a tunnel adds encap headers and leaving one removes those from ipv4 to
-// mpls, so no header is ever copied, and a customer's own tunnel is payload like any other.
+// second_label, so no header is ever copied, and a customer's own tunnel is payload like any other.
 struct Headers {
     Bridge bridge;
     PacketOut packet_out;
     PacketIn packet_in;
     Ethernet ethernet;
     Vlan vlan;
+    Ipv4 encap_register_ipv4;
+    PimRegister encap_register;
     Ipv4 encap_ipv4;
     Gre encap_gre;
     // The carrier's two labels, and the packet's own.
@@ -148,10 +169,13 @@ struct Headers {
     PushedMpls encap_lower_label;
     PushedMpls encap_own_label;
     Ipv4 ipv4;
+    PimRegister pim_register;
+    Ipv4 registered_ipv4;
     Gre gre;
     GreKey gre_key;
     Mpls explicit_null;
     Mpls mpls;
+    Mpls second_label;
     Ipv4 inner_ipv4;
 }
 
@@ -161,8 +185,11 @@ struct Parsed {
     // The one after the VLAN tag, if there is a tag.
     bit<16> ether_type;
     Wrapping wrapping;
+    // The top label cannot be one of this router's: it is in GRE of type 0x8848, or in a Register.
+    bit<1> label_is_foreign;
     // Only where the architecture verifies checksums in the parser.
     bool checksum_failed;
+    bool registered_checksum_failed;
     bool inner_checksum_failed;
 }
 
@@ -172,6 +199,7 @@ struct IngressState {
     // From the architecture.
     Port ingress_port;
     bit<1> bad_ipv4;
+    bit<1> bad_registered_ipv4;
     bit<1> bad_inner_ipv4;
 
     bit<1> from_core;
@@ -185,6 +213,22 @@ struct IngressState {
     bit<1> label_is_unknown;
     bit<1> label_ends;
     TunnelId tunnel_after_pop;
+
+    // From the tables of relays.p4, which are read before the packet is known to be sound.
+    bit<1> is_relayed;
+    SetId relay_set;
+    SpaceId relay_space;
+
+    // Not NONE at a leaf of an aggregate tree.
+    SpaceId label_space;
+    Label upstream_label;
+    Demux demux;
+    bit<1> on_data_tree;
+    // Whose address the outer source is.
+    SenderId outer_sender;
+    // Why the sender's packets are not wanted, and whether this one is wanted from another tree.
+    DropReason sender_fault;
+    bit<1> on_other_tree;
 
     // Of the packet being routed: the inner one if a tunnel ends here.
     InterfaceId arrival;
@@ -224,6 +268,10 @@ struct EgressState {
     // As the frame arrived, with FRAME_CHECK_BYTES.
     bit<16> frame_length;
 
+    // The copy passes a packet from one PE on to this other.
+    bit<1> is_onward;
+    SenderId peer;
+
     // Of the interface, and how it differs from the packet's.
     VrfId vrf;
     VrfId vrf_difference;
@@ -237,6 +285,7 @@ struct EgressState {
 
     // To the architecture.
     bool ipv4_changed;
+    bool registered_ipv4_changed;
     bool inner_ipv4_changed;
     // Discards the copy as `drop` does, but is no fault and is not counted.
     bit<1> is_echo;

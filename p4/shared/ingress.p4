@@ -1,6 +1,7 @@
 // Ingress decides where a packet goes and changes none of it but a unicast destination MAC.
 
 #include "admission.p4"
+#include "senders.p4"
 #include "provider.p4"
 #include "mtu.p4"
 #include "customer.p4"
@@ -18,7 +19,8 @@ control ControllerPacket(inout Headers hdr, inout IngressState md) {
 
     action forward_as_from_tunnel() {
         hdr.bridge.vrf = hdr.packet_out.vrf;
-        md.arrival = FROM_TUNNEL;
+        hdr.bridge.sender = hdr.packet_out.sender;
+        md.arrival = hdr.packet_out.sender;
         md.source = hdr.ipv4.source;
         md.destination = hdr.ipv4.destination;
         md.lookup = Lookup.MULTICAST;
@@ -59,6 +61,8 @@ control Forwarding(inout Headers hdr, inout IngressState md) {
     Admission() admission;
     Provider() provider;
     TunnelMtu() mtu;
+    CheckSender() sender_check;
+    RefuseSender() sender_refusal;
     CustomerMulticast() customer;
     UnicastRouting() unicast;
     TunnelEntry() tunnel_entry;
@@ -80,7 +84,13 @@ control Forwarding(inout Headers hdr, inout IngressState md) {
             }
         }
 
-        if (md.lookup == Lookup.UNICAST) {
+        if (hdr.bridge.sender != NONE) {
+            sender_check.apply(hdr, md);
+        }
+
+        if (md.sender_fault != DropReason.NONE || md.on_other_tree == 1) {
+            sender_refusal.apply(hdr, md);
+        } else if (md.lookup == Lookup.UNICAST) {
             unicast.apply(hdr, md);
         } else if (md.lookup == Lookup.MULTICAST) {
             customer.apply(hdr, md);

@@ -7,6 +7,13 @@ control Labels(inout Headers hdr, inout IngressState md) {
         md.lookup = Lookup.UNICAST;
     }
 
+    action into_multicast_vpn(VrfId vrf) {
+        hdr.bridge.vrf = vrf;
+        hdr.bridge.sender = md.outer_sender;
+        md.demux = Demux.MEMBERSHIP;
+        md.lookup = Lookup.MULTICAST;
+    }
+
     action swap(TunnelId tunnel, Label label) {
         hdr.bridge.pops_label = 1;
         hdr.bridge.pushes_label = 1;
@@ -33,7 +40,7 @@ control Labels(inout Headers hdr, inout IngressState md) {
             md.destination: exact @name("endpoint");
             hdr.mpls.label: exact @name("label");
         }
-        actions = { into_vrf; swap; pop; @defaultonly not_ours; }
+        actions = { into_vrf; into_multicast_vpn; swap; pop; @defaultonly not_ours; }
         const default_action = not_ours;
         size = LABEL_ENTRIES;
     }

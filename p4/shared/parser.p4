@@ -2,8 +2,8 @@
 // payload; whether that matters is for the tables to say.
 
 #define FRAME(hdr) \
-    hdr.ethernet, hdr.vlan, hdr.ipv4, hdr.gre, hdr.gre_key, hdr.explicit_null, hdr.mpls, \
-    hdr.inner_ipv4
+    hdr.ethernet, hdr.vlan, hdr.ipv4, hdr.pim_register, hdr.registered_ipv4, hdr.gre, \
+    hdr.gre_key, hdr.explicit_null, hdr.mpls, hdr.second_label, hdr.inner_ipv4
 
 // RFC 2784 section 2.3 and RFC 2890 section 2. Bits 6 to 12 are ignored on receipt. A packet with
 // bit 1, 4 or 5, or with a version, matches none of these.
@@ -15,9 +15,11 @@
 #define UNFRAGMENTED 0 &&& 0x3fff
 
 parser FrameParser(packet_in packet, out Ethernet ethernet, out Vlan vlan, out Ipv4 ipv4,
-                   out Gre gre, out GreKey gre_key, out Mpls explicit_null, out Mpls mpls,
-                   out Ipv4 inner_ipv4, inout Parsed parsed) {
+                   out PimRegister pim_register, out Ipv4 registered_ipv4, out Gre gre,
+                   out GreKey gre_key, out Mpls explicit_null, out Mpls mpls,
+                   out Mpls second_label, out Ipv4 inner_ipv4, inout Parsed parsed) {
     PARSER_CHECKSUM(outer_sum)
+    PARSER_CHECKSUM(registered_sum)
     PARSER_CHECKSUM(inner_sum)
 
     state start {
@@ -55,8 +57,43 @@ parser FrameParser(packet_in packet, out Ethernet ethernet, out Vlan vlan, out I
         transition select(ipv4.ihl, ipv4.fragment, ipv4.protocol) {
             (5, UNFRAGMENTED, PROTOCOL_GRE): parse_gre;
             (5, UNFRAGMENTED, PROTOCOL_IP_IN_IP): ip_in_ip;
+            (5, UNFRAGMENTED, PROTOCOL_PIM): pim;
             (5, _, PROTOCOL_GRE): opaque;
             (5, _, PROTOCOL_IP_IN_IP): opaque;
+            default: accept;
+        }
+    }
+
+    state pim {
+        transition select(packet.lookahead<bit<32>>()) {
+            DATA_REGISTER: parse_register;
+            default: accept;
+        }
+    }
+
+    state parse_register {
+        packet.extract(pim_register);
+        transition select(pim_register.flags) {
+            0: parse_registered_ipv4;
+            default: accept;
+        }
+    }
+
+    // Only as deep as the packets that Encapsulation puts in a Register.
+    state parse_registered_ipv4 {
+        packet.extract(registered_ipv4);
+        VERIFY_IN_PARSER(registered_sum, registered_ipv4, parsed.registered_checksum_failed)
+        transition select(registered_ipv4.ihl, registered_ipv4.fragment, registered_ipv4.protocol) {
+            (5, UNFRAGMENTED, PROTOCOL_GRE): parse_registered_gre;
+            default: accept;
+        }
+    }
+
+    state parse_registered_gre {
+        packet.extract(gre);
+        transition select(gre.flags, gre.protocol) {
+            (GRE_PLAIN, ETHERTYPE_MPLS): foreign_label;
+            (GRE_PLAIN, ETHERTYPE_UPSTREAM_MPLS): foreign_label;
             default: accept;
         }
     }
@@ -66,10 +103,16 @@ parser FrameParser(packet_in packet, out Ethernet ethernet, out Vlan vlan, out I
         transition select(gre.flags, gre.protocol) {
             (GRE_PLAIN, ETHERTYPE_IPV4): ip_in_gre;
             (GRE_PLAIN, ETHERTYPE_MPLS): label_stack;
+            (GRE_PLAIN, ETHERTYPE_UPSTREAM_MPLS): foreign_label;
             (GRE_KEY_ALONE, ETHERTYPE_IPV4): key_before_ipv4;
             (GRE_KEY_ALONE, ETHERTYPE_MPLS): key_before_labels;
+            (GRE_KEY_ALONE, ETHERTYPE_UPSTREAM_MPLS): key_before_foreign_label;
             (GRE_CHECKSUM, ETHERTYPE_IPV4): opaque;
             (GRE_SEQUENCE, ETHERTYPE_IPV4): opaque;
+            (GRE_CHECKSUM, ETHERTYPE_MPLS): opaque_labels;
+            (GRE_SEQUENCE, ETHERTYPE_MPLS): opaque_labels;
+            (GRE_CHECKSUM, ETHERTYPE_UPSTREAM_MPLS): opaque_labels;
+            (GRE_SEQUENCE, ETHERTYPE_UPSTREAM_MPLS): opaque_labels;
             default: accept;
         }
     }
@@ -81,6 +124,16 @@ parser FrameParser(packet_in packet, out Ethernet ethernet, out Vlan vlan, out I
 
     state key_before_labels {
         packet.extract(gre_key);
+        transition label_stack;
+    }
+
+    state key_before_foreign_label {
+        packet.extract(gre_key);
+        transition foreign_label;
+    }
+
+    state foreign_label {
+        parsed.label_is_foreign = 1;
         transition label_stack;
     }
 
@@ -99,6 +152,11 @@ parser FrameParser(packet_in packet, out Ethernet ethernet, out Vlan vlan, out I
         transition accept;
     }
 
+    state opaque_labels {
+        parsed.wrapping = Wrapping.OPAQUE_LABELS;
+        transition accept;
+    }
+
     // Label 0 above another only says to look at the next (RFC 4182 section 2).
     state label_stack {
         transition select(packet.lookahead<bit<24>>()) {
@@ -114,8 +172,21 @@ parser FrameParser(packet_in packet, out Ethernet ethernet, out Vlan vlan, out I
 
     state parse_mpls {
         packet.extract(mpls);
-        parsed.wrapping = Wrapping.LABEL;
         transition select(mpls.bottom) {
+            1: one_label;
+            default: parse_second_label;
+        }
+    }
+
+    state one_label {
+        parsed.wrapping = Wrapping.LABEL;
+        transition parse_inner_ipv4;
+    }
+
+    state parse_second_label {
+        packet.extract(second_label);
+        parsed.wrapping = Wrapping.LABELS;
+        transition select(second_label.bottom) {
             1: parse_inner_ipv4;
             default: accept;
         }
@@ -133,16 +204,21 @@ control EmitFrame(packet_out packet, in Headers hdr) {
         packet.emit(hdr.packet_in);
         packet.emit(hdr.ethernet);
         packet.emit(hdr.vlan);
+        packet.emit(hdr.encap_register_ipv4);
+        packet.emit(hdr.encap_register);
         packet.emit(hdr.encap_ipv4);
         packet.emit(hdr.encap_gre);
         packet.emit(hdr.encap_upper_label);
         packet.emit(hdr.encap_lower_label);
         packet.emit(hdr.encap_own_label);
         packet.emit(hdr.ipv4);
+        packet.emit(hdr.pim_register);
+        packet.emit(hdr.registered_ipv4);
         packet.emit(hdr.gre);
         packet.emit(hdr.gre_key);
         packet.emit(hdr.explicit_null);
         packet.emit(hdr.mpls);
+        packet.emit(hdr.second_label);
         packet.emit(hdr.inner_ipv4);
     }
 }

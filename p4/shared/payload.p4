@@ -1,4 +1,5 @@
-// What a tunnel that ends here may hold: multicast under a group, unicast under a label.
+// What a tunnel that ends here may hold: multicast under a group or a multicast VPN's label, and
+// unicast under any other label.
 
 // Apart from the payload's check, so that on Tofino it shares a stage with the upstream labels.
 control TreeEncapsulation(in Headers hdr, inout IngressState md) {
@@ -21,6 +22,8 @@ control TreeEncapsulation(in Headers hdr, inout IngressState md) {
     }
 }
 
+#define REFUSE_AS_BAD refuse_payload(DropReason.BAD_TUNNEL_PAYLOAD)
+
 control Payload(inout Headers hdr, inout IngressState md) {
     // From here on it is a transit packet, which egress lets into no site.
     action refuse_payload(DropReason reason) {
@@ -35,9 +38,10 @@ control Payload(inout Headers hdr, inout IngressState md) {
         hdr.bridge.punt = reason;
     }
 
+    // A packet out of an MDT has no sender, and so arrives on interface NONE.
     action route_payload() {
         hdr.bridge.tunnel_ends = 1;
-        md.arrival = FROM_TUNNEL;
+        md.arrival = hdr.bridge.sender;
         md.source = hdr.inner_ipv4.source;
         md.destination = hdr.inner_ipv4.destination;
     }
@@ -47,6 +51,7 @@ control Payload(inout Headers hdr, inout IngressState md) {
     table payload_kind {
         key = {
             md.lookup: ternary @name("lookup");
+            md.demux: ternary @name("demux");
             md.parsed.wrapping: ternary @name("wrapping");
             md.expects_ip_in_ip: ternary @name("expects_ip_in_ip");
             hdr.inner_ipv4.isValid(): ternary @name("is_ipv4");
@@ -57,27 +62,33 @@ control Payload(inout Headers hdr, inout IngressState md) {
         }
         actions = { refuse_payload; punt_payload; route_payload; }
         const entries = {
-            (_, Wrapping.OPAQUE, _, _, _, _, _, _): punt_payload(PuntReason.UNOPENED);
-            (_, _, _, false, _, _, _, _): refuse_payload(DropReason.BAD_TUNNEL_PAYLOAD);
-            (_, _, _, _, 1, _, _, _): refuse_payload(DropReason.MALFORMED);
-            (_, _, _, _, _, _, THIS_NETWORK, _): refuse_payload(DropReason.MARTIAN);
-            (_, _, _, _, _, _, LOOPBACK, _): refuse_payload(DropReason.MARTIAN);
-            (_, _, _, _, _, _, CLASS_D_OR_E, _): refuse_payload(DropReason.MARTIAN);
+            (_, _, Wrapping.OPAQUE, _, _, _, _, _, _): punt_payload(PuntReason.UNOPENED);
+            (_, _, _, _, false, _, _, _, _): REFUSE_AS_BAD;
+            (_, Demux.NONE, Wrapping.LABELS, _, _, _, _, _, _): REFUSE_AS_BAD;
+            (_, Demux.MEMBERSHIP, Wrapping.LABELS, _, _, _, _, _, _): REFUSE_AS_BAD;
+            (_, _, _, _, _, 1, _, _, _): refuse_payload(DropReason.MALFORMED);
+            (_, _, _, _, _, _, _, THIS_NETWORK, _): refuse_payload(DropReason.MARTIAN);
+            (_, _, _, _, _, _, _, LOOPBACK, _): refuse_payload(DropReason.MARTIAN);
+            (_, _, _, _, _, _, _, CLASS_D_OR_E, _): refuse_payload(DropReason.MARTIAN);
 
-            (Lookup.UNICAST, _, _, _, _, _, _, ANY_GROUP):
-                refuse_payload(DropReason.BAD_TUNNEL_PAYLOAD);
-            (Lookup.UNICAST, _, _, _, _, 5, _, _): route_payload;
-            (Lookup.UNICAST, _, _, _, _, _, _, _): refuse_payload(DropReason.IP_OPTIONS);
+            (Lookup.UNICAST, _, _, _, _, _, _, _, ANY_GROUP): REFUSE_AS_BAD;
+            (Lookup.UNICAST, _, _, _, _, _, 5, _, _): route_payload;
+            (Lookup.UNICAST, _, _, _, _, _, _, _, _): refuse_payload(DropReason.IP_OPTIONS);
 
-            (_, Wrapping.LABEL, _, _, _, _, _, _): refuse_payload(DropReason.BAD_TUNNEL_PAYLOAD);
-            (_, _, _, _, _, _, _, LINK_LOCAL_GROUP): punt_payload(PuntReason.TUNNEL);
-            (_, _, _, _, _, _, _, AUTO_RP_ANNOUNCE): punt_payload(PuntReason.TUNNEL);
-            (_, _, _, _, _, _, _, AUTO_RP_DISCOVERY): punt_payload(PuntReason.TUNNEL);
-            (_, Wrapping.GRE, 1, _, _, _, _, _): refuse_payload(DropReason.WRONG_ENCAPSULATION);
-            (_, Wrapping.IP_IN_IP, 0, _, _, _, _, _):
+            // No label is on an MDT, and no control packet on an aggregate tree.
+            (_, Demux.NONE, Wrapping.LABEL, _, _, _, _, _, _): REFUSE_AS_BAD;
+            (_, Demux.UPSTREAM, _, _, _, _, _, _, LINK_LOCAL_GROUP): REFUSE_AS_BAD;
+            (_, Demux.UPSTREAM, _, _, _, _, _, _, AUTO_RP_ANNOUNCE): REFUSE_AS_BAD;
+            (_, Demux.UPSTREAM, _, _, _, _, _, _, AUTO_RP_DISCOVERY): REFUSE_AS_BAD;
+
+            (_, _, _, _, _, _, _, _, LINK_LOCAL_GROUP): punt_payload(PuntReason.TUNNEL);
+            (_, _, _, _, _, _, _, _, AUTO_RP_ANNOUNCE): punt_payload(PuntReason.TUNNEL);
+            (_, _, _, _, _, _, _, _, AUTO_RP_DISCOVERY): punt_payload(PuntReason.TUNNEL);
+            (_, _, Wrapping.GRE, 1, _, _, _, _, _): refuse_payload(DropReason.WRONG_ENCAPSULATION);
+            (_, _, Wrapping.IP_IN_IP, 0, _, _, _, _, _):
                 refuse_payload(DropReason.WRONG_ENCAPSULATION);
-            (_, _, _, _, _, 5, _, ANY_GROUP): route_payload;
-            (_, _, _, _, _, 5, _, _): refuse_payload(DropReason.BAD_TUNNEL_PAYLOAD);
+            (_, _, _, _, _, _, 5, _, ANY_GROUP): route_payload;
+            (_, _, _, _, _, _, 5, _, _): REFUSE_AS_BAD;
         }
         const default_action = refuse_payload(DropReason.IP_OPTIONS);
     }

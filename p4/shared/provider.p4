@@ -2,14 +2,21 @@
 // here, so no header that a customer writes can select a VRF.
 
 #include "trees.p4"
+#include "relays.p4"
+#include "aggregate.p4"
 #include "labels.p4"
 #include "payload.p4"
 
 control Provider(inout Headers hdr, inout IngressState md) {
     ProviderRanges() ranges;
     ProviderTrees() trees;
+    FindSender() senders;
+    FindRelay() relays;
+    Relay() relay;
+    AggregateLeaf() aggregate;
     TreeEncapsulation() encapsulations;
     Labels() labels;
+    Overlap() overlaps;
     Payload() payload;
 
     action fail_provider_rpf() {
@@ -28,17 +35,37 @@ control Provider(inout Headers hdr, inout IngressState md) {
 
     apply {
         ranges.apply(hdr, md);
-        if (md.lookup == Lookup.MULTICAST) {
-            trees.apply(hdr, md);
-            encapsulations.apply(hdr, md);
-            RESERVED(ReservedUpstreamLabels.apply(hdr))
-        } else if (md.lookup != Lookup.NONE && hdr.mpls.isValid()) {
+        senders.apply(hdr, md);
+        relays.apply(hdr, md);
+        if (hdr.second_label.isValid()) {
+            md.upstream_label = hdr.second_label.label;
+        } else {
+            md.upstream_label = hdr.mpls.label;
+        }
+
+        if (md.lookup == Lookup.MULTICAST || (md.lookup != Lookup.NONE && md.is_relayed == 1)) {
+            if (md.lookup == Lookup.MULTICAST) {
+                trees.apply(hdr, md);
+            } else {
+                relay.apply(hdr, md);
+            }
+
+            if (md.provider_rpf != hdr.bridge.ingress_interface) {
+                fail_provider_rpf();
+            } else if (md.label_space != NONE) {
+                aggregate.apply(hdr, md);
+            } else {
+                encapsulations.apply(hdr, md);
+            }
+        } else if (md.lookup != Lookup.NONE && hdr.mpls.isValid()
+                && md.parsed.label_is_foreign == 0) {
             labels.apply(hdr, md);
         }
 
-        if (md.lookup == Lookup.MULTICAST && md.provider_rpf != hdr.bridge.ingress_interface) {
-            fail_provider_rpf();
-        } else if (md.tunnel_after_pop != NONE && hdr.mpls.bottom == 0) {
+        if (md.demux != Demux.NONE) {
+            overlaps.apply(hdr, md);
+        }
+        if (md.tunnel_after_pop != NONE && hdr.mpls.bottom == 0) {
             switch_without_label();
         } else if (hdr.bridge.vrf != PROVIDER || md.label_ends == 1) {
             payload.apply(hdr, md);

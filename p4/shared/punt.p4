@@ -69,9 +69,11 @@ control Policing(inout Headers hdr, inout IngressState md) {
     }
 
     // The controller has seen the multicast that it decapsulated, so none of that goes back up.
+    // Nor is there an Assert to send for a packet from the wrong sender.
     apply {
         if (md.lookup == Lookup.MULTICAST && md.customer_rpf != md.arrival) {
-            if (hdr.bridge.from_controller == 0) {
+            if (hdr.bridge.from_controller == 0
+                    && (md.demux == Demux.NONE || hdr.bridge.punt != PuntReason.NONE)) {
                 rpf_policer.apply();
             } else {
                 fail_customer_rpf();

@@ -9,7 +9,7 @@ control Replication(inout IngressState md) {
         md.group = group;
     }
 
-    // Each replica of the group has its outgoing interface as its id.
+    // Each replica of the group has its outgoing interface as its id, or one from replicas.p4.
     table replication {
         key = {
             md.core_set: exact @name("core_set");

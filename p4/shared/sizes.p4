@@ -3,10 +3,12 @@
 #if __TARGET_TOFINO__ == 1
 const bit<32> PROVIDER_SG_ROUTES = 32768;
 const bit<32> CUSTOMER_SG_ROUTES = 32768;
+const bit<32> UPSTREAM_LABELS = 65536;
 #else
 // 1,000 VPNs of 100 PEs each.
 const bit<32> PROVIDER_SG_ROUTES = 131072;
 const bit<32> CUSTOMER_SG_ROUTES = 131072;
+const bit<32> UPSTREAM_LABELS = 131072;
 #endif
 
 const bit<32> VRFS = 1024;
@@ -21,6 +23,13 @@ const bit<32> TUNNELS = 8192;
 // Each label has two entries: one for bare MPLS, and one for MPLS in GRE.
 const bit<32> LABEL_ENTRIES = 2 * 16384;
 const bit<32> REPLICATIONS = 16384;
+const bit<32> REPLICAS = 16384;
+const bit<32> SENDERS = 4096;
+const bit<32> OVERLAPS = 4096;
+const bit<32> SWITCHED_RELAYS = 4096;
+// One for each VPN and sending PE.
+const bit<32> TUNNELLED_RELAYS = 16384;
+const bit<32> RENDEZVOUS_GROUPS = 4096;
 
 // In each VRF, one policer for each punt reason and one for failed RPF checks.
 const bit<32> PUNT_POLICERS = 11 * VRFS;
@@ -30,7 +39,5 @@ const bit<32> DROP_REASONS = 64;
 // See reserved.p4. A software switch has no room to run out of.
 #ifdef __TARGET_TOFINO__
 #define RESERVE_ROOM
-const bit<32> UPSTREAM_LABELS = __TARGET_TOFINO__ == 1 ? 32w65536 : 32w131072;
 const bit<32> MAC_ADDRESSES = 16384;
-const bit<32> UNICAST_COPIES = 16384;
 #endif

@@ -41,9 +41,21 @@ control ProviderTrees(inout Headers hdr, inout IngressState md) {
         md.tree_signal = signal;
     }
 
+    // At a leaf of an aggregate tree, each packet's label gives the VRF.
+    action follow_aggregate(SetId core_set, SpaceId space, PuntReason signal) {
+        follow(core_set, PROVIDER, signal);
+        md.label_space = space;
+    }
+
     action on_source_tree(InterfaceId rpf, SetId core_set, VrfId vrf, PuntReason signal) {
         md.provider_rpf = rpf;
         follow(core_set, vrf, signal);
+        provider_sg_counter.count();
+    }
+
+    action on_source_aggregate(InterfaceId rpf, SetId core_set, SpaceId space, PuntReason signal) {
+        md.provider_rpf = rpf;
+        follow_aggregate(core_set, space, signal);
         provider_sg_counter.count();
     }
 
@@ -58,7 +70,7 @@ control ProviderTrees(inout Headers hdr, inout IngressState md) {
             hdr.ipv4.source: exact @name("source");
             hdr.ipv4.destination: exact @name("group");
         }
-        actions = { on_source_tree; ignore_source_tree; @defaultonly NoAction; }
+        actions = { on_source_tree; on_source_aggregate; ignore_source_tree; @defaultonly NoAction; }
         const default_action = NoAction;
         counters = provider_sg_counter;
         size = PROVIDER_SG_ROUTES;
@@ -76,6 +88,18 @@ control ProviderTrees(inout Headers hdr, inout IngressState md) {
         provider_star_g_counter.count();
     }
 
+    action on_shared_aggregate(InterfaceId rpf, SetId core_set, SpaceId space, PuntReason signal) {
+        md.provider_rpf = rpf;
+        follow_aggregate(core_set, space, signal);
+        provider_star_g_counter.count();
+    }
+
+    action on_bidirectional_aggregate(SetId core_set, SpaceId space, PuntReason signal) {
+        md.provider_rpf = md.provider_admitted;
+        follow_aggregate(core_set, space, signal);
+        provider_star_g_counter.count();
+    }
+
     action ignore_shared_tree() {
         md.provider_rpf = hdr.bridge.ingress_interface;
         provider_star_g_counter.count();
@@ -89,6 +113,8 @@ control ProviderTrees(inout Headers hdr, inout IngressState md) {
         actions = {
             on_shared_tree;
             on_bidirectional_tree;
+            on_shared_aggregate;
+            on_bidirectional_aggregate;
             ignore_shared_tree;
             @defaultonly NoAction;
         }

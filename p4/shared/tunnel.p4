@@ -11,6 +11,14 @@ control TunnelEntry(inout Headers hdr, inout IngressState md) {
         tunnel_counter.count();
     }
 
+    // Each of the set's replicas has its own carrier.
+    action fan_out(SetId core_set, Label label) {
+        hdr.bridge.pushes_label = 1;
+        hdr.bridge.label = label;
+        md.core_set = core_set;
+        tunnel_counter.count();
+    }
+
     action towards_endpoint(NextHopId next_hop, CarrierId carrier) {
         hdr.bridge.carrier = carrier;
         md.next_hop = next_hop;
@@ -25,20 +33,21 @@ control TunnelEntry(inout Headers hdr, inout IngressState md) {
         key = {
             md.tunnel: exact @name("tunnel");
         }
-        actions = { down_tree; towards_endpoint; @defaultonly no_tunnel; }
+        actions = { down_tree; fan_out; towards_endpoint; @defaultonly no_tunnel; }
         const default_action = no_tunnel;
         counters = tunnel_counter;
         size = TUNNELS;
     }
 
-    // Every PE reaches every other directly, so nothing of a VPN goes back into the core. A
-    // bidirectional route names the tunnel for its other packets, but a unicast route that does
+    // Every PE reaches every other directly, so nothing of a VPN goes back into a route's tunnel.
+    // A bidirectional route names the tunnel for its other packets, but a unicast route that does
     // is a loop.
     apply {
         if (md.lookup == Lookup.UNICAST && hdr.bridge.tunnel_ends == 1
                 && hdr.bridge.vrf != PROVIDER) {
             md.drop = DropReason.TUNNEL_TO_TUNNEL;
-        } else if (md.lookup != Lookup.MULTICAST || md.arrival != FROM_TUNNEL) {
+        } else if (md.lookup != Lookup.MULTICAST
+                || (md.from_core == 0 && hdr.bridge.from_controller == 0)) {
             tunnel.apply();
         }
     }

@@ -7,6 +7,11 @@ typedef bit<20> Label;
 typedef bit<6> Dscp;
 
 typedef bit<16> InterfaceId;
+// Names a PE that sends labelled multicast. It stands for the interface of its packets, and so
+// differs from the ids of all interfaces. So does the id of a replica. See replicas.p4.
+typedef bit<16> SenderId;
+// Names the labels of one aggregate tree (RFC 5331 section 3).
+typedef bit<16> SpaceId;
 typedef bit<16> VrfId;
 typedef bit<16> TunnelId;
 // Names the outer headers of a tunnel. See tunnel.p4.
@@ -20,9 +25,7 @@ typedef bit<16> SetId;
 // Zero means "none" in every id above. For a VRF, that is the provider's own network.
 const bit<16> NONE = 0;
 const VrfId PROVIDER = 0;
-// A packet taken out of a tunnel has no interface of its VRF behind it.
-const InterfaceId FROM_TUNNEL = 0;
-// No packet arrives here, so it fails every RPF check.
+// No packet arrives here, so it fails every RPF check. Nor is it any sender.
 const InterfaceId NOWHERE = 0xffff;
 
 enum bit<8> PuntReason {
@@ -77,7 +80,10 @@ enum bit<8> DropReason {
     WRONG_VRF = 21,
     TTL_EXPIRED = 22,
     WRONG_ENCAPSULATION = 23,
-    MTU_EXCEEDED = 24
+    MTU_EXCEEDED = 24,
+    UNKNOWN_SENDER = 25,
+    OWN_PACKET = 26,
+    OTHER_TREE = 27
 }
 
 // Which lookup a packet goes to next.
@@ -107,8 +113,19 @@ enum bit<8> Wrapping {
     NONE = 0,
     GRE = 1,
     IP_IN_IP = 2,
-    // Bare or in GRE.
+    // One label, and more than one. Bare, in GRE, or in GRE in a Register.
     LABEL = 3,
-    // See PuntReason.UNOPENED.
-    OPAQUE = 4
+    LABELS = 4,
+    // See PuntReason.UNOPENED. The second is GRE that says it holds labels.
+    OPAQUE = 5,
+    OPAQUE_LABELS = 6
+}
+
+// Which kind of label has made a packet some VRF's multicast.
+enum bit<8> Demux {
+    NONE = 0,
+    // This router's own, for ingress replication and the PEs' control packets.
+    MEMBERSHIP = 1,
+    // One that the root of an aggregate tree assigned.
+    UPSTREAM = 2
 }

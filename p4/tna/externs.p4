@@ -52,7 +52,7 @@ typedef bit<32> RouteCount;
 const bit<16> FRAME_CHECK_BYTES = 4;
 
 // Gives each packet the next number. Each pipe counts by itself.
-control Sequence(inout bit<16> number) {
+control Sequence(out bit<16> number) {
     Register<bit<16>, bit<1>>(1) upcoming;
     RegisterAction<bit<16>, bit<1>, bit<16>>(upcoming) advance = {
         void apply(inout bit<16> stored, out bit<16> taken) {

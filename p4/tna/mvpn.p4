@@ -77,11 +77,14 @@ control MvpnIngress(inout Headers hdr, inout IngressState md,
                     inout ingress_intrinsic_metadata_for_deparser_t for_deparser,
                     inout ingress_intrinsic_metadata_for_tm_t for_tm) {
     CheckIpv4() check_ipv4;
+    CheckIpv4() check_registered_ipv4;
     CheckIpv4() check_inner_ipv4;
     Forwarding() forwarding;
 
     apply {
         check_ipv4.apply(hdr.ipv4, md.parsed.checksum_failed, md.bad_ipv4);
+        check_registered_ipv4.apply(hdr.registered_ipv4, md.parsed.registered_checksum_failed,
+                                    md.bad_registered_ipv4);
         check_inner_ipv4.apply(hdr.inner_ipv4, md.parsed.inner_checksum_failed, md.bad_inner_ipv4);
 
         forwarding.apply(hdr, md);
@@ -102,10 +105,13 @@ control IngressDeparser(packet_out packet, inout Headers hdr, in IngressState md
         packet.emit(hdr.ethernet);
         packet.emit(hdr.vlan);
         packet.emit(hdr.ipv4);
+        packet.emit(hdr.pim_register);
+        packet.emit(hdr.registered_ipv4);
         packet.emit(hdr.gre);
         packet.emit(hdr.gre_key);
         packet.emit(hdr.explicit_null);
         packet.emit(hdr.mpls);
+        packet.emit(hdr.second_label);
         packet.emit(hdr.inner_ipv4);
     }
 }
@@ -150,15 +156,23 @@ control MvpnEgress(inout Headers hdr, inout EgressState md,
 
 control EgressDeparser(packet_out packet, inout Headers hdr, in EgressState md,
                        in egress_intrinsic_metadata_for_deparser_t for_deparser) {
+    Checksum() encap_register_checksum;
     Checksum() encap_checksum;
     Checksum() checksum;
+    Checksum() registered_checksum;
     Checksum() inner_checksum;
     EmitFrame() frame;
 
     apply {
+        hdr.encap_register_ipv4.checksum =
+            encap_register_checksum.update(CHECKSUMMED(hdr.encap_register_ipv4));
         hdr.encap_ipv4.checksum = encap_checksum.update(CHECKSUMMED(hdr.encap_ipv4));
         if (md.ipv4_changed) {
             hdr.ipv4.checksum = checksum.update(CHECKSUMMED(hdr.ipv4));
+        }
+        if (md.registered_ipv4_changed) {
+            hdr.registered_ipv4.checksum =
+                registered_checksum.update(CHECKSUMMED(hdr.registered_ipv4));
         }
         if (md.inner_ipv4_changed) {
             hdr.inner_ipv4.checksum = inner_checksum.update(CHECKSUMMED(hdr.inner_ipv4));
@@ -186,5 +200,11 @@ Pipeline(IngressParser(), MvpnIngress(), IngressDeparser(),
 @pa_solitary("ingress", "md.expects_ip_in_ip")
 @pa_solitary("ingress", "md.label_is_unknown")
 @pa_solitary("ingress", "md.label_ends")
+@pa_solitary("ingress", "md.bad_registered_ipv4")
+@pa_solitary("ingress", "md.is_relayed")
+@pa_solitary("ingress", "md.demux")
+@pa_solitary("ingress", "md.on_data_tree")
+@pa_solitary("ingress", "md.sender_fault")
+@pa_solitary("ingress", "md.on_other_tree")
 @pkginfo(name = "p4mvpn")
 Switch(pipe) main;

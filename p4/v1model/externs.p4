@@ -26,7 +26,7 @@ const MeterColor METER_RED = 2;
 const bit<16> FRAME_CHECK_BYTES = 0;
 
 // Gives each packet the next number.
-control Sequence(inout bit<16> number) {
+control Sequence(out bit<16> number) {
     register<bit<16>>(1) upcoming;
 
     // bmv2 locks a register for as long as one action runs.

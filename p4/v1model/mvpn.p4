@@ -64,6 +64,7 @@ control CheckIpv4(in Ipv4 ipv4, in bit<32> room, out bit<1> bad) {
 
 control MvpnIngress(inout Headers hdr, inout Metadata md, inout standard_metadata_t standard) {
     CheckIpv4() check_ipv4;
+    CheckIpv4() check_registered_ipv4;
     CheckIpv4() check_inner_ipv4;
     Forwarding() forwarding;
 
@@ -78,13 +79,18 @@ control MvpnIngress(inout Headers hdr, inout Metadata md, inout standard_metadat
         }
         check_ipv4.apply(hdr.ipv4, room, md.ingress.bad_ipv4);
 
+        if (hdr.ipv4.isValid()) {
+            room = (bit<32>)hdr.ipv4.total_length |-| (bit<32>)IPV4_BYTES;
+        }
+        if (hdr.registered_ipv4.isValid()) {
+            room = room |-| (bit<32>)REGISTER_BYTES;
+            check_registered_ipv4.apply(hdr.registered_ipv4, room, md.ingress.bad_registered_ipv4);
+            room = (bit<32>)hdr.registered_ipv4.total_length |-| (bit<32>)IPV4_BYTES;
+        }
         if (hdr.inner_ipv4.isValid()) {
-            if (hdr.ipv4.isValid()) {
-                room = (bit<32>)hdr.ipv4.total_length;
-            }
-            room = room |-| (LENGTH_IF_VALID(hdr.ipv4) + LENGTH_IF_VALID(hdr.gre)
-                + LENGTH_IF_VALID(hdr.gre_key) + LENGTH_IF_VALID(hdr.explicit_null)
-                + LENGTH_IF_VALID(hdr.mpls));
+            room = room |-| (LENGTH_IF_VALID(hdr.gre) + LENGTH_IF_VALID(hdr.gre_key)
+                + LENGTH_IF_VALID(hdr.explicit_null) + LENGTH_IF_VALID(hdr.mpls)
+                + LENGTH_IF_VALID(hdr.second_label));
             check_inner_ipv4.apply(hdr.inner_ipv4, room, md.ingress.bad_inner_ipv4);
         }
 
@@ -117,10 +123,14 @@ control MvpnEgress(inout Headers hdr, inout Metadata md, inout standard_metadata
 
 control UpdateChecksums(inout Headers hdr, inout Metadata md) {
     apply {
+        update_checksum(hdr.encap_register_ipv4.isValid(), CHECKSUMMED(hdr.encap_register_ipv4),
+                        hdr.encap_register_ipv4.checksum, HashAlgorithm.csum16);
         update_checksum(hdr.encap_ipv4.isValid(), CHECKSUMMED(hdr.encap_ipv4),
                         hdr.encap_ipv4.checksum, HashAlgorithm.csum16);
         update_checksum(md.egress.ipv4_changed, CHECKSUMMED(hdr.ipv4),
                         hdr.ipv4.checksum, HashAlgorithm.csum16);
+        update_checksum(md.egress.registered_ipv4_changed, CHECKSUMMED(hdr.registered_ipv4),
+                        hdr.registered_ipv4.checksum, HashAlgorithm.csum16);
         update_checksum(md.egress.inner_ipv4_changed, CHECKSUMMED(hdr.inner_ipv4),
                         hdr.inner_ipv4.checksum, HashAlgorithm.csum16);
     }

@@ -8,7 +8,8 @@ use crate::entries::{ENTRIES_PER_LABEL, POLICERS_PER_VRF};
 use crate::pipeline::Pipeline;
 use crate::profile::{Profile, Server};
 
-/// The most of each thing that a switch can hold. Ids of each kind run from 1 to that number.
+/// The most of each thing that a switch can hold. Ids of each kind run from 1 to that number,
+/// but for those of replicas.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Capacity {
     /// VRFs, beside the provider's own table.
@@ -17,12 +18,16 @@ pub struct Capacity {
     pub interfaces: u16,
     /// Gateways and connected hosts.
     pub next_hops: u16,
-    /// Default and Data MDTs, and tunnels to other PEs.
+    /// Tunnels that start here, of all kinds.
     pub tunnels: u16,
     /// Distinct sets of outgoing interfaces.
     pub interface_sets: u16,
     /// Replication groups.
     pub groups: u16,
+    /// Distinct copies that have headers of their own.
+    pub replicas: u16,
+    /// Aggregate trees of which the router is a leaf.
+    pub label_spaces: u16,
     /// Unicast routes of all tables.
     pub routes: usize,
     /// The router's own labels.
@@ -66,6 +71,8 @@ impl Capacity {
             tunnels: limit(&["tunnel", "carrier"], &tunnels),
             interface_sets: limit(&["core_set", "site_set"], &[]),
             groups: limit(&["group"], &groups),
+            replicas: limit(&["replica"], &[pipeline.replica.size()]),
+            label_spaces: limit(&["space"], &[]),
             routes: pipeline.unicast_route.size(),
             labels,
         }

@@ -80,8 +80,16 @@ pub(crate) enum PlanError {
     BidirectionalSource,
     #[error("the global table has no multicast tunnel")]
     GlobalTunnel,
-    #[error("multicast needs a tree, and labelled packets a tunnel to an endpoint")]
+    #[error("multicast needs a tree or a fanout, and labelled packets a tunnel to an endpoint")]
     WrongTunnel,
     #[error("its carrier or its path is for the other kind of tunnel")]
     MixedTunnel,
+    #[error("{0} is not an id that an interface can have")]
+    InterfaceId(u16),
+    #[error("a label cannot bring multicast into the global table")]
+    GlobalLabel,
+    #[error("a replica needs a MAC address, unless its carrier leads to a group")]
+    ReplicaMac,
+    #[error("a replica lacks a label that it needs, or has one that it cannot carry")]
+    ReplicaLabel,
 }

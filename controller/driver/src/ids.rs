@@ -10,10 +10,19 @@ use crate::error::PlanError;
 /// In every id of the pipeline, zero means none.
 pub(crate) const NONE: u16 = 0;
 
+/// A sender stands where an interface may in an RPF check, and a replica in a group. Their ids lie
+/// above this, and those of interfaces do not.
+pub(crate) const LAST_INTERFACE: u16 = 0x7fff;
+/// How many lie there. The highest number of all is the pipeline's `NOWHERE`.
+pub(crate) const ABOVE_INTERFACES: u16 = u16::MAX - 1 - LAST_INTERFACE;
+
 /// Gives equal values one id, for as long as anything holds it.
 #[derive(Debug)]
 pub(crate) struct Ids<T> {
     kind: &'static str,
+    /// The id before the first.
+    base: u16,
+    /// From `base` on.
     taken: BitVec,
     ids: HashMap<T, u16>,
     holders: HashMap<u16, (T, usize)>,
@@ -26,9 +35,18 @@ impl<T: Clone + Eq + Hash> Ids<T> {
         taken.set(NONE.into(), true);
         Self {
             kind,
+            base: NONE,
             taken,
             ids: HashMap::new(),
             holders: HashMap::new(),
+        }
+    }
+
+    /// So many ids that are no interface's.
+    pub(crate) fn above_interfaces(kind: &'static str, count: u16) -> Self {
+        Self {
+            base: LAST_INTERFACE,
+            ..Self::new(kind, count.min(ABOVE_INTERFACES))
         }
     }
 
@@ -45,11 +63,11 @@ impl<T: Clone + Eq + Hash> Ids<T> {
     }
 
     pub(crate) fn hold(&mut self, value: T) -> Result<u16, PlanError> {
-        let free = || u16::try_from(self.taken.first_zero()?).ok();
+        let free = || Some(self.base + u16::try_from(self.taken.first_zero()?).ok()?);
         let id = self.get(&value).or_else(free);
         let id = id.ok_or(PlanError::Exhausted(self.kind))?;
         let (_, holders) = self.holders.entry(id).or_insert_with(|| {
-            self.taken.set(id.into(), true);
+            self.taken.set((id - self.base).into(), true);
             self.ids.insert(value.clone(), id);
             (value, 0)
         });
@@ -68,7 +86,7 @@ impl<T: Clone + Eq + Hash> Ids<T> {
         }
         self.ids.remove(value);
         self.holders.remove(&id);
-        self.taken.set(id.into(), false);
+        self.taken.set((id - self.base).into(), false);
         true
     }
 }

@@ -18,6 +18,7 @@ mod profile;
 mod program;
 mod replication;
 mod session;
+mod spaces;
 mod stratum;
 mod switch;
 mod traffic;

@@ -23,7 +23,7 @@ impl Driver {
         })
     }
 
-    /// Builds a packet-out, unless the switch has no such port or tunnel.
+    /// Builds a packet-out, unless the switch has no such port, tunnel or sender.
     pub fn packet_out(&self, transmit: Transmit) -> Option<PacketOut> {
         let mut way = Way::default();
         let mut frame = match transmit {
@@ -32,7 +32,7 @@ impl Driver {
                 frame
             }
             Transmit::Tunnelled { tunnel, packet } => {
-                way.tunnel = self.layout.tree_tunnel_id(tunnel)?;
+                way.tunnel = self.layout.multicast_tunnel_id(tunnel)?;
                 unaddressed(&packet)
             }
             Transmit::Encapsulated {
@@ -40,10 +40,17 @@ impl Driver {
                 tunnel,
                 packet,
             } => {
-                (way.vrf, way.tunnel) = (vrf.0, self.layout.tree_tunnel_id(tunnel)?);
+                (way.vrf, way.tunnel) = (vrf.0, self.layout.multicast_tunnel_id(tunnel)?);
                 unaddressed(&packet)
             }
-            Transmit::Decapsulated { vrf, packet } => {
+            Transmit::Decapsulated {
+                vrf,
+                sender,
+                packet,
+            } => {
+                if let Some(address) = sender {
+                    way.sender = self.layout.sender_id(address)?;
+                }
                 (way.vrf, way.decapsulated) = (vrf.0, true);
                 unaddressed(&packet)
             }
@@ -63,16 +70,18 @@ impl Driver {
 struct Way {
     tunnel: u16,
     vrf: u16,
+    sender: u16,
     routed: bool,
     decapsulated: bool,
     port: u32,
 }
 
 impl Way {
-    fn values(&self) -> [u128; 5] {
+    fn values(&self) -> [u128; 6] {
         [
             self.tunnel.into(),
             self.vrf.into(),
+            self.sender.into(),
             self.routed.into(),
             self.decapsulated.into(),
             self.port.into(),

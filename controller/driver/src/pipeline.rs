@@ -15,6 +15,7 @@ const VLAN: u32 = 12;
 const LABEL: u32 = 20;
 const DSCP: u32 = 6;
 const LENGTH: u32 = 16;
+const PROTOCOL: u32 = 16;
 const REASON: u32 = 8;
 const FLAG: u32 = 1;
 const PORT: u32 = ANY_WIDTH;
@@ -27,7 +28,8 @@ pub(crate) enum Tier {
     Resources,
     /// What a packet meets last: the choice of group, next hops, rewrites.
     Outputs,
-    /// Tunnels, the VRFs' policies for them, and the way to the controller.
+    /// Tunnels, what restricts the packets that enter and leave them, and the way to the
+    /// controller.
     Paths,
     /// Routes of all kinds.
     Routes,
@@ -54,23 +56,31 @@ pub(crate) struct Pipeline {
     pub(crate) ingress_interface: Stage<2>,
     pub(crate) router_mac: Stage<1>,
     pub(crate) provider_range: Stage<2>,
-    pub(crate) provider_sg: Stage<2>,
-    pub(crate) provider_star_g: Stage<3>,
+    pub(crate) provider_sg: Stage<3>,
+    pub(crate) provider_star_g: Stage<5>,
+    pub(crate) switched_relay: Stage<1>,
+    pub(crate) tunnelled_relay: Stage<1>,
+    pub(crate) rendezvous: Stage<1>,
+    pub(crate) upstream_label: Stage<4>,
+    pub(crate) sender_address: Stage<1>,
+    pub(crate) sender: Stage<2>,
+    pub(crate) overlap: Stage<2>,
     pub(crate) tree_encapsulation: Stage<1>,
-    pub(crate) label: Stage<3>,
+    pub(crate) label: Stage<4>,
     pub(crate) tunnel_mtu: Stage<1>,
     pub(crate) customer_range: Stage<2>,
-    pub(crate) customer_sg: Stage<2>,
-    pub(crate) customer_star_g: Stage<3>,
+    pub(crate) customer_sg: Stage<3>,
+    pub(crate) customer_star_g: Stage<4>,
     pub(crate) unicast_route: Stage<5>,
-    pub(crate) tunnel: Stage<2>,
+    pub(crate) tunnel: Stage<3>,
     pub(crate) punt_policer: Stage<1>,
     pub(crate) rpf_policer: Stage<1>,
     pub(crate) oversize_policer: Stage<1>,
     pub(crate) next_hop: Stage<1>,
     pub(crate) replication: Stage<1>,
+    pub(crate) replica: Stage<5>,
     pub(crate) dscp_model: Stage<2>,
-    pub(crate) encapsulation: Stage<7>,
+    pub(crate) encapsulation: Stage<9>,
     pub(crate) egress_interface: Stage<2>,
     /// Every table above.
     pub(crate) tables: Vec<(Table, Tier)>,
@@ -111,6 +121,14 @@ impl Pipeline {
         let outer = [("source", ADDRESS), ("destination", ADDRESS), ("ttl", 8), ("label", LABEL)];
         let tree = [("rpf", ID), ("core_set", ID), ("vrf", ID), ("signal", REASON)];
         let flow = [("rpf", ID), ("site_set", ID), ("tunnel", ID), ("signal", REASON)];
+        let aggregate = [("rpf", ID), ("core_set", ID), ("space", ID), ("signal", REASON)];
+        let from_core = [("site_set", ID), ("signal", REASON)];
+        let relay = [("core_set", ID), ("space", ID)];
+        let demux = [("vrf", ID), ("sender", ID)];
+        let copy = [("interface", ID), ("mac", MAC), ("carrier", ID), ("label", LABEL),
+                    ("peer", ID)];
+        let register = [("source", ADDRESS), ("destination", ADDRESS), ("ttl", 8),
+                        ("protocol", PROTOCOL), ("rp", ADDRESS)];
 
         let ingress_interface = stages.add("ingress_interface", Tier::Inputs,
             &[("port", Exact, PORT), ("vlan", Exact, VLAN)],
@@ -124,17 +142,42 @@ impl Pipeline {
             [("admit_to_core", &[("core_set", ID)]), ("exclude_from_core", &[])]);
         let provider_sg = stages.add("provider_sg", Tier::Routes,
             &[("source", Exact, ADDRESS), ("group", Exact, ADDRESS)],
-            [("on_source_tree", &tree), ("ignore_source_tree", &[])]);
+            [("on_source_tree", &tree), ("on_source_aggregate", &aggregate),
+             ("ignore_source_tree", &[])]);
         let provider_star_g = stages.add("provider_star_g", Tier::Routes,
             &[("group", Exact, ADDRESS)],
             [("on_shared_tree", &tree), ("on_bidirectional_tree", &tree[1..]),
+             ("on_shared_aggregate", &aggregate), ("on_bidirectional_aggregate", &aggregate[1..]),
              ("ignore_shared_tree", &[])]);
+        let switched_relay = stages.add("switched_relay", Tier::Routes,
+            &[("interface", Exact, ID), ("label", Exact, LABEL)],
+            [("relay_to", &relay)]);
+        let tunnelled_relay = stages.add("tunnelled_relay", Tier::Routes,
+            &[("endpoint", Exact, ADDRESS), ("label", Exact, LABEL)],
+            [("relay_to", &relay)]);
+        let rendezvous = stages.add("rendezvous", Tier::Routes,
+            &[("address", Exact, ADDRESS), ("group", Exact, ADDRESS)],
+            [("relay_to", &relay)]);
+        let upstream_label = stages.add("upstream_label", Tier::Routes,
+            &[("space", Exact, ID), ("label", Exact, LABEL)],
+            [("on_default_tree", &demux[..1]), ("on_data_tree", &demux[..1]),
+             ("on_default_tree_from", &demux), ("on_data_tree_from", &demux)]);
+        let sender_address = stages.add("sender_address", Tier::Paths,
+            &[("source", Exact, ADDRESS)],
+            [("sent_by", &[("sender", ID)])]);
+        let sender = stages.add("sender", Tier::Paths,
+            &[("sender", Exact, ID)],
+            [("other_pe", &[]), ("this_pe", &[])]);
+        let overlap = stages.add("overlap", Tier::Paths,
+            &[("vrf", Exact, ID), ("sender", Exact, ID), ("source", Exact, ADDRESS),
+              ("group", Exact, ADDRESS)],
+            [("take_default_tree", &[]), ("take_data_tree", &[])]);
         let tree_encapsulation = stages.add("tree_encapsulation", Tier::Paths,
             &[("vrf", Exact, ID)],
             [("expect_ip_in_ip", &[])]);
         let label = stages.add("label", Tier::Routes,
             &[("endpoint", Exact, ADDRESS), ("label", Exact, LABEL)],
-            [("into_vrf", &[("vrf", ID)]),
+            [("into_vrf", &[("vrf", ID)]), ("into_multicast_vpn", &[("vrf", ID)]),
              ("swap", &[("tunnel", ID), ("label", LABEL)]),
              ("pop", &[("tunnel", ID)])]);
         let tunnel_mtu = stages.add("tunnel_mtu", Tier::Paths,
@@ -145,11 +188,12 @@ impl Pipeline {
             [("admit", &[("site_set", ID), ("tunnel", ID)]), ("exclude", &[])]);
         let customer_sg = stages.add("customer_sg", Tier::Routes,
             &[("vrf", Exact, ID), ("source", Exact, ADDRESS), ("group", Exact, ADDRESS)],
-            [("on_source_route", &flow), ("ignore_source_route", &[])]);
+            [("on_source_route", &flow), ("on_source_from_core", &from_core),
+             ("ignore_source_route", &[])]);
         let customer_star_g = stages.add("customer_star_g", Tier::Routes,
             &[("vrf", Exact, ID), ("group", Exact, ADDRESS)],
             [("on_shared_route", &flow), ("on_bidirectional_route", &flow[1..]),
-             ("ignore_shared_route", &[])]);
+             ("on_shared_from_core", &from_core), ("ignore_shared_route", &[])]);
         let unicast_route = stages.add("unicast_route", Tier::Routes,
             &[("vrf", Exact, ID), ("destination", Lpm, ADDRESS)],
             [("via_next_hop", &[("next_hop", ID)]),
@@ -158,6 +202,7 @@ impl Pipeline {
         let tunnel = stages.add("tunnel", Tier::Paths,
             &[("tunnel", Exact, ID)],
             [("down_tree", &[("core_set", ID), ("carrier", ID)]),
+             ("fan_out", &[("core_set", ID), ("label", LABEL)]),
              ("towards_endpoint", &[("next_hop", ID), ("carrier", ID)])]);
         let punt_policer = stages.add("punt_policer", Tier::Paths,
             &[("vrf", Exact, ID), ("reason", Exact, REASON)],
@@ -174,6 +219,10 @@ impl Pipeline {
         let replication = stages.add("replication", Tier::Outputs,
             &[("core_set", Exact, ID), ("site_set", Exact, ID), ("to_controller", Exact, FLAG)],
             [("replicate", &[("group", ID)])]);
+        let replica = stages.add("replica", Tier::Outputs,
+            &[("replica", Exact, ID)],
+            [("copy", &copy[..3]), ("copy_under_label", &copy[..4]), ("copy_into_mdt", &copy[..3]),
+             ("copy_in_transit", &copy[..3]), ("copy_onward", &copy)]);
         let dscp_model = stages.add("dscp_model", Tier::Paths,
             &[("vrf", Exact, ID)],
             [("uniform", &[]), ("pipe", &[("dscp", DSCP)])]);
@@ -182,7 +231,8 @@ impl Pipeline {
             [("ip_in_gre", &outer[..3]), ("ip_in_ip", &outer[..3]),
              ("mpls_in_gre", &outer[..3]), ("under_label_in_gre", &outer),
              ("bare_mpls", &[]), ("under_one_label", &[("label", LABEL)]),
-             ("under_two_labels", &[("upper", LABEL), ("lower", LABEL)])]);
+             ("under_two_labels", &[("upper", LABEL), ("lower", LABEL)]),
+             ("in_aggregate", &register[..4]), ("in_register", &register)]);
         let egress_interface = stages.add("egress_interface", Tier::Outputs,
             &[("interface", Exact, ID)],
             [("untagged", &[("vrf", ID), ("mac", MAC)]),
@@ -209,12 +259,13 @@ impl Pipeline {
             packet_in: names
                 .packet_header("packet_in", &[("interface", ID), ("vrf", ID), ("reason", REASON)]),
             packet_out: names.packet_header("packet_out",
-                &[("tunnel", ID), ("vrf", ID), ("routed", FLAG), ("decapsulated", FLAG),
-                  ("port", PORT)]),
+                &[("tunnel", ID), ("vrf", ID), ("sender", ID), ("routed", FLAG),
+                  ("decapsulated", FLAG), ("port", PORT)]),
             ingress_interface, router_mac, provider_range, provider_sg, provider_star_g,
-            tree_encapsulation, label, tunnel_mtu, customer_range, customer_sg, customer_star_g,
-            unicast_route, tunnel, punt_policer, rpf_policer, oversize_policer, next_hop,
-            replication, dscp_model, encapsulation, egress_interface,
+            switched_relay, tunnelled_relay, rendezvous, upstream_label, sender_address, sender,
+            overlap, tree_encapsulation, label, tunnel_mtu, customer_range, customer_sg,
+            customer_star_g, unicast_route, tunnel, punt_policer, rpf_policer, oversize_policer,
+            next_hop, replication, replica, dscp_model, encapsulation, egress_interface,
             tables, actions, drop_reasons,
         }
     }

@@ -58,10 +58,13 @@ macro_rules! arguments {
 }
 
 // After the macros, which they use.
+mod aggregate;
 mod multicast;
 mod punts;
 mod tunnels;
 
+pub(crate) use self::aggregate::Rewrite;
+pub(crate) use self::multicast::{Ending, Rpf};
 pub(crate) use self::punts::POLICERS_PER_VRF;
 pub(crate) use self::tunnels::{ENTRIES_PER_LABEL, Exit, Switched};
 

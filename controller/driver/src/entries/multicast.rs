@@ -1,88 +1,110 @@
 //! The entries of the multicast tables.
 
 use ipnet::Ipv4Net;
-use mvpn_intent::{Accept, Arrival, FlowId, InterfaceId, PuntReason, Signal, TreeId, VrfId};
+use mvpn_intent::{FlowId, InterfaceId, PuntReason, Signal, TreeId, VrfId};
 use mvpn_p4runtime::Match;
 
 use super::{Bits, Built, prefix};
 use crate::error::PlanError;
 use crate::ids::NONE;
 use crate::ledger::Object;
-use crate::pipeline::{Pipeline, Stage};
+use crate::pipeline::Pipeline;
 use crate::replication::Fanout;
 
-/// The tables of the provider's trees or of the customers' flows, which are built alike.
-struct Routes<'a> {
-    sg: &'a Stage<2>,
-    star_g: &'a Stage<3>,
+/// Which packets an entry forwards, with ids in place of interfaces and senders.
+#[derive(Clone, Copy)]
+pub(crate) enum Rpf {
+    Only(u16),
+    /// Those of any tunnel.
+    Core,
+    Bidirectional,
+    Nothing,
 }
 
-impl Routes<'_> {
-    /// `results` are the arguments of a forwarding action, but for the RPF interface.
-    fn entry(
-        &self,
-        key: &[Match],
-        has_source: bool,
-        accept: Accept,
-        results: &[u128],
-    ) -> Result<Object, PlanError> {
-        let [on_source, ignore_source] = &self.sg.actions;
-        let [on_shared, on_bidirectional, ignore_shared] = &self.star_g.actions;
-        let from = |rpf: Arrival| [&[rpf.bits()], results].concat();
-        Ok(match (has_source, accept) {
-            (true, Accept::From(rpf)) => self.sg.entry(key, on_source, &from(rpf)),
-            (true, Accept::Nothing) => self.sg.entry(key, ignore_source, &[]),
-            (true, Accept::Bidirectional) => return Err(PlanError::BidirectionalSource),
-            (false, Accept::From(rpf)) => self.star_g.entry(key, on_shared, &from(rpf)),
-            (false, Accept::Nothing) => self.star_g.entry(key, ignore_shared, &[]),
-            (false, Accept::Bidirectional) => self.star_g.entry(key, on_bidirectional, results),
-        }?)
-    }
-}
-
-impl Bits for Arrival {
-    fn bits(self) -> u128 {
-        match self {
-            Self::Interface(id) => id.bits(),
-            Self::Tunnel => NONE.bits(),
-        }
-    }
+/// Who takes a tree's packets here.
+#[derive(Clone, Copy)]
+pub(crate) enum Ending {
+    Nobody,
+    Vrf(VrfId),
+    /// Each packet's label says, in the space with this id.
+    Labels(u16),
 }
 
 impl Pipeline {
     pub(crate) fn tree(
         &self,
         id: TreeId,
-        accept: Accept,
+        rpf: Rpf,
         core_set: u16,
-        leaf: Option<VrfId>,
+        ending: Ending,
         signal: Signal,
     ) -> Result<Object, PlanError> {
         let (sg, star_g) = (&self.provider_sg, &self.provider_star_g);
-        let key: &[Match] = match id.root {
-            Some(root) => exact![root, id.group.0],
-            None => exact![id.group.0],
+        let [source_tree, source_aggregate, ignore_source] = &sg.actions;
+        let [
+            shared_tree,
+            bidirectional_tree,
+            shared_aggregate,
+            bidirectional_aggregate,
+            ignore_shared,
+        ] = &star_g.actions;
+        let plain = [source_tree, shared_tree, bidirectional_tree];
+        let ([on_source, on_shared, on_bidirectional], leaf) = match ending {
+            Ending::Nobody => (plain, VrfId::GLOBAL.0),
+            Ending::Vrf(vrf) => (plain, vrf.0),
+            Ending::Labels(space) => (
+                [source_aggregate, shared_aggregate, bidirectional_aggregate],
+                space,
+            ),
         };
-        let vrf = leaf.unwrap_or(VrfId::GLOBAL);
-        let results = arguments![core_set, vrf, self.signal_code(signal)];
-        Routes { sg, star_g }.entry(key, id.root.is_some(), accept, results)
+        let (group, signal) = (id.group.0, self.signal_code(signal));
+        let from = |rpf: u16| *arguments![rpf, core_set, leaf, signal];
+        Ok(match (id.root, rpf) {
+            (_, Rpf::Core) => return Err(PlanError::GlobalTunnel),
+            (Some(_), Rpf::Bidirectional) => return Err(PlanError::BidirectionalSource),
+            (Some(root), Rpf::Only(rpf)) => sg.entry(exact![root, group], on_source, &from(rpf)),
+            (Some(root), Rpf::Nothing) => sg.entry(exact![root, group], ignore_source, &[]),
+            (None, Rpf::Only(rpf)) => star_g.entry(exact![group], on_shared, &from(rpf)),
+            (None, Rpf::Nothing) => star_g.entry(exact![group], ignore_shared, &[]),
+            (None, Rpf::Bidirectional) => star_g.entry(
+                exact![group],
+                on_bidirectional,
+                arguments![core_set, leaf, signal],
+            ),
+        }?)
     }
 
     pub(crate) fn flow(
         &self,
-        id: FlowId,
-        accept: Accept,
+        FlowId { vrf, source, group }: FlowId,
+        rpf: Rpf,
         site_set: u16,
         tunnel: u16,
         signal: Signal,
     ) -> Result<Object, PlanError> {
         let (sg, star_g) = (&self.customer_sg, &self.customer_star_g);
-        let key: &[Match] = match id.source {
-            Some(source) => exact![id.vrf, source, id.group],
-            None => exact![id.vrf, id.group],
+        let [on_source, source_from_core, ignore_source] = &sg.actions;
+        let [on_shared, on_bidirectional, shared_from_core, ignore_shared] = &star_g.actions;
+        let signal = self.signal_code(signal);
+        let arguments: &[u128] = match rpf {
+            Rpf::Only(rpf) => arguments![rpf, site_set, tunnel, signal],
+            Rpf::Core => arguments![site_set, signal],
+            Rpf::Bidirectional => arguments![site_set, tunnel, signal],
+            Rpf::Nothing => &[],
         };
-        let results = arguments![site_set, tunnel, self.signal_code(signal)];
-        Routes { sg, star_g }.entry(key, id.source.is_some(), accept, results)
+        let (with_source, without_source) = match rpf {
+            Rpf::Only(_) => (Some(on_source), on_shared),
+            Rpf::Core => (Some(source_from_core), shared_from_core),
+            Rpf::Bidirectional => (None, on_bidirectional),
+            Rpf::Nothing => (Some(ignore_source), ignore_shared),
+        };
+        Ok(match source {
+            Some(source) => {
+                let action = with_source.ok_or(PlanError::BidirectionalSource)?;
+                sg.entry(exact![vrf, source, group], action, arguments)
+            }
+            None => star_g.entry(exact![vrf, group], without_source, arguments),
+        }?)
     }
 
     /// `upstream` is a core set, or `None` for a hole.
@@ -105,7 +127,7 @@ impl Pipeline {
     pub(crate) fn flow_range(
         &self,
         vrf: VrfId,
-        arrival: Arrival,
+        arrival: u16,
         groups: Ipv4Net,
         upstream: Option<(u16, u16)>,
     ) -> Built {

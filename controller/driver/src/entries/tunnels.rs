@@ -15,28 +15,36 @@ pub(crate) const ENTRIES_PER_LABEL: usize = 2;
 /// Stands for the endpoint of bare MPLS.
 const BARE: Ipv4Addr = Ipv4Addr::UNSPECIFIED;
 
-/// A tunnel's way out, by id.
+/// A tunnel's way out and its headers, by id.
 pub(crate) enum Exit {
-    CoreSet(u16),
-    NextHop(u16),
+    Tree { core_set: u16, carrier: u16 },
+    Fanout { core_set: u16, label: Option<Label> },
+    Endpoint { next_hop: u16, carrier: u16 },
 }
 
 /// A label's action, with ids in place of tunnels.
 pub(crate) enum Switched {
     IntoVrf(VrfId),
+    IntoMulticastVpn(VrfId),
     Swap(u16, Label),
     Pop(u16),
 }
 
 impl Pipeline {
-    pub(crate) fn tunnel_exit(&self, id: u16, exit: Exit, carrier: u16) -> Built {
+    pub(crate) fn tunnel_exit(&self, id: u16, exit: Exit) -> Built {
         let stage = &self.tunnel;
-        let [down_tree, towards_endpoint] = &stage.actions;
-        let (action, way) = match exit {
-            Exit::CoreSet(set) => (down_tree, set),
-            Exit::NextHop(hop) => (towards_endpoint, hop),
+        let [down_tree, fan_out, towards_endpoint] = &stage.actions;
+        let (action, arguments) = match exit {
+            Exit::Tree { core_set, carrier } => (down_tree, arguments![core_set, carrier]),
+            // Without a label here, every replica has its own.
+            Exit::Fanout { core_set, label } => {
+                (fan_out, arguments![core_set, label.map_or(0, Label::value)])
+            }
+            Exit::Endpoint { next_hop, carrier } => {
+                (towards_endpoint, arguments![next_hop, carrier])
+            }
         };
-        stage.entry(exact![id], action, arguments![way, carrier])
+        stage.entry(exact![id], action, arguments)
     }
 
     pub(crate) fn tunnel_headers(&self, id: u16, carrier: Carrier) -> Built {
@@ -49,19 +57,33 @@ impl Pipeline {
             bare_mpls,
             under_one_label,
             under_two_labels,
+            in_aggregate,
+            in_register,
         ] = &stage.actions;
-        let (action, outer, labels) = match carrier {
-            Carrier::Multicast(outer, Encapsulation::Gre) => (ip_in_gre, Some(outer), [None; 2]),
-            Carrier::Multicast(outer, Encapsulation::IpInIp) => (ip_in_ip, Some(outer), [None; 2]),
-            Carrier::Gre(outer, None) => (mpls_in_gre, Some(outer), [None; 2]),
-            Carrier::Gre(outer, label) => (under_label_in_gre, Some(outer), [label, None]),
-            Carrier::Mpls(labels @ [None, None]) => (bare_mpls, None, labels),
-            Carrier::Mpls(labels @ [Some(_), Some(_)]) => (under_two_labels, None, labels),
-            Carrier::Mpls(labels) => (under_one_label, None, labels),
+        let (action, outer, rest): (_, _, &[u128]) = match carrier {
+            Carrier::Multicast(outer, Encapsulation::Gre) => (ip_in_gre, Some(outer), &[]),
+            Carrier::Multicast(outer, Encapsulation::IpInIp) => (ip_in_ip, Some(outer), &[]),
+            Carrier::Gre(outer, None) => (mpls_in_gre, Some(outer), &[]),
+            Carrier::Gre(outer, Some(label)) => {
+                (under_label_in_gre, Some(outer), arguments![label])
+            }
+            Carrier::Mpls([None, None]) => (bare_mpls, None, &[]),
+            Carrier::Mpls([Some(label), None] | [None, Some(label)]) => {
+                (under_one_label, None, arguments![label])
+            }
+            Carrier::Mpls([Some(upper), Some(lower)]) => {
+                (under_two_labels, None, arguments![upper, lower])
+            }
+            Carrier::Aggregate(outer, protocol) => {
+                (in_aggregate, Some(outer), arguments![protocol])
+            }
+            Carrier::Register(outer, protocol, rp) => {
+                (in_register, Some(outer), arguments![protocol, rp])
+            }
         };
         let fields = |outer: Outer| *arguments![outer.source, outer.destination, outer.ttl];
-        let labels = labels.into_iter().flatten().map(Bits::bits);
-        let arguments: Vec<_> = outer.into_iter().flat_map(fields).chain(labels).collect();
+        let mut arguments: Vec<_> = outer.into_iter().flat_map(fields).collect();
+        arguments.extend(rest);
         stage.entry(exact![id], action, &arguments)
     }
 
@@ -70,16 +92,25 @@ impl Pipeline {
         endpoint: Ipv4Addr,
         label: Label,
         switched: Switched,
-    ) -> Result<[Object; ENTRIES_PER_LABEL], ValueError> {
+    ) -> Result<Vec<Object>, ValueError> {
         let stage = &self.label;
-        let [into_vrf, swap, pop] = &stage.actions;
+        let [into_vrf, into_multicast_vpn, swap, pop] = &stage.actions;
         let (action, arguments): (_, &[u128]) = match switched {
             Switched::IntoVrf(vrf) => (into_vrf, arguments![vrf]),
+            // Bare MPLS would not say who sent it.
+            Switched::IntoMulticastVpn(vrf) => {
+                let key = exact![endpoint, label];
+                return Ok(vec![stage.entry(
+                    key,
+                    into_multicast_vpn,
+                    arguments![vrf],
+                )?]);
+            }
             Switched::Swap(tunnel, label) => (swap, arguments![tunnel, label]),
             Switched::Pop(tunnel) => (pop, arguments![tunnel]),
         };
         let entry = |endpoint: Ipv4Addr| stage.entry(exact![endpoint, label], action, arguments);
-        Ok([entry(endpoint)?, entry(BARE)?])
+        Ok(vec![entry(endpoint)?, entry(BARE)?])
     }
 
     /// GRE and a pipe that copies the DSCP are what a VRF has without entries.

@@ -1,32 +1,44 @@
 //! Lays each intent out as objects in the ledger, and tracks what intents share.
 
+mod aggregate;
 mod multicast;
+mod replicas;
 mod tunnels;
 
 use std::collections::{BTreeMap, HashMap};
+use std::net::Ipv4Addr;
 
-use mvpn_intent::{Carrier, Intent, InterfaceId, NextHop, RouteAction, Subject, Tunnel};
+use mvpn_intent::{
+    Carrier, Intent, InterfaceId, NextHop, Replica, RouteAction, Subject, TreeId, Tunnel,
+};
 use mvpn_p4runtime::EntryKey;
 
+use self::replicas::{Holding, Purpose, Shared};
 use crate::Program;
 use crate::entries::Routed;
 use crate::error::PlanError;
-use crate::ids::{Ids, NONE};
+use crate::ids::{ABOVE_INTERFACES, Ids, LAST_INTERFACE, NONE};
 use crate::ledger::{Key, Ledger, Object, Status};
 use crate::occupancy::Occupancy;
 use crate::pipeline::Pipeline;
 use crate::profile::Profile;
 use crate::replication::{Fanout, Junction, Member, Replication, Side};
+use crate::spaces::{Party, Spaces};
 
 /// A hold on something shared. Claims are released in this order, so a set outlasts its groups.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Claim {
+    Party(u16, Party),
     Member(Junction, Member),
     Fanout(Fanout),
     Set(u16),
     Tunnel(u16),
     Carrier(u16),
     NextHop(u16),
+    Space(u16),
+    Sender(u16),
+    Shared(Shared),
+    Replica(u16),
 }
 
 #[derive(Debug, Default)]
@@ -44,8 +56,13 @@ pub(crate) struct Layout {
     ports: HashMap<InterfaceId, u32>,
     replication: Replication,
     tunnels: Ids<Tunnel>,
-    carriers: Ids<(Tunnel, Carrier)>,
+    carriers: Ids<(Option<Tunnel>, Carrier)>,
     next_hops: Ids<NextHop>,
+    space_ids: Ids<TreeId>,
+    spaces: Spaces,
+    senders: Ids<Ipv4Addr>,
+    replicas: Ids<(Purpose, Replica)>,
+    shared: HashMap<Shared, Holding>,
     placements: HashMap<Subject, Placement>,
     /// The claims of the intent being placed.
     claims: Vec<Claim>,
@@ -66,6 +83,12 @@ impl Layout {
             tunnels: Ids::new("tunnel", capacity.tunnels),
             carriers: Ids::new("carrier", capacity.tunnels),
             next_hops: Ids::new("next hop", capacity.next_hops),
+            space_ids: Ids::new("label space", capacity.label_spaces),
+            spaces: Spaces::default(),
+            // Flows and labels may name more than the switch has been told of.
+            senders: Ids::above_interfaces("sender", ABOVE_INTERFACES),
+            replicas: Ids::above_interfaces("replica", capacity.replicas),
+            shared: HashMap::new(),
             placements: HashMap::new(),
             claims: Vec::new(),
             retired: BTreeMap::new(),
@@ -118,36 +141,48 @@ impl Layout {
     /// given to another VPN would take packets there.
     pub(crate) fn release_retired(&mut self) -> bool {
         let retired = std::mem::take(&mut self.retired);
-        let (pipeline, ledger) = (&self.pipeline, &mut self.ledger);
         for (&claim, &count) in &retired {
-            for _ in 0..count {
-                match claim {
-                    Claim::Member(junction, member) => {
-                        self.replication.leave(junction, member, pipeline, ledger);
-                    }
-                    Claim::Fanout(fanout) => {
-                        self.replication.release_fanout(fanout, pipeline, ledger)
-                    }
-                    Claim::Set(id) => self.replication.release_set(id),
-                    Claim::Tunnel(id) => _ = self.tunnels.release(id),
-                    Claim::Carrier(id) => _ = self.carriers.release(id),
-                    Claim::NextHop(id) => _ = self.next_hops.release(id),
-                }
-            }
+            (0..count).for_each(|_| self.release(claim));
         }
         !retired.is_empty()
+    }
+
+    fn release(&mut self, claim: Claim) {
+        let (pipeline, ledger) = (&self.pipeline, &mut self.ledger);
+        match claim {
+            Claim::Party(space, party) => {
+                let meetings = self.spaces.leave(space, party);
+                self.end_meetings(meetings);
+            }
+            Claim::Member(junction, member) => {
+                self.replication.leave(junction, member, pipeline, ledger);
+            }
+            Claim::Fanout(fanout) => self.replication.release_fanout(fanout, pipeline, ledger),
+            Claim::Set(id) => self.replication.release_set(id),
+            Claim::Tunnel(id) => _ = self.tunnels.release(id),
+            Claim::Carrier(id) => _ = self.carriers.release(id),
+            Claim::NextHop(id) => _ = self.next_hops.release(id),
+            Claim::Space(id) => _ = self.space_ids.release(id),
+            Claim::Sender(id) => _ = self.senders.release(id),
+            Claim::Shared(shared) => self.release_shared(shared),
+            Claim::Replica(id) => _ = self.replicas.release(id),
+        }
     }
 
     pub(crate) fn has(&self, subject: Subject) -> bool {
         self.placements.contains_key(&subject)
     }
 
-    /// Only a tree takes packets that have no label.
-    pub(crate) fn tree_tunnel_id(&self, tunnel: Tunnel) -> Option<u16> {
+    /// A tunnel to an endpoint takes no packet that has no label.
+    pub(crate) fn multicast_tunnel_id(&self, tunnel: Tunnel) -> Option<u16> {
         match tunnel {
-            Tunnel::Tree(_) => self.tunnels.get(&tunnel),
+            Tunnel::Tree(_) | Tunnel::Fanout(_) => self.tunnels.get(&tunnel),
             Tunnel::Endpoint(_) => None,
         }
+    }
+
+    pub(crate) fn sender_id(&self, address: Ipv4Addr) -> Option<u16> {
+        self.senders.get(&address)
     }
 
     pub(crate) fn counted_entry(&self, subject: Subject) -> Option<&EntryKey> {
@@ -157,9 +192,13 @@ impl Layout {
         }
     }
 
-    /// The worst status among the subject's own entries and the groups that its packets need.
+    /// The worst status among the subject's own entries, and the groups and replicas that its
+    /// packets need.
     pub(crate) fn status(&self, subject: Subject) -> Option<Status> {
-        let placement = self.placements.get(&subject)?;
+        self.status_of(self.placements.get(&subject)?)
+    }
+
+    fn status_of(&self, placement: &Placement) -> Option<Status> {
         let fanouts = placement.claims.iter().flat_map(|claim| match *claim {
             Claim::Fanout(fanout) => vec![fanout],
             Claim::Member(junction, member) if member.side == Side::Site => {
@@ -167,14 +206,19 @@ impl Layout {
             }
             _ => Vec::new(),
         });
-        let shared = fanouts.flat_map(|fanout| self.replication.keys(fanout, &self.pipeline));
-        let keys = placement.keys.iter().cloned().chain(shared);
-        keys.map(|key| self.ledger.status(&key)).max()
+        let groups = fanouts.flat_map(|fanout| self.replication.keys(fanout, &self.pipeline));
+        let keys = placement.keys.iter().cloned().chain(groups);
+        let shared = placement.claims.iter().filter_map(|claim| match claim {
+            Claim::Shared(shared) => self.status_of(&self.shared.get(shared)?.placement),
+            _ => None,
+        });
+        keys.map(|key| self.ledger.status(&key)).chain(shared).max()
     }
 
     fn plan(&mut self, intent: &Intent) -> Result<Vec<Object>, PlanError> {
         Ok(match *intent {
             Intent::Interface(id, attachment) => {
+                interface_id(id)?;
                 let port = self.profile.check_port(attachment.port);
                 port.map_err(PlanError::Port)?;
                 let objects = self.pipeline.interface(id, attachment)?;
@@ -192,7 +236,7 @@ impl Layout {
                 action,
             } => {
                 let switched = self.plan_label(action)?;
-                self.pipeline.label(endpoint, label, switched)?.into()
+                self.pipeline.label(endpoint, label, switched)?
             }
             Intent::Neighbor(next_hop @ NextHop { interface, .. }, mac) => {
                 let (id, port) = (self.claim_next_hop(next_hop)?, self.port(interface)?);
@@ -219,9 +263,37 @@ impl Layout {
                 accept,
                 ref sites,
                 tunnel,
+                ref onward,
                 signal,
-            } => vec![self.plan_flow(id, accept, sites, tunnel, signal)?],
+            } => vec![self.plan_flow(id, accept, sites, tunnel, onward, signal)?],
             Intent::Range(id, upstream) => vec![self.plan_range(id, upstream)?],
+            Intent::Fanout {
+                id,
+                label,
+                ref replicas,
+            } => vec![self.plan_fanout(id, label, replicas)?],
+            Intent::Sender { address, is_own } => {
+                let id = self.claim_sender(address)?;
+                self.pipeline.sender(id, address, is_own)?.into()
+            }
+            Intent::UpstreamLabel(label, demux) => vec![self.plan_upstream_label(label, demux)?],
+            Intent::Overlap(id, taken) => {
+                let sender = self.claim_sender(id.sender)?;
+                vec![self.pipeline.overlap(id, sender, taken)?]
+            }
+            Intent::Relay {
+                id,
+                ref replicas,
+                leaf,
+            } => vec![self.plan_relay(id, replicas, leaf)?],
+            Intent::Rendezvous {
+                group,
+                address,
+                ref branches,
+                is_leaf,
+            } => {
+                vec![self.plan_rendezvous(group, address, branches, is_leaf)?]
+            }
         })
     }
 
@@ -247,4 +319,10 @@ impl Layout {
         self.claims.push(Claim::NextHop(id));
         Ok(id)
     }
+}
+
+/// Any other number would be taken for a sender, a replica or an MDT.
+fn interface_id(InterfaceId(id): InterfaceId) -> Result<u16, PlanError> {
+    let is_valid = (1..=LAST_INTERFACE).contains(&id);
+    is_valid.then_some(id).ok_or(PlanError::InterfaceId(id))
 }

@@ -1,18 +1,24 @@
 //! Trees, flows and ranges, each with every group that its packets can come to need.
 
 use std::collections::BTreeSet;
+use std::net::Ipv4Addr;
 use std::slice;
 
 use mvpn_intent::{
-    Accept, Arrival, FlowId, InterfaceId, RangeId, Signal, TreeId, Tunnel, Upstream, VrfId,
+    Accept, Arrival, FlowId, InterfaceId, Leaf, RangeId, Replica, Signal, TreeId, Tunnel, Upstream,
+    VrfId,
 };
-use mvpn_p4runtime::Replica;
 
-use super::{Claim, Layout};
+use super::replicas::Purpose;
+use super::{Claim, Layout, interface_id};
+use crate::entries::{Ending, Rpf};
 use crate::error::PlanError;
 use crate::ids::NONE;
 use crate::ledger::Object;
 use crate::replication::{Fanout, Junction, Member, Side};
+use crate::spaces::Party;
+
+type Copies = BTreeSet<mvpn_p4runtime::Replica>;
 
 impl Layout {
     pub(super) fn plan_tree(
@@ -20,37 +26,46 @@ impl Layout {
         id: TreeId,
         accept: Accept,
         branches: &[InterfaceId],
-        leaf: Option<VrfId>,
+        leaf: Option<Leaf>,
         signal: Signal,
     ) -> Result<Object, PlanError> {
-        match accept {
-            Accept::Nothing => return self.pipeline.tree(id, accept, NONE, None, signal),
-            Accept::From(Arrival::Tunnel) => return Err(PlanError::GlobalTunnel),
-            _ => {}
-        }
+        let rpf = match accept {
+            Accept::Nothing => {
+                return self
+                    .pipeline
+                    .tree(id, Rpf::Nothing, NONE, Ending::Nobody, signal);
+            }
+            Accept::From(Arrival::Tunnel | Arrival::Pe(_)) => return Err(PlanError::GlobalTunnel),
+            Accept::From(Arrival::Interface(interface)) => Rpf::Only(interface_id(interface)?),
+            Accept::Bidirectional => Rpf::Bidirectional,
+        };
         let core = self.claim_core_set(branches)?;
-        let signals = signal != Signal::None;
-        // Any leaf punts the PIM messages inside the tunnel, and what fails a customer's RPF check.
+        let ending = self.claim_leaf(core, leaf, signal != Signal::None)?;
+        self.pipeline.tree(id, rpf, core, ending, signal)
+    }
+
+    /// The groups for a tree's packets that the controller or a VRF wants too.
+    pub(super) fn claim_leaf(
+        &mut self,
+        core: u16,
+        leaf: Option<Leaf>,
+        signals: bool,
+    ) -> Result<Ending, PlanError> {
+        // Any leaf punts what it cannot open, and what fails a customer's RPF check.
         if signals || leaf.is_some() {
             self.claim_fanout(Fanout::new(core, NONE).and_controller())?;
         }
-        if let Some(vrf) = leaf {
-            let member = Member::new(Side::Core, core, signals);
-            self.claim_member(Junction::Leaving(vrf), member)?;
-        }
-        self.pipeline.tree(id, accept, core, leaf, signal)
-    }
-
-    /// Returns the tunnel's core set.
-    pub(super) fn plan_branches(
-        &mut self,
-        tunnel: u16,
-        branches: &[InterfaceId],
-    ) -> Result<u16, PlanError> {
-        let core = self.claim_core_set(branches)?;
-        let member = Member::new(Side::Core, core, false);
-        self.claim_member(Junction::Entering(tunnel), member)?;
-        Ok(core)
+        let member = Member::new(Side::Core, core, signals);
+        Ok(match leaf {
+            None => Ending::Nobody,
+            Some(Leaf::Vrf(vrf)) => {
+                self.claim_member(Junction::Leaving(vrf), member)?;
+                Ending::Vrf(vrf)
+            }
+            Some(Leaf::Labels(space)) => {
+                Ending::Labels(self.claim_space(space, Party::Tree(member))?)
+            }
+        })
     }
 
     pub(super) fn plan_flow(
@@ -59,15 +74,21 @@ impl Layout {
         accept: Accept,
         sites: &[InterfaceId],
         tunnel: Option<Tunnel>,
+        onward: &[(Ipv4Addr, Replica)],
         signal: Signal,
     ) -> Result<Object, PlanError> {
-        let (from_tunnel, from_site) = match accept {
-            Accept::Nothing => return self.pipeline.flow(id, accept, NONE, NONE, signal),
-            Accept::From(Arrival::Tunnel) => (true, false),
-            Accept::From(Arrival::Interface(_)) => (false, true),
-            Accept::Bidirectional => (true, true),
+        let (rpf, from_tunnel, from_site) = match accept {
+            Accept::Nothing => return self.pipeline.flow(id, Rpf::Nothing, NONE, NONE, signal),
+            Accept::From(Arrival::Tunnel) => (Rpf::Core, true, false),
+            Accept::From(Arrival::Pe(pe)) => (Rpf::Only(self.claim_sender(pe)?), true, false),
+            Accept::From(Arrival::Interface(it)) => (Rpf::Only(interface_id(it)?), false, true),
+            Accept::Bidirectional => (Rpf::Bidirectional, true, true),
         };
-        let site = self.claim_set(sites)?;
+        let mut copies = self.copies_by(sites)?;
+        for &(peer, replica) in onward.iter().filter(|_| from_tunnel) {
+            copies.insert(self.claim_replica(Purpose::Onward(peer), replica)?);
+        }
+        let site = self.claim_set(copies)?;
         let member = Member::new(Side::Site, site, signal != Signal::None);
         if from_tunnel {
             self.claim_way_from_tunnel(id.vrf, member)?;
@@ -77,7 +98,7 @@ impl Layout {
         } else {
             NONE
         };
-        self.pipeline.flow(id, accept, site, tunnel, signal)
+        self.pipeline.flow(id, rpf, site, tunnel, signal)
     }
 
     pub(super) fn plan_range(
@@ -99,17 +120,21 @@ impl Layout {
             return Ok(self.pipeline.tree_range(interface, id.groups, upstream)?);
         }
 
-        let site = self.claim_set(interfaces)?;
+        let site = self.claim_set(self.copies_by(interfaces)?)?;
         let member = Member::new(Side::Site, site, false);
-        let tunnel = match id.arrival {
-            Arrival::Interface(_) => self.claim_way_from_site(member, tunnel)?,
-            Arrival::Tunnel => {
-                self.claim_way_from_tunnel(id.vrf, member)?;
-                NONE
-            }
+        let arrival = match id.arrival {
+            Arrival::Interface(interface) => interface_id(interface)?,
+            Arrival::Tunnel => NONE,
+            Arrival::Pe(pe) => self.claim_sender(pe)?,
+        };
+        let tunnel = if matches!(id.arrival, Arrival::Interface(_)) {
+            self.claim_way_from_site(member, tunnel)?
+        } else {
+            self.claim_way_from_tunnel(id.vrf, member)?;
+            NONE
         };
         let (pipeline, upstream) = (&self.pipeline, upstream.map(|_| (site, tunnel)));
-        Ok(pipeline.flow_range(id.vrf, id.arrival, id.groups, upstream)?)
+        Ok(pipeline.flow_range(id.vrf, arrival, id.groups, upstream)?)
     }
 
     /// The groups for packets out of a tree, and for those that the controller took out of one.
@@ -132,26 +157,44 @@ impl Layout {
         let Some(tunnel) = tunnel else {
             return Ok(NONE);
         };
-        let tunnel = self.claim_tree_tunnel(tunnel)?;
+        let tunnel = self.claim_multicast_tunnel(tunnel)?;
         self.claim_member(Junction::Entering(tunnel), sites)?;
         Ok(tunnel)
     }
 
+    pub(super) fn claim_core_set(&mut self, branches: &[InterfaceId]) -> Result<u16, PlanError> {
+        self.claim_core_copies(self.copies_by(branches)?)
+    }
+
+    /// As [`Self::claim_core_set`], for copies that have headers of their own.
+    pub(super) fn claim_replica_set(
+        &mut self,
+        purpose: Purpose,
+        replicas: &[Replica],
+    ) -> Result<u16, PlanError> {
+        let claim = |&replica: &Replica| self.claim_replica(purpose, replica);
+        let copies = replicas.iter().map(claim).collect::<Result<_, _>>()?;
+        self.claim_core_copies(copies)
+    }
+
     /// With the group for packets that no customer route adds copies to.
-    fn claim_core_set(&mut self, branches: &[InterfaceId]) -> Result<u16, PlanError> {
-        let core = self.claim_set(branches)?;
+    fn claim_core_copies(&mut self, copies: Copies) -> Result<u16, PlanError> {
+        let core = self.claim_set(copies)?;
         self.claim_fanout(Fanout::new(core, NONE))?;
         Ok(core)
     }
 
     /// Egress finds a copy's interface by its replica id.
-    fn claim_set(&mut self, interfaces: &[InterfaceId]) -> Result<u16, PlanError> {
-        let replica = |&interface: &InterfaceId| {
+    fn copies_by(&self, interfaces: &[InterfaceId]) -> Result<Copies, PlanError> {
+        let copy = |&interface: &InterfaceId| {
             let (port, instance) = (self.port(interface)?, interface.0.into());
-            Ok(Replica { port, instance })
+            Ok(mvpn_p4runtime::Replica { port, instance })
         };
-        let replicas: Result<BTreeSet<_>, PlanError> = interfaces.iter().map(replica).collect();
-        let id = self.replication.hold_set(replicas?)?;
+        interfaces.iter().map(copy).collect()
+    }
+
+    fn claim_set(&mut self, copies: Copies) -> Result<u16, PlanError> {
+        let id = self.replication.hold_set(copies)?;
         self.claims.push(Claim::Set(id));
         Ok(id)
     }
@@ -163,7 +206,11 @@ impl Layout {
         Ok(())
     }
 
-    fn claim_member(&mut self, junction: Junction, member: Member) -> Result<(), PlanError> {
+    pub(super) fn claim_member(
+        &mut self,
+        junction: Junction,
+        member: Member,
+    ) -> Result<(), PlanError> {
         self.replication
             .join(junction, member, &self.pipeline, &mut self.ledger)?;
         self.claims.push(Claim::Member(junction, member));

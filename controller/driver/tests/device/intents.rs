@@ -6,7 +6,7 @@
 use std::net::Ipv4Addr;
 
 use mvpn_intent::{
-    Accept, Arrival, Attachment, Carrier, Encapsulation, FlowId, Intent, InterfaceId, Outer,
+    Accept, Arrival, Attachment, Carrier, Encapsulation, FlowId, Intent, InterfaceId, Leaf, Outer,
     RangeId, Signal, TreeId, Tunnel, TunnelPath, Upstream, VrfId,
 };
 use mvpn_wire::{MacAddr, PGroup};
@@ -71,7 +71,7 @@ pub(crate) fn leaf(
         id: TreeId { root, group },
         accept,
         branches: ids(branches),
-        leaf: Some(VrfId(vrf)),
+        leaf: Some(Leaf::Vrf(VrfId(vrf))),
         signal,
     }
 }
@@ -100,6 +100,7 @@ pub(crate) fn flow(id: FlowId, accept: Accept, sites: &[u16], signal: Signal) ->
         accept,
         sites: ids(sites),
         tunnel: Some(mdt(id.vrf.0)),
+        onward: Vec::new(),
         signal,
     }
 }

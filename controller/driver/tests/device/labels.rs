@@ -199,6 +199,7 @@ fn a_tunnel_of_the_wrong_kind_is_refused() {
         accept: Accept::From(on(11)),
         sites: Vec::new(),
         tunnel: Some(TO_ROOT),
+        onward: Vec::new(),
         signal: Signal::None,
     };
     let tree = Intent::Tunnel {

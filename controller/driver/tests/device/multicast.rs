@@ -52,6 +52,7 @@ fn signals_are_policed_and_forwarding_is_not() {
             accept: Accept::From(on(11)),
             sites: vec![InterfaceId(12)],
             tunnel: None,
+            onward: Vec::new(),
             signal,
         }]);
         let fates: Vec<_> = (0..FLOOD).map(|_| switch.send_now(id, 11)).collect();

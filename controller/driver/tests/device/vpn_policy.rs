@@ -225,7 +225,11 @@ fn a_decapsulated_packet_reaches_only_the_sites_of_a_flow_or_range_from_the_tunn
             punts: Vec::new(),
         };
         assert_eq!(
-            switch.transmit(Transmit::Decapsulated { vrf: VRF, packet }),
+            switch.transmit(Transmit::Decapsulated {
+                vrf: VRF,
+                sender: None,
+                packet
+            }),
             expected
         );
     }

@@ -39,6 +39,7 @@ fn flow(number: u32, site: u16) -> Change {
         accept: Accept::From(Arrival::Interface(InterfaceId(1))),
         sites: vec![InterfaceId(site)],
         tunnel: None,
+        onward: Vec::new(),
         signal: Signal::None,
     })
 }

@@ -38,6 +38,7 @@ fn counted(number: u8) -> Vec<Intent> {
             accept,
             sites: Vec::new(),
             tunnel: None,
+            onward: Vec::new(),
             signal,
         });
         let id = TreeId {
