@@ -3,6 +3,7 @@
 //! A [`Config`] that [`Config::parse`] returned is consistent: every name it mentions exists and
 //! no two things in it collide.
 
+mod aggregate;
 mod bgp;
 mod error;
 mod mdt;
@@ -15,6 +16,7 @@ mod timers;
 mod validate;
 mod values;
 
+pub use aggregate::*;
 pub use bgp::*;
 pub use error::ConfigError;
 pub use mdt::{DataMdts, Encapsulation, FlowRule, Mdt, MdtTree, Threshold};

@@ -133,7 +133,7 @@ pub struct FlowRule {
     pub threshold: Threshold,
 }
 
-fn every_group() -> Ipv4Net {
+pub(crate) fn every_group() -> Ipv4Net {
     Ipv4Net::new_assert(Ipv4Addr::new(224, 0, 0, 0), 4)
 }
 

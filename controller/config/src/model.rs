@@ -8,6 +8,7 @@ use mvpn_wire::MacAddr;
 use mvpn_wire::bgp::{RouteDistinguisher, RouteTarget};
 use serde::Deserialize;
 
+use crate::aggregate::{Aggregate, VrfAggregate};
 use crate::bgp::Bgp;
 use crate::mdt::Mdt;
 use crate::mpls::Mpls;
@@ -49,9 +50,12 @@ pub struct Config {
     /// IGMP timers.
     #[serde(default)]
     pub igmp: Igmp,
-    /// The timers of Data MDTs.
+    /// The timers of Data MDTs and aggregate trees.
     #[serde(default)]
     pub data_mdt: DataMdtTimers,
+    /// Aggregate trees.
+    #[serde(default)]
+    pub aggregate: Aggregate,
     /// BGP. A core router needs none.
     pub bgp: Option<Bgp>,
     /// Transport labels.
@@ -101,8 +105,10 @@ pub struct Vrf {
     /// Its own routes carry all of these.
     #[serde(default, deserialize_with = "values::parsed_list")]
     pub export: Vec<RouteTarget>,
-    /// Its multicast domain. Without one, multicast stays among this router's own sites.
+    /// Its multicast domain.
     pub mdt: Option<Mdt>,
+    /// Its multicast VPN on aggregate trees. With neither, multicast stays among its own sites.
+    pub aggregate: Option<VrfAggregate>,
     /// Its own multicast: the customer's RPs and ranges.
     #[serde(default)]
     pub multicast: Multicast,

@@ -3,6 +3,7 @@
 use std::net::Ipv4Addr;
 use std::ops::RangeInclusive;
 
+use mvpn_wire::PGroup;
 use serde::Deserialize;
 
 use crate::{Vrf, values};
@@ -34,6 +35,9 @@ pub struct Mpls {
     /// Those that end at a neighbour.
     #[serde(default, rename = "pop")]
     pub pops: Vec<Pop>,
+    /// The point-to-multipoint paths that this router is on.
+    #[serde(default, rename = "tree")]
+    pub trees: Vec<MplsTree>,
 }
 
 /// Consecutive labels.
@@ -94,4 +98,34 @@ pub struct Pop {
     pub in_label: u32,
     /// The neighbour.
     pub via: Ipv4Addr,
+}
+
+/// One router's part of an aggregate tree with MPLS encapsulation.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+#[non_exhaustive]
+pub struct MplsTree {
+    /// The PE that sends on it.
+    pub root: Ipv4Addr,
+    /// With the root, its name in BGP. No packet carries it.
+    #[serde(deserialize_with = "values::p_group")]
+    pub group: PGroup,
+    /// Where its packets arrive, except at the root.
+    pub interface: Option<String>,
+    /// Their outer label there.
+    pub in_label: Option<u32>,
+    /// Where they go on.
+    #[serde(default)]
+    pub branches: Vec<Branch>,
+}
+
+/// The next hop of a point-to-multipoint path.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+#[non_exhaustive]
+pub struct Branch {
+    /// The neighbour.
+    pub via: Ipv4Addr,
+    /// Its `in-label`.
+    pub out_label: u32,
 }

@@ -63,6 +63,12 @@ pub(crate) fn p_group<'de, D: Deserializer<'de>>(input: D) -> Result<PGroup, D::
     Ipv4Addr::deserialize(input).map(PGroup)
 }
 
+pub(crate) fn p_group_option<'de, D: Deserializer<'de>>(
+    input: D,
+) -> Result<Option<PGroup>, D::Error> {
+    p_group(input).map(Some)
+}
+
 pub(crate) fn seconds<'de, D: Deserializer<'de>>(input: D) -> Result<Duration, D::Error> {
     let seconds = f64::deserialize(input)?;
     Duration::try_from_secs_f64(seconds)

@@ -78,6 +78,9 @@ impl Router {
     ) -> Result<(), Discard> {
         let ip = Ipv4::decode(bytes)?;
         let sg = SourceGroup::new(ip.source, ip.destination);
+        if vrf == VrfId::GLOBAL && self.came_down_shared_aggregate(interface, sg.group) {
+            return Ok(());
+        }
         // Decoding has shown that there is a header, and a total length that fits.
         let packet = &bytes[..usize::from(u16::from_be_bytes([bytes[2], bytes[3]]))];
         self.with_pim(vrf, |pim, routes| {

@@ -121,6 +121,11 @@ impl Router {
                     rps.handle_bootstrap(now, arrival, &message, table)
                 });
             }
+            pim::Message::Register(register)
+                if vrf == VrfId::GLOBAL && self.is_for_shared_tree(&register) =>
+            {
+                return Err(Discard::AggregateRegister);
+            }
             message => {
                 let unicast = Unicast {
                     source,
@@ -137,7 +142,10 @@ impl Router {
     /// A host of the global table must not get a VPN's packets by asking for its group
     /// (draft-rosen-vpn-mcast-07 section 5.11).
     fn refuse_provider_groups(&mut self, report: &mut igmp::Message) -> Result<(), Discard> {
-        let is_ours = |group| self.data_mdts.vrf_of(PGroup(group)).is_some();
+        let is_ours = |group| {
+            self.data_mdts.vrf_of(PGroup(group)).is_some()
+                || self.aggregates.directory.has_group(PGroup(group))
+        };
         match report {
             igmp::Message::V1Report { group } | igmp::Message::V2Report { group }
                 if is_ours(*group) =>

@@ -32,6 +32,15 @@ pub(crate) enum Discard {
     /// A Join TLV that names a group which is not its VPN's.
     ForeignDataMdt,
     DataMdtLimit,
+    /// Labelled multicast, or a Join/Prune over TCP, from a PE that is no member of the VPN.
+    UnknownSender,
+    /// A route that names no VPN or several, or a membership label that names two.
+    AmbiguousMvpnRoute,
+    /// A route that is neither a membership nor a binding to a known kind of tree.
+    UnusableMvpnRoute,
+    PeLimit,
+    /// A Register for a shared aggregate tree, which only the switch opens.
+    AggregateRegister,
     /// For a connected host whose MAC address was not known.
     AwaitingArp,
     HostLimit,

@@ -2,21 +2,18 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::Ipv4Addr;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use mvpn_bgp::Path;
+use mvpn_bgp::{Nlri, Path};
 use mvpn_config::{Mdt, MdtTree};
 use mvpn_pim::{InterfaceId, RouteId, SourceGroup};
 use mvpn_wire::PGroup;
 use mvpn_wire::bgp::RouteDistinguisher;
 
+use crate::greeting::Greeting;
 use crate::interface::MULTICAST_TUNNEL;
 use crate::router::Timer;
-use crate::{Router, VrfId};
-
-const FIRST_GREETING_DELAY: Duration = Duration::from_millis(125);
-const LAST_GREETING_DELAY: Duration = Duration::from_secs(16);
-const MAX_NEWCOMERS: usize = 4096;
+use crate::{Change, Router, Subject, Tunnel, VrfId};
 
 /// The PEs that share a Default MDT with one of our VRFs.
 #[derive(Debug)]
@@ -32,9 +29,7 @@ pub(crate) struct Domain {
     pub(crate) peers: BTreeMap<Ipv4Addr, BTreeSet<RouteDistinguisher>>,
     /// The PEs that use the other encapsulation, each with a count of its packets.
     pub(crate) mismatched: BTreeMap<Ipv4Addr, u64>,
-    /// The peers that may not have heard us yet.
-    newcomers: BTreeSet<Ipv4Addr>,
-    greeting_delay: Duration,
+    greeting: Greeting,
 }
 
 impl Domain {
@@ -46,8 +41,7 @@ impl Domain {
             mismatched: BTreeMap::new(),
             branches: Vec::new(),
             peers: BTreeMap::new(),
-            newcomers: BTreeSet::new(),
-            greeting_delay: FIRST_GREETING_DELAY,
+            greeting: Greeting::default(),
         }
     }
 }
@@ -105,6 +99,39 @@ impl Router {
         }
     }
 
+    /// Leaves every tree of a Default MDT that is being removed.
+    pub(crate) fn leave_domain(&mut self, now: Instant, group: PGroup) {
+        let Some(domain) = self.domains.remove(&group) else {
+            return;
+        };
+        let own = SourceGroup::new(self.address, group.0);
+        self.with_pim(VrfId::GLOBAL, |pim, _| {
+            for &pe in domain.peers.keys() {
+                pim.leave(now, SourceGroup::new(pe, group.0));
+            }
+            pim.leave(now, RouteId::star(group.0));
+            pim.stop_originating(now, own);
+        });
+        self.timers.set(Timer::Greeting(group), None);
+        self.program_tree(now, own.into(), None);
+        self.changes
+            .push_back(Change::Remove(Subject::Tunnel(Tunnel::Tree(group))));
+    }
+
+    /// Follows the routes of a group again, for a VRF that has only now been given it.
+    pub(crate) fn rediscover(&mut self, now: Instant, wanted: PGroup) {
+        let routes = self.bgp.iter().flat_map(|speaker| speaker.routes());
+        let routes = routes.filter_map(|route| match route.nlri {
+            Nlri::Mdt { rd, pe, group } if route.best && group == wanted => {
+                Some((rd, pe, route.path.clone()))
+            }
+            _ => None,
+        });
+        for (rd, pe, path) in Vec::from_iter(routes) {
+            self.discover(now, rd, pe, wanted, Some(path));
+        }
+    }
+
     fn add_peer(&mut self, now: Instant, group: PGroup, pe: Ipv4Addr, rd: RouteDistinguisher) {
         let Some(domain) = self.domains.get_mut(&group) else {
             return;
@@ -134,7 +161,7 @@ impl Router {
         if rds.is_empty() {
             tracing::info!(%group, %pe, "lost a PE of the multicast domain");
             domain.peers.remove(&pe);
-            domain.newcomers.remove(&pe);
+            domain.greeting.forget(pe);
             domain.mismatched.remove(&pe);
             self.with_pim(VrfId::GLOBAL, |pim, _| {
                 pim.leave(now, SourceGroup::new(pe, group.0))
@@ -142,9 +169,7 @@ impl Router {
         }
     }
 
-    /// Our tree reaches a new PE some time after we learn of it, and nothing tells us when. A
-    /// hello, join or Join TLV sent before then is lost, and PIM would wait a whole period to repeat it. So
-    /// they are repeated at doubling intervals, until the ordinary period is about as short.
+    /// Our tree reaches a new PE only some time after we learn of it.
     pub(crate) fn start_greeting(
         &mut self,
         now: Instant,
@@ -152,13 +177,8 @@ impl Router {
         newcomer: Option<Ipv4Addr>,
     ) {
         if let Some(domain) = self.domains.get_mut(&group) {
-            // Hellos can be forged, and a flood of them must not grow this without end.
-            domain
-                .newcomers
-                .extend(newcomer.filter(|_| domain.newcomers.len() < MAX_NEWCOMERS));
-            domain.greeting_delay = FIRST_GREETING_DELAY;
-            self.timers
-                .hasten(Timer::Greeting(group), now + FIRST_GREETING_DELAY);
+            let first = domain.greeting.start(newcomer);
+            self.timers.hasten(Timer::Greeting(group), now + first);
         }
     }
 
@@ -166,14 +186,9 @@ impl Router {
         let Some(domain) = self.domains.get_mut(&group) else {
             return;
         };
-        let (vrf, newcomers) = (domain.vrf, domain.newcomers.clone());
-        domain.greeting_delay *= 2;
-        if domain.greeting_delay <= LAST_GREETING_DELAY {
-            self.timers
-                .set(Timer::Greeting(group), Some(now + domain.greeting_delay));
-        } else {
-            domain.newcomers.clear();
-        }
+        let (vrf, (newcomers, next)) = (domain.vrf, domain.greeting.repeat());
+        self.timers
+            .set(Timer::Greeting(group), next.map(|delay| now + delay));
         let has_newcomers = !newcomers.is_empty();
         self.with_pim(vrf, |pim, _| pim.greet(now, MULTICAST_TUNNEL, newcomers));
         self.announce_data_mdts(now, vrf);

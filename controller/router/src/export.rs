@@ -35,11 +35,16 @@ impl Vpn {
             rd: given.rd,
             label,
             targets: given.export.clone(),
-            connector: given.mdt.as_ref().map(|_| pe),
+            connector: connector(given, pe),
             has_namespace: given.namespace.is_some(),
             learned: LearnedRoutes::default(),
         }
     }
+}
+
+/// Only multicast needs to know the PE behind a border router.
+fn connector(given: &config::Vrf, pe: Ipv4Addr) -> Option<Ipv4Addr> {
+    (given.mdt.is_some() || given.aggregate.is_some()).then_some(pe)
 }
 
 /// The account of what a customer's routing protocol has put into a VRF.
@@ -88,6 +93,17 @@ impl Router {
     pub(crate) fn withdraw(&mut self, nlri: Nlri) {
         if let Some(speaker) = &mut self.bgp {
             speaker.withdraw(&nlri);
+        }
+    }
+
+    pub(crate) fn set_connector(&mut self, id: VrfId, given: &config::Vrf) {
+        let new = connector(given, self.address);
+        if let (Some(vpn), Some(vrf)) = (self.vpns.get_mut(&id), self.vrfs.get(&id))
+            && std::mem::replace(&mut vpn.connector, new) != new
+        {
+            for prefix in Vec::from_iter(vrf.rib.iter().map(|(prefix, _)| prefix)) {
+                self.export(id, prefix);
+            }
         }
     }
 

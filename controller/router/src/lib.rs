@@ -5,6 +5,7 @@
 //! [`Intent`] and packets for the switch, frames for the host's IP stack, and BGP's socket work.
 
 mod activity;
+mod aggregate;
 mod arp;
 mod control;
 mod data_mdt;
@@ -12,6 +13,9 @@ mod deadlines;
 mod discard;
 mod discovery;
 mod export;
+mod flows;
+mod gauge;
+mod greeting;
 mod interface;
 mod link;
 mod multicast;
@@ -20,12 +24,14 @@ mod peering;
 mod policy;
 mod readings;
 mod receive;
+mod reconfigure;
 mod rendezvous;
 mod rib;
 mod router;
 mod settings;
 mod setup;
 mod slow_path;
+mod sockets;
 mod transport;
 mod turns;
 mod unicast;
@@ -40,5 +46,7 @@ pub use mvpn_intent::{
 };
 pub use namespace::{ForNamespace, OfferedRoute};
 pub use readings::Reading;
+pub use reconfigure::Refused;
 pub use rib::IgpRoute;
 pub use router::Router;
+pub use sockets::Service;

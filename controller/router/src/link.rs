@@ -31,6 +31,7 @@ impl Router {
             self.with_pim(id, |pim, _| pim.remove_interface(now, interface));
             self.arp.forget(interface);
         }
+        self.review_membership(id);
         self.settle(now);
     }
 

@@ -1,22 +1,19 @@
-//! Turns the PIM instances' state into trees, flows and ranges, and their messages into packets.
+//! Turns the provider's PIM state into trees, and every instance's messages into packets.
 
 use std::iter::from_fn;
 use std::net::Ipv4Addr;
 use std::time::Instant;
 
 use mvpn_intent::{
-    Accept, Arrival, Carrier, Change, FlowId, Intent, Outer, RangeId, Signal, Subject, Transmit,
-    TreeId, Tunnel, TunnelPath, Upstream, VrfId,
+    Accept, Arrival, Carrier, Change, FlowId, Intent, Leaf, Outer, Signal, Subject, Transmit,
+    TreeId, Tunnel, TunnelPath, VrfId,
 };
-use mvpn_pim::{
-    self as pim, Admission, Decapsulated, Forwarding, Incoming, InterfaceId, Packet, Range,
-    RouteId, Unicast,
-};
+use mvpn_pim::{Decapsulated, Forwarding, InterfaceId, Packet, RouteId, Unicast};
 use mvpn_wire::frame::{Ipv4, ether_type, protocol};
 use mvpn_wire::{MacAddr, PGroup};
 
 use crate::Router;
-use crate::interface::MULTICAST_TUNNEL;
+use crate::flows::{accept, for_switch, signal};
 use crate::receive::Discard;
 use crate::router::Timer;
 
@@ -30,28 +27,30 @@ impl Router {
         let packets: Vec<_> = from_fn(|| pim.poll_transmit()).collect();
         let unicasts: Vec<_> = from_fn(|| pim.poll_unicast()).collect();
         let registered: Vec<_> = from_fn(|| pim.poll_decapsulated()).collect();
+        let resyncs: Vec<_> = from_fn(|| pim.poll_resync()).collect();
         self.timers.set(Timer::Pim(id), pim.poll_timeout());
 
         for (route, forwarding) in routes {
-            // A (*,G) that accepts nothing is left out, so that new sources are still signalled.
-            let forwarding =
-                forwarding.filter(|it| route.source.is_some() || it.incoming != Incoming::Nothing);
+            let forwarding = for_switch(route, forwarding);
             if id == VrfId::GLOBAL {
                 self.program_tree(now, route, forwarding);
             } else {
-                let enters_tunnel = forwarding
-                    .as_ref()
-                    .is_some_and(|it| it.outgoing.contains(&MULTICAST_TUNNEL));
-                self.review_data_mdts(now, id, route, enters_tunnel);
-                self.program_flow(id, route, forwarding);
+                self.follow_flow(now, id, route, forwarding);
             }
         }
         ranges
             .into_iter()
             .for_each(|(range, admission)| self.program_range(id, range, admission));
-        packets
-            .iter()
-            .for_each(|packet| self.send_link_local(id, packet));
+        for packet in &packets {
+            if !self.hold_back(id, packet) && !self.divert_to_port(now, id, packet) {
+                self.send_link_local(id, packet);
+            }
+        }
+        for interface in resyncs {
+            if let Some(pe) = self.aggregates.pes.address_of(interface) {
+                self.ask_for_joins(now, id, pe);
+            }
+        }
         unicasts
             .iter()
             .for_each(|unicast| self.send_unicast(id, unicast));
@@ -88,6 +87,9 @@ impl Router {
     ) {
         let (root, group) = (route.source, PGroup(route.group));
         let id = TreeId { root, group };
+        if root.is_none_or(|root| root == self.address) {
+            self.review_own_tree(group);
+        }
         let is_shared = match self.domains.get(&group) {
             Some(domain) => domain.is_shared,
             None => {
@@ -106,14 +108,19 @@ impl Router {
                 signal: Signal::None,
             })
         } else {
-            forwarding.map(|forwarding| Intent::Tree {
-                id,
-                accept: accept(forwarding.incoming),
-                // Only our own join makes us a leaf. A source tree that merely passes through with
-                // the same group may be another VPN's.
-                leaf: self.leaf_of(id).filter(|_| forwarding.local_interest),
-                signal: signal(forwarding.signal),
-                branches: forwarding.outgoing,
+            forwarding.map(|forwarding| {
+                let labels = self.aggregates.leaves.space_for(id).map(Leaf::Labels);
+                Intent::Tree {
+                    id,
+                    accept: accept(forwarding.incoming, Arrival::Interface),
+                    // Only our own join makes us a leaf. A source tree that merely passes through
+                    // with the same group may be another VPN's.
+                    leaf: (labels.or_else(|| self.leaf_of(id).map(Leaf::Vrf)))
+                        .filter(|_| forwarding.local_interest),
+                    // PIM would use samples to leave a shared aggregate tree, which it must not.
+                    signal: labels.map_or(signal(forwarding.signal), |_| Signal::None),
+                    branches: forwarding.outgoing,
+                }
             })
         };
         self.changes
@@ -138,7 +145,7 @@ impl Router {
     }
 
     /// The headers of a tree that we root for a VRF.
-    fn carrier_of(&self, group: PGroup) -> Option<Carrier> {
+    pub(crate) fn carrier_of(&self, group: PGroup) -> Option<Carrier> {
         let default_group = match self.data_mdts.own_trees.get(&group) {
             Some(vrf) => self.vrfs.get(vrf)?.default_group?,
             None => group,
@@ -155,66 +162,12 @@ impl Router {
         ))
     }
 
-    pub(crate) fn program_flow(
-        &mut self,
-        vrf: VrfId,
-        route: RouteId,
-        forwarding: Option<Forwarding>,
-    ) {
-        let RouteId { source, group } = route;
-        let id = FlowId { vrf, source, group };
-        let intent = forwarding.map(|forwarding| {
-            let mut sites = forwarding.outgoing;
-            let is_wanted_afar = sites.contains(&MULTICAST_TUNNEL);
-            sites.retain(|&interface| interface != MULTICAST_TUNNEL);
-            Intent::Flow {
-                id,
-                accept: accept(forwarding.incoming),
-                sites,
-                tunnel: self.tunnel_of(vrf, route).filter(|_| is_wanted_afar),
-                signal: signal(forwarding.signal),
-            }
-        });
-        self.changes
-            .push_back(Change::of(Subject::Flow(id), intent));
-    }
-
-    fn program_range(&mut self, vrf: VrfId, range: Range, admission: Option<Admission>) {
-        let id = RangeId {
-            vrf,
-            arrival: arrival(range.interface),
-            groups: range.groups,
-        };
-        let way = |interface| match interface {
-            Some(MULTICAST_TUNNEL) => self
-                .default_tunnel(vrf)
-                .map_or(Upstream::None, Upstream::Tunnel),
-            Some(interface) => Upstream::Interface(interface),
-            None => Upstream::None,
-        };
-        let intent = admission.map(|admission| match admission {
-            Admission::Admit { upstream } => Intent::Range(id, Some(way(upstream))),
-            Admission::Hole => Intent::Range(id, None),
-        });
-        self.changes
-            .push_back(Change::of(Subject::Range(id), intent));
-    }
-
-    pub(crate) fn tunnel_of(&self, vrf: VrfId, route: RouteId) -> Option<Tunnel> {
-        let data = route
-            .source_group()
-            .and_then(|flow| self.data_mdts.group_of(vrf, flow));
-        data.map(Tunnel::Tree).or_else(|| self.default_tunnel(vrf))
-    }
-
     pub(crate) fn default_tunnel(&self, vrf: VrfId) -> Option<Tunnel> {
         self.vrfs.get(&vrf)?.default_group.map(Tunnel::Tree)
     }
 
     pub(crate) fn send_link_local(&mut self, vrf: VrfId, packet: &Packet) {
-        let (group, payload) = (packet.destination, packet.message.encode());
-        let ip = Ipv4::link_local(packet.source, group, packet.message.protocol(), &payload);
-        self.send_multicast(vrf, packet.interface, group, ip.encode());
+        self.send_multicast(vrf, packet.interface, packet.destination, encode(packet));
     }
 
     pub(crate) fn send_unicast(&mut self, vrf: VrfId, unicast: &Unicast) {
@@ -252,6 +205,10 @@ impl Router {
         if let Some(link) = self.interfaces.get(&interface) {
             let frame = link.transmit(MacAddr::of_group(group), ether_type::IPV4, &packet);
             self.transmits.push_back(frame);
+        } else if let Some(pe) = self.aggregates.pes.address_of(interface) {
+            let ip = Ipv4::decode(&packet).map_err(Discard::from);
+            let outcome = ip.and_then(|ip| self.send_to_pe(vrf, pe, &ip));
+            self.count(outcome);
         } else if let Some(tunnel) = self.default_tunnel(vrf) {
             let ip = Ipv4::decode(&packet).map_err(Discard::from);
             let outcome = ip.and_then(|ip| self.enter_tree(vrf, tunnel, &ip));
@@ -260,25 +217,7 @@ impl Router {
     }
 }
 
-fn arrival(interface: InterfaceId) -> Arrival {
-    match interface {
-        MULTICAST_TUNNEL => Arrival::Tunnel,
-        _ => Arrival::Interface(interface),
-    }
-}
-
-fn accept(incoming: Incoming) -> Accept {
-    match incoming {
-        Incoming::Interface(interface) => Accept::From(arrival(interface)),
-        Incoming::Bidirectional => Accept::Bidirectional,
-        Incoming::Local | Incoming::Nothing => Accept::Nothing,
-    }
-}
-
-fn signal(wanted: pim::Signal) -> Signal {
-    match wanted {
-        pim::Signal::None => Signal::None,
-        pim::Signal::Sample => Signal::Sample,
-        pim::Signal::Register => Signal::Register,
-    }
+pub(crate) fn encode(packet: &Packet) -> Vec<u8> {
+    let (protocol, payload) = (packet.message.protocol(), packet.message.encode());
+    Ipv4::link_local(packet.source, packet.destination, protocol, &payload).encode()
 }

@@ -2,24 +2,38 @@
 
 use std::net::Ipv4Addr;
 
-use mvpn_config::{self as config, Config};
-use mvpn_intent::{DscpModel, Encapsulation, VpnPolicy, VrfId};
+use mvpn_config::{self as config, AggregateTunnel, Config};
+use mvpn_intent::{Change, DscpModel, Encapsulation, Intent, VpnPolicy, VrfId};
 
 use crate::Router;
 use crate::receive::Discard;
 
 const IP_IN_IP_OVERHEAD: u16 = 20;
 const GRE_OVERHEAD: u16 = 24;
+/// GRE and a label. To the RP of a shared tree, a Register holds those.
+const AGGREGATE_OVERHEAD: u16 = 28;
+const REGISTERED_OVERHEAD: u16 = AGGREGATE_OVERHEAD + 28;
 const ETHERNET_MTU: u16 = 1500;
 /// For each multicast domain.
 const MAX_MISMATCHED_PES: usize = 1024;
 
-pub(crate) fn vpn_policy(config: &Config, vrf: &config::Vrf, unicast_overhead: u16) -> VpnPolicy {
+fn vpn_policy(config: &Config, vrf: &config::Vrf, unicast_overhead: u16) -> VpnPolicy {
     let (encapsulation, overhead) = match vrf.mdt.as_ref().map(|mdt| mdt.encapsulation) {
         Some(config::Encapsulation::IpInIp) => (Encapsulation::IpInIp, IP_IN_IP_OVERHEAD),
         _ => (Encapsulation::Gre, GRE_OVERHEAD),
     };
-    let multicast_mtu = vrf.mdt.as_ref().and_then(|mdt| mdt.mtu);
+    let mdt_mtu = vrf
+        .mdt
+        .as_ref()
+        .map(|mdt| mdt.mtu.unwrap_or(core_mtu(config) - overhead));
+    let aggregate_mtu = vrf.aggregate.as_ref().map(|given| {
+        let overhead = match given.tunnel {
+            AggregateTunnel::SharedTree => REGISTERED_OVERHEAD,
+            _ => AGGREGATE_OVERHEAD,
+        };
+        given.mtu.unwrap_or(core_mtu(config) - overhead)
+    });
+    let multicast_mtu = mdt_mtu.into_iter().chain(aggregate_mtu).min();
     VpnPolicy {
         encapsulation,
         dscp: match vrf.dscp {
@@ -50,6 +64,13 @@ fn core_mtu(config: &Config) -> u16 {
 }
 
 impl Router {
+    pub(crate) fn set_policy(&mut self, id: VrfId, vrf: &config::Vrf) {
+        let policy = vpn_policy(&self.config, vrf, self.transport.overhead());
+        if self.policies.insert(id, policy) != Some(policy) {
+            self.changes.push_back(Change::Set(Intent::Vpn(id, policy)));
+        }
+    }
+
     /// Section 5.7.4: the PEs of a domain must agree. One that does not is named to the operator.
     pub(crate) fn check_encapsulation(
         &mut self,

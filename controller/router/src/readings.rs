@@ -48,7 +48,7 @@ impl Router {
         self.readings.batch.take()
     }
 
-    /// Keeps sources alive, and moves flows to Data MDTs and back.
+    /// Keeps sources alive, and moves flows to data trees and back.
     pub fn handle_counters(&mut self, now: Instant, readings: HashMap<Subject, Reading>) {
         // In order, so that the same readings always give flows the same groups.
         let mut readings = Vec::from_iter(readings);
@@ -56,6 +56,7 @@ impl Router {
         for (subject, Reading { packets, bytes }) in readings {
             self.note_activity(now, subject, packets);
             self.measure_rate(now, subject, bytes);
+            self.measure_aggregate_rate(now, subject, bytes);
         }
         self.settle(now);
     }

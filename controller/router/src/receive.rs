@@ -6,6 +6,7 @@ use mvpn_pim::InterfaceId;
 use mvpn_wire::frame::{Arp, ArpOperation, Echo, Ethernet, Gre, Ipv4, Mpls, ether_type, protocol};
 use mvpn_wire::{Malformed, PGroup};
 
+use crate::aggregate::holds_label;
 use crate::data_mdt::holds_mdt_tlvs;
 pub(crate) use crate::discard::Discard;
 use crate::interface::MULTICAST_TUNNEL;
@@ -85,6 +86,14 @@ impl Router {
             }
             (PuntReason::Oversize, false) => {
                 self.receive_oversize(now, punt.vrf, punt.interface, frame.payload)
+            }
+            (PuntReason::Signal | PuntReason::Register | PuntReason::Tunnel, true)
+                if holds_label(&frame) =>
+            {
+                self.receive_labelled(now, punt, &frame)
+            }
+            (PuntReason::Unopened, false) if punt.vrf == VrfId::GLOBAL => {
+                self.open_multicast(now, &packet()?)
             }
             (
                 PuntReason::Signal

@@ -2,13 +2,17 @@
 
 use std::collections::BTreeMap;
 use std::iter::from_fn;
-use std::net::Ipv4Addr;
+use std::net::{IpAddr, Ipv4Addr};
 use std::time::Instant;
 
 use mvpn_intent::VrfId;
 use mvpn_pim::{Instance, InterfaceId, Message, Packet, Unicast};
 use mvpn_rp::{Discovery, Link, Transmit};
+use mvpn_wire::pim;
 
+use crate::aggregate::Member;
+use crate::interface::MULTICAST_TUNNEL;
+use crate::multicast::encode;
 use crate::rib::Rib;
 use crate::router::Timer;
 use crate::{Interface, Router};
@@ -16,31 +20,55 @@ use crate::{Interface, Router};
 pub(crate) const ALL_PIM_ROUTERS: Ipv4Addr = Ipv4Addr::new(224, 0, 0, 13);
 const INTERNETWORK_CONTROL: u8 = 0xc0;
 
-/// A routing table as discovery sees it.
+/// A routing table as discovery sees it. All other PEs are on the multicast tunnel, whether an MDT
+/// or their labels reach them.
 pub(crate) struct Surroundings<'a> {
     pim: &'a Instance,
     rib: &'a Rib,
     interfaces: &'a BTreeMap<InterfaceId, Interface>,
+    members: &'a BTreeMap<Ipv4Addr, Member>,
+    address: Ipv4Addr,
     tunnel_mtu: u16,
 }
 
 impl mvpn_rp::Table for Surroundings<'_> {
     fn links(&self) -> Vec<Link> {
-        let links = self.pim.interfaces().filter_map(|interface| {
-            let link = self.interfaces.get(&interface.id);
-            Some(Link {
-                id: interface.id,
-                address: interface.address,
-                mtu: link.map_or(self.tunnel_mtu, |link| link.mtu),
-                has_neighbors: interface.pim?.neighbors > 0,
-                is_bsr_border: link.is_some_and(|link| link.is_bsr_border),
-            })
-        });
-        links.collect()
+        let mut tunnel = Link {
+            id: MULTICAST_TUNNEL,
+            address: self.address,
+            mtu: self.tunnel_mtu,
+            has_neighbors: false,
+            is_bsr_border: false,
+        };
+        let (mut links, mut has_tunnel) = (Vec::new(), false);
+        for interface in self.pim.interfaces() {
+            let Some(has_neighbors) = interface.pim.map(|pim| pim.neighbors > 0) else {
+                continue;
+            };
+            if let Some(link) = self.interfaces.get(&interface.id) {
+                let (id, address) = (interface.id, interface.address);
+                links.push(Link {
+                    id,
+                    address,
+                    mtu: link.mtu,
+                    has_neighbors,
+                    is_bsr_border: link.is_bsr_border,
+                });
+            } else {
+                has_tunnel = true;
+                tunnel.has_neighbors |= has_neighbors;
+            }
+        }
+        has_tunnel
+            .then_some(tunnel)
+            .into_iter()
+            .chain(links)
+            .collect()
     }
 
     fn is_neighbor(&self, interface: InterfaceId, address: Ipv4Addr) -> bool {
         self.pim.is_neighbor(interface, address)
+            || (interface == MULTICAST_TUNNEL && self.members.contains_key(&address))
     }
 
     fn rpf(&self, address: Ipv4Addr) -> Option<mvpn_rp::Rpf> {
@@ -80,6 +108,8 @@ impl Router {
                 pim: &vrf.pim,
                 rib: &vrf.rib,
                 interfaces: &self.interfaces,
+                members: &vrf.members,
+                address: self.address,
                 tunnel_mtu: self.tunnel_mtu,
             };
             act(&mut vrf.rps, &surroundings);
@@ -97,6 +127,10 @@ impl Router {
 
         if has_changed {
             self.with_pim(id, |pim, routes| pim.rps_changed(now, routes));
+            // A shared aggregate tree on PIM-SM needs this router to be its RP.
+            if id == VrfId::GLOBAL && !self.config.aggregate.shared.vpns.is_empty() {
+                self.reconsider_default_trees(now);
+            }
         }
         for transmit in transmits {
             match transmit {
@@ -105,16 +139,19 @@ impl Router {
                     source,
                     message,
                 } => {
+                    let is_for_members =
+                        interface == MULTICAST_TUNNEL && !self.came_from_pe(id, &message);
                     let (destination, message) = (ALL_PIM_ROUTERS, Message::Pim(message));
-                    self.send_link_local(
-                        id,
-                        &Packet {
-                            interface,
-                            source,
-                            destination,
-                            message,
-                        },
-                    );
+                    let packet = Packet {
+                        interface,
+                        source,
+                        destination,
+                        message,
+                    };
+                    self.send_link_local(id, &packet);
+                    if is_for_members {
+                        self.flood_to_members(id, &encode(&packet));
+                    }
                 }
                 Transmit::Unicast {
                     source,
@@ -137,10 +174,32 @@ impl Router {
                     group,
                     packet,
                 } => {
+                    if interface == MULTICAST_TUNNEL {
+                        self.flood_to_members(id, &packet);
+                    }
                     self.send_multicast(id, interface, group, packet);
                 }
             }
         }
+    }
+
+    /// The PE that a BSR is behind has sent its message to every member itself.
+    fn came_from_pe(&self, id: VrfId, message: &pim::Message) -> bool {
+        let pim::Message::Bootstrap(pim::Bootstrap {
+            bsr: IpAddr::V4(bsr),
+            ..
+        }) = message
+        else {
+            return false;
+        };
+        let rpf = self.vrfs.get(&id).and_then(|vrf| vrf.rib.rpf(*bsr));
+        matches!(
+            rpf,
+            Some(mvpn_pim::Rpf::Via {
+                interface: MULTICAST_TUNNEL,
+                ..
+            })
+        )
     }
 
     /// Tells a new neighbour of the RPs without waiting for a period (RFC 5059 section 3.5).

@@ -5,12 +5,15 @@ use std::net::Ipv4Addr;
 use std::time::Instant;
 
 use mvpn_bgp::Speaker;
+use mvpn_config::Config;
 use mvpn_intent::VpnPolicy;
 use mvpn_pim::InterfaceId;
+use mvpn_port::Port;
 use mvpn_wire::PGroup;
 use mvpn_wire::bgp::RouteTarget;
 
 use crate::activity::Activity;
+use crate::aggregate::{Aggregates, Alarm};
 use crate::arp::ArpCache;
 use crate::data_mdt::DataMdts;
 use crate::deadlines::Deadlines;
@@ -41,11 +44,13 @@ pub(crate) enum Timer {
     Sender(VrfId),
     /// The earliest MDT_DATA_TIMEOUT.
     Announcements,
+    Aggregate(Alarm),
 }
 
 /// A provider-edge or core router. See the [crate] documentation for how to drive it.
 #[derive(Debug)]
 pub struct Router {
+    pub(crate) config: Config,
     pub(crate) address: Ipv4Addr,
     pub(crate) tunnel_ttl: u8,
     /// The largest packet that the router itself sends across a VPN.
@@ -58,10 +63,13 @@ pub struct Router {
     pub(crate) policies: BTreeMap<VrfId, VpnPolicy>,
     pub(crate) domains: BTreeMap<PGroup, Domain>,
     pub(crate) data_mdts: DataMdts,
+    pub(crate) aggregates: Aggregates,
     pub(crate) slow_path: SlowPath,
     /// The VRFs that import each route target.
     pub(crate) importers: HashMap<RouteTarget, BTreeSet<VrfId>>,
     pub(crate) bgp: Option<Speaker>,
+    /// PIM over TCP, with refresh reduction.
+    pub(crate) port: Option<Port>,
     pub(crate) transport: Transport,
     pub(crate) arp: ArpCache,
     pub(crate) timers: Deadlines<Timer>,
@@ -81,6 +89,9 @@ impl Router {
         if let Some(speaker) = &mut self.bgp {
             speaker.handle_timeout(now);
         }
+        if let Some(port) = &mut self.port {
+            port.handle_timeout(now);
+        }
         while let Some(timer) = self.timers.pop_due(now) {
             match timer {
                 Timer::Pim(vrf) => self.with_pim(vrf, |pim, rib| pim.handle_timeout(now, rib)),
@@ -91,6 +102,7 @@ impl Router {
                 Timer::Readings => self.release_readings(now),
                 Timer::Sender(vrf) => self.run_sender_timers(now, vrf),
                 Timer::Announcements => self.expire_data_mdts(now),
+                Timer::Aggregate(alarm) => self.handle_aggregate_alarm(now, alarm),
             }
         }
         self.settle(now);
@@ -138,13 +150,15 @@ impl Router {
             });
             self.settle(now);
         }
+        self.with_port(now, |port| port.shutdown(now));
         self.with_bgp(now, |speaker| speaker.shutdown(now));
     }
 
     /// When [`Self::handle_timeout`] is next needed.
     pub fn poll_timeout(&self) -> Option<Instant> {
         let bgp = self.bgp.as_ref().and_then(Speaker::poll_timeout);
-        let all = [self.timers.next(), self.arp.poll_timeout(), bgp];
+        let port = self.port.as_ref().and_then(Port::poll_timeout);
+        let all = [self.timers.next(), self.arp.poll_timeout(), bgp, port];
         all.into_iter().flatten().min()
     }
 
@@ -176,10 +190,15 @@ impl Router {
                 self.follow_bgp(now, event);
             } else if let Some(event) = self.arp.poll_event() {
                 self.follow_arp(event);
+            } else if self.settle_aggregates(now) {
+                continue;
+            } else if let Some(event) = self.port.as_mut().and_then(Port::poll_event) {
+                self.follow_port(now, event);
             } else if let Some(vrf) = self.touched.pop_first() {
                 self.follow_pim(now, vrf);
                 self.follow_rps(now, vrf);
                 self.follow_data_mdts(now, vrf);
+                self.watch_mdt_neighbors(now, vrf);
             } else {
                 return;
             }

@@ -1,7 +1,10 @@
 //! The configuration in the multicast protocols' terms.
 
+use std::time::Duration;
+
 use mvpn_config as config;
 use mvpn_pim::{IgmpConfig, IgmpVersion, PimConfig, SptSwitchover, SsmMapping};
+use mvpn_port::Port;
 use mvpn_rp::{AutoRpConfig, BsrCandidate, RpCandidate, RpConfig};
 
 use crate::VrfId;
@@ -89,4 +92,17 @@ pub(crate) fn rp_discovery(multicast: &config::Multicast, timers: &config::Pim) 
         auto_rp_period: timers.auto_rp_interval,
         ..Default::default()
     }
+}
+
+/// Its connections have the timers of BGP's.
+pub(crate) fn port(config: &config::Config, seed: u64) -> Option<Port> {
+    let bgp = config
+        .bgp
+        .as_ref()
+        .filter(|_| config.aggregate.refresh_reduction)?;
+    let timers = mvpn_port::Timers {
+        connect_retry: bgp.connect_retry,
+        hold_time: Duration::from_secs(bgp.hold_time.into()),
+    };
+    Some(Port::new(config.router.address, timers, seed))
 }

@@ -5,12 +5,13 @@ use std::net::Ipv4Addr;
 use std::time::Instant;
 
 use ipnet::Ipv4Net;
-use mvpn_bgp::LocalRoute;
+use mvpn_bgp::{LocalRoute, Nlri};
 use mvpn_config::{self as config, Config};
-use mvpn_intent::{LabelAction, VpnPolicy};
-use mvpn_pim::{Instance, InterfaceConfig, InterfaceId, PimConfig, RouteId};
+use mvpn_intent::LabelAction;
+use mvpn_pim::{Instance, InterfaceConfig, InterfaceId, PimConfig, RouteId, SourceGroup};
 use mvpn_rp::Discovery;
 use mvpn_wire::Label;
+use mvpn_wire::bgp::RouteDistinguisher;
 
 use crate::activity::Activity;
 use crate::arp::ArpCache;
@@ -19,10 +20,10 @@ use crate::discovery::Domain;
 use crate::export::Vpn;
 use crate::interface::MULTICAST_TUNNEL;
 use crate::peering::speaker;
-use crate::policy::{control_mtu, vpn_policy};
+use crate::policy::control_mtu;
 use crate::readings::Readings;
 use crate::rib::Configured;
-use crate::settings::{igmp, pim_for_table, pim_timers, rp_discovery};
+use crate::settings::{igmp, pim_for_table, pim_timers, port, rp_discovery};
 use crate::transport::Transport;
 use crate::vrf::Vrf;
 use crate::{Attachment, Change, Intent, Interface, Limits, NextHop, Router, VrfId};
@@ -37,6 +38,7 @@ impl Router {
         let transport = Transport::new(config);
         let overhead = transport.overhead();
         let mut router = Self {
+            config: config.clone(),
             tunnel_mtu: control_mtu(config, overhead),
             activity: Activity::new(config.pim.keepalive_period),
             address: config.router.address,
@@ -46,8 +48,9 @@ impl Router {
             vpns: BTreeMap::new(),
             policies: BTreeMap::new(),
             domains: BTreeMap::new(),
-            // The other half is for Default MDTs and unicast.
-            data_mdts: DataMdts::new(now, config, limits.tunnels / 2),
+            // The other half is for Default MDTs, aggregate VPNs and unicast.
+            data_mdts: DataMdts::new(&config.data_mdt, limits.tunnels / 2),
+            aggregates: Default::default(),
             slow_path: Default::default(),
             readings: Readings::new(now),
             importers: HashMap::new(),
@@ -55,6 +58,7 @@ impl Router {
                 .bgp
                 .as_ref()
                 .map(|bgp| speaker(config, bgp, limits, now, seed)),
+            port: port(config, seed),
             transport,
             arp: ArpCache::new(limits.next_hops),
             timers: Default::default(),
@@ -80,7 +84,7 @@ impl Router {
         router.configure_route(now, VrfId::GLOBAL, router.address.into(), Configured::Local);
         for (id, vpn) in vpns() {
             router.add_table(now, id, &vpn.name, &vpn.multicast, config, seed);
-            router.add_vpn(id, vpn, vpn_policy(config, vpn, overhead));
+            router.add_vpn(id, vpn);
         }
         for (id, interface) in (1..).map(InterfaceId).zip(&config.interfaces) {
             let vrf = id_of(&interface.vrf).unwrap_or(VrfId::GLOBAL);
@@ -93,12 +97,17 @@ impl Router {
         }
         for (id, vpn) in vpns() {
             if let Some(mdt) = &vpn.mdt {
-                router.add_mdt(now, id, vpn, mdt, config);
+                router.add_mdt(now, id, vpn, mdt);
+            }
+            if vpn.aggregate.is_some() {
+                router.configure_aggregate(now, id, vpn, false);
             }
         }
         router.start_transport(now, config);
         router.request_activity(now);
-        router.request_rates(now);
+        if !config.aggregate.shared.vpns.is_empty() {
+            router.reconsider_default_trees(now);
+        }
         router.settle(now);
         router
     }
@@ -146,6 +155,7 @@ impl Router {
                 .map(|join| RouteId::new(join.source, join.group))
                 .collect(),
             boundary: given.boundary.clone(),
+            peer: None,
             address,
             subnet: Some(subnet),
             mtu: given.mtu,
@@ -199,9 +209,8 @@ impl Router {
     }
 
     /// Gives the VRF the label that its routes are advertised under.
-    fn add_vpn(&mut self, id: VrfId, vpn: &config::Vrf, policy: VpnPolicy) {
-        self.policies.insert(id, policy);
-        self.changes.push_back(Change::Set(Intent::Vpn(id, policy)));
+    fn add_vpn(&mut self, id: VrfId, vpn: &config::Vrf) {
+        self.set_policy(id, vpn);
         for &target in &vpn.import {
             self.importers.entry(target).or_default().insert(id);
         }
@@ -217,28 +226,35 @@ impl Router {
     }
 
     /// Gives the VRF its multicast tunnel, and tells the other PEs (draft-rosen section 5.4).
-    fn add_mdt(
+    pub(crate) fn add_mdt(
         &mut self,
         now: Instant,
         id: VrfId,
         vpn: &config::Vrf,
         mdt: &config::Mdt,
-        config: &Config,
     ) {
         let group = mdt.default_group;
+        self.start_data_mdts(now, id, mdt);
         self.domains
             .insert(group, Domain::new(id, mdt, self.tunnel_ttl));
         self.vrfs
             .entry(id)
             .and_modify(|vrf| vrf.default_group = Some(group));
-        self.set_own_tree(now, group, Vec::new());
+        // Other PEs may have joined our tree already.
+        let own = SourceGroup::new(self.address, group.0);
+        let joined = self
+            .vrfs
+            .get(&VrfId::GLOBAL)
+            .and_then(|table| table.pim.forwarding(own));
+        self.set_own_tree(now, group, joined.map(|it| it.outgoing).unwrap_or_default());
 
         let mut tunnel = InterfaceConfig::new(self.address, None);
         tunnel.name = format!("mdt/{}", vpn.name);
         tunnel.mtu = self.tunnel_mtu;
-        tunnel.pim = Some(pim_timers(&config.pim));
+        tunnel.pim = Some(pim_timers(&self.config.pim));
         self.with_pim(id, |pim, routes| {
-            pim.add_interface(now, MULTICAST_TUNNEL, tunnel, routes)
+            pim.add_interface(now, MULTICAST_TUNNEL, tunnel, routes);
+            pim.routes_changed(now, Ipv4Net::default(), routes);
         });
         self.join_shared_tree(now, group);
 
@@ -248,6 +264,26 @@ impl Router {
             Vec::new()
         };
         self.originate(LocalRoute::mdt(vpn.rd, self.address, group, targets));
+        self.rediscover(now, group);
+    }
+
+    pub(crate) fn remove_mdt(
+        &mut self,
+        now: Instant,
+        id: VrfId,
+        rd: RouteDistinguisher,
+        mdt: &config::Mdt,
+    ) {
+        let (pe, group) = (self.address, mdt.default_group);
+        self.with_pim(id, |pim, _| pim.remove_interface(now, MULTICAST_TUNNEL));
+        // The goodbye needs the tunnel.
+        self.follow_pim(now, id);
+        self.end_data_mdts(now, id);
+        self.vrfs
+            .entry(id)
+            .and_modify(|vrf| vrf.default_group = None);
+        self.leave_domain(now, group);
+        self.withdraw(Nlri::Mdt { rd, pe, group });
     }
 
     pub(crate) fn originate(&mut self, route: LocalRoute) {

@@ -76,6 +76,7 @@ impl Router {
         self.offer(id, prefix, old_offer);
         if id == VrfId::GLOBAL {
             self.resolve_endpoints(now, prefix);
+            self.review_replicas(prefix);
         }
     }
 
@@ -100,6 +101,9 @@ impl Router {
                 self.changes
                     .push_back(Change::of(Subject::Neighbor(neighbor), intent));
                 self.program_route(vrf, neighbor.address.into());
+                if vrf == VrfId::GLOBAL {
+                    self.review_replicas(Ipv4Net::default());
+                }
             }
         }
     }

@@ -1,26 +1,19 @@
-//! Each P-group must have one use (draft-rosen-vpn-mcast-07 section 5.11).
+//! Default and Data MDTs.
 
-use std::collections::BTreeMap;
-use std::net::Ipv4Addr;
 use std::ops::RangeInclusive;
 
-use ipnet::Ipv4Net;
-use mvpn_wire::auto_rp;
-
+use super::groups::{MAX_RANGES, Uses, require_groups, require_network};
 use super::{Faults, Place};
 use crate::{Config, DataMdts, Mdt, MdtTree};
 
 pub(super) const TUNNEL_MTUS: RangeInclusive<u16> = 512..=9_216;
-const LINK_LOCAL_GROUPS: Ipv4Net = Ipv4Net::new_assert(Ipv4Addr::new(224, 0, 0, 0), 24);
-const MAX_RANGES: usize = 128;
 
-pub(super) fn check(config: &Config, faults: &mut Faults) {
-    let mut uses = global_uses(config);
+pub(super) fn check(config: &Config, uses: &mut Uses, faults: &mut Faults) {
     for (place, vrf) in Place::of("vrf").each(&config.vrfs) {
         let Some(mdt) = &vrf.mdt else { continue };
         let place = place.key("mdt");
-        check_default_group(config, &place, mdt, &vrf.name, &mut uses, faults);
-        check_data_groups(&place.key("data"), &mdt.data, &vrf.name, &mut uses, faults);
+        check_default_group(config, &place, mdt, &vrf.name, uses, faults);
+        check_data_groups(&place.key("data"), &mdt.data, &vrf.name, uses, faults);
         check_rules(&place.key("data"), &mdt.data, faults);
         if let Some(ttl) = mdt.ttl {
             faults.require_within(place.key("ttl"), ttl, 1..=255);
@@ -100,61 +93,5 @@ fn check_rules(place: &Place, data: &DataMdts, faults: &mut Faults) {
             place.clone(),
             "no flow can move to a Data MDT without a `pool`",
         );
-    }
-}
-
-fn require_groups(place: Place, range: Ipv4Net, faults: &mut Faults) -> bool {
-    if !range.network().is_multicast() || range.prefix_len() < 4 {
-        faults.add(place, format!("{range} is not a range of multicast groups"));
-        return false;
-    }
-    require_network(place, range, faults)
-}
-
-fn require_network(place: Place, range: Ipv4Net, faults: &mut Faults) -> bool {
-    let network = range.trunc();
-    if range != network {
-        faults.add(place, format!("{range} has host bits set; write {network}"));
-    }
-    range == network
-}
-
-/// The groups that the configuration gives to multicast outside any VPN.
-fn global_uses(config: &Config) -> Uses {
-    let mut uses = Uses::default();
-    uses.add(LINK_LOCAL_GROUPS, "a link-local group".to_owned());
-    for group in [auto_rp::ANNOUNCE_GROUP, auto_rp::DISCOVERY_GROUP] {
-        uses.add(group.into(), "a group of Auto-RP".to_owned());
-    }
-    for map in &config.multicast.ssm_maps {
-        uses.add(map.groups, "a group of the global ssm-map".to_owned());
-    }
-    for link in config.interfaces.iter().filter(|link| link.vrf.is_none()) {
-        for join in &link.static_joins {
-            uses.add(
-                join.group.into(),
-                format!("a static join of interface {}", link.name),
-            );
-        }
-    }
-    uses
-}
-
-/// What each range of groups is for, in words.
-#[derive(Default)]
-struct Uses(BTreeMap<Ipv4Net, String>);
-
-impl Uses {
-    fn add(&mut self, range: Ipv4Net, purpose: String) {
-        self.0.entry(range.trunc()).or_insert(purpose);
-    }
-
-    /// Two prefixes overlap only if one holds the other.
-    fn overlapping(&self, range: Ipv4Net) -> Option<&String> {
-        let mut wider = std::iter::successors(Some(range), Ipv4Net::supernet);
-        let narrower = || self.0.range(range..=range.broadcast().into()).next();
-        wider
-            .find_map(|prefix| self.0.get(&prefix))
-            .or_else(|| Some(narrower()?.1))
     }
 }

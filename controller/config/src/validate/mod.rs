@@ -1,7 +1,9 @@
 //! The rules that hold between values, which no single value's type can express.
 
 mod addressing;
+mod aggregate;
 mod bgp;
+mod groups;
 mod mdt;
 mod mpls;
 mod multicast;
@@ -21,7 +23,9 @@ pub(crate) fn validate(config: &Config) -> Vec<(Place, String)> {
     router(config, &mut faults);
     switch::check(config, &mut faults);
     vrfs::check(config, &mut faults);
-    mdt::check(config, &mut faults);
+    let mut uses = groups::global_uses(config);
+    mdt::check(config, &mut uses, &mut faults);
+    aggregate::check(config, &mut uses, &mut faults);
     addressing::check(config, &mut faults);
     bgp::check(config, &mut faults);
     mpls::check(config, &mut faults);

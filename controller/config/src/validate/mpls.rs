@@ -5,7 +5,7 @@ use std::net::Ipv4Addr;
 
 use super::{Faults, Place};
 use crate::mpls::VRF_LABELS;
-use crate::{Config, LabelRange};
+use crate::{Config, LabelRange, MplsTree};
 
 /// RFC 3032 section 2.1.
 const IPV4_EXPLICIT_NULL: u32 = 0;
@@ -38,7 +38,8 @@ pub(super) fn check(config: &Config, faults: &mut Faults) {
     let mut in_labels = HashSet::new();
     let mut check_hop = |place: &Place, label, via, faults: &mut Faults| {
         let at_label = place.key("in-label");
-        if require_in_label(config, at_label.clone(), label, faults) && !in_labels.insert(label) {
+        if require_static_label(config, at_label.clone(), label, faults) && !in_labels.insert(label)
+        {
             faults.add(at_label, format!("label {label} is defined twice"));
         }
         require_neighbor(config, place, via, faults);
@@ -49,6 +50,64 @@ pub(super) fn check(config: &Config, faults: &mut Faults) {
     }
     for (place, pop) in at_mpls.key("pop").each(&mpls.pops) {
         check_hop(&place, pop.in_label, pop.via, faults);
+    }
+
+    let (mut names, mut arrivals) = (HashSet::new(), HashSet::new());
+    for (place, tree) in at_mpls.key("tree").each(&mpls.trees) {
+        check_tree(config, &place, tree, faults);
+        if !names.insert((tree.root, tree.group)) {
+            let cause = format!("the tree ({}, {}) is defined twice", tree.root, tree.group);
+            faults.add(place.key("group"), cause);
+        }
+        if let Some(label) = tree.in_label
+            && require_static_label(config, place.key("in-label"), label, faults)
+            && (in_labels.contains(&label) || !arrivals.insert((&tree.interface, label)))
+        {
+            faults.add(
+                place.key("in-label"),
+                format!("label {label} is defined twice"),
+            );
+        }
+    }
+}
+
+fn check_tree(config: &Config, place: &Place, tree: &MplsTree, faults: &mut Faults) {
+    faults.require_unicast(place.key("root"), tree.root);
+    faults.require_group(place.key("group"), tree.group.0);
+    match (
+        tree.root == config.router.address,
+        &tree.interface,
+        tree.in_label,
+    ) {
+        (true, None, None) => {}
+        (true, ..) => faults.add(place.clone(), "the root takes no `interface` or `in-label`"),
+        (false, Some(name), Some(_)) => {
+            let mut core = config.interfaces.iter().filter(|link| link.vrf.is_none());
+            if !core.any(|link| link.name == *name) {
+                faults.add(
+                    place.key("interface"),
+                    format!("{name:?} is no core interface"),
+                );
+            }
+        }
+        (false, ..) => faults.add(
+            place.clone(),
+            "all but the root need `interface` and `in-label`",
+        ),
+    }
+    let mut neighbors = HashSet::new();
+    for (place, branch) in place.key("branches").each(&tree.branches) {
+        require_neighbor(config, &place, branch.via, faults);
+        if !neighbors.insert(branch.via) {
+            faults.add(
+                place.key("via"),
+                format!("there is already a branch to {}", branch.via),
+            );
+        }
+        // The outer label names the label space, so it cannot be a null (section 6.5.4).
+        if let Some(cause) = unusable(branch.out_label) {
+            faults.add(place.key("out-label"), cause);
+        }
     }
 }
 
@@ -81,7 +140,12 @@ fn check_dynamic_labels(config: &Config, place: Place, faults: &mut Faults) {
 }
 
 /// Returns whether it is one.
-fn require_in_label(config: &Config, place: Place, label: u32, faults: &mut Faults) -> bool {
+pub(super) fn require_static_label(
+    config: &Config,
+    place: Place,
+    label: u32,
+    faults: &mut Faults,
+) -> bool {
     let LabelRange { first, last } = config.mpls.dynamic_labels;
     // Only BGP gives out dynamic labels.
     if config.bgp.is_some() && (first..=last).contains(&label) {

@@ -99,7 +99,7 @@ impl Router {
         let entry = Entry {
             tree: self.announced_tree(key).ok_or(Discard::ForeignDataMdt)?,
             since: now,
-            is_wanted: self.wants_from_tunnel(vrf, flow),
+            is_wanted: self.wants_announced(key),
         };
         let until = now + self.data_mdts.timers.timeout;
         self.data_mdts.cache.hear(key, entry, until)

@@ -4,7 +4,6 @@
 //! exactly one. So a move neither loses nor repeats a packet.
 
 mod cache;
-mod gauge;
 mod join_tlv;
 mod pool;
 mod primer;
@@ -16,13 +15,13 @@ use std::net::Ipv4Addr;
 use std::time::Instant;
 
 use ipnet::Ipv4Net;
-use mvpn_config::{Config, DataMdtTimers};
+use mvpn_config::{DataMdtTimers, Mdt};
 use mvpn_intent::{Change, FlowId, Subject, Tunnel, VrfId};
 use mvpn_pim::{InterfaceId, RouteId, SourceGroup};
 use mvpn_wire::PGroup;
 use prefix_trie::PrefixMap;
 
-use self::cache::Cache;
+use self::cache::{Announcement, Cache};
 pub(crate) use self::join_tlv::holds_mdt_tlvs;
 pub(crate) use self::primer::is_primer;
 use self::sender::{Event, Sender};
@@ -33,6 +32,8 @@ use crate::router::Timer;
 #[derive(Debug)]
 pub(crate) struct DataMdts {
     timers: DataMdtTimers,
+    /// The VRFs have equal shares of them, so that none can take another's.
+    max_trees: usize,
     /// Whose each configured P-group is, the default groups too.
     owners: PrefixMap<Ipv4Net, VrfId>,
     /// The VRFs that join no Data MDT outside their own ranges.
@@ -45,29 +46,13 @@ pub(crate) struct DataMdts {
 }
 
 impl DataMdts {
-    /// The VRFs have equal shares of `max_trees`, so that none can take another's.
-    pub(crate) fn new(now: Instant, config: &Config, max_trees: usize) -> Self {
-        let vrfs = (1..).map(VrfId).zip(&config.vrfs);
-        let mdts: Vec<_> = vrfs
-            .filter_map(|(id, vrf)| Some((id, vrf.mdt.as_ref()?)))
-            .collect();
-        let sending = || mdts.iter().filter(|(_, mdt)| !mdt.data.pool.is_empty());
-        let share = max_trees / sending().count().max(1);
-        let senders = sending().map(|&(id, mdt)| {
-            let limit = share.min(mdt.data.limit.into());
-            (id, Sender::new(now, &mdt.data, &config.data_mdt, limit))
-        });
-        let owners = mdts
-            .iter()
-            .flat_map(|&(id, mdt)| mdt.groups().map(move |range| (range, id)));
-        let confined = mdts
-            .iter()
-            .filter(|(_, mdt)| mdt.data.groups().next().is_some());
+    pub(crate) fn new(timers: &DataMdtTimers, max_trees: usize) -> Self {
         Self {
-            timers: config.data_mdt.clone(),
-            owners: owners.collect(),
-            confined: confined.map(|&(id, _)| id).collect(),
-            senders: senders.collect(),
+            timers: timers.clone(),
+            max_trees,
+            owners: PrefixMap::new(),
+            confined: BTreeSet::new(),
+            senders: BTreeMap::new(),
             own_trees: BTreeMap::new(),
             cache: Cache::default(),
         }
@@ -84,6 +69,38 @@ impl DataMdts {
 }
 
 impl Router {
+    pub(crate) fn start_data_mdts(&mut self, now: Instant, vrf: VrfId, mdt: &Mdt) {
+        let all = &mut self.data_mdts;
+        for range in mdt.groups() {
+            all.owners.insert(range, vrf);
+        }
+        all.confined.extend(mdt.data.groups().next().map(|_| vrf));
+        if !mdt.data.pool.is_empty() {
+            let mdts = self.config.vrfs.iter().filter_map(|vrf| vrf.mdt.as_ref());
+            let sending = mdts.filter(|mdt| !mdt.data.pool.is_empty()).count();
+            let limit = (all.max_trees / sending.max(1)).min(mdt.data.limit.into());
+            all.senders
+                .insert(vrf, Sender::new(now, &mdt.data, &all.timers, limit));
+            self.timers.hasten(Timer::Rates, now);
+        }
+    }
+
+    pub(crate) fn end_data_mdts(&mut self, now: Instant, vrf: VrfId) {
+        let all = &mut self.data_mdts;
+        all.owners.retain(|_, owner| *owner != vrf);
+        all.confined.remove(&vrf);
+        all.senders.remove(&vrf);
+        let roots = BTreeSet::from_iter(all.cache.of_vrf(vrf).map(|(key, _)| key.root));
+        let groups = all.own_trees.iter().filter(|&(_, &owner)| owner == vrf);
+        for group in Vec::from_iter(groups.map(|(&group, _)| group)) {
+            self.end_data_tree(now, group);
+        }
+        roots
+            .into_iter()
+            .for_each(|root| self.forget_data_mdts(vrf, root));
+        self.timers.set(Timer::Sender(vrf), None);
+    }
+
     fn with_sender(&mut self, vrf: VrfId, act: impl FnOnce(&mut Sender)) {
         if let Some(sender) = self.data_mdts.senders.get_mut(&vrf) {
             act(sender);
@@ -101,7 +118,7 @@ impl Router {
     ) {
         let announced: Vec<_> = self.data_mdts.cache.of_route(vrf, route).collect();
         for key in announced {
-            let is_wanted = self.wants_from_tunnel(vrf, key.flow);
+            let is_wanted = self.wants_announced(key);
             self.data_mdts.cache.set_wanted(key, is_wanted);
             // Its packets would have shown us that another PE forwards it too (RFC 7761 section 4.6).
             if enters_tunnel {
@@ -188,6 +205,9 @@ impl Router {
 
     pub(crate) fn follow_data_mdts(&mut self, now: Instant, vrf: VrfId) {
         while let Some((tree, leaf)) = self.data_mdts.cache.poll_leaf() {
+            if self.aggregates.leaves.is_joined(tree) {
+                continue;
+            }
             let route = RouteId::new(tree.root, tree.group.0);
             self.with_pim(VrfId::GLOBAL, |pim, routes| {
                 pim.leave(now, route);
@@ -211,10 +231,7 @@ impl Router {
             match event {
                 Event::TreeStarts(group) => self.start_data_tree(now, vrf, group),
                 Event::TreeEnds(group) => self.end_data_tree(now, group),
-                Event::Moves(sg) => {
-                    let forwarding = self.vrfs.get(&vrf).and_then(|vrf| vrf.pim.forwarding(sg));
-                    self.program_flow(vrf, sg.into(), forwarding);
-                }
+                Event::Moves(sg) => self.reprogram_flow(vrf, sg.into()),
                 Event::Prime(group) => self.send_primer(group),
                 Event::Announce(flows) => self.send_join_tlvs(vrf, &flows, may_pack),
             }
@@ -244,10 +261,22 @@ impl Router {
             .push_back(Change::Remove(Subject::Tunnel(Tunnel::Tree(group))));
     }
 
-    fn wants_from_tunnel(&self, vrf: VrfId, flow: SourceGroup) -> bool {
+    fn wants_announced(
+        &self,
+        Announcement {
+            vrf, flow, root, ..
+        }: Announcement,
+    ) -> bool {
+        let migrating = self
+            .member(vrf, root)
+            .filter(|_| self.hears_over_mdt(vrf, root));
+        let mut links = migrating
+            .map(|it| it.interface)
+            .into_iter()
+            .chain([MULTICAST_TUNNEL]);
         self.vrfs
             .get(&vrf)
-            .is_some_and(|vrf| vrf.pim.wants_from(MULTICAST_TUNNEL, flow))
+            .is_some_and(|vrf| links.any(|link| vrf.pim.wants_from(link, flow)))
     }
 
     pub(crate) fn provider_rp(&self, group: PGroup) -> Option<mvpn_rp::Rp> {

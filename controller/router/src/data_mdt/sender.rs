@@ -8,9 +8,9 @@ use mvpn_config::{DataMdtTimers, DataMdts, Threshold};
 use mvpn_pim::SourceGroup;
 use mvpn_wire::PGroup;
 
-use super::gauge::Gauge;
 use super::pool::Pool;
 use crate::deadlines::Deadlines;
+use crate::gauge::{Gauge, exceeds};
 use crate::turns::Turns;
 
 /// Within MDT_DATA_DELAY. A PE that missed them all would lose the flow for an MDT_INTERVAL.
@@ -339,10 +339,6 @@ impl Sender {
         self.next_burst = now + BURST_GAP;
         self.schedule_burst(now);
     }
-}
-
-fn exceeds(bits_per_second: u64, threshold: Threshold) -> bool {
-    matches!(threshold, Threshold::Kbps(kbps) if bits_per_second > 1000 * u64::from(kbps))
 }
 
 #[cfg(test)]

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use mvpn_intent::{Transmit, Tunnel, VrfId};
-use mvpn_pim::{InterfaceId, RouteId};
+use mvpn_pim::{InterfaceId, SourceGroup};
 use mvpn_wire::frame::{Ipv4, fragmentation_needed, protocol};
 
 use super::next_hop;
@@ -23,8 +23,8 @@ impl Router {
         let ip = Ipv4::decode(bytes)?;
         if ip.destination.is_multicast() {
             self.receive_data(now, vrf, interface, bytes)?;
-            let route = RouteId::new(Some(ip.source), ip.destination);
-            let tunnel = self.tunnel_of(vrf, route).ok_or(Discard::WrongContext)?;
+            let sg = SourceGroup::new(ip.source, ip.destination);
+            let tunnel = self.tunnel_of(vrf, sg).ok_or(Discard::WrongContext)?;
             return self.enter_tree(vrf, tunnel, &next_hop(ip)?);
         }
         let mtu = self
@@ -76,7 +76,7 @@ impl Router {
     }
 }
 
-pub(super) fn pieces<'a>(
+pub(crate) fn pieces<'a>(
     ip: &Ipv4<'a>,
     mtu: u16,
 ) -> Result<impl Iterator<Item = Vec<u8>> + use<'a>, Discard> {

@@ -1,6 +1,7 @@
 //! Tunnel packets that the router opens itself: control packets, fragments, and GRE with a
 //! checksum or sequence number.
 
+use std::net::Ipv4Addr;
 use std::time::Instant;
 
 use mvpn_intent::{DscpModel, Encapsulation, Transmit, TreeId, VrfId};
@@ -28,6 +29,9 @@ impl Router {
             root: Some(outer.source),
             group,
         };
+        if self.aggregates.leaves.space_for(tree).is_some() {
+            return self.open_aggregate(now, outer);
+        }
         let vrf = self.leaf_of(tree).ok_or(Discard::WrongContext)?;
         let Some(payload) = self.slow_path.tunnels.add(now, VrfId::GLOBAL, outer)? else {
             return Ok(());
@@ -36,19 +40,14 @@ impl Router {
             protocol::IPV4 => (Encapsulation::IpInIp, &payload[..]),
             _ => (
                 Encapsulation::Gre,
-                self.open_gre(now, outer, &payload, ether_type::IPV4)?,
+                self.open_gre(now, outer, &payload, &[ether_type::IPV4])?,
             ),
         };
         self.check_encapsulation(vrf, outer.source, encapsulation)?;
 
         let inner = Ipv4::decode(bytes)?;
         if is_routable_group(inner.destination) {
-            let packets = self.for_sites(vrf, outer, bytes)?;
-            self.transmits.extend(
-                packets
-                    .into_iter()
-                    .map(|packet| Transmit::Decapsulated { vrf, packet }),
-            );
+            self.forward_to_sites(vrf, None, outer, bytes)?;
             self.receive_data(now, vrf, MULTICAST_TUNNEL, bytes)
         } else if inner.destination.is_multicast() && self.domains.contains_key(&group) {
             self.receive_tunnelled_control(now, vrf, outer.source, bytes)
@@ -66,7 +65,11 @@ impl Router {
         let Some(payload) = self.slow_path.tunnels.add(now, VrfId::GLOBAL, outer)? else {
             return Ok(());
         };
-        let mpls = Mpls::decode(self.open_gre(now, outer, &payload, ether_type::MPLS)?)?;
+        let stack = self.open_gre(now, outer, &payload, &[ether_type::MPLS])?;
+        let mpls = Mpls::decode(stack)?;
+        if self.membership_vrf(mpls.label).is_some() {
+            return self.open_labelled(now, outer, stack);
+        }
         let vrf = self
             .slow_path
             .labels
@@ -97,18 +100,45 @@ impl Router {
         }
     }
 
+    /// Has the switch forward a multicast packet that came in `outer`.
+    pub(crate) fn forward_to_sites(
+        &mut self,
+        vrf: VrfId,
+        sender: Option<Ipv4Addr>,
+        outer: &Ipv4<'_>,
+        bytes: &[u8],
+    ) -> Result<(), Discard> {
+        let packets = self.for_sites(vrf, outer, bytes)?.into_iter();
+        self.transmits
+            .extend(packets.map(|packet| Transmit::Decapsulated {
+                vrf,
+                sender,
+                packet,
+            }));
+        Ok(())
+    }
+
+    fn open_aggregate(&mut self, now: Instant, outer: &Ipv4<'_>) -> Result<(), Discard> {
+        let Some(payload) = self.slow_path.tunnels.add(now, VrfId::GLOBAL, outer)? else {
+            return Ok(());
+        };
+        let labelled = [ether_type::MPLS_UPSTREAM, ether_type::MPLS];
+        let stack = self.open_gre(now, outer, &payload, &labelled)?;
+        self.open_labelled(now, outer, stack)
+    }
+
     fn open_gre<'a>(
         &mut self,
         now: Instant,
         outer: &Ipv4<'_>,
         payload: &'a [u8],
-        holding: u16,
+        holding: &[u16],
     ) -> Result<&'a [u8], Discard> {
         if outer.protocol != protocol::GRE {
             return Err(Malformed::Invalid("tunnel protocol").into());
         }
         let gre = Gre::decode(payload)?;
-        if gre.protocol != holding {
+        if !holding.contains(&gre.protocol) {
             return Err(Discard::UnsupportedProtocol);
         }
         self.slow_path.sequences.admit(now, outer, &gre)?;

@@ -11,6 +11,7 @@ use mvpn_intent::VrfId;
 use mvpn_wire::Label;
 use mvpn_wire::frame::Ipv4;
 
+pub(crate) use self::entry::pieces;
 use self::reassembly::Reassembly;
 use self::sequence::Sequences;
 use crate::receive::Discard;

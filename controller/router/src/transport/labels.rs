@@ -16,6 +16,8 @@ pub(crate) enum LabelOwner {
     Network,
     /// The routes that we became the next hop of.
     Bgp,
+    /// A VRF's membership of an aggregate VPN.
+    Membership,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,7 +37,7 @@ impl Router {
         self.bind_label(local, action, LabelOwner::Bgp);
     }
 
-    pub(super) fn bind_label(&mut self, label: Label, action: LabelAction, owner: LabelOwner) {
+    pub(crate) fn bind_label(&mut self, label: Label, action: LabelAction, owner: LabelOwner) {
         let entry = TransitLabel { action, owner };
         if self.transport.labels.insert(label, entry) != Some(entry) {
             self.changes.push_back(Change::Set(Intent::Label {

@@ -82,6 +82,12 @@ impl Router {
             };
             self.bind_label(Label::from_bits(in_label), action, LabelOwner::Static);
         }
+        for tree in &config.mpls.trees {
+            for branch in &tree.branches {
+                self.keep_endpoint(now, branch.via);
+            }
+            self.program_path(tree.root, tree.group);
+        }
         if let Some(bgp) = &config.bgp
             && self.transport.speaks_labeled_unicast
         {

@@ -1,5 +1,6 @@
 //! The router's state as an operator or a test reads it.
 
+mod aggregate;
 mod mdt;
 mod unicast;
 
@@ -10,6 +11,7 @@ use mvpn_bgp::Speaker;
 use mvpn_pim::{Instance, InterfaceId, RouteId};
 use mvpn_rp::Discovery;
 
+pub use self::aggregate::*;
 pub use self::mdt::{DataMdt, Mdt, MdtPeer};
 pub use self::unicast::*;
 use crate::vrf::Vrf;
@@ -101,9 +103,12 @@ impl<'a> Table<'a> {
         ids.filter_map(|id| all.get(id)).filter(|link| !link.is_up)
     }
 
-    /// The name of an interface, or of this VRF's multicast tunnel.
+    /// The name of an interface, of this VRF's multicast tunnel, or of the link to a PE.
     pub fn interface_name(&self, id: InterfaceId) -> String {
-        let tunnel = || format!("mdt/{}", self.name());
+        let tunnel = || match self.router.aggregates.pes.address_of(id) {
+            Some(pe) => format!("pe/{pe}"),
+            None => format!("mdt/{}", self.name()),
+        };
         self.interface(id)
             .map_or_else(tunnel, |link| link.name.clone())
     }

@@ -36,9 +36,9 @@ pub struct LocalLabel {
     pub subject: Subject,
     /// The label that packets arrive with.
     pub in_label: Label,
-    /// `vrf`, `reserved`, `static`, `network` or `bgp`.
+    /// `vrf`, `reserved`, `static`, `network`, `bgp` or `membership`.
     pub owner: &'static str,
-    /// `route`, `swap` or `pop`.
+    /// `route`, `multicast`, `swap` or `pop`.
     pub action: &'static str,
     /// The table that they are routed in.
     pub vrf: Option<VrfId>,
@@ -73,7 +73,9 @@ impl Router {
             let (gre_to, labels) = match carrier {
                 Carrier::Gre(outer, label) => (Some(outer.destination), [label, None]),
                 Carrier::Mpls(labels) => (None, labels),
-                Carrier::Multicast(..) => (None, [None, None]),
+                Carrier::Multicast(..) | Carrier::Aggregate(..) | Carrier::Register(..) => {
+                    (None, [None, None])
+                }
             };
             UnicastTunnel {
                 subject: Subject::Tunnel(Tunnel::Endpoint(endpoint)),
@@ -95,6 +97,7 @@ impl Router {
                 LabelOwner::Static => "static",
                 LabelOwner::Network => "network",
                 LabelOwner::Bgp => "bgp",
+                LabelOwner::Membership => "membership",
             };
             self.local_label(label, action, owner)
         };
@@ -104,6 +107,7 @@ impl Router {
     fn local_label(&self, label: Label, action: LabelAction, owner: &'static str) -> LocalLabel {
         let (action, vrf, tunnel, out_label) = match action {
             LabelAction::Route(vrf) => ("route", Some(vrf), None, None),
+            LabelAction::Multicast(vrf) => ("multicast", Some(vrf), None, None),
             LabelAction::Swap(tunnel, label) => ("swap", None, Some(tunnel), Some(label)),
             LabelAction::Pop(tunnel) => ("pop", None, Some(tunnel), None),
         };

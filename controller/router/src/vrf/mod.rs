@@ -2,6 +2,7 @@
 
 mod borders;
 
+use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
 
 use ipnet::Ipv4Net;
@@ -11,6 +12,7 @@ use mvpn_wire::PGroup;
 use mvpn_wire::bgp::RouteDistinguisher;
 
 use self::borders::MdtRoutes;
+use crate::aggregate::Member;
 use crate::interface::MULTICAST_TUNNEL;
 use crate::rib::{Best, Configured, Rib};
 use crate::{NextHop, Router, VrfId};
@@ -20,6 +22,8 @@ pub(crate) struct Vrf {
     pub(crate) name: String,
     pub(crate) interfaces: Vec<InterfaceId>,
     pub(crate) default_group: Option<PGroup>,
+    /// The other PEs that BGP tells of, if it is in an aggregate VPN.
+    pub(crate) members: BTreeMap<Ipv4Addr, Member>,
     pub(crate) rib: Rib,
     /// Only the provider's table has any.
     mdt_routes: MdtRoutes,
@@ -33,6 +37,7 @@ impl Vrf {
             name: name.to_owned(),
             interfaces: Vec::new(),
             default_group: None,
+            members: BTreeMap::new(),
             rib: Rib::default(),
             mdt_routes: MdtRoutes::default(),
             pim,
@@ -45,13 +50,24 @@ impl Vrf {
 pub(crate) struct Routes<'a> {
     rib: &'a Rib,
     rps: &'a Discovery,
+    members: &'a BTreeMap<Ipv4Addr, Member>,
     /// `None` in a VRF, whose trees take no vectors.
     mdt_routes: Option<&'a MdtRoutes>,
 }
 
 impl Mrib for Routes<'_> {
     fn rpf(&self, address: Ipv4Addr) -> Option<Rpf> {
-        self.rib.rpf(address)
+        let mut rpf = self.rib.rpf(address)?;
+        if let Rpf::Via {
+            interface,
+            next_hop,
+        } = &mut rpf
+            && *interface == MULTICAST_TUNNEL
+            && let Some(member) = self.members.get(next_hop).filter(|it| it.is_direct)
+        {
+            *interface = member.interface;
+        }
+        Some(rpf)
     }
 
     fn metric(&self, address: Ipv4Addr) -> Metric {
@@ -100,7 +116,7 @@ impl Rib {
     }
 
     /// The neighbour on the way to a BGP next hop.
-    fn gateway_to(&self, address: Ipv4Addr) -> Option<NextHop> {
+    pub(crate) fn gateway_to(&self, address: Ipv4Addr) -> Option<NextHop> {
         match self.interior_match(address)? {
             Best::Configured(Configured::Connected(interface)) => {
                 Some(NextHop { interface, address })
@@ -118,6 +134,7 @@ impl Router {
             let routes = Routes {
                 rib: &vrf.rib,
                 rps: &vrf.rps,
+                members: &vrf.members,
                 mdt_routes: (id == VrfId::GLOBAL).then_some(&vrf.mdt_routes),
             };
             act(&mut vrf.pim, &routes);

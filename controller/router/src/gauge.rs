@@ -2,8 +2,10 @@
 
 use std::time::{Duration, Instant};
 
+use mvpn_config::Threshold;
+
 #[derive(Debug, Default)]
-pub(super) struct Gauge {
+pub(crate) struct Gauge {
     last: Option<(Instant, u64)>,
     bits_per_second: Option<u64>,
 }
@@ -11,7 +13,7 @@ pub(super) struct Gauge {
 impl Gauge {
     /// Returns the new rate, if the reading gives one. The time of a reading is known only roughly,
     /// so one that comes within `shortest` of the last is passed over.
-    pub(super) fn read(&mut self, now: Instant, bytes: u64, shortest: Duration) -> Option<u64> {
+    pub(crate) fn read(&mut self, now: Instant, bytes: u64, shortest: Duration) -> Option<u64> {
         if self.last.is_some_and(|(then, _)| now < then + shortest) {
             return None;
         }
@@ -22,9 +24,18 @@ impl Gauge {
         self.bits_per_second
     }
 
-    pub(super) fn bits_per_second(&self) -> Option<u64> {
+    pub(crate) fn bits_per_second(&self) -> Option<u64> {
         self.bits_per_second
     }
+
+    /// Zero until there is a rate.
+    pub(crate) fn kbps(&self) -> u64 {
+        self.bits_per_second.unwrap_or(0).div_ceil(1000)
+    }
+}
+
+pub(crate) fn exceeds(bits_per_second: u64, threshold: Threshold) -> bool {
+    matches!(threshold, Threshold::Kbps(kbps) if bits_per_second > 1000 * u64::from(kbps))
 }
 
 #[cfg(test)]

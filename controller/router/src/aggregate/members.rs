@@ -1,0 +1,203 @@
+//! The other PEs of a VPN, as PIM neighbours that send no hellos (sections 6.1 and 9).
+
+use std::collections::BTreeMap;
+use std::net::Ipv4Addr;
+use std::time::Instant;
+
+use ipnet::Ipv4Net;
+use mvpn_intent::{Change, Intent, Subject, VrfId};
+use mvpn_pim::{InterfaceConfig, InterfaceId};
+use mvpn_wire::Label;
+
+use crate::Router;
+use crate::receive::Discard;
+use crate::settings::pim_timers;
+
+/// Far above the real interfaces.
+const FIRST_INTERFACE: u16 = 0x8000;
+/// With this router, as many senders as a switch tells apart.
+const MAX_PES: usize = 4095;
+
+/// Another PE, in one VPN.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Member {
+    pub(crate) interface: InterfaceId,
+    pub(crate) label: Label,
+    /// Whether RPF leads to its own interface, and not to an MDT that it is also on.
+    pub(crate) is_direct: bool,
+    pub(crate) since: Instant,
+}
+
+/// The PEs that share a VPN with this one. Each has one interface id for all VRFs.
+#[derive(Debug, Default)]
+pub(crate) struct Pes {
+    interfaces: BTreeMap<Ipv4Addr, InterfaceId>,
+    addresses: BTreeMap<InterfaceId, Ipv4Addr>,
+    /// Our VRF for each PE's membership label.
+    vrfs: BTreeMap<(Ipv4Addr, Label), VrfId>,
+    last_interface: u16,
+}
+
+impl Pes {
+    pub(crate) fn address_of(&self, interface: InterfaceId) -> Option<Ipv4Addr> {
+        self.addresses.get(&interface).copied()
+    }
+
+    pub(super) fn vrf_of(&self, pe: Ipv4Addr, label: Label) -> Option<VrfId> {
+        self.vrfs.get(&(pe, label)).copied()
+    }
+
+    pub(super) fn vrfs_of(&self, pe: Ipv4Addr) -> impl Iterator<Item = VrfId> {
+        let from = self.vrfs.range((pe, Label::from_bits(0))..);
+        from.take_while(move |(key, _)| key.0 == pe)
+            .map(|(_, &vrf)| vrf)
+    }
+
+    pub(super) fn within(&self, prefix: Ipv4Net) -> impl Iterator<Item = Ipv4Addr> {
+        let pes = self.interfaces.range(prefix.network()..=prefix.broadcast());
+        pes.map(|(&address, _)| address)
+    }
+
+    /// Ids go round, so that nothing queued for one PE reaches the next.
+    fn admit(&mut self, pe: Ipv4Addr) -> Option<InterfaceId> {
+        let after = (self.last_interface.max(FIRST_INTERFACE)..=u16::MAX).skip(1);
+        let mut ids = after.chain(FIRST_INTERFACE..=u16::MAX).map(InterfaceId);
+        let id = ids.find(|id| !self.addresses.contains_key(id));
+        let id = id.filter(|_| self.interfaces.len() < MAX_PES)?;
+        self.last_interface = id.0;
+        self.interfaces.insert(pe, id);
+        self.addresses.insert(id, pe);
+        Some(id)
+    }
+}
+
+impl Router {
+    /// Makes the VRF's neighbours those that BGP tells of. Returns whether its migration has moved.
+    pub(super) fn settle_members(&mut self, now: Instant, vrf: VrfId) -> bool {
+        let (Some(vpn), Some(table)) = (self.aggregates.vpns.get(&vrf), self.vrfs.get(&vrf)) else {
+            return false;
+        };
+        let mut wanted = self.aggregates.directory.members(vpn.target);
+        wanted.retain(|&pe, _| pe != self.address && vpn.label.is_some());
+
+        let members = table.members.iter();
+        let gone = members.filter(|(pe, member)| wanted.get(pe) != Some(&member.label));
+        let gone: Vec<_> = gone.map(|(&pe, &member)| (pe, member)).collect();
+        if !gone.is_empty() {
+            self.remove_members(now, vrf, &gone);
+        }
+        for (pe, label) in wanted {
+            if self.member(vrf, pe).is_none() {
+                let outcome = self.add_member(now, vrf, pe, label);
+                self.count(outcome);
+            }
+        }
+        let has_migrated = self.migrate(now, vrf);
+        self.direct_members(now, vrf, |router, pe| !router.joins_over_mdt(vrf, pe));
+        has_migrated
+    }
+
+    pub(crate) fn member(&self, vrf: VrfId, pe: Ipv4Addr) -> Option<Member> {
+        self.vrfs.get(&vrf)?.members.get(&pe).copied()
+    }
+
+    fn add_member(
+        &mut self,
+        now: Instant,
+        vrf: VrfId,
+        pe: Ipv4Addr,
+        label: Label,
+    ) -> Result<(), Discard> {
+        let pes = &mut self.aggregates.pes;
+        if pes.vrf_of(pe, label).is_some() {
+            return Err(Discard::AmbiguousMvpnRoute);
+        }
+        let known = pes.interfaces.get(&pe).copied();
+        let interface = known.or_else(|| pes.admit(pe)).ok_or(Discard::PeLimit)?;
+        pes.vrfs.insert((pe, label), vrf);
+        if known.is_none() {
+            let (address, is_own) = (pe, false);
+            self.changes
+                .push_back(Change::Set(Intent::Sender { address, is_own }));
+            self.port.iter_mut().for_each(|port| port.add_peer(now, pe));
+        }
+
+        let table = self.vrfs.get_mut(&vrf).ok_or(Discard::WrongContext)?;
+        table.members.insert(
+            pe,
+            Member {
+                interface,
+                label,
+                is_direct: false,
+                since: now,
+            },
+        );
+        let mut link = InterfaceConfig::new(self.address, None);
+        link.name = format!("pe/{pe}");
+        link.mtu = self.tunnel_mtu;
+        link.pim = Some(pim_timers(&self.config.pim));
+        link.peer = Some(pe);
+        self.with_pim(vrf, |pim, routes| {
+            pim.add_interface(now, interface, link, routes)
+        });
+        self.welcome(now, vrf, pe);
+        Ok(())
+    }
+
+    fn remove_members(&mut self, now: Instant, vrf: VrfId, gone: &[(Ipv4Addr, Member)]) {
+        self.direct_members(now, vrf, |router, pe| {
+            let stays = gone.binary_search_by_key(&pe, |&(pe, _)| pe).is_err();
+            stays
+                && router
+                    .member(vrf, pe)
+                    .is_some_and(|member| member.is_direct)
+        });
+        for (_, member) in gone {
+            self.with_pim(vrf, |pim, _| pim.remove_interface(now, member.interface));
+        }
+        // Its last words need their labels and interfaces.
+        self.follow_pim(now, vrf);
+
+        for &(pe, member) in gone {
+            self.vrfs
+                .entry(vrf)
+                .and_modify(|table| _ = table.members.remove(&pe));
+            let pes = &mut self.aggregates.pes;
+            pes.vrfs.remove(&(pe, member.label));
+            if pes.vrfs_of(pe).next().is_none() {
+                pes.interfaces.remove(&pe);
+                pes.addresses.remove(&member.interface);
+                self.changes.push_back(Change::Remove(Subject::Sender(pe)));
+                self.port
+                    .iter_mut()
+                    .for_each(|port| port.remove_peer(now, pe));
+            }
+        }
+    }
+
+    fn direct_members(
+        &mut self,
+        now: Instant,
+        vrf: VrfId,
+        is_direct: impl Fn(&Self, Ipv4Addr) -> bool,
+    ) {
+        let members = self
+            .vrfs
+            .get(&vrf)
+            .into_iter()
+            .flat_map(|table| &table.members);
+        let changed = members.filter(|&(&pe, member)| member.is_direct != is_direct(self, pe));
+        let changed: Vec<_> = changed.map(|(&pe, _)| pe).collect();
+        if let Some(table) = self.vrfs.get_mut(&vrf).filter(|_| !changed.is_empty()) {
+            for pe in changed {
+                table
+                    .members
+                    .entry(pe)
+                    .and_modify(|member| member.is_direct ^= true);
+            }
+            self.with_pim(vrf, |pim, routes| {
+                pim.routes_changed(now, Ipv4Net::default(), routes)
+            });
+        }
+    }
+}

@@ -1,0 +1,224 @@
+//! What the root of a tree does: announce its bindings (section 6.5.6), and pass on what other PEs
+//! send to a shared one (sections 11.2 and 11.3).
+
+use std::net::IpAddr;
+use std::time::Instant;
+
+use mvpn_config::Switchover;
+use mvpn_intent::{Change, Intent, RelayId, Subject, TreeId, UpstreamLabel};
+use mvpn_wire::bgp::{RouteDistinguisher, TreeAttribute, TreeKind};
+use mvpn_wire::pim::Register;
+use mvpn_wire::{Label, PGroup};
+
+use super::fanouts::Hop;
+use super::offers::{Client, Offer, Phase};
+use super::vpn::Vpn;
+use super::{Alarm, BindingKey, Scope, Work, space_of};
+use crate::Router;
+
+impl Router {
+    /// Moves a client to a tree, or off all trees. Returns whether that is a change.
+    pub(super) fn place(
+        &mut self,
+        now: Instant,
+        client: Client,
+        tree: Option<TreeAttribute>,
+    ) -> bool {
+        let (offers, fixed) = (&self.aggregates.offers, self.free_fixed_label(client));
+        let latest = offers.latest(client);
+        let is_there = latest.map(|offer| (offer.tree.group, offer.tree.kind))
+            == tree.map(|tree| (tree.group, tree.kind));
+        if is_there && (tree.is_none() || fixed.is_none()) {
+            return false;
+        }
+        let older: Vec<_> = offers.of_client(client).copied().collect();
+        let new = tree.and_then(|tree| self.new_offer(now, client, tree, fixed));
+        let handover = new.map_or(now, |new| new.starts);
+        for offer in older {
+            let ends = offer.ends.map_or(handover, |ends| ends.min(handover));
+            self.aggregates.offers.put(Offer {
+                ends: Some(ends),
+                ..offer
+            });
+        }
+        if let Some(offer) = new {
+            self.aggregates.offers.put(offer);
+            self.advertise(now, offer.advert());
+            self.unsettle(Work::Tree(offer.tree.group));
+        }
+        self.unsettle(Work::Client(client));
+        true
+    }
+
+    fn new_offer(
+        &mut self,
+        now: Instant,
+        client: Client,
+        mut tree: TreeAttribute,
+        fixed: Option<Label>,
+    ) -> Option<Offer> {
+        let (target, scope, rd) = match client {
+            Client::Vpn(target) | Client::Shared(target, _) => {
+                (target, Scope::Vpn, RouteDistinguisher::ZERO)
+            }
+            Client::Data(target, scope) => (target, scope, self.vpn_of(client)?.rd),
+        };
+        // An egress can choose between a data tree and the default one, for a single flow.
+        tree.is_overlapping = matches!(scope, Scope::Flow(_))
+            && self.aggregates.offers.latest(client).is_none()
+            && self.vpn_of(client)?.settings.data.switchover == Switchover::Overlapping;
+        let Some(label) = fixed.or_else(|| self.bgp.as_mut()?.take_label(now)) else {
+            tracing::warn!(vpn = %target, "no dynamic label is free for an aggregate tree");
+            return None;
+        };
+        self.aggregates
+            .fixed_labels
+            .extend(fixed.map(|label| (label, target)));
+        let steps = if tree.is_overlapping { 2 } else { 1 };
+        Some(Offer {
+            client,
+            key: BindingKey {
+                target,
+                scope,
+                root: self.address,
+                label,
+                rd,
+            },
+            tree,
+            phase: Phase::Announced,
+            starts: now + self.config.data_mdt.delay * steps,
+            ends: None,
+        })
+    }
+
+    /// One that has stood for another VPN is never used again, as no pool gives it a rest.
+    fn free_fixed_label(&self, client: Client) -> Option<Label> {
+        let vpn = self
+            .vpn_of(client)
+            .filter(|_| matches!(client, Client::Vpn(_)))?;
+        let label = Label::from_bits(vpn.settings.label?);
+        let owner = self.aggregates.fixed_labels.get(&label);
+        let is_free = self.aggregates.offers.by_label(label).is_none()
+            && owner.is_none_or(|&owner| owner == vpn.target);
+        is_free.then_some(label)
+    }
+
+    fn vpn_of(&self, client: Client) -> Option<&Vpn> {
+        let (Client::Vpn(target) | Client::Shared(target, _) | Client::Data(target, _)) = client;
+        self.aggregates.vpns.get(self.aggregates.vrfs.get(&target)?)
+    }
+
+    pub(super) fn settle_client(&mut self, now: Instant, client: Client) {
+        let drain = self.config.data_mdt.delay;
+        for mut offer in Vec::from_iter(self.aggregates.offers.of_client(client).copied()) {
+            if offer.ends.is_some_and(|ends| now >= ends + drain) {
+                self.end_offer(now, &offer);
+                continue;
+            }
+            offer.phase = offer.phase_at(now);
+            if offer.tree.is_overlapping && offer.phase != Phase::Overlapping {
+                offer.tree.is_overlapping = false;
+                self.advertise(now, offer.advert());
+            }
+            self.aggregates.offers.put(offer);
+        }
+        let offers = self.aggregates.offers.of_client(client);
+        let deadlines = offers.flat_map(|offer| offer.deadlines(drain)).flatten();
+        let next = deadlines.filter(|&at| at > now).min();
+        self.set_alarm(Alarm::Client(client), next);
+
+        match client {
+            Client::Vpn(target) | Client::Shared(target, _) => self.unsettle_vpn_of(target),
+            Client::Data(target, scope) => self.program_data_flows(target, scope),
+        }
+    }
+
+    fn end_offer(&mut self, now: Instant, offer: &Offer) {
+        let label = offer.key.label;
+        self.aggregates.offers.remove(offer);
+        self.retract(now, offer.advert());
+        self.unsettle(Work::Tree(offer.tree.group));
+        if self.aggregates.fixed_labels.contains_key(&label) {
+            // Its VPN may be waiting for it.
+            self.reconsider_default_trees(now);
+        } else if let Some(speaker) = &mut self.bgp {
+            speaker.give_back_label(now, label);
+        }
+        let subject = match (offer.tree.kind, offer.tree.is_shared) {
+            (TreeKind::PimSsm, true) => Subject::Relay(RelayId::Tunnelled(self.address, label)),
+            (TreeKind::PimSm, _) if self.own_tree(offer.tree.group).is_none() => {
+                Subject::Rendezvous(offer.tree.group)
+            }
+            _ => return,
+        };
+        self.changes.push_back(Change::Remove(subject));
+    }
+
+    /// The branches of a tree may have changed, whether this router roots it or not.
+    pub(crate) fn review_own_tree(&mut self, group: PGroup) {
+        let all = &self.aggregates;
+        if all.offers.on_group(group).next().is_some()
+            || all.fanouts.on_tree(group).next().is_some()
+        {
+            self.unsettle(Work::Tree(group));
+        }
+    }
+
+    pub(super) fn settle_own_tree(&mut self, group: PGroup) {
+        self.refresh_fanouts(Hop::Group(group));
+        let tree = self.own_tree(group);
+        let reaches = tree.is_some_and(|tree| !self.tree_replicas(tree).is_empty());
+        let has_changed = match reaches {
+            true => self.aggregates.reaching.insert(group),
+            false => self.aggregates.reaching.remove(&group),
+        };
+        for offer in Vec::from_iter(self.aggregates.offers.on_group(group).copied()) {
+            self.program_relay(offer.key.label);
+            if has_changed {
+                self.unsettle(Work::Client(offer.client));
+            }
+        }
+        if let Some(tree) = tree.filter(|tree| tree.kind == TreeKind::PimSm) {
+            self.changes.push_back(Change::Set(Intent::Rendezvous {
+                group,
+                address: self.address,
+                branches: self.tree_links(tree).1,
+                is_leaf: self
+                    .aggregates
+                    .leaves
+                    .is_joined(TreeId { root: None, group }),
+            }));
+        }
+    }
+
+    /// If `label` is one that another PE sends to our shared SSM tree under.
+    pub(super) fn program_relay(&mut self, label: Label) {
+        if let Some(&Offer { client, tree, .. }) = self.aggregates.offers.by_label(label)
+            && matches!(client, Client::Shared(_, Some(sender)) if sender != self.address)
+        {
+            let space = space_of(tree);
+            let demux = self.aggregates.leaves.demux(UpstreamLabel { space, label });
+            self.changes.push_back(Change::Set(Intent::Relay {
+                id: RelayId::Tunnelled(self.address, label),
+                replicas: self.tree_replicas(tree),
+                leaf: demux.map(|_| space),
+            }));
+        }
+    }
+
+    fn own_tree(&self, group: PGroup) -> Option<TreeAttribute> {
+        Some(self.aggregates.offers.on_group(group).next()?.tree)
+    }
+
+    /// Such a Register is the switch's to open. PIM would answer it by joining its source.
+    pub(crate) fn is_for_shared_tree(&self, register: &Register) -> bool {
+        let Some((_, IpAddr::V4(group))) = register.source_and_group() else {
+            return false;
+        };
+        self.config
+            .aggregate
+            .shared
+            .groups()
+            .any(|range| range.contains(&group))
+    }
+}

@@ -1,0 +1,213 @@
+//! A VRF's own membership, and the tree that its packets take unless they have a data tree.
+
+use std::collections::BTreeSet;
+use std::time::Instant;
+
+use mvpn_config::{self as config, AggregateTunnel, VrfAggregate};
+use mvpn_intent::{Change, Intent, LabelAction, VrfId};
+use mvpn_pim::RouteId;
+use mvpn_wire::Label;
+use mvpn_wire::bgp::{RouteDistinguisher, RouteTarget, TreeAttribute};
+
+use super::advert::{Advert, MemberKey};
+use super::data::Traffic;
+use super::migration::Migration;
+use super::offers::{Client, Phase};
+use super::{Alarm, Scope, Work};
+use crate::Router;
+use crate::greeting::Greeting;
+use crate::transport::LabelOwner;
+
+#[derive(Debug)]
+pub(crate) struct Vpn {
+    pub(crate) target: RouteTarget,
+    pub(super) rd: RouteDistinguisher,
+    pub(super) settings: VrfAggregate,
+    /// Our membership label, while the membership is advertised.
+    pub(crate) label: Option<Label>,
+    /// Without one, each PE gets a copy.
+    pub(crate) default_tree: Option<(TreeAttribute, Label)>,
+    pub(crate) migration: Migration,
+    pub(super) greeting: Greeting,
+    pub(super) traffic: Traffic,
+    /// The routes that pass packets from one PE on to others.
+    pub(super) relayed: BTreeSet<RouteId>,
+}
+
+impl Router {
+    /// Begins or changes a VRF's part in a multicast VPN, if it has one. `is_live` says that its
+    /// MDT may already have traffic.
+    pub(crate) fn configure_aggregate(
+        &mut self,
+        now: Instant,
+        vrf: VrfId,
+        given: &config::Vrf,
+        is_live: bool,
+    ) {
+        if let (Some(target), Some(settings)) = (given.aggregate_target(), &given.aggregate) {
+            let vpn = self.aggregates.vpns.entry(vrf).or_insert_with(|| Vpn {
+                target,
+                rd: given.rd,
+                settings: settings.clone(),
+                label: None,
+                default_tree: None,
+                migration: Migration::new(is_live),
+                greeting: Greeting::default(),
+                traffic: Traffic::default(),
+                relayed: BTreeSet::new(),
+            });
+            if vpn.settings.data != settings.data {
+                vpn.traffic = Traffic::default();
+            }
+            vpn.settings = settings.clone();
+            if self.aggregates.vrfs.is_empty() {
+                let (address, is_own) = (self.address, true);
+                self.changes
+                    .push_back(Change::Set(Intent::Sender { address, is_own }));
+            }
+            self.aggregates.vrfs.insert(target, vrf);
+            self.settle_vpn(now, vrf);
+            self.hasten_alarm(Alarm::Rates, now);
+        }
+        self.follow_all_flows(now, vrf);
+        self.reconsider_all(now);
+    }
+
+    /// The router's `[aggregate]` table has changed.
+    pub(crate) fn follow_aggregate_settings(&mut self, now: Instant) {
+        let all = &self.aggregates;
+        let fanouts = all.vpns.keys().flat_map(|&vrf| all.fanouts.of_vrf(vrf));
+        for id in Vec::from_iter(fanouts.map(|(id, _)| id)) {
+            self.program_fanout(id);
+        }
+        let all = &mut self.aggregates;
+        all.unsettled
+            .extend(all.reaching.iter().copied().map(Work::Tree));
+        self.reconsider_all(now);
+    }
+
+    pub(crate) fn end_aggregate(&mut self, now: Instant, vrf: VrfId) {
+        self.set_membership(now, vrf, false);
+        self.settle_members(now, vrf);
+        if let Some(vpn) = self.aggregates.vpns.remove(&vrf) {
+            self.aggregates.vrfs.remove(&vpn.target);
+            self.follow_all_bindings(now, vpn.target);
+        }
+        self.end_overlaps(vrf);
+    }
+
+    /// Something that its membership depends on has changed: a site's link, or its MDT.
+    pub(crate) fn review_membership(&mut self, vrf: VrfId) {
+        if self.aggregates.vpns.contains_key(&vrf) {
+            self.unsettle(Work::Vpn(vrf));
+        }
+    }
+
+    pub(super) fn settle_vpn(&mut self, now: Instant, vrf: VrfId) {
+        self.set_alarm(Alarm::Vpn(vrf), None);
+        self.set_membership(now, vrf, self.is_working(vrf));
+        let has_migrated = self.settle_members(now, vrf);
+        let default_tree = self.choose_default_tree(now, vrf);
+        let Some(vpn) = self.aggregates.vpns.get_mut(&vrf) else {
+            return;
+        };
+        let has_moved = std::mem::replace(&mut vpn.default_tree, default_tree) != default_tree;
+        if has_moved {
+            let tree = default_tree.map(|(tree, _)| (tree.root, tree.group.0));
+            tracing::info!(vpn = %vpn.target, ?tree, "changed the default tree");
+        }
+        if has_moved || has_migrated {
+            self.follow_all_flows(now, vrf);
+        }
+    }
+
+    /// Section 9. An instance that has lost all of its sites can neither send nor receive. One on
+    /// an MDT stays a member, or it would take the whole VPN back there.
+    fn is_working(&self, vrf: VrfId) -> bool {
+        self.vrfs.get(&vrf).is_some_and(|table| {
+            let mut links = table
+                .interfaces
+                .iter()
+                .filter_map(|id| self.interfaces.get(id));
+            table.default_group.is_some() || links.any(|link| link.is_up)
+        })
+    }
+
+    fn set_membership(&mut self, now: Instant, vrf: VrfId, is_member: bool) {
+        let (Some(vpn), Some(speaker)) = (self.aggregates.vpns.get_mut(&vrf), &mut self.bgp) else {
+            return;
+        };
+        let (target, pe) = (vpn.target, self.address);
+        let advert = |label| Advert::Member(MemberKey { target, pe, label });
+        match (vpn.label, is_member) {
+            (None, true) => {
+                vpn.label = speaker.take_label(now);
+                let Some(label) = vpn.label else {
+                    tracing::warn!(vpn = %target, "no dynamic label is free for a membership");
+                    let retry = now + self.config.data_mdt.interval;
+                    return self.hasten_alarm(Alarm::Vpn(vrf), retry);
+                };
+                self.bind_label(label, LabelAction::Multicast(vrf), LabelOwner::Membership);
+                self.advertise(now, advert(label));
+            }
+            (Some(label), false) => {
+                vpn.label = None;
+                speaker.give_back_label(now, label);
+                self.unbind_label(label);
+                self.retract(now, advert(label));
+            }
+            _ => return,
+        }
+        self.follow_all_bindings(now, target);
+    }
+
+    fn follow_all_bindings(&mut self, now: Instant, target: RouteTarget) {
+        let bindings = self.aggregates.directory.bindings_from(target, Scope::Vpn);
+        for (key, binding) in Vec::from_iter(bindings.map(|(&key, &binding)| (key, binding))) {
+            self.unsettle(Work::Label(binding.upstream_label(&key)));
+            if key.scope != Scope::Vpn {
+                self.follow_data_binding(now, key);
+            }
+        }
+    }
+
+    fn choose_default_tree(&mut self, now: Instant, vrf: VrfId) -> Option<(TreeAttribute, Label)> {
+        let vpn = self.aggregates.vpns.get(&vrf)?;
+        let chosen = match vpn.settings.tunnel {
+            AggregateTunnel::IngressReplication => None,
+            AggregateTunnel::SharedTree => self.choose_shared_tree(now, vrf, vpn.target),
+            AggregateTunnel::SourceTree => {
+                let offer = self
+                    .aggregates
+                    .offers
+                    .in_phase(Client::Vpn(vpn.target), Phase::Active);
+                offer.map(|offer| (offer.tree, offer.key.label))
+            }
+        };
+        // Some PE wants the packets. If none has joined our tree, it would only cut them all off.
+        let reaching = &self.aggregates.reaching;
+        chosen.filter(|(tree, _)| tree.root != self.address || reaching.contains(&tree.group))
+    }
+
+    /// The latest that the other PEs have had time to join.
+    fn choose_shared_tree(
+        &mut self,
+        now: Instant,
+        vrf: VrfId,
+        target: RouteTarget,
+    ) -> Option<(TreeAttribute, Label)> {
+        let bindings = self.aggregates.directory.bindings_from(target, Scope::Vpn);
+        let offers = bindings
+            .take_while(|(key, _)| key.scope == Scope::Vpn)
+            .filter(|(_, it)| it.tree.is_shared && it.sender.is_none_or(|pe| pe == self.address))
+            .map(|(key, it)| (it.since + self.config.data_mdt.delay, it.tree, key.label));
+        let (ready, coming): (Vec<_>, Vec<_>) = offers.partition(|&(starts, ..)| starts <= now);
+        if let Some((starts, ..)) = coming.into_iter().min() {
+            self.hasten_alarm(Alarm::Vpn(vrf), starts);
+        }
+        ready
+            .into_iter()
+            .max()
+            .map(|(_, tree, label)| (tree, label))
+    }
+}

@@ -1,0 +1,44 @@
+//! Repeating what is said to a new PE.
+//!
+//! It hears us some time after we learn of it, and nothing tells us when. What is sent before then
+//! is lost, and PIM would wait a whole period to say it again. So it is repeated at doubling
+//! intervals, until the ordinary period is about as short.
+
+use std::collections::BTreeSet;
+use std::net::Ipv4Addr;
+use std::time::Duration;
+
+const FIRST_DELAY: Duration = Duration::from_millis(125);
+const LAST_DELAY: Duration = Duration::from_secs(16);
+/// Hellos can be forged, and a flood of them must not grow the set without end.
+const MAX_NEWCOMERS: usize = 4096;
+
+#[derive(Debug, Default)]
+pub(crate) struct Greeting {
+    /// The PEs that may not have heard us yet.
+    newcomers: BTreeSet<Ipv4Addr>,
+    delay: Duration,
+}
+
+impl Greeting {
+    /// Returns the time until the first repetition.
+    pub(crate) fn start(&mut self, newcomer: Option<Ipv4Addr>) -> Duration {
+        let has_room = self.newcomers.len() < MAX_NEWCOMERS;
+        self.newcomers.extend(newcomer.filter(|_| has_room));
+        self.delay = FIRST_DELAY;
+        FIRST_DELAY
+    }
+
+    pub(crate) fn forget(&mut self, pe: Ipv4Addr) {
+        self.newcomers.remove(&pe);
+    }
+
+    /// Returns whom to greet now, and the time until the next repetition.
+    pub(crate) fn repeat(&mut self) -> (BTreeSet<Ipv4Addr>, Option<Duration>) {
+        self.delay *= 2;
+        match self.delay <= LAST_DELAY {
+            true => (self.newcomers.clone(), Some(self.delay)),
+            false => (std::mem::take(&mut self.newcomers), None),
+        }
+    }
+}
