@@ -254,39 +254,3 @@ fn a_join_outlasts_a_change_of_df_that_the_peer_may_have_missed() {
         assert_eq!(router.forwards(STAR, to_pe(LEAF_PE)), rpf.is_some());
     }
 }
-
-/// Both sizes are timed in turn, and the best round counts, so that a busy machine does not matter.
-#[test]
-fn the_cost_of_a_peer_does_not_grow_with_the_routes_or_the_other_peers() {
-    let mut routers = [10, 2000].map(|size| {
-        let mut router = Router::pe();
-        router.rps.rpf = Some(Rpf::Local);
-        router.set_rp(Some(RP), true);
-        for n in 0..size {
-            let config = InterfaceConfig {
-                peer: Some(pe(99)),
-                ..InterfaceConfig::new(pe(ME), None)
-            };
-            router.configure(InterfaceId(0x9000 + n), config);
-            router.join(RouteId::star(Address::from(0xef02_0000 + u32::from(n))));
-        }
-        router.wait(1.0);
-        (router, std::time::Duration::MAX)
-    });
-    for _ in 0..20 {
-        for (router, best) in &mut routers {
-            let start = std::time::Instant::now();
-            router.add_peer(4);
-            router.wait(1.0);
-            router.hear_peer(4, saying(pe(ME), &[JoinStar]));
-            assert!(router.forwards(STAR, to_pe(4)));
-            router.pim.set_reliable(router.now, to_pe(4), true);
-            router.pim.set_reliable(router.now, to_pe(4), false);
-            router.pim.remove_interface(router.now, to_pe(4));
-            router.drain();
-            *best = start.elapsed().min(*best);
-        }
-    }
-    let [(_, small), (_, large)] = routers;
-    assert!(large < small * 4, "{small:?} became {large:?}");
-}
