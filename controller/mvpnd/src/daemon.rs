@@ -2,11 +2,11 @@
 
 use std::collections::HashMap;
 use std::iter;
+use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Context;
-use mvpn_config::Config;
 use mvpn_driver::{Counts, Event, Switch};
 use mvpn_router::{Reading, Router, Subject};
 use rand::TryRngCore;
@@ -17,26 +17,26 @@ use tokio::task::JoinSet;
 use tokio::time::{sleep_until, timeout};
 
 use crate::api::{self, Query};
-use crate::bgp::{BgpSockets, SocketOptions};
 use crate::host::{Host, HostEvent};
-use crate::target::Target;
+use crate::reload::{Reloads, log_outcome};
+use crate::setup::Setup;
+use crate::tcp::{SocketOptions, Sockets};
 
-/// How long goodbyes may take. BGP's travel through the switch, so the loop must go on for them.
+/// How long goodbyes may take. Those over TCP travel through the switch, so the loop must go on for them.
 const FAREWELL_TIME: Duration = Duration::from_secs(2);
 /// Leaves the last packet-outs time to reach the switch, which does not acknowledge them.
 const LINGER_TIME: Duration = Duration::from_millis(100);
 
-/// Runs the router until SIGTERM or SIGINT.
-pub(crate) async fn run(
-    config: &Config,
-    target: Target,
-    options: SocketOptions,
-) -> anyhow::Result<()> {
+/// Runs the router until SIGTERM or SIGINT. `setup` was read from `path`.
+pub(crate) async fn run(path: &Path, setup: Setup) -> anyhow::Result<()> {
+    let (config, target) = (&setup.config, setup.target);
+    let reloads = Reloads::watch(path)?;
     let mut terminate = signal(SignalKind::terminate())?;
     let mut interrupt = signal(SignalKind::interrupt())?;
-    // These two fail if the router already runs, and must do so before anything is changed.
+    // These fail if the router already runs, and must do so before anything is changed.
     let socket = api::Socket::bind(config)?;
-    let bgp = BgpSockets::listen(config.bgp.is_some(), options)?;
+    let bgp = Sockets::new(setup.bgp)?;
+    let pim = Sockets::new(SocketOptions::of_pim(config))?;
 
     let seed = OsRng.try_next_u64().context("cannot get a random seed")?;
     let limits = target.program.capacity().into();
@@ -53,6 +53,8 @@ pub(crate) async fn run(
         from_switch,
         host,
         bgp,
+        pim,
+        reloads,
         queries,
         reading: JoinSet::new(),
         phase: Phase::AwaitingSwitch,
@@ -80,7 +82,9 @@ struct Daemon {
     switch: Arc<Switch>,
     from_switch: mpsc::Receiver<Event>,
     host: Host,
-    bgp: BgpSockets,
+    bgp: Sockets,
+    pim: Sockets,
+    reloads: Reloads,
     queries: mpsc::Receiver<Query>,
     /// The reading of counters that is under way, if one is.
     reading: JoinSet<Result<HashMap<Subject, Counts>, mvpn_driver::Error>>,
@@ -122,6 +126,10 @@ impl Daemon {
                 }
             },
             event = self.bgp.next_event(), if is_live => self.bgp.handle(event, router),
+            event = self.pim.next_event(), if is_live => self.pim.handle(event, router),
+            config = self.reloads.next(), if self.phase != Phase::Stopping => {
+                log_outcome(config.and_then(|config| Ok(router.reconfigure(Instant::now(), &config)?)));
+            }
             Some(reading) = self.reading.join_next() => {
                 // After a failure, the next reading is soon enough.
                 if let Ok(Ok(counts)) = reading {
@@ -137,7 +145,9 @@ impl Daemon {
     fn flush(&mut self) {
         let is_live = self.phase != Phase::AwaitingSwitch;
         if is_live {
+            // BGP's events add and remove PIM's peers, so it goes first.
             self.bgp.flush(&mut self.router);
+            self.pim.flush(&mut self.router);
         }
         let changes = iter::from_fn(|| self.router.poll_change());
         match self.phase {
@@ -167,7 +177,8 @@ impl Daemon {
         if self.phase == Phase::Running {
             self.phase = Phase::Stopping;
             self.router.shutdown(Instant::now());
-            _ = timeout(FAREWELL_TIME, self.run_until(|daemon| daemon.bgp.is_idle())).await;
+            let is_idle = |daemon: &Self| daemon.bgp.is_idle() && daemon.pim.is_idle();
+            _ = timeout(FAREWELL_TIME, self.run_until(is_idle)).await;
             _ = timeout(LINGER_TIME, self.run_until(|_| false)).await;
         }
         self.host.tear_down().await;

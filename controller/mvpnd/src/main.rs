@@ -1,27 +1,31 @@
 //! The multicast VPN router daemon: sockets, clocks and tasks around [`mvpn_router::Router`].
 
 mod api;
-mod bgp;
 mod daemon;
 mod host;
+mod reload;
+mod setup;
 mod target;
+mod tcp;
 
-use std::fs::File;
-use std::io::{self, IsTerminal, Read};
-use std::path::{Path, PathBuf};
+use std::io::{self, IsTerminal};
+use std::path::PathBuf;
 use std::process::ExitCode;
+use std::time::Duration;
 
 use anyhow::Context;
 use clap::Parser;
-use mvpn_config::{Config, MAX_FILE_BYTES};
 use tracing_subscriber::EnvFilter;
 
-use crate::bgp::SocketOptions;
-use crate::target::Target;
+use crate::setup::Setup;
+
+/// A reload that is stuck on its file must not keep the daemon from ending.
+const EXIT_TIME: Duration = Duration::from_secs(1);
 
 /// Run a multicast VPN router on a P4 switch.
 ///
 /// Logs go to standard error. MVPN_LOG sets their level, such as `debug` or `mvpn_bgp=debug`.
+/// SIGHUP applies changes to the aggregate trees in the file.
 #[derive(Parser)]
 #[command(version)]
 struct Arguments {
@@ -44,12 +48,9 @@ fn main() -> ExitCode {
 }
 
 fn run(arguments: &Arguments) -> anyhow::Result<()> {
-    let config = load(&arguments.config)?;
-    let file = arguments.config.display().to_string();
-    let target = Target::prepare(&file, &config)?;
-    let options = SocketOptions::prepare(&file, &config)?;
+    let setup = Setup::read(&arguments.config)?;
     if arguments.check {
-        println!("{file}: ok");
+        println!("{}: ok", arguments.config.display());
         return Ok(());
     }
     let filter = EnvFilter::builder()
@@ -64,15 +65,8 @@ fn run(arguments: &Arguments) -> anyhow::Result<()> {
         .with_writer(io::stderr)
         .with_ansi(io::stderr().is_terminal())
         .init();
-    tokio::runtime::Runtime::new()?.block_on(daemon::run(&config, target, options))
-}
-
-fn load(path: &Path) -> anyhow::Result<Config> {
-    let name = path.display().to_string();
-    let mut bytes = Vec::new();
-    // One byte over the limit is enough for the file to be refused.
-    File::open(path)
-        .and_then(|file| file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes))
-        .with_context(|| format!("cannot read {name}"))?;
-    Ok(Config::parse(&name, &bytes)?)
+    let runtime = tokio::runtime::Runtime::new()?;
+    let result = runtime.block_on(daemon::run(&arguments.config, setup));
+    runtime.shutdown_timeout(EXIT_TIME);
+    result
 }

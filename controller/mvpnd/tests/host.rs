@@ -377,3 +377,75 @@ fn gobgp_labeled_routes_reach_the_kernel() {
         await not has_it
     "#);
 }
+
+#[test]
+#[ignore = "needs ip"]
+fn iproute_sighup_applies_a_good_file_and_no_other() {
+    run(r#"
+        sed -i 's/^address = "10.255.0.2"$/&\nfamilies = ["vpnv4", "mvpn"]/' pe.toml
+        cp pe.toml first.toml
+        start pe.toml core0 2> log
+        reload() { : > log; kill -HUP $router; await grep -aq "$1" log; }
+        is_member() { shows "bgp routes" "mvpn *0:0 *10.255.0.1 *0.0.0.0"; }
+        aggregate() {
+            sed 's/^name = "red"$/&\naggregate.tunnel = "ingress-replication"/' first.toml > pe.toml
+        }
+        ip link set lo up
+        mvpn-switch --no-p4 --device-id 1 -- --cpu-port 510 &
+
+        rm pe.toml
+        reload "kept the running configuration: cannot read pe.toml"
+        sed 's/^asn = 65000$/asn = 0\nhold-time = 1/' first.toml > pe.toml
+        reload "kept the running configuration: pe.toml:.*reserved; pe.toml:.*hold-time"
+        aggregate
+        sed -i 's/^asn = 65000$/asn = 65001/' pe.toml
+        reload "kept the running configuration"
+        not is_member
+        test -z "$(ss -Hltn sport = 8471)"
+
+        aggregate
+        reload "reloaded the configuration"
+        await is_member
+        cp first.toml pe.toml
+        reload "reloaded the configuration"
+        await not is_member
+        kill $router; wait $router
+    "#);
+}
+
+/// The routers reach each other by a link of Linux's own, so their switches need no ports.
+#[test]
+#[ignore = "needs ip"]
+fn iproute_two_routers_find_each_other_by_bgp_and_keep_one_pim_connection() {
+    run(r#"
+        sed -i -e 's/^asn = 65000$/&\nconnect-retry = 0.2\nmvpn-safi = 250\ntree-attribute = 240/' \
+            -e 's/^address = "10.255.0.2"$/&\nfamilies = ["mvpn"]/' \
+            -e 's/^name = "red"$/&\naggregate.group = "232.100.0.1"/' pe.toml
+        printf '[aggregate]\nrefresh-reduction = true\n' >> pe.toml
+        sed -e 's/10.255.0.1"/10.255.0.2"/;t' -e 's/10.255.0.2"/10.255.0.1"/' \
+            -e 's/"socket"/"far"/' pe.toml > far.toml
+        ip netns add far
+        ip link set lo up
+        ip -n far link set lo up
+        ip link add side up type veth peer name side netns far
+        ip -n far link set side up
+        ip route add 10.255.0.2 dev side
+        ip -n far route add 10.255.0.1 dev side
+        mvpn-switch --no-p4 --device-id 1 -- --cpu-port 510 &
+        ip netns exec far mvpn-switch --no-p4 --device-id 1 -- --cpu-port 510 &
+        start_far() { ip netns exec far "$MVPND" --config far.toml & far=$!; }
+        has_logged() { test "$(grep -c "PIM connection $1.*peer=10.255.0.2" log)" = $2; }
+        "$MVPND" --config pe.toml 2> log &
+        start_far
+
+        await shows "bgp routes" "mvpn *0:0 *10.255.0.2 *0.0.0.0.*pim-ssm (10.255.0.2, 232.100.0.1)"
+        await has_logged established 1
+        ss -Htn state established '( sport = 8471 or dport = 8471 )' > connections
+        test "$(wc -l < connections)" = 1
+        grep "10.255.0.1:[0-9]* *10.255.0.2:8471" connections
+        kill $far; wait $far
+        await has_logged closed 1
+        start_far
+        await has_logged established 2
+    "#);
+}

@@ -12,4 +12,5 @@ mod network;
 mod node;
 mod scenario;
 mod switch;
+mod tcp;
 mod validator;

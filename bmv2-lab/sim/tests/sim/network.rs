@@ -1,10 +1,9 @@
 //! Routers and hosts joined by links that take no time, under a clock that jumps to the next timer.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::net::Ipv4Addr;
 use std::time::{Duration, Instant};
 
-use mvpn_bgp::{Action, ConnectionId, Speaker};
 use mvpn_wire::MacAddr;
 use mvpn_wire::igmp::RecordType;
 use rand::rngs::SmallRng;
@@ -13,9 +12,7 @@ use rand::{Rng, SeedableRng};
 use crate::host::{Channel, Host};
 use crate::node::Node;
 use crate::scenario::{Port, Scenario};
-
-/// One end of a BGP connection.
-type Socket = (String, ConnectionId);
+use crate::tcp::Connections;
 
 /// A link or LAN between routers.
 pub(crate) struct Segment {
@@ -37,7 +34,7 @@ pub(crate) struct Network {
     cut_off: BTreeSet<String>,
     /// Frames about to arrive at a router.
     in_flight: VecDeque<(Port, Vec<u8>)>,
-    far_ends: HashMap<Socket, Socket>,
+    pub(crate) tcp: Connections,
     seed: u64,
 }
 
@@ -73,7 +70,7 @@ impl Network {
             random: SmallRng::seed_from_u64(seed),
             cut_off: BTreeSet::new(),
             in_flight: VecDeque::new(),
-            far_ends: HashMap::new(),
+            tcp: Connections::default(),
             seed: seed << 32,
         };
         for router in &scenario.router {
@@ -91,10 +88,7 @@ impl Network {
 
     /// Replaces a router with a new one, without a goodbye.
     pub(crate) fn restart(&mut self, name: &str) {
-        let sockets = self.far_ends.keys().filter(|socket| socket.0 == name);
-        for socket in sockets.cloned().collect::<Vec<_>>() {
-            self.close(&socket, &[]);
-        }
+        self.close_sockets_of(name);
         self.boot(name, self.nodes[name].config.clone());
         self.settle();
     }
@@ -106,9 +100,9 @@ impl Network {
         let frames = node.flush_packets(self.now);
         self.carry(name, frames);
         self.settle();
-        // BGP's goodbye goes through the kernel, and so comes second.
+        // Goodbyes over TCP go through the kernel, and so come second.
         self.nodes.insert(name.to_owned(), node);
-        self.serve_bgp(name);
+        self.serve_tcp(name);
         self.nodes.remove(name);
         self.settle();
     }
@@ -220,7 +214,7 @@ impl Network {
             }
             let mut was_busy = false;
             for name in self.nodes.keys().cloned().collect::<Vec<_>>() {
-                was_busy |= self.serve_bgp(&name);
+                was_busy |= self.serve_tcp(&name);
                 let frames = self.nodes.get_mut(&name).unwrap().flush(self.now);
                 self.carry(&name, frames);
             }
@@ -270,89 +264,7 @@ impl Network {
         }
     }
 
-    fn can_talk(&self, a: &str, b: &str) -> bool {
+    pub(crate) fn can_talk(&self, a: &str, b: &str) -> bool {
         !self.cut_off.contains(a) && !self.cut_off.contains(b)
-    }
-
-    /// TCP is a pipe between two speakers, which loses everything while either is cut off.
-    fn serve_bgp(&mut self, name: &str) -> bool {
-        let (now, mut was_busy) = (self.now, false);
-        while let Some(action) = self.nodes.get_mut(name).unwrap().router.poll_bgp_action() {
-            was_busy = true;
-            match action {
-                Action::Connect {
-                    connection,
-                    local,
-                    remote,
-                } => {
-                    self.connect((name.to_owned(), connection), local, remote);
-                }
-                Action::Send { connection } => {
-                    while let Some(Some(bytes)) =
-                        self.bgp(name, |bgp| bgp.poll_transmit(now, connection))
-                    {
-                        self.deliver(&(name.to_owned(), connection), &bytes);
-                    }
-                }
-                Action::Close {
-                    connection,
-                    farewell,
-                } => {
-                    self.close(&(name.to_owned(), connection), &farewell);
-                }
-            }
-        }
-        was_busy
-    }
-
-    fn connect(&mut self, near: Socket, local: Ipv4Addr, remote: Ipv4Addr) {
-        let now = self.now;
-        let owner = self.nodes.iter().find(|(_, node)| {
-            let mut links = node.router.interfaces();
-            node.config.router.address == remote
-                || links.any(|link| link.is_core() && link.is_up && link.address.addr() == remote)
-        });
-        let peer = owner
-            .map(|(name, _)| name.clone())
-            .filter(|peer| self.can_talk(&near.0, peer));
-        let far = peer.and_then(|peer| {
-            let accepted = self.bgp(&peer, |bgp| bgp.handle_accepted(now, local))??;
-            Some((peer, accepted))
-        });
-        match far {
-            Some(far) => {
-                self.bgp(&near.0, |bgp| bgp.handle_connected(now, near.1));
-                self.far_ends
-                    .extend([(near.clone(), far.clone()), (far, near)]);
-            }
-            None => _ = self.bgp(&near.0, |bgp| bgp.handle_closed(now, near.1)),
-        }
-    }
-
-    fn far_end(&self, near: &Socket) -> Option<Socket> {
-        let far = self.far_ends.get(near).cloned();
-        far.filter(|far| self.can_talk(&near.0, &far.0))
-    }
-
-    fn deliver(&mut self, near: &Socket, bytes: &[u8]) {
-        let now = self.now;
-        if let Some((peer, connection)) = self.far_end(near) {
-            self.bgp(&peer, |bgp| bgp.handle_bytes(now, connection, bytes));
-        }
-    }
-
-    fn close(&mut self, near: &Socket, farewell: &[u8]) {
-        let now = self.now;
-        self.deliver(near, farewell);
-        if let Some((peer, connection)) = self.far_end(near) {
-            self.bgp(&peer, |bgp| bgp.handle_closed(now, connection));
-        }
-        if let Some(far) = self.far_ends.remove(near) {
-            self.far_ends.remove(&far);
-        }
-    }
-
-    fn bgp<T>(&mut self, name: &str, act: impl FnOnce(&mut Speaker) -> T) -> Option<T> {
-        self.nodes.get_mut(name)?.router.with_bgp(self.now, act)
     }
 }

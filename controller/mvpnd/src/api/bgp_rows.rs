@@ -2,6 +2,8 @@
 
 use mvpn_api::v1;
 use mvpn_bgp::{Family, LocalRoute, NeighborStatus, Nlri, RouteStatus, Speaker};
+use mvpn_wire::Label;
+use mvpn_wire::bgp::{RouteDistinguisher, TreeAttribute};
 
 pub(super) fn neighbors(speaker: &Speaker, config: &mvpn_config::Bgp) -> Vec<v1::BgpNeighbor> {
     let row = |status: NeighborStatus| {
@@ -43,7 +45,6 @@ pub(super) fn routes(speaker: &Speaker) -> Vec<v1::BgpRoute> {
 
 fn own_route(route: &LocalRoute) -> v1::BgpRoute {
     v1::BgpRoute {
-        label: route.label.map(|label| label.value()),
         next_hop: route.next_hop.to_string(),
         route_targets: route
             .route_targets
@@ -52,7 +53,8 @@ fn own_route(route: &LocalRoute) -> v1::BgpRoute {
             .collect(),
         connector: route.connector.map(|address| address.to_string()),
         best: true,
-        ..destination(route.nlri)
+        tree: route.tree.map(tree_name),
+        ..destination(route.nlri, route.label)
     }
 }
 
@@ -63,7 +65,6 @@ fn learned_route(
 ) -> v1::BgpRoute {
     let attributes = &path.attributes;
     v1::BgpRoute {
-        label: path.label.map(|label| label.value()),
         next_hop: path.next_hop.to_string(),
         route_targets: attributes
             .route_targets()
@@ -74,7 +75,8 @@ fn learned_route(
             .map(|connector| connector.address().to_string()),
         neighbor: Some(path.source.neighbor.to_string()),
         best,
-        ..destination(nlri)
+        tree: attributes.tree.map(tree_name),
+        ..destination(nlri, path.label)
     }
 }
 
@@ -83,10 +85,25 @@ fn family_name(family: Family) -> String {
     family.to_string().replace('_', "-")
 }
 
-fn destination(nlri: Nlri) -> v1::BgpRoute {
+fn tree_name(tree: TreeAttribute) -> String {
+    let kind = tree.kind.to_string().replace('_', "-");
+    let shared = if tree.is_shared { " shared" } else { "" };
+    let overlapping = if tree.is_overlapping {
+        " overlapping"
+    } else {
+        ""
+    };
+    format!(
+        "{kind} ({}, {}){shared}{overlapping}",
+        tree.root, tree.group
+    )
+}
+
+fn destination(nlri: Nlri, label: Option<Label>) -> v1::BgpRoute {
     let mut row = v1::BgpRoute {
         family: family_name(nlri.family()),
         rd: nlri.rd().map(|rd| rd.to_string()).unwrap_or_default(),
+        label: label.map(Label::value),
         ..Default::default()
     };
     match nlri {
@@ -95,6 +112,19 @@ fn destination(nlri: Nlri) -> v1::BgpRoute {
         | Nlri::LabeledUnicast { prefix } => row.prefix = Some(prefix.to_string()),
         Nlri::Mdt { pe, group, .. } => {
             (row.pe, row.group) = (Some(pe.to_string()), Some(group.to_string()))
+        }
+        Nlri::Mvpn {
+            label,
+            rd,
+            sources,
+            groups,
+        } => {
+            row.label = Some(label.value());
+            if rd == RouteDistinguisher::ZERO && sources.prefix_len() == 32 {
+                row.pe = Some(sources.addr().to_string());
+            } else {
+                (row.sources, row.groups) = (Some(sources.to_string()), Some(groups.to_string()));
+            }
         }
     }
     row

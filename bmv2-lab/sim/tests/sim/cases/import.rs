@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 use std::time::Instant;
 
-use mvpn_bgp::{Action, ConnectionId, Family, LocalRoute, NeighborConfig, Speaker};
+use mvpn_bgp::{Action, ConnectionId, Endpoint, Family, LocalRoute, NeighborConfig, Speaker};
 use mvpn_config::Config;
 use mvpn_pim::view::Upstream;
 use mvpn_router::{IgpRoute, NextHop};

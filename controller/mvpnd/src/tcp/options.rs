@@ -3,31 +3,46 @@
 use std::collections::HashMap;
 use std::fs::File;
 use std::io::{self, Read};
-use std::net::Ipv4Addr;
+use std::net::{Ipv4Addr, SocketAddrV4};
 use std::path::Path;
 
 use anyhow::Context;
 use mvpn_config::{Config, Neighbor, Password};
 use mvpn_linux::set_tcp_md5_key;
+use mvpn_router::Service;
+use mvpn_wire::port;
 use socket2::SockRef;
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 
-const PORT: u16 = 179;
+const BGP_PORT: u16 = 179;
 const DSCP_CS6: u32 = 0xc0;
 const BACKLOG: u32 = 128;
+
+/// RFC 6559 section 4.1.
+static PIM_PEER: Peer = Peer {
+    ttl: u8::MAX,
+    password: None,
+};
 
 struct Peer {
     ttl: u8,
     password: Option<Password>,
 }
 
-/// What each neighbour's sockets need.
-pub(crate) struct SocketOptions(HashMap<Ipv4Addr, Peer>);
+/// What the sockets of one service need.
+pub(crate) struct SocketOptions {
+    pub(super) service: Service,
+    pub(super) is_enabled: bool,
+    /// Where to listen. Peers listen at the same port.
+    address: SocketAddrV4,
+    /// BGP's neighbours.
+    peers: HashMap<Ipv4Addr, Peer>,
+}
 
 impl SocketOptions {
     /// Reads the keys, and makes sure that the kernel takes them. No session may run without its
     /// key. `file` names the configuration in errors.
-    pub(crate) fn prepare(file: &str, config: &Config) -> anyhow::Result<Self> {
+    pub(crate) fn of_bgp(file: &str, config: &Config) -> anyhow::Result<Self> {
         let peer = |neighbor: &Neighbor| {
             let (address, ttl) = (neighbor.address, neighbor.ttl(config));
             let password =
@@ -35,18 +50,35 @@ impl SocketOptions {
             Ok((address, Peer { ttl, password }))
         };
         let neighbors = config.bgp.iter().flat_map(|bgp| &bgp.neighbors);
-        let options = Self(neighbors.map(peer).collect::<anyhow::Result<_>>()?);
-        if options.0.values().any(|peer| peer.password.is_some()) {
+        let options = Self {
+            service: Service::Bgp,
+            is_enabled: config.bgp.is_some(),
+            address: SocketAddrV4::new(Ipv4Addr::UNSPECIFIED, BGP_PORT),
+            peers: neighbors.map(peer).collect::<anyhow::Result<_>>()?,
+        };
+        if options.peers.values().any(|peer| peer.password.is_some()) {
             options.with_every_key().context(file.to_owned())?;
         }
         Ok(options)
     }
 
+    pub(crate) fn of_pim(config: &Config) -> Self {
+        Self {
+            service: Service::Pim,
+            is_enabled: config.aggregate.refresh_reduction,
+            address: SocketAddrV4::new(config.router.address, port::TCP_PORT),
+            peers: HashMap::new(),
+        }
+    }
+
     pub(super) fn listen(&self) -> anyhow::Result<TcpListener> {
-        let socket = self.with_every_key()?;
-        let bound = socket.bind((Ipv4Addr::UNSPECIFIED, PORT).into());
-        let listener = bound.and_then(|()| socket.listen(BACKLOG));
-        listener.with_context(|| format!("cannot listen for BGP on port {PORT}"))
+        let (service, socket) = (self.service, self.with_every_key()?);
+        // Linux may not have the router's address yet.
+        let listener = (SockRef::from(&socket).set_freebind_v4(true))
+            .and_then(|()| socket.bind(self.address.into()))
+            .and_then(|()| socket.listen(BACKLOG));
+        let port = self.address.port();
+        listener.with_context(|| format!("cannot listen for {service} on port {port}"))
     }
 
     /// A listener has one TTL for all, so only an accepted connection gets its peer's.
@@ -66,12 +98,14 @@ impl SocketOptions {
             socket.bind((local, 0).into())?;
             Ok(socket)
         });
-        async move { socket?.connect((remote, PORT).into()).await }
+        let port = self.address.port();
+        async move { socket?.connect((remote, port).into()).await }
     }
 
     fn with_every_key(&self) -> anyhow::Result<TcpSocket> {
-        let socket = new_socket(u8::MAX).context("cannot make a socket for BGP")?;
-        for (&address, peer) in &self.0 {
+        let socket = new_socket(u8::MAX)
+            .with_context(|| format!("cannot make a socket for {}", self.service))?;
+        for (&address, peer) in &self.peers {
             let protected = peer.protect(&socket, address);
             protected.with_context(|| format!("neighbor {address}: cannot set its password"))?;
         }
@@ -79,8 +113,13 @@ impl SocketOptions {
     }
 
     fn peer(&self, address: Ipv4Addr) -> io::Result<&Peer> {
-        let peer = self.0.get(&address);
-        peer.ok_or_else(|| io::Error::other("not a neighbour"))
+        match self.service {
+            Service::Bgp => self
+                .peers
+                .get(&address)
+                .ok_or_else(|| io::Error::other("not a neighbour")),
+            Service::Pim => Ok(&PIM_PEER),
+        }
     }
 }
 
