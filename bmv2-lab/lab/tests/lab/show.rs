@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::harness::{Bench, eventually, exits_with, text};
+use crate::harness::{Bench, eventually, exits_with, on_both_switches, text};
 
 /// Whether some row of the topic's JSON has all of these fields.
 fn shows(bench: &Bench, router: &str, topic: &str, fields: &Value) -> bool {
@@ -92,6 +92,9 @@ fn every_topic_tells_of_one_flow(switch: &str) {
     eventually(|| shows(&bench, "pe3", "drops", &unwanted));
     assert!(!shows(&bench, "pe2", "mroute --vrf blue", &json!({})));
 
+    let plan = bench.expect(0, "exec pe2 -- mvpnctl plan");
+    assert!(plan.starts_with("2 VPNs on 3 PEs"), "{plan}");
+
     let refusal = |arguments| text(&exits_with(1, &mut bench.command(arguments)).stderr);
     assert!(refusal("exec pe2 -- mvpnctl show mroute --vrf green").contains("no VRF is named"));
     assert!(refusal("exec pe2 -- mvpnctl --socket none show mdt").contains("cannot reach mvpnd"));
@@ -112,3 +115,114 @@ fn embedded_every_topic_tells_of_one_flow() {
 fn bmv2_every_topic_tells_of_one_flow() {
     every_topic_tells_of_one_flow("bmv2");
 }
+
+fn aggregate_topics_tell_of_one_flow(switch: &str) {
+    let bench = Bench::new();
+    bench.expect(0, &format!("up aggregate-data --switch {switch}"));
+    let mut receiver = bench
+        .command("exec red2 -- mvpn-lab receive 192.168.1.10 232.1.1.1")
+        .spawn()
+        .unwrap();
+    let on_tree = json!({"vrf": "red", "route_target": "65000:100", "tunnel": "source",
+        "root": "10.255.0.1", "p_group": "232.100.1.0", "members": 2});
+    eventually(|| shows(&bench, "pe1", "aggregate", &on_tree));
+    let installed = json!({"group": "232.1.1.1", "installed": true});
+    for pe in ["pe1", "pe2"] {
+        eventually(|| shows(&bench, pe, "mroute --vrf red", &installed));
+    }
+    let tree = json!({"root": "10.255.0.1", "outgoing": ["core0"], "installed": true});
+    eventually(|| shows(&bench, "pe1", "aggregate trees", &tree));
+    bench.expect(
+        0,
+        "exec red1 -- mvpn-lab send 232.1.1.1 --count 5 --rate 100",
+    );
+
+    let expectations = [
+        (
+            "pe1",
+            "aggregate trees --vrf blue",
+            json!({"role": "root", "kind": "source", "data": false,
+            "vpns": 3, "traffic": {"packets": 5}}),
+        ),
+        (
+            "pe1",
+            "mroute --vrf global",
+            json!({"group": "232.100.1.0", "installed": true,
+            "traffic": {"packets": 5}}),
+        ),
+        (
+            "pe1",
+            "mroute",
+            json!({"vrf": "red", "outgoing": ["pe/10.255.0.2"]}),
+        ),
+        (
+            "pe2",
+            "mroute",
+            json!({"vrf": "red", "incoming": "pe/10.255.0.1"}),
+        ),
+        (
+            "pe2",
+            "aggregate trees",
+            json!({"root": "10.255.0.1", "role": "leaf", "incoming": "core0",
+            "traffic": {"packets": 5}}),
+        ),
+        (
+            "pe2",
+            "aggregate trees",
+            json!({"role": "root", "reason": "idle"}),
+        ),
+        (
+            "pe2",
+            "aggregate members",
+            json!({"vrf": "blue", "address": "10.255.0.3",
+            "joins": "datagram", "interface": "core0"}),
+        ),
+        (
+            "pe2",
+            "aggregate bindings --vrf red",
+            json!({"root": "10.255.0.1", "groups": null,
+            "state": "joined"}),
+        ),
+        (
+            "pe2",
+            "pim neighbors",
+            json!({"interface": "pe/10.255.0.1", "expires_seconds": null}),
+        ),
+    ];
+    for (router, topic, fields) in &expectations {
+        eventually(|| shows(&bench, router, topic, fields));
+        let table = bench.expect(0, &format!("exec {router} -- mvpnctl show {topic}"));
+        assert!(table.lines().count() > 1, "{table}");
+    }
+    let routes = bench.expect(0, "exec pe1 -- mvpnctl show mroute --vrf red");
+    assert!(
+        routes.contains("(10.255.0.1, 232.100.1.0) label "),
+        "{routes}"
+    );
+    assert!(!shows(
+        &bench,
+        "pe2",
+        "aggregate bindings --vrf red",
+        &json!({"vrf": "blue"})
+    ));
+    assert!(!shows(
+        &bench,
+        "pe2",
+        "aggregate trees --vrf global",
+        &json!({})
+    ));
+    bench.expect(1, "exec pe2 -- mvpnctl show aggregate trees --vrf gold");
+
+    // The reflector has no VRF.
+    let plan = bench.expect(0, "exec p -- mvpnctl --json plan");
+    let plan: Value = serde_json::from_str(&plan).unwrap();
+    assert!(
+        holds(&plan, &json!({"vpns": 3, "pes": 3, "unshared_trees": 9})),
+        "{plan}"
+    );
+    assert_eq!(plan["settings"][0]["trees"], 3);
+    bench.expect(0, "down");
+    receiver.wait().unwrap();
+}
+
+on_both_switches!(aggregate_topics_tell_of_one_flow);

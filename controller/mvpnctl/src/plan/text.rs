@@ -38,7 +38,7 @@ fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> anyhow::Result<String> {
     let mut text = String::new();
     let is_whole = char::decode_utf16(units).all(|decoded| decoded.map(|c| text.push(c)).is_ok());
     ensure!(
-        is_whole && bytes.len() % 2 == 0,
+        is_whole && bytes.len().is_multiple_of(2),
         "line {}: a UTF-16 character is cut short",
         line_after(&text)
     );

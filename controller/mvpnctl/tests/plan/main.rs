@@ -1,4 +1,5 @@
 //! `mvpnctl plan`, run as a user runs it.
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod files;
 mod output;

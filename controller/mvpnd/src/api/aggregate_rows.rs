@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use mvpn_api::v1;
 use mvpn_router::view::{AggregateBinding, AggregateMember, AggregateTree, AggregateVpn, Table};
-use mvpn_router::{Router, Subject, VrfId};
+use mvpn_router::{Router, Subject, Tunnel, VrfId};
 
 pub(super) fn vpns(table: Table<'_>, now: Instant) -> Vec<v1::AggregateVpn> {
     let row = |vpn: AggregateVpn| v1::AggregateVpn {
@@ -66,6 +66,15 @@ pub(super) fn trees(
         (tree.subjects, row)
     };
     trees.into_iter().map(with_row).collect()
+}
+
+/// For the provider's route of each tree that starts here, what the switch holds in its stead.
+pub(super) fn rooted_routes(router: &Router) -> HashMap<Subject, Vec<Subject>> {
+    let trees = router.aggregate_trees().into_iter();
+    let rooted = trees.filter(|tree| tree.role == "root");
+    rooted
+        .map(|tree| (Subject::Tunnel(Tunnel::Tree(tree.group)), tree.subjects))
+        .collect()
 }
 
 pub(super) fn bindings(router: &Router, only: Option<VrfId>) -> Vec<v1::AggregateBinding> {

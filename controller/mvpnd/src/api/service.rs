@@ -20,8 +20,6 @@ use super::{Query, aggregate_rows, bgp_rows, mdt_rows, membership_rows, rows};
 type Rows<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
 type Reply<T> = Result<Response<Rows<T>>, Status>;
 
-const NOTHING_TO_INSTALL: &str = "nothing to install";
-
 pub(super) struct Service {
     pub(super) config: Arc<Config>,
     pub(super) queries: mpsc::Sender<Query>,
@@ -78,9 +76,16 @@ impl Service {
             Some(mvpn_driver::Status::Installed) => return (true, None),
             Some(mvpn_driver::Status::Pending) => "waiting for the switch".to_owned(),
             Some(mvpn_driver::Status::Refused(reason)) => reason,
-            None => NOTHING_TO_INSTALL.to_owned(),
+            None => "nothing to install".to_owned(),
         };
         (false, Some(reason))
+    }
+
+    /// The root of an aggregate tree holds nothing for it while no flow is sent on it.
+    fn installation_of_all(&self, subjects: &[Subject]) -> (bool, Option<String>) {
+        let each = subjects.iter().map(|&subject| self.installation(subject));
+        let worst = each.min_by_key(|&(is_installed, _)| is_installed);
+        worst.unwrap_or_else(|| (false, Some("idle".to_owned())))
     }
 
     /// Empty if the switch cannot be read, since the rest of an answer is still worth having.
@@ -89,6 +94,14 @@ impl Service {
         let row = |(subject, Counts { packets, bytes })| (subject, v1::Traffic { packets, bytes });
         counts.into_iter().map(row).collect()
     }
+}
+
+fn total(traffic: &HashMap<Subject, v1::Traffic>, subjects: &[Subject]) -> Option<v1::Traffic> {
+    let counted = subjects.iter().filter_map(|subject| traffic.get(subject));
+    counted.copied().reduce(|a, b| v1::Traffic {
+        packets: a.packets.saturating_add(b.packets),
+        bytes: a.bytes.saturating_add(b.bytes),
+    })
 }
 
 fn reply<T: Send + 'static>(rows: Vec<T>) -> Response<Rows<T>> {
@@ -175,14 +188,21 @@ impl Management for Service {
 
     async fn list_mroutes(&self, filter: Request<Filter>) -> Reply<v1::Mroute> {
         let routes = self.ask_tables(filter, rows::mroutes).await?;
-        let traffic = self
-            .traffic(routes.iter().map(|(subject, _)| *subject).collect())
-            .await;
-        let complete = |(subject, mut row): (Subject, v1::Mroute)| {
-            let (installed, reason) = self.installation(subject);
+        let mut rooted = self.ask(aggregate_rows::rooted_routes).await?;
+        let with_subjects = |(subject, row)| {
+            (
+                rooted.remove(&subject).unwrap_or_else(|| vec![subject]),
+                row,
+            )
+        };
+        let routes: Vec<_> = routes.into_iter().map(with_subjects).collect();
+        let subjects = routes.iter().flat_map(|(subjects, _)| subjects);
+        let traffic = self.traffic(subjects.copied().collect()).await;
+        let complete = |(subjects, mut row): (Vec<Subject>, v1::Mroute)| {
+            let (installed, reason) = self.installation_of_all(&subjects);
             row.installed = installed;
             row.reason = row.reason.or(reason);
-            row.traffic = traffic.get(&subject).copied();
+            row.traffic = total(&traffic, &subjects);
             row
         };
         Ok(reply(routes.into_iter().map(complete).collect()))
@@ -237,17 +257,8 @@ impl Management for Service {
         let subjects = trees.iter().flat_map(|(subjects, _)| subjects);
         let traffic = self.traffic(subjects.copied().collect()).await;
         let complete = |(subjects, mut row): (Vec<Subject>, v1::AggregateTree)| {
-            let mut each = subjects.iter().map(|&subject| self.installation(subject));
-            (row.installed, row.reason) = match each.find(|(installed, _)| !installed) {
-                Some(missing) => missing,
-                None if subjects.is_empty() => (false, Some(NOTHING_TO_INSTALL.to_owned())),
-                None => (true, None),
-            };
-            let counted = subjects.iter().filter_map(|subject| traffic.get(subject));
-            row.traffic = counted.copied().reduce(|a, b| v1::Traffic {
-                packets: a.packets.saturating_add(b.packets),
-                bytes: a.bytes.saturating_add(b.bytes),
-            });
+            (row.installed, row.reason) = self.installation_of_all(&subjects);
+            row.traffic = total(&traffic, &subjects);
             row
         };
         Ok(reply(trees.into_iter().map(complete).collect()))

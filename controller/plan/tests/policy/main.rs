@@ -1,4 +1,5 @@
 //! The policy, through its public functions.
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod cases;
 mod properties;
