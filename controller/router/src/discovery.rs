@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::Ipv4Addr;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use mvpn_bgp::{Nlri, Path};
 use mvpn_config::{Mdt, MdtTree};
@@ -14,6 +14,9 @@ use crate::greeting::Greeting;
 use crate::interface::MULTICAST_TUNNEL;
 use crate::router::Timer;
 use crate::{Change, Router, Subject, Tunnel, VrfId};
+
+/// How long a removed MDT's tunnel stays, for the last hello and prunes to go through it.
+const FAREWELL_TIME: Duration = Duration::from_secs(1);
 
 /// The PEs that share a Default MDT with one of our VRFs.
 #[derive(Debug)]
@@ -114,8 +117,15 @@ impl Router {
         });
         self.timers.set(Timer::Greeting(group), None);
         self.program_tree(now, own.into(), None);
-        self.changes
-            .push_back(Change::Remove(Subject::Tunnel(Tunnel::Tree(group))));
+        self.timers
+            .set(Timer::Farewell(group), Some(now + FAREWELL_TIME));
+    }
+
+    pub(crate) fn end_farewell(&mut self, group: PGroup) {
+        if self.carrier_of(group).is_none() {
+            self.changes
+                .push_back(Change::Remove(Subject::Tunnel(Tunnel::Tree(group))));
+        }
     }
 
     /// Follows the routes of a group again, for a VRF that has only now been given it.

@@ -32,6 +32,8 @@ pub(crate) enum Timer {
     Pim(VrfId),
     /// The next extra hello into a Default MDT.
     Greeting(PGroup),
+    /// The end of a removed Default MDT's tunnel.
+    Farewell(PGroup),
     /// The earliest timer of a table's RP discovery.
     Rps(VrfId),
     /// The next round of active sources' counters.
@@ -96,6 +98,7 @@ impl Router {
             match timer {
                 Timer::Pim(vrf) => self.with_pim(vrf, |pim, rib| pim.handle_timeout(now, rib)),
                 Timer::Greeting(group) => self.greet_domain(now, group),
+                Timer::Farewell(group) => self.end_farewell(group),
                 Timer::Rps(vrf) => self.with_rps(vrf, |rps, table| rps.handle_timeout(now, table)),
                 Timer::Activity => self.request_activity(now),
                 Timer::Rates => self.request_rates(now),

@@ -35,15 +35,71 @@ impl Mode {
     }
 }
 
+/// What carries the VPNs' multicast between PEs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Core {
+    Mdts(Mode),
+    SourceTrees,
+    /// Sparse or SSM, rooted at one of the PEs.
+    SharedTrees(Mode),
+    /// With refresh reduction.
+    Replication,
+}
+
+impl Core {
+    fn mode(self) -> Mode {
+        match self {
+            Self::Mdts(mode) | Self::SharedTrees(mode) => mode,
+            Self::SourceTrees | Self::Replication => Mode::Ssm,
+        }
+    }
+
+    /// The router's `aggregate` table.
+    fn aggregate(self, is_root: bool) -> String {
+        let vpns = "[{ route-target = '1:1' }, { route-target = '1:2' }]";
+        let more = match self {
+            Self::SharedTrees(mode) if is_root => {
+                format!(
+                    ", shared = {{ pool = ['{}/32'], vpn = {vpns} }}",
+                    mode.group(200)
+                )
+            }
+            Self::Replication => ", refresh-reduction = true".to_owned(),
+            _ => String::new(),
+        };
+        format!("{{ pool = ['232.100.0.0/30'], data-pool = ['232.101.0.0/30']{more} }}")
+    }
+
+    /// A VRF's key.
+    fn tunnel(self, vpn: u8, router: usize) -> String {
+        match self {
+            Self::Mdts(mode) => {
+                let tree = if mode == Mode::Ssm {
+                    "source"
+                } else {
+                    "shared"
+                };
+                let (group, data) = (mode.group(100 + vpn), data_mdts(mode, vpn, router));
+                format!(
+                    "mdt = {{ default-group = '{group}', tree = '{tree}', data = {{ {data} }} }}"
+                )
+            }
+            Self::SourceTrees => "aggregate.data.threshold = 0".to_owned(),
+            Self::SharedTrees(_) => "aggregate.tunnel = 'shared-tree'".to_owned(),
+            Self::Replication => "aggregate.tunnel = 'ingress-replication'".to_owned(),
+        }
+    }
+}
+
 /// Each flow that has any traffic moves, to a pool of one group at each PE.
 fn data_mdts(core: Mode, vpn: u8, router: usize) -> String {
     let range = format!("{}.{}", core.group_octet(), 10 + vpn);
     format!("pool = ['{range}.{router}.0/32'], accept = ['{range}.0.0/16'], threshold = 0")
 }
 
-/// A scenario whose hosts use `customer` trees. With a `core` mode, every router is a PE of two
+/// A scenario whose hosts use `customer` trees. With a `core`, every router is a PE of two
 /// VPNs with the same addresses; without one, the hosts are in the global table.
-pub(crate) fn scenario(random: &mut SmallRng, customer: Mode, core: Option<Mode>) -> String {
+pub(crate) fn scenario(random: &mut SmallRng, customer: Mode, core: Option<Core>) -> String {
     let count: usize = random.random_range(4..=6);
     let mut segments: Vec<Vec<usize>> = (0..count).map(|a| vec![a, (a + 1) % count]).collect();
     for members in [2, 3] {
@@ -74,11 +130,16 @@ pub(crate) fn scenario(random: &mut SmallRng, customer: Mode, core: Option<Mode>
         writeln!(text, "[[lan]]\nports = {ports:?}").unwrap();
     }
     for router in 0..count {
-        let global = core.map_or(customer.clone(), |core| core.settings(&loopback(core_rp)));
+        let global = core.map_or(customer.clone(), |core| {
+            core.mode().settings(&loopback(core_rp))
+        });
         let mut config = format!(
             "version = 1\nmulticast = {global}\nrouter.address = '{}'\n",
             loopback(router)
         );
+        if let Some(core) = core {
+            writeln!(config, "aggregate = {}", core.aggregate(router == core_rp)).unwrap();
+        }
         let mut interface = |name: &str, port: usize, address: String, rest: &str| {
             let keys = format!("name = '{name}'\nport = {port}\naddress = '{address}/24'\n{rest}");
             writeln!(config, "[[interface]]\n{keys}").unwrap();
@@ -108,29 +169,26 @@ pub(crate) fn scenario(random: &mut SmallRng, customer: Mode, core: Option<Mode>
             .unwrap();
         }
         if let Some(core) = core {
-            let tree = if core == Mode::Ssm {
-                "source"
-            } else {
-                "shared"
-            };
             for (number, vpn) in (1..).zip(vpns) {
-                let group = core.group(100 + number);
                 let bgp = format!(
                     "rd = '{number}:{router}'\nimport = ['1:{number}']\nexport = ['1:{number}']"
                 );
-                let data = data_mdts(core, number, router);
-                let mdt = format!(
-                    "mdt = {{ default-group = '{group}', tree = '{tree}', data = {{ {data} }} }}"
-                );
+                let tunnel = core.tunnel(number, router);
                 writeln!(
                     config,
-                    "[[vrf]]\nname = '{vpn}'\n{bgp}\n{mdt}\nmulticast = {customer}"
+                    "[[vrf]]\nname = '{vpn}'\n{bgp}\n{tunnel}\nmulticast = {customer}"
                 )
                 .unwrap();
             }
             writeln!(config, "[bgp]\nasn = 65000").unwrap();
             for peer in (0..count).filter(|&peer| peer != router) {
-                writeln!(config, "[[bgp.neighbor]]\naddress = '{}'", loopback(peer)).unwrap();
+                let families = "families = ['vpnv4', 'mdt', 'mvpn']";
+                writeln!(
+                    config,
+                    "[[bgp.neighbor]]\naddress = '{}'\n{families}",
+                    loopback(peer)
+                )
+                .unwrap();
             }
         }
         writeln!(

@@ -179,8 +179,6 @@ impl Router {
         }
         match pim::Message::decode(ip.payload)? {
             pim::Message::Bootstrap(_) => self.receive_control(now, vrf, MULTICAST_TUNNEL, bytes),
-            // RFC 6559 section 4. It may be older than what TCP has brought.
-            pim::Message::JoinPrune(_) if self.is_connected_to(pe) => Ok(()),
             message => {
                 self.hand_to_pim(now, vrf, pe, interface, message);
                 Ok(())

@@ -56,6 +56,11 @@ impl Offer {
         }
     }
 
+    /// Whether its label is one that another PE sends to our shared SSM tree under.
+    pub(super) fn is_relayed(&self) -> bool {
+        matches!(self.client, Client::Shared(_, Some(sender)) if sender != self.key.root)
+    }
+
     pub(super) fn phase_at(&self, now: Instant) -> Phase {
         match self.ends {
             Some(ends) if now >= ends => Phase::Retiring,

@@ -128,12 +128,12 @@ impl Router {
         )
     }
 
-    pub(super) fn mpls_tree(&self, root: Ipv4Addr, group: PGroup) -> Option<&MplsTree> {
+    pub(crate) fn mpls_tree(&self, root: Ipv4Addr, group: PGroup) -> Option<&MplsTree> {
         let mut trees = self.config.mpls.trees.iter();
         trees.find(|tree| (tree.root, tree.group) == (root, group))
     }
 
-    pub(super) fn path_arrival(&self, path: &MplsTree) -> Option<(InterfaceId, Label)> {
+    pub(crate) fn path_arrival(&self, path: &MplsTree) -> Option<(InterfaceId, Label)> {
         let name = path.interface.as_ref()?;
         let link = self.interfaces.values().find(|link| link.name == *name)?;
         Some((link.id, Label::from_bits(path.in_label?)))

@@ -191,11 +191,9 @@ impl Router {
         }
     }
 
-    /// If `label` is one that another PE sends to our shared SSM tree under.
     pub(super) fn program_relay(&mut self, label: Label) {
-        if let Some(&Offer { client, tree, .. }) = self.aggregates.offers.by_label(label)
-            && matches!(client, Client::Shared(_, Some(sender)) if sender != self.address)
-        {
+        let offer = self.aggregates.offers.by_label(label);
+        if let Some(&Offer { tree, .. }) = offer.filter(|offer| offer.is_relayed()) {
             let space = space_of(tree);
             let demux = self.aggregates.leaves.demux(UpstreamLabel { space, label });
             self.changes.push_back(Change::Set(Intent::Relay {
@@ -204,6 +202,18 @@ impl Router {
                 leaf: demux.map(|_| space),
             }));
         }
+    }
+
+    /// What takes other PEs' packets onto a shared tree of ours.
+    pub(crate) fn relays_onto(&self, tree: TreeAttribute) -> Vec<Subject> {
+        if tree.kind == TreeKind::PimSm {
+            return vec![Subject::Rendezvous(tree.group)];
+        }
+        let offers = self.aggregates.offers.on_group(tree.group);
+        let relayed = offers.filter(|offer| offer.is_relayed());
+        relayed
+            .map(|offer| Subject::Relay(RelayId::Tunnelled(self.address, offer.key.label)))
+            .collect()
     }
 
     fn own_tree(&self, group: PGroup) -> Option<TreeAttribute> {

@@ -5,6 +5,7 @@ use std::net::Ipv4Addr;
 use std::time::{Duration, Instant};
 
 use ipnet::Ipv4Net;
+use mvpn_intent::RelayId;
 use mvpn_pim::{InterfaceId, RouteId};
 use mvpn_wire::bgp::{RouteTarget, TreeAttribute, TreeKind};
 use mvpn_wire::{Label, PGroup};
@@ -209,13 +210,8 @@ impl Router {
         let (all, space) = (&self.aggregates, space_of(tree));
         let is_root = tree.root == self.address;
         let (incoming, branches) = self.tree_links(tree);
-        let sent = all.fanouts.on_tree(tree.group).map(Tunnel::Fanout);
         AggregateTree {
-            subjects: match (is_root, tree.kind) {
-                (true, _) => sent.map(Subject::Tunnel).collect(),
-                (false, TreeKind::Mpls) => Vec::new(),
-                (false, _) => vec![Subject::Tree(space)],
-            },
+            subjects: self.tree_subjects(tree),
             root: tree.root,
             group: tree.group,
             kind: kind_name(tree),
@@ -224,6 +220,23 @@ impl Router {
             vpns: all.directory.vpns_on(space).len(),
             incoming,
             branches,
+        }
+    }
+
+    fn tree_subjects(&self, tree: TreeAttribute) -> Vec<Subject> {
+        let all = &self.aggregates;
+        if tree.root == self.address {
+            let sent = all
+                .fanouts
+                .on_tree(tree.group)
+                .map(Tunnel::Fanout)
+                .map(Subject::Tunnel);
+            return sent.chain(self.relays_onto(tree)).collect();
+        }
+        let path = self.mpls_tree(tree.root, tree.group);
+        match path.and_then(|path| self.path_arrival(path)) {
+            Some((interface, label)) => vec![Subject::Relay(RelayId::Switched(interface, label))],
+            None => vec![Subject::Tree(space_of(tree))],
         }
     }
 

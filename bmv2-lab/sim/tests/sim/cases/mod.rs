@@ -1,3 +1,4 @@
+mod aggregate;
 mod bad_input;
 mod bud_node;
 mod data_mdt;

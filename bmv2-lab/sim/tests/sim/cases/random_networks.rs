@@ -8,7 +8,7 @@ use rand::rngs::SmallRng;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 
-use crate::generate::{Mode, scenario};
+use crate::generate::{Core, Mode, scenario};
 use crate::network::Network;
 
 /// Longer than a lost prune or Assert can matter.
@@ -18,13 +18,15 @@ struct Trial {
     network: Network,
     random: SmallRng,
     mode: Mode,
+    /// Of one packet on one segment.
+    most_copies: usize,
     hosts: Vec<String>,
     /// Each sender, with its group.
     streams: Vec<(String, Ipv4Addr)>,
 }
 
 impl Trial {
-    fn new(seed: u64, mode: Mode, core: Option<Mode>) -> Self {
+    fn new(seed: u64, mode: Mode, core: Option<Core>) -> Self {
         let mut random = SmallRng::seed_from_u64(seed);
         let mut network = Network::start(&scenario(&mut random, mode, core), seed);
         network.run_igp();
@@ -33,7 +35,13 @@ impl Trial {
         let streams = senders
             .zip([1, 1, 2].map(|number| mode.group(number)))
             .collect();
+        // A segment may carry it towards an RP and back, and a copy for each PE that has joined.
+        let most_copies = match core {
+            None | Some(Core::Mdts(_)) => 2,
+            Some(_) => 2 + network.nodes.len(),
+        };
         Self {
+            most_copies,
             network,
             random,
             mode,
@@ -94,12 +102,11 @@ impl Trial {
                 expected,
                 "{context}: {sender} to {group}"
             );
-            // A segment may carry it towards an RP and back, but a loop would carry it more often.
             assert!(
                 self.network
                     .segments
                     .iter()
-                    .all(|segment| segment.copies <= 2),
+                    .all(|segment| segment.copies <= self.most_copies),
                 "{context}: {sender}'s packet loops"
             );
             copies += expected.len();
@@ -107,14 +114,15 @@ impl Trial {
         copies
     }
 
-    fn flows_on_data_mdts(&self) -> usize {
-        let tables = self
-            .network
-            .nodes
-            .values()
-            .flat_map(|node| node.router.tables());
-        let mdts = tables.flat_map(|table| table.data_mdts(self.network.now));
-        mdts.filter(|mdt| mdt.state == "sending").count()
+    fn flows_on_data_trees(&self) -> usize {
+        let (now, nodes) = (self.network.now, self.network.nodes.values());
+        let mdts = nodes
+            .clone()
+            .flat_map(|node| node.router.tables())
+            .flat_map(|table| table.data_mdts(now));
+        let bindings = nodes.flat_map(|node| node.router.aggregate_bindings(now));
+        let bindings = bindings.filter(|it| it.flows.is_some() && it.state == "active");
+        mdts.filter(|mdt| mdt.state == "sending").count() + bindings.count()
     }
 
     fn check_that_nothing_is_left(&mut self, has_mdts: bool, context: &str) {
@@ -124,6 +132,7 @@ impl Trial {
             }
         }
         self.network.run_for(2.0 * SETTLING_SECONDS);
+        assert_eq!(self.flows_on_data_trees(), 0, "{context}");
         for (name, node) in &self.network.nodes {
             // The MDTs themselves stay, in the global table.
             for table in node.router.tables().skip(has_mdts.into()) {
@@ -136,7 +145,7 @@ impl Trial {
     }
 }
 
-fn try_networks(mode: Mode, core: Option<Mode>) {
+fn try_networks(mode: Mode, core: Option<Core>) {
     let usual = if core.is_some() { 2 } else { 6 };
     let seeds = std::env::var("MVPN_SEEDS").map_or(usual, |count| count.parse().unwrap());
     let (mut copies, mut moved) = (0, 0);
@@ -146,7 +155,7 @@ fn try_networks(mode: Mode, core: Option<Mode>) {
             trial.disturb();
             trial.run_for(SETTLING_SECONDS, 20.0);
             copies += trial.check_delivery(&format!("seed {seed}, round {round}"));
-            moved += trial.flows_on_data_mdts();
+            moved += trial.flows_on_data_trees();
         }
         trial.check_that_nothing_is_left(core.is_some(), &format!("seed {seed}"));
     }
@@ -154,7 +163,8 @@ fn try_networks(mode: Mode, core: Option<Mode>) {
         copies as u64 >= 3 * seeds,
         "only {copies} copies were checked"
     );
-    assert_eq!(moved > 0, core.is_some() && mode != Mode::Bidir);
+    let has_data_trees = matches!(core, Some(Core::Mdts(_) | Core::SourceTrees));
+    assert_eq!(moved > 0, has_data_trees && mode != Mode::Bidir);
 }
 
 macro_rules! networks {
@@ -171,10 +181,16 @@ networks! {
     sparse: Sparse over None,
     sparse_without_switchover: SparseWithoutSwitchover over None,
     bidir: Bidir over None,
-    ssm_over_sparse_mdts: Ssm over Some(Mode::Sparse),
-    ssm_over_bidir_mdts: Ssm over Some(Mode::Bidir),
-    sparse_over_ssm_mdts: Sparse over Some(Mode::Ssm),
-    sparse_over_shared_mdts: Sparse over Some(Mode::SparseWithoutSwitchover),
-    bidir_over_ssm_mdts: Bidir over Some(Mode::Ssm),
-    bidir_over_bidir_mdts: Bidir over Some(Mode::Bidir),
+    ssm_over_sparse_mdts: Ssm over Some(Core::Mdts(Mode::Sparse)),
+    ssm_over_bidir_mdts: Ssm over Some(Core::Mdts(Mode::Bidir)),
+    sparse_over_ssm_mdts: Sparse over Some(Core::Mdts(Mode::Ssm)),
+    sparse_over_shared_mdts: Sparse over Some(Core::Mdts(Mode::SparseWithoutSwitchover)),
+    bidir_over_ssm_mdts: Bidir over Some(Core::Mdts(Mode::Ssm)),
+    ssm_over_shared_sparse_trees: Ssm over Some(Core::SharedTrees(Mode::Sparse)),
+    sparse_over_source_trees: Sparse over Some(Core::SourceTrees),
+    unswitched_over_shared_ssm_trees: SparseWithoutSwitchover over Some(Core::SharedTrees(Mode::Ssm)),
+    sparse_over_replication: Sparse over Some(Core::Replication),
+    bidir_over_source_trees: Bidir over Some(Core::SourceTrees),
+    bidir_over_replication: Bidir over Some(Core::Replication),
+    bidir_over_bidir_mdts: Bidir over Some(Core::Mdts(Mode::Bidir)),
 }

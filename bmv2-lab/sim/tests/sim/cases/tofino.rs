@@ -14,7 +14,7 @@ use super::default_mdt::{GROUP, with_receivers};
 use rand::SeedableRng;
 use rand::rngs::SmallRng;
 
-use crate::generate::{self, Mode};
+use crate::generate::{self, Core, Mode};
 use crate::network::Network;
 use crate::node::{Node, Request};
 use crate::validator::{Validator, Verdict};
@@ -114,7 +114,7 @@ fn with_bidirectional_trees() -> Network {
     let text = generate::scenario(
         &mut SmallRng::seed_from_u64(0),
         Mode::Bidir,
-        Some(Mode::Bidir),
+        Some(Core::Mdts(Mode::Bidir)),
     );
     let mut network = Network::start(&text, 0);
     network.run_igp();

@@ -38,7 +38,7 @@ fn datagram(destination: Ipv4Addr) -> Ipv4<'static> {
 }
 
 /// Gives a router IP packets on one of its interfaces, and returns those that leave by a port.
-fn pass(
+pub(crate) fn pass(
     network: &mut Network,
     (router, from): (&str, &str),
     packets: &[Vec<u8>],
