@@ -9,9 +9,6 @@ use super::Instance;
 use crate::timers::Timer;
 use crate::{Discard, InterfaceId, RouteId};
 
-/// J/P_Holdtime (section 4.3): how many seconds a peer's state outlives the connection.
-const HOLDTIME_WITHOUT_CONNECTION: u16 = 210;
-
 impl Instance {
     /// Says whether a peer interface's Join/Prunes travel over a connection. If they do, joins
     /// hold for ever and are not refreshed, and the peer's datagrams are refused. If not, what the
@@ -39,8 +36,16 @@ impl Instance {
         self.greet(now, interface, [peer]);
     }
 
+    /// J/P_Holdtime (section 4.3): how many seconds a peer's state outlives the connection.
+    fn holdtime_without_connection(&self, i: InterfaceId) -> u16 {
+        let pim = self.interfaces.pim(i);
+        pim.map_or(0, |pim| pim.config.join_prune_holdtime_secs())
+            .min(HOLDTIME_FOREVER - 1)
+    }
+
     fn start_expiry(&mut self, i: InterfaceId) {
-        let at = self.cx.now.after_holdtime(HOLDTIME_WITHOUT_CONNECTION);
+        let holdtime = self.holdtime_without_connection(i);
+        let at = self.cx.now.after_holdtime(holdtime);
         for id in self.routes_held_by(i) {
             let Some(route) = self.routes.get_mut(&id) else {
                 continue;
@@ -69,7 +74,7 @@ impl Instance {
             (true, false) => Err(Discard::DatagramWhileConnected),
             (false, true) if self.interfaces.is_peer(i) => {
                 self.resyncs.heard_early.insert(i);
-                Ok(HOLDTIME_WITHOUT_CONNECTION)
+                Ok(self.holdtime_without_connection(i))
             }
             _ => Ok(holdtime),
         }
