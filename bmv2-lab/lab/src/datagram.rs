@@ -104,8 +104,14 @@ impl<'a> Stamp<'a> {
     /// Finds the stamp wherever it is: a packet that reaches a site with a tunnel's headers still
     /// on, or damaged, has reached it all the same.
     pub(crate) fn in_frame(frame: &'a [u8]) -> Option<Self> {
-        let mut windows = frame.windows(MAGIC.len());
-        Self::in_payload(&frame[windows.position(|window| window == MAGIC.as_bytes())?..])
+        Self::all_in(frame).next()
+    }
+
+    /// A segment between a switch and its controller may hold several.
+    pub(crate) fn all_in(frame: &'a [u8]) -> impl Iterator<Item = Self> {
+        let windows = frame.windows(MAGIC.len()).enumerate();
+        let starts = windows.filter(|(_, window)| *window == MAGIC.as_bytes());
+        starts.filter_map(|(start, _)| Self::in_payload(&frame[start..]))
     }
 }
 

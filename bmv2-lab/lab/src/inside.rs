@@ -143,7 +143,7 @@ impl Lab {
             Extent::Convergence => (&[][..], Sockets::default()),
             Extent::AllPhases => (&self.scenario.phases[..], network.take_sockets()?),
         };
-        let mut trial = Trial::new(&self.scenario, sockets, console)?;
+        let mut trial = Trial::new(&self.scenario, sockets, network.levers(), console)?;
         let outcome = tokio::select! {
             result = trial.run(phases) => Some(result.map(|()| None)?),
             casualty = network.watch() => Some(Some(casualty?)),

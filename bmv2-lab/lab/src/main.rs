@@ -5,6 +5,7 @@
 //! on [`trial`] or leaves it standing.
 
 mod console;
+mod control;
 mod datagram;
 mod inside;
 mod manual;

@@ -1,4 +1,4 @@
-//! The headers in which a datagram crosses a link.
+//! The headers in which a packet crosses a link.
 
 use std::net::Ipv4Addr;
 
@@ -7,6 +7,8 @@ use serde::{Deserialize, Serialize};
 
 /// The first bit of a GRE header (RFC 2784).
 const CHECKSUM_PRESENT: u8 = 0x80;
+/// PIM's version and type in a Register, whose header is 8 octets (RFC 7761 section 4.9.3).
+const REGISTER: u8 = 0x21;
 
 /// What carries a datagram.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -16,6 +18,8 @@ pub(crate) enum Protocol {
     IpInIp,
     /// Labels, straight on Ethernet.
     Mpls,
+    /// A PIM Register, which may hold a tunnel's packet.
+    Register,
     /// Nothing: the datagram is as its host sent it.
     Udp,
 }
@@ -25,8 +29,13 @@ pub(crate) struct Outer {
     /// Unset if it is none that the lab knows, or the frame is damaged.
     pub(crate) protocol: Option<Protocol>,
     pub(crate) ip: Option<IpHeader>,
+    /// The group of the packet in a Register. GRE and labels are then those of that packet.
+    pub(crate) registered: Option<Ipv4Addr>,
     /// How many, on Ethernet or in GRE.
     pub(crate) labels: u8,
+    pub(crate) top_label: Option<u32>,
+    pub(crate) bottom_label: Option<u32>,
+    pub(crate) gre_protocol: Option<u16>,
     pub(crate) gre_checksum: bool,
     pub(crate) gre_key: bool,
     pub(crate) gre_sequence: bool,
@@ -44,59 +53,81 @@ pub(crate) struct IpHeader {
 
 impl Outer {
     pub(crate) fn of(frame: &[u8]) -> Self {
-        let outer = Ethernet::decode(frame)
-            .ok()
-            .and_then(|frame| match frame.ether_type {
-                ether_type::IPV4 => Self::of_packet(Ipv4::decode(frame.payload).ok()?),
-                ether_type::MPLS => Some(Self {
-                    protocol: Some(Protocol::Mpls),
-                    labels: stack_depth(frame.payload)?,
-                    ..Self::default()
-                }),
-                _ => None,
-            });
-        outer.unwrap_or_default()
+        Self::open(frame).unwrap_or_default().0
     }
 
-    fn of_packet(packet: Ipv4<'_>) -> Option<Self> {
-        let mut outer = Self {
-            protocol: match packet.protocol {
-                protocol::GRE => Some(Protocol::Gre),
-                protocol::IPV4 => Some(Protocol::IpInIp),
-                protocol::UDP => Some(Protocol::Udp),
-                _ => None,
-            },
-            ip: Some(IpHeader {
-                source: packet.source,
-                destination: packet.destination,
-                ttl: packet.ttl,
-                dscp: packet.tos >> 2,
-                dont_fragment: packet.dont_fragment,
-                fragment: packet.fragment.is_some(),
-            }),
-            ..Self::default()
+    /// With the packet that is in the tunnel, if there is a tunnel.
+    pub(crate) fn open(frame: &[u8]) -> Option<(Self, Option<&[u8]>)> {
+        let (frame, mut outer) = (Ethernet::decode(frame).ok()?, Self::default());
+        let inner = match frame.ether_type {
+            ether_type::IPV4 => outer.read_packet(Ipv4::decode(frame.payload).ok()?)?,
+            ether_type::MPLS => {
+                outer.protocol = Some(Protocol::Mpls);
+                Some(outer.read_labels(frame.payload)?)
+            }
+            _ => return None,
         };
-        if packet.protocol == protocol::GRE {
-            // A fragment has too little for its checksum to be tested.
-            let gre = Gre::decode_captured(packet.payload).ok()?;
-            outer.gre_checksum = packet.payload.first()? & CHECKSUM_PRESENT != 0;
-            outer.gre_key = gre.key.is_some();
-            outer.gre_sequence = gre.sequence.is_some();
-            if matches!(gre.protocol, ether_type::MPLS | ether_type::MPLS_UPSTREAM) {
-                outer.labels = stack_depth(gre.payload)?;
+        Some((outer, inner))
+    }
+
+    /// Where the tunnel leads.
+    pub(crate) fn tunnel_destination(&self) -> Option<Ipv4Addr> {
+        self.registered.or(self.ip.map(|ip| ip.destination))
+    }
+
+    fn read_packet<'a>(&mut self, packet: Ipv4<'a>) -> Option<Option<&'a [u8]>> {
+        self.ip = Some(IpHeader {
+            source: packet.source,
+            destination: packet.destination,
+            ttl: packet.ttl,
+            dscp: packet.tos >> 2,
+            dont_fragment: packet.dont_fragment,
+            fragment: packet.fragment.is_some(),
+        });
+        self.protocol = match (packet.protocol, packet.payload) {
+            (protocol::GRE, _) => Some(Protocol::Gre),
+            (protocol::IPV4, _) => Some(Protocol::IpInIp),
+            (protocol::UDP, _) => Some(Protocol::Udp),
+            (protocol::PIM, [REGISTER, _, _, _, _, _, _, _, held @ ..]) => {
+                self.protocol = Some(Protocol::Register);
+                let Ok((held, _)) = Ipv4::decode_captured(held) else {
+                    return Some(None);
+                };
+                self.registered = Some(held.destination);
+                return self.read_tunnel(held);
+            }
+            _ => None,
+        };
+        self.read_tunnel(packet)
+    }
+
+    fn read_tunnel<'a>(&mut self, packet: Ipv4<'a>) -> Option<Option<&'a [u8]>> {
+        if packet.protocol != protocol::GRE {
+            return Some((packet.protocol == protocol::IPV4).then_some(packet.payload));
+        }
+        // A fragment has too little for its checksum to be tested.
+        let gre = Gre::decode_captured(packet.payload).ok()?;
+        self.gre_protocol = Some(gre.protocol);
+        self.gre_checksum = packet.payload.first()? & CHECKSUM_PRESENT != 0;
+        self.gre_key = gre.key.is_some();
+        self.gre_sequence = gre.sequence.is_some();
+        Some(Some(match gre.protocol {
+            ether_type::MPLS | ether_type::MPLS_UPSTREAM => self.read_labels(gre.payload)?,
+            _ => gre.payload,
+        }))
+    }
+
+    /// Returns what is beneath them.
+    fn read_labels<'a>(&mut self, mut stack: &'a [u8]) -> Option<&'a [u8]> {
+        loop {
+            let entry = Mpls::decode(stack).ok()?;
+            self.labels = self.labels.checked_add(1)?;
+            self.top_label.get_or_insert(entry.label.value());
+            stack = entry.payload;
+            if entry.bottom_of_stack {
+                self.bottom_label = Some(entry.label.value());
+                return Some(stack);
             }
         }
-        Some(outer)
     }
-}
-
-fn stack_depth(mut stack: &[u8]) -> Option<u8> {
-    for depth in 1..=u8::MAX {
-        let entry = Mpls::decode(stack).ok()?;
-        if entry.bottom_of_stack {
-            return Some(depth);
-        }
-        stack = entry.payload;
-    }
-    None
 }

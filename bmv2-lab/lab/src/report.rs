@@ -19,6 +19,7 @@ pub(crate) struct Report {
     pub(crate) unicast: Vec<Flow>,
     pub(crate) outages: Vec<Outage>,
     pub(crate) links: Vec<Crossing>,
+    pub(crate) pim: Vec<Heard>,
     pub(crate) drops: Vec<Dropped>,
     pub(crate) failures: Vec<Failure>,
 }
@@ -105,6 +106,18 @@ pub(crate) struct Crossing {
     pub(crate) sent: usize,
     /// Distinct sequence numbers.
     pub(crate) carried: usize,
+    #[serde(skip)]
+    pub(crate) failure: Option<Failure>,
+}
+
+/// How many PIM messages of some kind left by one port.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Heard {
+    pub(crate) phase: String,
+    pub(crate) port: String,
+    pub(crate) message: String,
+    pub(crate) expected: bool,
+    pub(crate) count: usize,
     #[serde(skip)]
     pub(crate) failure: Option<Failure>,
 }

@@ -5,7 +5,7 @@ use std::fs;
 use super::table::align;
 use super::{BOLD, Console, GREEN, RED};
 use crate::network::Network;
-use crate::report::{Crossing, Dropped, Flow, Outage, Report};
+use crate::report::{Crossing, Dropped, Flow, Heard, Outage, Report};
 
 const HEADER: [&str; 9] = [
     "VPN",
@@ -22,6 +22,7 @@ const OUTAGE_HEADER: [&str; 7] = ["PHASE", "VPN", "FROM", "ADDRESS", "TO", "SENT
 const LINK_HEADER: [&str; 7] = [
     "PHASE", "PORT", "FROM", "ADDRESS", "EXPECT", "SENT", "CARRIED",
 ];
+const PIM_HEADER: [&str; 5] = ["PHASE", "PORT", "MESSAGE", "EXPECT", "COUNT"];
 const DROP_HEADER: [&str; 4] = ["PHASE", "ROUTER", "REASON", "PACKETS"];
 const LOG_TAIL_LINES: usize = 15;
 
@@ -37,6 +38,7 @@ impl Console {
         let outages = report.outages.iter().map(outage_row);
         self.table("Probes while cables changed", OUTAGE_HEADER, outages);
         self.table("Links", LINK_HEADER, report.links.iter().map(link_row));
+        self.table("PIM", PIM_HEADER, report.pim.iter().map(pim_row));
         self.table("Drops", DROP_HEADER, report.drops.iter().map(drop_row));
         let sum = |count: fn(&Flow) -> u64| flows.iter().map(|flow| count(flow)).sum::<u64>();
         let due = sum(|flow| if flow.expected { flow.sent } else { 0 });
@@ -148,6 +150,16 @@ fn link_row(link: &Crossing) -> [String; 7] {
         all_or_none(link.expected),
         link.sent.to_string(),
         link.carried.to_string(),
+    ]
+}
+
+fn pim_row(heard: &Heard) -> [String; 5] {
+    [
+        heard.phase.clone(),
+        heard.port.clone(),
+        heard.message.clone(),
+        if heard.expected { "some" } else { "none" }.to_owned(),
+        heard.count.to_string(),
     ]
 }
 

@@ -10,6 +10,8 @@ use mvpn_linux::{AsyncPacketSocket, MAX_FRAME_LEN, PacketSocket};
 use mvpn_wire::frame::Ethernet;
 use tokio::task::JoinSet;
 
+use super::firewall::Firewall;
+
 #[derive(Clone, Copy)]
 pub(super) enum Mode {
     /// Carries every VLAN with its tag, and the untagged LAN.
@@ -26,6 +28,7 @@ struct Port {
 /// Starts a task for each port. They end only with an error.
 pub(super) fn start(
     ports: Vec<(PacketSocket, Mode)>,
+    firewall: &Firewall,
     tasks: &mut JoinSet<io::Result<()>>,
 ) -> io::Result<()> {
     let register = |(socket, mode)| {
@@ -36,12 +39,12 @@ pub(super) fn start(
     };
     let ports: Arc<[Port]> = ports.into_iter().map(register).collect::<io::Result<_>>()?;
     for ingress in 0..ports.len() {
-        tasks.spawn(flood(ports.clone(), ingress));
+        tasks.spawn(flood(ports.clone(), ingress, firewall.clone()));
     }
     Ok(())
 }
 
-async fn flood(ports: Arc<[Port]>, ingress: usize) -> io::Result<()> {
+async fn flood(ports: Arc<[Port]>, ingress: usize, firewall: Firewall) -> io::Result<()> {
     let Port { socket, mode } = &ports[ingress];
     let mut buffer = vec![0; MAX_FRAME_LEN];
     loop {
@@ -49,11 +52,16 @@ async fn flood(ports: Arc<[Port]>, ingress: usize) -> io::Result<()> {
         let Ok(frame) = Ethernet::decode(&buffer[..len]) else {
             continue;
         };
-        for (_, egress) in ports.iter().enumerate().filter(|&(at, _)| at != ingress) {
-            if let Some(copy) = cross(frame, *mode, egress.mode) {
-                // As on any switch, a port that is down or too narrow loses the frame.
-                let _ = egress.socket.send(&copy.encode());
-            }
+        let resets = firewall.judge(frame);
+        for (at, egress) in ports.iter().enumerate() {
+            let copy = match (&resets, at == ingress) {
+                (Some(resets), true) => Some(resets.back.clone()),
+                (Some(resets), false) => Some(resets.onward.clone()),
+                (None, true) => None,
+                (None, false) => cross(frame, *mode, egress.mode).map(|copy| copy.encode()),
+            };
+            // As on any switch, a port that is down or too narrow loses the frame.
+            let _ = copy.map(|copy| egress.socket.send(&copy));
         }
     }
 }

@@ -66,25 +66,21 @@ impl Endpoint {
                 notice(Sighting::Socket { dscp }, stamp);
             }
         }
-        self.tap
-            .drain(buffer, |frame, stamp| match reported_mtu(frame) {
-                Some(mtu) => notice(Sighting::TooBig { mtu }, stamp),
-                None => notice(Sighting::Link, stamp),
-            })
+        self.tap.drain(buffer, |frame| {
+            match (Stamp::in_frame(frame), reported_mtu(frame)) {
+                (Some(stamp), Some(mtu)) => notice(Sighting::TooBig { mtu }, stamp),
+                (Some(stamp), None) => notice(Sighting::Link, stamp),
+                (None, _) => {}
+            }
+        })
     }
 }
 
 impl Tap {
-    /// Takes all frames that have arrived, and tells of those that hold a datagram.
-    pub(crate) fn drain(
-        &self,
-        buffer: &mut [u8],
-        mut notice: impl FnMut(&[u8], Stamp<'_>),
-    ) -> io::Result<()> {
+    /// Takes all frames that have arrived.
+    pub(crate) fn drain(&self, buffer: &mut [u8], mut notice: impl FnMut(&[u8])) -> io::Result<()> {
         while let Some(len) = if_ready(self.0.recv(buffer))? {
-            if let Some(stamp) = Stamp::in_frame(&buffer[..len]) {
-                notice(&buffer[..len], stamp);
-            }
+            notice(&buffer[..len]);
         }
         Ok(())
     }

@@ -3,8 +3,10 @@
 mod access;
 mod capture;
 mod endpoint;
+mod firewall;
 mod frr;
 mod guest;
+mod levers;
 mod linux;
 mod namespace;
 mod plan;
@@ -22,15 +24,17 @@ use tokio::time::{Instant, sleep};
 
 use self::capture::Capture;
 pub(crate) use self::endpoint::{Endpoint, Sighting, Tap};
+use self::firewall::Firewall;
 pub(crate) use self::frr::{SUPERVISE, Supervisor};
 pub(crate) use self::guest::{GUEST_INIT, guest_main};
+pub(crate) use self::levers::Levers;
 use self::namespace::Namespace;
 use self::plan::{HOST_INTERFACE, Plan};
 pub(crate) use self::plugs::Plugs;
 use self::process::Process;
 use crate::programs::Programs;
 use crate::report::Failure;
-use crate::scenario::{Port, Scenario};
+use crate::scenario::{Link, Port, Scenario};
 
 /// On a busy machine the guest boots many times slower than anything else runs.
 const FRR_PATIENCE: Duration = Duration::from_secs(120);
@@ -39,6 +43,7 @@ const WATCH_INTERVAL: Duration = Duration::from_millis(10);
 pub(crate) struct Network {
     hosts: Vec<Namespace>,
     link_taps: Vec<(Port, Tap)>,
+    firewalls: Vec<(Link, Firewall)>,
     processes: Vec<Process>,
     captures: Vec<Capture>,
     access_switches: JoinSet<io::Result<()>>,
@@ -75,8 +80,14 @@ impl Network {
         };
 
         let (mut captures, mut access_switches) = (Vec::new(), JoinSet::new());
-        for &link in &scenario.links {
-            captures.extend(plan.lay_link(link, &mut access_switches).await?);
+        let firewalls = Vec::from_iter(
+            scenario
+                .links
+                .iter()
+                .map(|&link| (link, Firewall::default())),
+        );
+        for (link, firewall) in &firewalls {
+            captures.extend(plan.lay_link(*link, firewall, &mut access_switches).await?);
         }
         for lan in &scenario.lans {
             captures.extend(plan.lay_lan(lan, &mut access_switches).await?);
@@ -98,6 +109,7 @@ impl Network {
         let mut network = Self {
             hosts,
             link_taps,
+            firewalls,
             processes,
             captures,
             access_switches,
@@ -132,6 +144,14 @@ impl Network {
             hosts: self.hosts.iter().map(open).collect::<Result<_>>()?,
             links: std::mem::take(&mut self.link_taps),
         })
+    }
+
+    pub(crate) fn levers(&self) -> Levers {
+        let daemon = |process: &Process| Some((process.router, process.mvpnd_id()?));
+        Levers {
+            firewalls: self.firewalls.clone(),
+            daemons: self.processes.iter().filter_map(daemon).collect(),
+        }
     }
 
     pub(crate) fn processes(&self) -> &[Process] {

@@ -10,11 +10,13 @@ use tokio::task::JoinSet;
 
 use super::access::{self, Mode};
 use super::capture::Capture;
+use super::firewall::Firewall;
 use super::namespace::{self, End, Namespace, Reader};
 use super::{Tap, linux, plugs};
 use crate::scenario::{HostId, Link, Linux, Platform, Port, RouterId, Scenario};
 
 pub(super) const HOST_INTERFACE: &str = "eth0";
+const LOOPBACK: &str = "lo";
 /// An outer IPv4 header, GRE and four labels.
 const TUNNEL_OVERHEAD: u32 = 20 + 4 + 4 * 4;
 
@@ -31,6 +33,7 @@ impl Plan<'_> {
     pub(super) async fn lay_link(
         &self,
         Link { ends: link, mtu }: Link,
+        firewall: &Firewall,
         tasks: &mut JoinSet<io::Result<()>>,
     ) -> Result<Option<Capture>> {
         let [near, far] = link.map(|port| self.label(port));
@@ -43,10 +46,10 @@ impl Plan<'_> {
         let [near, far] = link.map(|port| self.scenario[port.router].mtu(port.number));
         let mtu = mtu.map_or(u32::from(near.max(far)) + overhead, u32::from);
         let ends = link.map(|port| self.router_port(port));
-        if !self.scenario.ever_fails(link[0]) {
+        if !link.iter().any(|&port| self.scenario.ever_cuts(port)) {
             return self.lay(&name, &ends, mtu).await;
         }
-        // A repeater in the middle gives the lab a plug to pull on each side.
+        // A repeater in the middle gives the lab a plug to pull on each side, and a firewall.
         let mut repeater = Vec::new();
         for port in link {
             let half = self.trunk(port);
@@ -54,7 +57,7 @@ impl Plan<'_> {
             repeater.push((half[0].tap()?, Mode::Trunk));
         }
         let capture = self.capture(&name, &ends)?;
-        access::start(repeater, tasks)?;
+        access::start(repeater, firewall, tasks)?;
         Ok(capture)
     }
 
@@ -83,7 +86,7 @@ impl Plan<'_> {
             captures.extend(self.lay(&format!("site-{label}"), &ends, mtu).await?);
             ports.push((ends[0].tap()?, mode));
         }
-        access::start(ports, tasks)?;
+        access::start(ports, &Firewall::default(), tasks)?;
         Ok(captures)
     }
 
@@ -124,12 +127,21 @@ impl Plan<'_> {
         configured.with_context(|| format!("cannot set up {}", self.scenario[router].name))
     }
 
-    /// Each is tapped at its far end, so a frame that the link loses is not seen.
+    /// Each is tapped at its far end, so a frame that the link loses is not seen. The CPU port
+    /// is tapped where the switch talks to its controller.
     pub(super) fn tap_watched_links(&self) -> Result<Vec<(Port, Tap)>> {
-        let ports = self.scenario.watched_ports().into_iter();
-        let links = ports.filter_map(|port| Some((port, self.scenario.far_end(port)?)));
-        let tap = |(near, far)| Ok((near, Tap(self.router_port(far).tap()?)));
-        links.map(tap).collect()
+        let tap = |port: Port| {
+            let end = match self.scenario.far_end(port) {
+                Some(far) => self.router_port(far),
+                None => End {
+                    namespace: &self.routers[port.router.0],
+                    interface: LOOPBACK.to_owned(),
+                    reader: Reader::Kernel,
+                },
+            };
+            Ok((port, Tap(end.tap()?)))
+        };
+        self.scenario.watched_ports().into_iter().map(tap).collect()
     }
 
     /// The cable from the lab's own namespace to a port.

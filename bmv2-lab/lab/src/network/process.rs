@@ -7,6 +7,7 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result};
 use mvpn_config::Config;
+use nix::unistd::Pid;
 use tokio::process::Child;
 
 use super::namespace::Namespace;
@@ -15,9 +16,9 @@ use super::{frr, speaker};
 use crate::programs::Programs;
 use crate::report::Failure;
 use crate::sandbox::NodeFiles;
-use crate::scenario::{Platform, RouterId, Scenario};
+use crate::scenario::{CPU_PORT, Platform, RouterId, Scenario};
 
-const CPU_PORT: &str = "510";
+const MVPND: &str = "mvpnd";
 const LAST_LINES: usize = 15;
 
 pub(crate) struct Process {
@@ -25,6 +26,7 @@ pub(crate) struct Process {
     /// Such as "pe1's switch".
     pub(crate) title: String,
     pub(crate) log: PathBuf,
+    is_mvpnd: bool,
     /// One that the guest runs is not our child. The guest ends with it.
     child: Option<Child>,
 }
@@ -43,7 +45,7 @@ impl Process {
         let mut commands = Vec::new();
         if let Platform::P4 { text, config } = &node.platform {
             commands.push(("switch", switch(scenario, router, config, programs)));
-            commands.push(("mvpnd", mvpnd(&node.name, text, programs)?));
+            commands.push((MVPND, mvpnd(&node.name, text, programs)?));
         }
         if let Some(frr) = &node.frr {
             commands.push(("frr", frr::prepare(&node.name, frr)?));
@@ -61,6 +63,7 @@ impl Process {
             router,
             title: format!("{node}'s {role}"),
             log: NodeFiles::of(node).log(role),
+            is_mvpnd: role == MVPND,
             child: None,
         }
     }
@@ -68,6 +71,12 @@ impl Process {
     pub(super) fn start(mut self, command: Command, namespace: &Namespace) -> Result<Self> {
         self.child = Some(spawn(command, namespace, &self.log)?);
         Ok(self)
+    }
+
+    /// Its id, if it is an `mvpnd` and runs.
+    pub(super) fn mvpnd_id(&self) -> Option<Pid> {
+        let id = self.child.as_ref().filter(|_| self.is_mvpnd)?.id()?;
+        Some(Pid::from_raw(id.try_into().ok()?))
     }
 
     /// Notices, once, that the process has ended.
@@ -81,12 +90,19 @@ impl Process {
     }
 }
 
-fn mvpnd(node: &str, config: &str, programs: &Programs) -> Result<Command> {
+pub(super) fn write_config(node: &str, config: &str) -> Result<()> {
     let files = NodeFiles::of(node);
     let management = format!("[management]\nsocket = \"{}\"", files.socket().display());
-    fs::write(files.config(), format!("{config}\n{management}\n"))?;
+    Ok(fs::write(
+        files.config(),
+        format!("{config}\n{management}\n"),
+    )?)
+}
+
+fn mvpnd(node: &str, config: &str, programs: &Programs) -> Result<Command> {
+    write_config(node, config)?;
     let mut mvpnd = Command::new(&programs.mvpnd);
-    mvpnd.arg("--config").arg(files.config());
+    mvpnd.arg("--config").arg(NodeFiles::of(node).config());
     Ok(mvpnd)
 }
 
@@ -98,7 +114,7 @@ fn switch(scenario: &Scenario, router: RouterId, config: &Config, programs: &Pro
         switch.args(["-i", &format!("{}@{}", port.number, port_interface(port))]);
     }
     switch.args(["--", "--grpc-server-addr", &config.switch.address]);
-    switch.args(["--cpu-port", CPU_PORT]);
+    switch.args(["--cpu-port", &CPU_PORT.to_string()]);
     switch
 }
 

@@ -86,7 +86,26 @@ pub(super) struct Phase {
     pub(super) restore: Vec<Spanned<String>>,
     pub(super) may_lose: Option<Spanned<u32>>,
     #[serde(default)]
+    pub(super) reject: Vec<Rejection>,
+    #[serde(default)]
+    pub(super) reconfigure: Vec<Edit>,
+    #[serde(default)]
     pub(super) expect: Expect,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Rejection {
+    pub(super) port: Spanned<String>,
+    pub(super) tcp: u16,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Edit {
+    pub(super) router: Spanned<String>,
+    pub(super) replace: Spanned<String>,
+    pub(super) with: String,
 }
 
 #[derive(Deserialize)]

@@ -4,6 +4,7 @@ pub(crate) mod expect;
 mod file;
 mod linux;
 mod phases;
+mod revision;
 mod router;
 mod sending;
 mod source;
@@ -14,15 +15,19 @@ use std::net::Ipv4Addr;
 use std::ops::Index;
 
 use ipnet::Ipv4Net;
+use mvpn_config::Vrf;
 
 use self::expect::Expectations;
 pub(crate) use self::linux::{Frr, Linux, Speaker, SpeakerKind};
+use self::revision::Revisions;
 pub(crate) use self::router::{Platform, Router};
 pub(crate) use self::sending::Sending;
 pub(crate) use self::source::Source;
 
 /// The management API's name for the table that belongs to no VRF.
 pub(crate) const GLOBAL: &str = "global";
+/// The port between a switch and its controller.
+pub(crate) const CPU_PORT: u32 = 510;
 
 #[derive(Debug)]
 pub(crate) struct Scenario {
@@ -89,7 +94,16 @@ pub(crate) struct Phase {
     /// Whether its probes are counted too, so that the routers must change without loss.
     pub(crate) hitless: bool,
     pub(crate) recabling: Option<Recabling>,
+    pub(crate) rejections: Vec<Rejection>,
+    pub(crate) revisions: Revisions,
     pub(crate) expect: Expectations,
+}
+
+/// A TCP port whose connections cannot cross a link while a phase lasts.
+#[derive(Debug)]
+pub(crate) struct Rejection {
+    pub(crate) port: Port,
+    pub(crate) tcp_port: u16,
 }
 
 /// Ports that lose or regain their carrier while a phase's streams flow.
@@ -166,7 +180,16 @@ impl Scenario {
     /// The ports whose output some phase looks at.
     pub(crate) fn watched_ports(&self) -> BTreeSet<Port> {
         let links = self.phases.iter().flat_map(|phase| &phase.expect.links);
-        links.map(|link| link.port).collect()
+        let messages = self.phases.iter().flat_map(|phase| &phase.expect.messages);
+        let ports = links.map(|link| link.port);
+        ports.chain(messages.map(|due| due.port)).collect()
+    }
+
+    pub(crate) fn name_of(&self, port: Port) -> String {
+        match (&self[port.router].name, port.number) {
+            (router, CPU_PORT) => format!("{router}:cpu"),
+            (router, number) => format!("{router}:{number}"),
+        }
     }
 
     /// Whether two hosts hear each other's frames.
@@ -181,10 +204,12 @@ impl Scenario {
         !self.routers.iter().any(is_linux_pe)
     }
 
-    /// Whether some phase takes the port's carrier away.
-    pub(crate) fn ever_fails(&self, port: Port) -> bool {
+    /// Whether some phase takes the port's carrier away, or puts a firewall there.
+    pub(crate) fn ever_cuts(&self, port: Port) -> bool {
         let mut recablings = self.phases.iter().flat_map(|phase| &phase.recabling);
+        let mut rejections = self.phases.iter().flat_map(|phase| &phase.rejections);
         recablings.any(|recabling| recabling.fail.contains(&port))
+            || rejections.any(|rejection| rejection.port == port)
     }
 
     /// Every port of a router that has a cable in it.
@@ -219,6 +244,12 @@ impl Index<HostId> for Scenario {
 impl Phase {
     pub(crate) fn streams(&self) -> impl Iterator<Item = Stream> {
         self.sendings.iter().map(|sending| sending.stream)
+    }
+
+    /// A router's VRFs, as they are configured during it.
+    pub(crate) fn vrfs<'a>(&'a self, scenario: &'a Scenario, router: RouterId) -> &'a [Vrf] {
+        let revision = self.revisions.get(&router);
+        revision.map_or(scenario[router].vrfs(), |revision| &revision.config.vrfs)
     }
 
     /// The hosts that a stream is for.

@@ -7,7 +7,7 @@ use toml::Spanned;
 use super::expect::Expectations;
 use super::file::{self, Fault, within};
 use super::sending::{self, fellow, group, host};
-use super::{Membership, Phase, Port, Recabling, Scenario, topology};
+use super::{Membership, Phase, Port, Recabling, Rejection, Scenario, revision, topology};
 
 const DEFAULT_PACKETS: u32 = 100;
 const MAX_PACKETS: u32 = 10_000;
@@ -49,6 +49,9 @@ pub(super) fn resolve(scenario: &Scenario, written: &[file::Phase]) -> Result<Ve
         let sendings = phase.send.get_ref().iter();
         let sendings = sendings.map(|written| sending::resolve(scenario, written));
         let sendings: Vec<_> = sendings.collect::<Result<_, _>>()?;
+        let rejections = phase.reject.iter().map(|rule| rejection(scenario, rule));
+        let earlier = phases.last().map(|last| &last.revisions);
+        let revisions = revision::resolve(scenario, earlier, &phase.reconfigure)?;
         phases.push(Phase {
             name,
             members: members.clone(),
@@ -56,6 +59,8 @@ pub(super) fn resolve(scenario: &Scenario, written: &[file::Phase]) -> Result<Ve
             rate: within("rate", &phase.rate, 1..=MAX_RATE)?,
             hitless: phase.hitless,
             recabling: recabling(scenario, phase, &mut failed)?,
+            rejections: rejections.collect::<Result<_, _>>()?,
+            revisions,
             expect: Expectations::resolve(scenario, &sendings, &phase.expect)?,
             sendings,
         });
@@ -88,6 +93,13 @@ fn membership(scenario: &Scenario, written: &file::Membership) -> Result<Members
             Some(source) => fellow(scenario, source, &written.host)?,
             None => host(scenario, &written.host)?,
         },
+    })
+}
+
+fn rejection(scenario: &Scenario, written: &file::Rejection) -> Result<Rejection, Fault> {
+    Ok(Rejection {
+        port: topology::linked_port(scenario, &written.port)?,
+        tcp_port: written.tcp,
     })
 }
 

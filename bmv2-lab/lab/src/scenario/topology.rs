@@ -8,14 +8,13 @@ use toml::Spanned;
 
 use super::file::{self, Fault, File, within};
 use super::{
-    GLOBAL, Host, Link, Platform, Port, Router, RouterId, Scenario, Site, Source, Speaker,
-    SpeakerKind,
+    CPU_PORT, GLOBAL, Host, Link, Platform, Port, Router, RouterId, Scenario, Site, Source,
+    Speaker, SpeakerKind,
 };
 
 const MAX_NODES: usize = 256;
 const LONGEST_NAME: usize = 15;
-/// The next is the CPU port.
-const HIGHEST_PORT: u32 = 509;
+const HIGHEST_PORT: u32 = CPU_PORT - 1;
 const LINK_MTUS: RangeInclusive<u16> = 576..=9_216;
 
 /// The scenario, as yet without its phases.
@@ -115,12 +114,16 @@ fn config(source: &Source, text: &Spanned<String>) -> Result<Config, Fault> {
     let skipped = usize::from(after_quotes.starts_with(['\r', '\n']));
     let padded = "\n".repeat(source.line_at(start) - 1 + skipped) + text.get_ref();
     let config = Config::parse(&source.file, padded.as_bytes()).map_err(Fault::Config)?;
-
-    let table = text.get_ref().parse::<toml::Table>();
-    if table.is_ok_and(|table| table.contains_key("management")) {
-        return Err(Fault::at(text, "leave out [management]: the lab sets it"));
-    }
+    forbid_management(text.get_ref(), text)?;
     Ok(config)
+}
+
+pub(super) fn forbid_management(config: &str, place: &Spanned<String>) -> Result<(), Fault> {
+    let table = config.parse::<toml::Table>();
+    if table.is_ok_and(|table| table.contains_key("management")) {
+        return Err(Fault::at(place, "leave out [management]: the lab sets it"));
+    }
+    Ok(())
 }
 
 fn link(scenario: &Scenario, written: &file::Link) -> Result<Link, Fault> {
@@ -238,6 +241,15 @@ fn unlinked_port(scenario: &Scenario, text: &Spanned<String>) -> Result<Port, Fa
         return Err(Fault::at(text, cause));
     }
     Ok(port)
+}
+
+/// One that is the end of a link.
+pub(super) fn linked_port(scenario: &Scenario, text: &Spanned<String>) -> Result<Port, Fault> {
+    let port = port(scenario, text)?;
+    match scenario.far_end(port) {
+        Some(_) => Ok(port),
+        None => Err(Fault::at(text, format!("{text} is not the end of a link"))),
+    }
 }
 
 /// Reads `ROUTER:PORT`.

@@ -4,7 +4,8 @@ use anyhow::Result;
 use futures_util::TryStreamExt;
 use mvpn_api::v1::management_client::ManagementClient;
 use mvpn_api::v1::{
-    self, BgpNeighbor, BgpRoute, DataMdt, Everything, Filter, Mdt, Mroute, Route, Rp, Switch,
+    self, AggregateMember, AggregateVpn, BgpNeighbor, BgpRoute, DataMdt, Everything, Filter, Mdt,
+    Mroute, Route, Rp, Switch,
 };
 use tonic::transport::{Channel, Endpoint};
 use tonic::{Response, Status, Streaming};
@@ -46,6 +47,14 @@ impl Api {
 
     pub(super) async fn data_mdts(&self, vrf: &str) -> Result<Vec<DataMdt>, Status> {
         all(self.client().list_data_mdts(only(vrf)).await?).await
+    }
+
+    pub(super) async fn aggregate_vpns(&self, vrf: &str) -> Result<Vec<AggregateVpn>, Status> {
+        all(self.client().list_aggregate_vpns(only(vrf)).await?).await
+    }
+
+    pub(super) async fn members(&self, vrf: &str) -> Result<Vec<AggregateMember>, Status> {
+        all(self.client().list_aggregate_members(only(vrf)).await?).await
     }
 
     pub(super) async fn bgp_routes(&self) -> Result<Vec<BgpRoute>, Status> {

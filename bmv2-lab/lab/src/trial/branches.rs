@@ -1,7 +1,8 @@
 //! The source trees that follow from a scenario alone, where hosts are attached straight to PEs.
 //!
 //! Probes show that a tree reaches the right sites. This also shows that it enters the tunnel only
-//! for a remote member, and that a prune has taken effect.
+//! for a remote member, that an aggregate VPN knows which PEs those are, and that a prune has
+//! taken effect.
 
 use std::collections::BTreeSet;
 
@@ -93,12 +94,29 @@ fn branches<'a>(
             wanted: member_sites().any(|other| other == site),
         })
         .collect();
-    if root.port.router == router {
-        branches.insert(Branch {
-            vrf: &root.vrf,
-            interface: format!("mdt/{}", root.vrf),
-            wanted: member_sites().any(|site| site.port.router != router),
-        });
+    if root.port.router != router {
+        return branches;
+    }
+    let mut vrfs = phase.vrfs(scenario, router).iter();
+    let vrf = vrfs.find(|vrf| vrf.name == root.vrf);
+    let is_wanted_at = |pe| member_sites().any(|site| site.port.router == pe);
+    let mut others = scenario.router_ids().filter(|&other| other != router);
+    let branch = |interface, wanted| Branch {
+        vrf: &root.vrf,
+        interface,
+        wanted,
+    };
+    match vrf.map(|vrf| (&vrf.mdt, &vrf.aggregate)) {
+        // It may be on either, or between the two.
+        Some((Some(_), Some(_))) => {}
+        Some((None, Some(_))) => branches.extend(others.filter_map(|pe| {
+            let interface = format!("pe/{}", scenario[pe].address()?);
+            Some(branch(interface, is_wanted_at(pe)))
+        })),
+        _ => branches.extend([branch(
+            format!("mdt/{}", root.vrf),
+            others.any(is_wanted_at),
+        )]),
     }
     branches
 }

@@ -11,7 +11,8 @@ use super::api::Api;
 use super::goal::because;
 use super::mismatch::{mismatch, or_none, outside};
 use crate::scenario::expect::{
-    BgpRoute, DataMdt, DataMdtState, Expectation, Flag, MdtPeer, Mroute, Route, RpMapping, State,
+    Aggregate, BgpRoute, DataMdt, DataMdtState, Expectation, Flag, MdtPeer, Member, Mroute, Route,
+    RpMapping, State,
 };
 
 const ANY_SOURCE: &str = "*";
@@ -25,10 +26,13 @@ pub(super) async fn unmet(
     let Expectation { vrf, absent, .. } = expectation;
     let lack = match &expectation.state {
         State::Mroute(due) => mroute(due, vrf, mroutes).lack(*absent),
+        State::MrouteCount(due) => miscounted(*due, vrf, mroutes),
         State::Rp(due) => unmapped(due, &api.rps(vrf).await?),
         State::Route(due) => route(due, *absent, &api.routes(vrf).await?).lack(*absent),
         State::MdtPeer(due) => mdt_peer(due, vrf, &api.mdts().await?).lack(*absent),
         State::DataMdt(due) => data_mdt(due, &api.data_mdts(vrf).await?).lack(*absent),
+        State::Aggregate(due) => aggregate(due, &api.aggregate_vpns(vrf).await?).lack(*absent),
+        State::Member(due) => member(due, &api.members(vrf).await?).lack(*absent),
         State::BgpRoute(due) => return Ok(bgp_route(due, &api.bgp_routes().await?).lack(*absent)),
     };
     Ok(lack.map(|lack| format!("in VRF {vrf}, {lack}")))
@@ -83,6 +87,13 @@ fn misshapen(mroute: &v1::Mroute, due: &Mroute) -> Option<String> {
         let flag = due.without_flags.iter().find(|&&flag| has(mroute, flag))?;
         Some(format!("has the flag {flag}"))
     }
+}
+
+fn miscounted(due: usize, vrf: &str, mroutes: &[v1::Mroute]) -> Option<String> {
+    let mroutes = mroutes.iter().filter(|mroute| mroute.vrf == vrf);
+    let names = Vec::from_iter(mroutes.map(|m| format!("({}, {})", m.source, m.group)));
+    let (count, names) = (names.len(), names.join(" "));
+    (count != due).then(|| format!("there are {count} mroutes, not {due}: [{names}]"))
 }
 
 pub(super) fn has(mroute: &v1::Mroute, flag: Flag) -> bool {
@@ -189,6 +200,27 @@ fn data_mdt(due: &DataMdt, mdts: &[v1::DataMdt]) -> Found {
     }
 }
 
+fn aggregate(due: &Aggregate, vpns: &[v1::AggregateVpn]) -> Found {
+    let misfit = |vpn: &v1::AggregateVpn| {
+        mismatch("tunnel", Some(&vpn.tunnel), due.tunnel)
+            .or_else(|| mismatch("migrating", Some(vpn.migrating), due.migrating))
+    };
+    Found {
+        name: "aggregate VPN".to_owned(),
+        misfits: vpns.iter().map(misfit).collect(),
+    }
+}
+
+fn member(due: &Member, members: &[v1::AggregateMember]) -> Found {
+    let address = due.address.to_string();
+    let named = members.iter().filter(|member| member.address == address);
+    let misfits = named.map(|member| mismatch("joins", Some(&member.joins), due.joins));
+    Found {
+        name: format!("member {address}"),
+        misfits: misfits.collect(),
+    }
+}
+
 fn agrees(found: Option<&String>, due: Option<impl Display>) -> bool {
     due.is_none_or(|due| found == Some(&due.to_string()))
 }
@@ -199,4 +231,35 @@ fn clause(preposition: &str, value: Option<impl Display>) -> String {
 
 fn uninstalled(installed: bool, reason: &Option<String>) -> Option<String> {
     (!installed).then(|| format!("is not in the switch{}", because(reason)))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::net::Ipv4Addr;
+
+    use super::*;
+    use crate::scenario::expect::{Joins, Tunnel};
+
+    #[test]
+    fn an_aggregate_vpn_and_its_members_must_be_as_described() {
+        let vpns = [v1::AggregateVpn {
+            tunnel: "shared-sm".to_owned(),
+            ..Default::default()
+        }];
+        let lack =
+            |tunnel, migrating| aggregate(&Aggregate { tunnel, migrating }, &vpns).lack(false);
+        assert_eq!(lack(Some(Tunnel::SharedSm), Some(false)), None);
+        assert!(lack(Some(Tunnel::Source), None).is_some());
+        assert!(lack(None, Some(true)).is_some());
+
+        let address = Ipv4Addr::new(10, 0, 0, 1);
+        let members = [v1::AggregateMember {
+            address: address.to_string(),
+            joins: "tcp".to_owned(),
+            ..Default::default()
+        }];
+        let lack = |joins| member(&Member { address, joins }, &members).lack(false);
+        assert_eq!(lack(Some(Joins::Tcp)), None);
+        assert!(lack(Some(Joins::Datagram)).is_some());
+    }
 }

@@ -6,13 +6,14 @@ use tonic::Status;
 use super::api::Api;
 use super::{branches, expectation};
 use crate::scenario::expect::Flag;
-use crate::scenario::{Phase, RouterId, Scenario};
+use crate::scenario::{Phase, Router, RouterId, Scenario};
 
 #[derive(Clone, Copy)]
 pub(super) enum Goal<'a> {
     SwitchesProgrammed,
     BgpEstablished,
     MdtsJoined,
+    MembersKnown,
     /// The trees are at rest, before a phase moves cables.
     Flowing,
     /// The trees are at rest, and are as this phase expects.
@@ -26,11 +27,23 @@ pub(super) struct Answer {
 }
 
 impl Goal<'_> {
+    /// What the provider's network must reach before the first phase, in order.
+    pub(super) fn at_start(scenario: &Scenario) -> Vec<Self> {
+        let routers = || scenario.routers.iter();
+        let has_mdts = routers().any(|router| !router.domains().is_empty());
+        let mut vrfs = routers().flat_map(Router::vrfs);
+        let mut goals = vec![Self::SwitchesProgrammed, Self::BgpEstablished];
+        goals.extend(has_mdts.then_some(Self::MdtsJoined));
+        goals.extend(vrfs.find_map(|vrf| vrf.aggregate.as_ref().map(|_| Self::MembersKnown)));
+        goals
+    }
+
     pub(super) fn title(self) -> &'static str {
         match self {
             Self::SwitchesProgrammed => "every switch has the pipeline and its first entries",
             Self::BgpEstablished => "BGP sessions are established",
             Self::MdtsJoined => "PEs have joined each other's MDTs and are PIM neighbours",
+            Self::MembersKnown => "PEs of aggregate VPNs know each other from BGP",
             Self::Flowing => "the streams flow before the cables change",
             Self::Trees(phase) if phase.expect.states.is_empty() => {
                 "customer trees lead to the members, and only to them"
@@ -56,6 +69,7 @@ impl Goal<'_> {
             Self::SwitchesProgrammed | Self::Flowing => Vec::new(),
             Self::BgpEstablished => sessions_lacking(&api.bgp_neighbors().await?),
             Self::MdtsJoined => mdts_lacking(scenario, router, &api.mdts().await?),
+            Self::MembersKnown => members_lacking(scenario, router, api).await?,
             Self::Trees(phase) => {
                 let mut lacks = branches::lacking(scenario, router, phase, &mroutes);
                 for due in phase.expect.states.iter().filter(|e| e.router == router) {
@@ -141,6 +155,28 @@ fn mdts_lacking(scenario: &Scenario, router: RouterId, mdts: &[Mdt]) -> Vec<Stri
         }
     }
     lacks
+}
+
+/// An aggregate VPN is the routers that are configured with one route target for it.
+async fn members_lacking(
+    scenario: &Scenario,
+    router: RouterId,
+    api: &Api,
+) -> Result<Vec<String>, Status> {
+    let mut lacks = Vec::new();
+    let vrfs = scenario[router].vrfs().iter();
+    for own in vrfs.filter(|vrf| vrf.aggregate.is_some()) {
+        let members = api.members(&own.name).await?;
+        for other in scenario.router_ids().filter(|&other| other != router) {
+            let (other, target) = (&scenario[other], own.aggregate_target());
+            let is_member = other.vrfs().iter().any(|v| v.aggregate_target() == target);
+            let mut known = members.iter().map(|member| member.address.parse().ok());
+            if is_member && !known.any(|address| address == other.address()) {
+                lacks.push(format!("in VRF {}, {} is no member", own.name, other.name));
+            }
+        }
+    }
+    Ok(lacks)
 }
 
 pub(super) fn because(reason: &Option<String>) -> String {

@@ -10,6 +10,7 @@ mod expectation;
 mod goal;
 mod links;
 mod markers;
+mod messages;
 mod mismatch;
 mod rounds;
 mod settle;
@@ -25,12 +26,13 @@ use tokio::time::{Instant, sleep};
 
 use self::drops::Readings;
 use self::goal::Goal;
+use self::messages::Marks;
 use self::rounds::Rounds;
 use self::survey::Routers;
 use self::traffic::{BurstId, Traffic};
 use crate::console::Console;
-use crate::network::{Plugs, Sockets};
-use crate::report::{Crossing, Dropped, Failure, Outage};
+use crate::network::{Levers, Plugs, Sockets};
+use crate::report::{Crossing, Dropped, Failure, Heard, Outage};
 use crate::scenario::{HostId, Phase, RouterId, Scenario};
 
 /// How long a condition may take before it has failed.
@@ -45,10 +47,12 @@ pub(crate) struct Trial<'a> {
     console: &'a Console,
     routers: Routers<'a>,
     plugs: Plugs,
+    levers: Levers,
     traffic: Traffic<'a>,
     counted: Vec<(&'a Phase, BurstId)>,
     outages: Vec<Outage>,
     crossings: Vec<Crossing>,
+    messages: Vec<Heard>,
     drops: Vec<Dropped>,
     failures: Vec<Failure>,
 }
@@ -57,6 +61,7 @@ impl<'a> Trial<'a> {
     pub(crate) fn new(
         scenario: &'a Scenario,
         sockets: Sockets,
+        levers: Levers,
         console: &'a Console,
     ) -> Result<Self> {
         Ok(Self {
@@ -64,10 +69,12 @@ impl<'a> Trial<'a> {
             console,
             routers: Routers::of(scenario)?,
             plugs: Plugs::open()?,
+            levers,
             traffic: Traffic::new(scenario, sockets),
             counted: Vec::new(),
             outages: Vec::new(),
             crossings: Vec::new(),
+            messages: Vec::new(),
             drops: Vec::new(),
             failures: Vec::new(),
         })
@@ -75,13 +82,9 @@ impl<'a> Trial<'a> {
 
     /// Waits for the provider's network, then runs phases until one fails.
     pub(crate) async fn run(&mut self, phases: &'a [Phase]) -> Result<()> {
-        for goal in [
-            Goal::SwitchesProgrammed,
-            Goal::BgpEstablished,
-            Goal::MdtsJoined,
-        ] {
+        for goal in Goal::at_start(self.scenario) {
             if !self.has_failed() {
-                self.reach(goal).await;
+                self.reach(goal).await?;
             }
         }
         for phase in phases {
@@ -94,6 +97,9 @@ impl<'a> Trial<'a> {
 
     async fn run_phase(&mut self, phase: &'a Phase) -> Result<()> {
         self.console.heading(format!("Phase: {}", phase.name));
+        let phase_mark = self.traffic.mark()?;
+        self.levers.set_firewalls(phase);
+        self.levers.reconfigure(self.scenario, phase)?;
         self.traffic.set_members(&phase.members)?;
         let mut rounds = Rounds::begin(phase, &mut self.traffic);
         if phase.hitless {
@@ -110,24 +116,32 @@ impl<'a> Trial<'a> {
         let step = self.console.step(title);
         let packets = rounds.sent..rounds.sent + phase.packets;
         let readings = self.read_drops(phase).await;
+        let marks = Marks {
+            phase: phase_mark,
+            packets: self.traffic.mark()?,
+        };
         for _ in packets.clone() {
             self.send_counted(&mut rounds).await?;
         }
         self.send_markers(phase).await?;
         step.finish(!self.has_failed() && self.flow_faults().next().is_none());
 
-        let has_evidence = !(phase.expect.links.is_empty() && phase.expect.drops.is_empty());
+        let due = &phase.expect;
+        let has_evidence = due.links.len() + due.messages.len() + due.drops.len() > 0;
         if has_evidence && !self.has_failed() {
-            self.weigh_evidence(&rounds, packets, &readings).await?;
+            self.weigh_evidence(&rounds, packets, marks, &readings)
+                .await?;
         }
         Ok(())
     }
 
-    async fn reach(&mut self, goal: Goal<'_>) {
+    async fn reach(&mut self, goal: Goal<'_>) -> Result<()> {
         let step = self.console.step(goal.title());
         let started = Instant::now();
         let lacks = loop {
             let lacks = self.routers.survey(goal).await.lacks(self.scenario);
+            // Or the taps would overflow, and miss a message.
+            self.traffic.collect()?;
             if lacks.is_empty() || self.is_overdue(started) {
                 break lacks;
             }
@@ -135,6 +149,7 @@ impl<'a> Trial<'a> {
         };
         step.finish(lacks.is_empty());
         self.failures.extend(lacks);
+        Ok(())
     }
 
     fn count(&mut self, rounds: &Rounds<'a>) {
@@ -168,6 +183,7 @@ impl<'a> Trial<'a> {
         &mut self,
         rounds: &Rounds<'_>,
         packets: Range<u32>,
+        marks: Marks,
         earlier: &Readings,
     ) -> Result<()> {
         let step = self.console.step("links and drop counters are as expected");
@@ -176,13 +192,16 @@ impl<'a> Trial<'a> {
             let drops = self.dropped_since(rounds.phase, earlier).await;
             self.traffic.collect()?;
             let crossings = self.crossings(rounds.phase, &rounds.bursts, packets.clone());
+            let messages = self.heard(rounds.phase, marks);
             let failures = crossings.iter().flat_map(|link| &link.failure);
+            let failures = failures.chain(messages.iter().flat_map(|heard| &heard.failure));
             let failures = failures.chain(drops.iter().flat_map(|drop| &drop.failure));
             let failures = Vec::from_iter(failures.cloned());
             if failures.is_empty() || self.is_overdue(started) {
                 step.finish(failures.is_empty());
                 self.failures.extend(failures);
                 self.crossings.extend(crossings);
+                self.messages.extend(messages);
                 self.drops.extend(drops);
                 return Ok(());
             }

@@ -7,10 +7,11 @@ use anyhow::{Context, Result};
 use mvpn_linux::MAX_FRAME_LEN;
 use tokio::time::sleep;
 
+use crate::control::Control;
 use crate::datagram::Stamp;
 use crate::network::{Sighting, Sockets};
 use crate::outer::Outer;
-use crate::scenario::{HostId, Membership, Phase, Port, Scenario, Sending, Stream};
+use crate::scenario::{CPU_PORT, HostId, Membership, Phase, Port, Scenario, Sending, Stream};
 
 const COLLECT_INTERVAL: Duration = Duration::from_millis(1);
 
@@ -98,6 +99,8 @@ pub(super) struct Traffic<'a> {
     bursts: Vec<Burst>,
     /// Packets of another VPN, by the host that saw them and that VPN.
     pub(super) leaks: BTreeMap<(HostId, String), u64>,
+    /// What the watched links have carried, by the port that it left by.
+    pub(super) messages: Vec<(Port, Control)>,
     buffer: Vec<u8>,
 }
 
@@ -109,6 +112,7 @@ impl<'a> Traffic<'a> {
             members: BTreeSet::new(),
             bursts: Vec::new(),
             leaks: BTreeMap::new(),
+            messages: Vec::new(),
             buffer: vec![0; MAX_FRAME_LEN],
         }
     }
@@ -179,6 +183,12 @@ impl<'a> Traffic<'a> {
         sent.with_context(|| format!("{} cannot send to {to}", host.name))
     }
 
+    /// How many PIM messages the watched links have carried by now.
+    pub(super) fn mark(&mut self) -> Result<usize> {
+        self.collect()?;
+        Ok(self.messages.len())
+    }
+
     /// Lets the network work for a moment, then counts.
     pub(super) async fn collect_soon(&mut self) -> Result<()> {
         sleep(COLLECT_INTERVAL).await;
@@ -201,11 +211,17 @@ impl<'a> Traffic<'a> {
         }
         // After the hosts, so that a link is never behind those that it leads to.
         for (port, tap) in &self.sockets.links {
-            tap.drain(&mut self.buffer, |frame, stamp| {
-                if let Some(burst) = self.bursts.get_mut(stamp.burst) {
-                    let frames = burst.frames.entry(*port).or_default();
-                    frames.push((stamp.sequence, Outer::of(frame)));
+            tap.drain(&mut self.buffer, |frame| {
+                let is_link = port.number != CPU_PORT;
+                for stamp in Stamp::all_in(frame).take(if is_link { 1 } else { usize::MAX }) {
+                    if let Some(burst) = self.bursts.get_mut(stamp.burst) {
+                        let frames = burst.frames.entry(*port).or_default();
+                        frames.push((stamp.sequence, Outer::of(frame)));
+                    }
                 }
+                let messages = Control::in_frame(frame).into_iter();
+                self.messages
+                    .extend(messages.map(|message| (*port, message)));
             })?;
         }
         Ok(())

@@ -26,6 +26,7 @@ impl Trial<'_> {
             unicast,
             outages: self.outages.clone(),
             links: self.crossings.clone(),
+            pim: self.messages.clone(),
             drops: self.drops.clone(),
             failures,
         }

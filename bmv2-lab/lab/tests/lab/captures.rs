@@ -5,22 +5,27 @@ use std::process::Command;
 
 use crate::harness::{Bench, exits_with, text};
 
+/// One of the files in `out`.
+fn dump(bench: &Bench, file: &str, options: &[&str]) -> String {
+    // On standard input, for tcpdump may give up the right to open our files.
+    let capture = fs::File::open(bench.path("out").join(file)).unwrap();
+    let mut tcpdump = Command::new("tcpdump");
+    tcpdump.args(["-n", "-r", "-"]).args(options).stdin(capture);
+    text(&exits_with(0, &mut tcpdump).stdout)
+}
+
+/// How many lines have all of these parts.
+fn count(dump: &str, parts: &[&str]) -> usize {
+    let matches = |line: &&str| parts.iter().all(|part| line.contains(part));
+    dump.lines().filter(matches).count()
+}
+
 #[test]
 #[ignore = "needs tcpdump"]
 fn tcpdump_reads_the_core_as_gre_with_pim_inside_and_as_mdt_safi() {
     let bench = Bench::new();
     bench.report(0, "default-mdt --pcap out");
-    let read = |file: &str, options: &[&str]| {
-        // On standard input, for tcpdump may give up the right to open our files.
-        let capture = fs::File::open(bench.path("out").join(file)).unwrap();
-        let mut tcpdump = Command::new("tcpdump");
-        tcpdump.args(["-n", "-r", "-"]).args(options).stdin(capture);
-        text(&exits_with(0, &mut tcpdump).stdout)
-    };
-    let count = |dump: &str, parts: &[&str]| {
-        let matches = |line: &&str| parts.iter().all(|part| line.contains(part));
-        dump.lines().filter(matches).count()
-    };
+    let read = |file: &str, options: &[&str]| dump(&bench, file, options);
 
     for file in [
         "core-pe1.1-p.1.pcap",
@@ -59,4 +64,35 @@ fn tcpdump_reads_the_core_as_gre_with_pim_inside_and_as_mdt_safi() {
     assert_eq!(count(&read("site-red2.pcap", &["-e"]), &["vlan"]), 0);
     // Three core links, four trunks and six hosts.
     assert_eq!(fs::read_dir(bench.path("out")).unwrap().count(), 13);
+}
+
+/// It reads labels only in GRE of type 0x8847, which is what pe1 sends.
+#[test]
+#[ignore = "needs tcpdump"]
+fn tcpdump_reads_an_aggregate_tree_as_labels_in_gre_and_in_registers() {
+    let bench = Bench::new();
+    bench.report(0, "aggregate-shared-sm --pcap out");
+    let read = |options| dump(&bench, "core-pe1.1-p.1.pcap", options);
+
+    let all = read(&[]);
+    let data = "> 232.1.1.1.5000: UDP";
+    let down_the_tree = ["10.255.0.1 > 239.100.0.1: GREv0", "MPLS (label", data];
+    assert!(count(&all, &down_the_tree) >= 200, "{all}");
+    let join = [
+        "10.255.0.1 > 10.255.0.3: GREv0",
+        "MPLS (label",
+        "PIMv2, Join / Prune",
+    ];
+    assert!(count(&all, &join) > 0, "{all}");
+    assert_eq!(count(&all, &["GREv0", "Hello"]), 0);
+
+    let registers = read(&["-vv", "pim and dst 10.255.0.100"]);
+    for part in [
+        "Register, cksum 0xdeff (correct)",
+        "MPLS (label",
+        "> 232.1.1.1.5000: [udp sum ok]",
+    ] {
+        assert!(count(&registers, &[part]) >= 200, "{part}: {registers}");
+    }
+    assert!(!registers.contains("bad"), "{registers}");
 }

@@ -4,6 +4,7 @@ use crate::harness::{Bench, edit};
 
 const DATA_MDT: &str = include_str!("../../../scenarios/data-mdt.toml");
 const IP_IN_IP: &str = include_str!("../../../scenarios/ip-in-ip.toml");
+const MIGRATE: &str = include_str!("../../../scenarios/migrate.toml");
 const MTU: &str = include_str!("../../../scenarios/mtu.toml");
 
 /// A scenario, text of it, what to put in its place, and the cause that must be given.
@@ -29,6 +30,18 @@ const MISTAKES: &[(&str, &str, &str, &str)] = &[
     (DATA_MDT, "rate = 50", "expect.bgp = [{ router = 'p', family = 'mdt', prefix = '10.0.0.0/8' }]", "has no prefix"),
     (DATA_MDT, "rate = 50", "expect.bgp = [{ router = 'p', family = 'vpnv4', pe = 'pe1' }]", "only an MDT-SAFI route"),
     (DATA_MDT, "rate = 50", "expect.route = [{ router = 'p', prefix = '10.0.0.0/8', protocol = 'bgp', absent = true }]", "has no protocol"),
+    (MIGRATE, "labels = 0", "copies = 0", "copies must be from 1"),
+    (MIGRATE, "labels = 0", "label = [1, 2, 3]", "expected a label, or a range"),
+    (MIGRATE, "ports = [", "ports = ['pe1:2', ", "pe1:2 is not the end of a link"),
+    (MIGRATE, "over = [\"tree\"]", "over = []", "cannot be empty"),
+    (MIGRATE, "over = [\"tree\"]", "joins = '232.1.1.1'", "only a Join/Prune joins"),
+    (MIGRATE, "over = [\"tree\"]", "at-least = 2, absent = true", "does not go with absent"),
+    (MIGRATE, "\"pe2\", absent = true", "\"pe2\", absent = true, pim-neighbor = true", "an absent MDT peer"),
+    (MIGRATE, "packets = 20", "reject = [{ port = 'p:9', tcp = 179 }]", "p:9 is not the end of a link"),
+    (MIGRATE, "replace = \"[bgp]\"", "replace = '[ospf]'", "has this text 0 times, not once"),
+    (MIGRATE, "replace = \"[bgp]\"", "replace = 'asn = 65000'", "pe1's new file:"),
+    (MIGRATE, "\"pe2\", replace = 'mdt", "\"pe1\", replace = 'mdt", "pe1's configuration has this text 0 times"),
+    (MIGRATE, "with = \"[vrf.aggregate]", "with = \"[management]", "leave out [management]"),
 ];
 
 /// A table of `expect`, an entry that does not hold in `ip-in-ip`, and the complaint.
@@ -46,6 +59,11 @@ const WISHES: &[(&str, &str, &str)] = &[
     ("link", "from = 'red1', to = 'red2', gre-checksum = true", "has gre-checksum false"),
     ("link", "from = 'red1', to = 'red2', gre-key = true", "has gre-key false"),
     ("link", "from = 'red1', to = 'red2', gre-sequence = true", "has gre-sequence false"),
+    ("link", "from = 'red1', to = 'red2', gre-protocol = 0x8848", "has gre-protocol 0x8847, not 0x8848"),
+    ("link", "from = 'red1', to = 'red2', label = 17, top-label = [17, 99]", "has label 16, not 17, and has top-label 16, not 17 to 99"),
+    ("link", "from = 'red1', to = 'red2', registered = '239.0.0.0/8'", "has registered none, not 239.0.0.0/8"),
+    ("link", "from = 'red1', to = 'red2', tree = 'one', copies = 2", "has copies 1, not 2"),
+    ("link", "from = 'red1', to = '232.1.1.1', tree = 'one'", "goes to 232.0.0.1, and another of tree one to 10.255.0.2"),
     ("route", "prefix = '10.255.0.2/32'", "there is no route to 10.255.0.2/32"),
     ("route", "prefix = '10.255.0.3/32', absent = true", "there should be no route to 10.255.0.3/32"),
     ("route", "prefix = '10.255.0.0/24', protocol = 'bgp'", ", not bgp"),
@@ -55,12 +73,29 @@ const WISHES: &[(&str, &str, &str)] = &[
     ("bgp", "family = 'mdt', pe = 'pe2', next-hop = 'pe3'", "has next hop 10.255.0.2, not 10.255.0.3"),
     ("bgp", "family = 'mdt', group = '232.0.0.2', absent = true", "there should be no mdt route for 232.0.0.2"),
     ("mroute", "source = 'pe2', group = '232.0.0.1', proxy = 'p'", "has proxy none, not 10.255.0.100"),
+    ("mroute-count", "count = 1", " mroutes, not 1: [("),
+    ("aggregate", "vrf = 'red'", "there is no aggregate VPN"),
+    ("member", "vrf = 'red', peer = 'pe2'", "there is no member 10.255.0.2"),
+    ("mdt-peer", "vrf = 'blue', peer = 'pe2', absent = true", "there should be no MDT peer 10.255.0.2"),
     ("mdt-peer", "vrf = 'red', peer = 'pe2', wrong-encapsulation = true", "has wrong-encapsulation false"),
     ("mdt-peer", "vrf = 'red', peer = 'pe3', pim-neighbor = true", "has pim-neighbor false"),
     ("data-mdt", "vrf = 'red', source = 'red1', group = '232.1.1.1'", "there is no Data MDT of"),
     ("data-mdt", "vrf = 'blue', source = 'blue1', group = '232.1.1.1', absent = true", "there should be no Data MDT of"),
     ("data-mdt", "vrf = 'blue', source = 'blue1', group = '232.1.1.1', state = 'cached'", "has state sending, not cached"),
     ("data-mdt", "vrf = 'blue', source = 'blue1', group = '232.1.1.1', p-group = '232.8.0.0/16'", "has P-group 232.9.0.1, not"),
+];
+
+/// An entry of `expect.pim` that does not hold at `pe2:1` in `ip-in-ip`, and the complaint.
+#[rustfmt::skip]
+const PIM_WISHES: &[(&str, &str)] = &[
+    ("message = 'hello', over = ['tree'], since = 'start', absent = true", " left, and none should"),
+    ("message = 'bootstrap', since = 'start'", "bootstrap at pe2:1: 0 left, not 1 or more"),
+    ("message = 'hello', over = ['unicast', 'tcp']", "hello over unicast or tcp at pe2:1: 0 left"),
+    ("message = 'hello', at-least = 1000", " left, not 1000 or more"),
+    ("joins = '232.1.1.2', since = 'start'", "joining 232.1.1.2 at pe2:1: 0 left"),
+    ("prunes = '232.1.1.1', since = 'start'", "pruning 232.1.1.1 at pe2:1: 0 left"),
+    ("destination = 'pe1', since = 'start'", "PIM to 10.255.0.1/32 at pe2:1: 0 left"),
+    ("label = [0, 99], since = 'start'", "PIM under label 0 to 99 at pe2:1: 0 left"),
 ];
 
 #[track_caller]
@@ -116,21 +151,30 @@ fn each_unmet_wish_for_a_link_or_a_table_is_named() {
         "dscp = 34",
         "arrives = false, reported-mtu = 1400",
     );
+    // pe2's controller fragments what red2 sends to red1.
+    let scenario = edit(&scenario, "102\"\n", "102\"\nunicast-mtu = 1000\n");
+    let slow =
+        "expect.bypassed = ['pe2']\nsend = [{ from = 'red2', to = 'red1', dont-fragment = false },";
+    let scenario = edit(&scenario, "send = [", slow);
     let complaints = WISHES.iter().map(|&(.., complaint)| complaint);
     fails_with(
         &scenario,
         complaints.chain([
             "blue1 to blue2: probes arrive, and none should",
             "blue1 has a reported MTU of none, not 1400",
+            "red2 to 192.168.1.10 at pe2:cpu: ",
         ]),
     );
 }
 
 #[test]
-fn a_wrong_dscp_and_too_few_drops_fail_the_run() {
+fn a_wrong_dscp_too_few_drops_and_wrong_messages_fail_the_run() {
     let drops = "expect.drop = [{ router = 'pe2', reason = 'mtu_exceeded' }]\n";
+    let messages = PIM_WISHES.iter();
+    let messages = messages.map(|(entry, _)| format!("{{ ports = ['pe2:1'], {entry} }},"));
+    let messages = String::from_iter(messages);
     let scenario = edit(
-        &first_phase_expecting(drops),
+        &first_phase_expecting(&format!("{drops}expect.pim = [{messages}]\n")),
         "dscp = 34",
         "dscp = 34, arrives-with-dscp = 8",
     );
@@ -138,7 +182,8 @@ fn a_wrong_dscp_and_too_few_drops_fail_the_run() {
         "blue1 to blue2: packets arrived with DSCP 34, not 8",
         "pe2: 0 packets were dropped as mtu_exceeded, not 1 or more",
     ];
-    fails_with(&scenario, complaints);
+    let wishes = PIM_WISHES.iter().map(|&(_, complaint)| complaint);
+    fails_with(&scenario, wishes.chain(complaints));
 }
 
 #[test]

@@ -11,7 +11,7 @@ use crate::scenarios::{delivers_all, delivers_what_is_sent, passes, reached};
 on_both_switches!(data_mdt, data_mdt_dual_homed, ip_in_ip, mtu);
 
 /// One field of each row of a report's table that has this value under this key.
-fn column(table: &Value, (key, value): (&str, &str), field: &str) -> Vec<Value> {
+pub(crate) fn column(table: &Value, (key, value): (&str, &str), field: &str) -> Vec<Value> {
     let rows = table.as_array().unwrap().iter();
     let rows = rows.filter(|row| row[key] == value);
     rows.map(|row| row[field].clone()).collect()

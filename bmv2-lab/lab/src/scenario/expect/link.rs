@@ -3,12 +3,15 @@
 use std::net::Ipv4Addr;
 
 use ipnet::Ipv4Net;
+use toml::Spanned;
 
-use super::{any_address, any_range, written};
+use super::{Labels, any_address, any_range, asked, written};
 use crate::outer::Protocol;
 use crate::scenario::file::{Fault, within};
 use crate::scenario::sending::DSCPS;
-use crate::scenario::{Port, Scenario, Sending, Stream, sending, topology};
+use crate::scenario::{CPU_PORT, Port, Scenario, Sending, Stream, sending, topology};
+
+const MAX_COPIES: usize = 256;
 
 #[derive(Debug)]
 pub(crate) struct LinkExpectation {
@@ -29,10 +32,18 @@ pub(crate) struct OuterShape {
     pub(crate) dscp: Option<u8>,
     pub(crate) dont_fragment: Option<bool>,
     pub(crate) fragment: Option<bool>,
+    pub(crate) registered: Option<Ipv4Net>,
     pub(crate) labels: Option<u8>,
+    pub(crate) label: Option<Labels>,
+    pub(crate) top_label: Option<Labels>,
+    pub(crate) gre_protocol: Option<u16>,
     pub(crate) gre_checksum: Option<bool>,
     pub(crate) gre_key: Option<bool>,
     pub(crate) gre_sequence: Option<bool>,
+    /// How many times each packet crosses.
+    pub(crate) copies: Option<usize>,
+    /// A name that a phase gives to all the streams whose tunnels must have one destination.
+    pub(crate) tree: Option<String>,
 }
 
 pub(super) fn resolve(
@@ -42,10 +53,7 @@ pub(super) fn resolve(
 ) -> Result<LinkExpectation, Fault> {
     let written::Link { port, from, to, .. } = written;
     let refuse = |cause| Err(Fault::at(port, cause));
-    let near = topology::port(scenario, port)?;
-    if scenario.far_end(near).is_none() {
-        return refuse(format!("{port} is not the end of a link"));
-    }
+    let near = topology::linked_port(scenario, port)?;
     let stream = sending::stream(scenario, from, to)?;
     if !sendings.iter().any(|sending| sending.stream == stream) {
         return refuse(format!("this phase sends nothing from {from} to {to}"));
@@ -58,10 +66,16 @@ pub(super) fn resolve(
         dscp: within("dscp", &written.dscp, DSCPS)?,
         dont_fragment: written.dont_fragment,
         fragment: written.fragment,
+        registered: any_range(scenario, &written.registered)?,
         labels: written.labels,
+        label: written.label,
+        top_label: written.top_label,
+        gre_protocol: written.gre_protocol,
         gre_checksum: written.gre_checksum,
         gre_key: written.gre_key,
         gre_sequence: written.gre_sequence,
+        copies: within("copies", &written.copies, 1..=MAX_COPIES)?,
+        tree: written.tree.clone(),
     };
     if written.absent && outer != OuterShape::default() {
         return refuse("an absent packet has no headers".to_owned());
@@ -71,4 +85,19 @@ pub(super) fn resolve(
         stream,
         outer: (!written.absent).then_some(outer),
     })
+}
+
+/// No packet of any stream may pass between this router's switch and its controller.
+pub(super) fn bypass(
+    scenario: &Scenario,
+    sendings: &[Sending],
+    name: &Spanned<String>,
+) -> Result<Vec<LinkExpectation>, Fault> {
+    let (router, number) = (asked(scenario, name)?, CPU_PORT);
+    let absent = |sending: &Sending| LinkExpectation {
+        port: Port { router, number },
+        stream: sending.stream,
+        outer: None,
+    };
+    Ok(sendings.iter().map(absent).collect())
 }

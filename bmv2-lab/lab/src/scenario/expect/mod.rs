@@ -1,7 +1,9 @@
 //! What a phase expects beside delivery, which shows how its traffic was delivered.
 
 mod link;
+mod pim;
 mod state;
+mod words;
 mod written;
 
 use std::net::Ipv4Addr;
@@ -10,11 +12,14 @@ use ipnet::Ipv4Net;
 use toml::Spanned;
 
 pub(crate) use self::link::{LinkExpectation, OuterShape};
+pub(crate) use self::pim::PimExpectation;
 pub(crate) use self::state::{
-    BgpRoute, DataMdt, Expectation, MdtPeer, Mroute, Route, RpMapping, State,
+    Aggregate, BgpRoute, DataMdt, Expectation, MdtPeer, Member, Mroute, Route, RpMapping, State,
 };
+pub(crate) use self::words::{DataMdtState, Flag, Labels, Since};
+#[cfg(test)]
+pub(crate) use self::words::{Joins, Tunnel};
 pub(super) use self::written::Expect;
-pub(crate) use self::written::{DataMdtState, Flag};
 use super::file::{Fault, within};
 use super::{Router, RouterId, Scenario, Sending, topology};
 
@@ -22,6 +27,7 @@ use super::{Router, RouterId, Scenario, Sending, topology};
 pub(crate) struct Expectations {
     pub(crate) states: Vec<Expectation>,
     pub(crate) links: Vec<LinkExpectation>,
+    pub(crate) messages: Vec<PimExpectation>,
     pub(crate) drops: Vec<DropExpectation>,
 }
 
@@ -41,10 +47,19 @@ impl Expectations {
     ) -> Result<Self, Fault> {
         let links = written.link.iter();
         let links = links.map(|link| link::resolve(scenario, sendings, link));
+        let mut links: Vec<_> = links.collect::<Result<_, _>>()?;
+        for router in &written.bypassed {
+            links.extend(link::bypass(scenario, sendings, router)?);
+        }
+        let mut messages = Vec::new();
+        for due in &written.pim {
+            messages.extend(pim::resolve(scenario, due)?);
+        }
         let drops = written.drop.iter().map(|drop| counter(scenario, drop));
         Ok(Self {
             states: state::resolve(scenario, written)?,
-            links: links.collect::<Result<_, _>>()?,
+            links,
+            messages,
             drops: drops.collect::<Result<_, _>>()?,
         })
     }

@@ -6,8 +6,8 @@ use std::net::Ipv4Addr;
 use ipnet::Ipv4Net;
 use toml::Spanned;
 
-use super::written::{self, DataMdtState, Family, Flag, RouteProtocol, RpOrigin};
-use super::{address, any_address, any_range, asked};
+use super::words::{DataMdtState, Family, Flag, Joins, RouteProtocol, RpOrigin, Tunnel};
+use super::{address, any_address, any_range, asked, written};
 use crate::scenario::file::Fault;
 use crate::scenario::{GLOBAL, RouterId, Scenario};
 
@@ -23,11 +23,14 @@ pub(crate) struct Expectation {
 #[derive(Debug)]
 pub(crate) enum State {
     Mroute(Mroute),
+    MrouteCount(usize),
     Rp(RpMapping),
     Route(Route),
     BgpRoute(BgpRoute),
     MdtPeer(MdtPeer),
     DataMdt(DataMdt),
+    Aggregate(Aggregate),
+    Member(Member),
 }
 
 #[derive(Debug)]
@@ -85,17 +88,32 @@ pub(crate) struct DataMdt {
     pub(crate) state: Option<DataMdtState>,
 }
 
+#[derive(Debug)]
+pub(crate) struct Aggregate {
+    pub(crate) tunnel: Option<Tunnel>,
+    pub(crate) migrating: Option<bool>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Member {
+    pub(crate) address: Ipv4Addr,
+    pub(crate) joins: Option<Joins>,
+}
+
 pub(super) fn resolve(
     scenario: &Scenario,
     written: &written::Expect,
 ) -> Result<Vec<Expectation>, Fault> {
     let mroutes = written.mroute.iter().map(|w| mroute(scenario, w));
     mroutes
+        .chain(written.mroute_count.iter().map(|w| count(scenario, w)))
         .chain(written.rp.iter().map(|w| rp(scenario, w)))
         .chain(written.route.iter().map(|w| route(scenario, w)))
         .chain(written.bgp.iter().map(|w| bgp_route(scenario, w)))
         .chain(written.mdt_peer.iter().map(|w| mdt_peer(scenario, w)))
         .chain(written.data_mdt.iter().map(|w| data_mdt(scenario, w)))
+        .chain(written.aggregate.iter().map(|w| aggregate(scenario, w)))
+        .chain(written.member.iter().map(|w| member(scenario, w)))
         .collect()
 }
 
@@ -124,6 +142,11 @@ fn mroute(scenario: &Scenario, written: &written::Mroute) -> Result<Expectation,
     });
     let vrf = written.vrf.as_ref();
     in_table(scenario, &written.router, vrf, state, written.absent)
+}
+
+fn count(scenario: &Scenario, written: &written::MrouteCount) -> Result<Expectation, Fault> {
+    let (vrf, state) = (written.vrf.as_ref(), State::MrouteCount(written.count));
+    in_table(scenario, &written.router, vrf, state, false)
 }
 
 fn rp(scenario: &Scenario, written: &written::Rp) -> Result<Expectation, Fault> {
@@ -175,12 +198,17 @@ fn bgp_route(scenario: &Scenario, written: &written::BgpRoute) -> Result<Expecta
 }
 
 fn mdt_peer(scenario: &Scenario, written: &written::MdtPeer) -> Result<Expectation, Fault> {
+    if written.absent && (written.pim_neighbor.or(written.wrong_encapsulation)).is_some() {
+        let cause = "an absent MDT peer is no neighbour and has no encapsulation";
+        return Err(Fault::at(&written.router, cause));
+    }
     let state = State::MdtPeer(MdtPeer {
         address: address(scenario, &written.peer)?,
         pim_neighbor: written.pim_neighbor,
         wrong_encapsulation: written.wrong_encapsulation,
     });
-    in_table(scenario, &written.router, Some(&written.vrf), state, false)
+    let vrf = Some(&written.vrf);
+    in_table(scenario, &written.router, vrf, state, written.absent)
 }
 
 fn data_mdt(scenario: &Scenario, written: &written::DataMdt) -> Result<Expectation, Fault> {
@@ -197,6 +225,22 @@ fn data_mdt(scenario: &Scenario, written: &written::DataMdt) -> Result<Expectati
     });
     let vrf = Some(&written.vrf);
     in_table(scenario, &written.router, vrf, state, written.absent)
+}
+
+fn aggregate(scenario: &Scenario, written: &written::Aggregate) -> Result<Expectation, Fault> {
+    let state = State::Aggregate(Aggregate {
+        tunnel: written.tunnel,
+        migrating: written.migrating,
+    });
+    in_table(scenario, &written.router, Some(&written.vrf), state, false)
+}
+
+fn member(scenario: &Scenario, written: &written::Member) -> Result<Expectation, Fault> {
+    let state = State::Member(Member {
+        address: address(scenario, &written.peer)?,
+        joins: written.joins,
+    });
+    in_table(scenario, &written.router, Some(&written.vrf), state, false)
 }
 
 fn in_table(

@@ -1,13 +1,16 @@
 //! Expectations as they are written.
 
 use std::collections::BTreeSet;
-use std::fmt;
 use std::net::Ipv4Addr;
 
 use ipnet::Ipv4Net;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use toml::Spanned;
 
+use super::words::{
+    DataMdtState, Family, Flag, Joins, Labels, RouteProtocol, RpOrigin, Since, Tunnel,
+};
+use crate::control::{Kind, Way};
 use crate::outer::Protocol;
 
 type Name = Spanned<String>;
@@ -16,12 +19,17 @@ type Name = Spanned<String>;
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub(in crate::scenario) struct Expect {
     pub(super) mroute: Vec<Mroute>,
+    pub(super) mroute_count: Vec<MrouteCount>,
     pub(super) rp: Vec<Rp>,
     pub(super) route: Vec<Route>,
     pub(super) bgp: Vec<BgpRoute>,
     pub(super) mdt_peer: Vec<MdtPeer>,
     pub(super) data_mdt: Vec<DataMdt>,
+    pub(super) aggregate: Vec<Aggregate>,
+    pub(super) member: Vec<Member>,
     pub(super) link: Vec<Link>,
+    pub(super) bypassed: Vec<Name>,
+    pub(super) pim: Vec<Pim>,
     pub(super) drop: Vec<Drop>,
 }
 
@@ -41,6 +49,14 @@ pub(super) struct Mroute {
     pub(super) without_flags: Vec<Flag>,
     #[serde(default)]
     pub(super) absent: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct MrouteCount {
+    pub(super) router: Name,
+    pub(super) vrf: Option<Name>,
+    pub(super) count: usize,
 }
 
 #[derive(Deserialize)]
@@ -90,6 +106,8 @@ pub(super) struct MdtPeer {
     pub(super) peer: Name,
     pub(super) pim_neighbor: Option<bool>,
     pub(super) wrong_encapsulation: Option<bool>,
+    #[serde(default)]
+    pub(super) absent: bool,
 }
 
 #[derive(Deserialize)]
@@ -107,6 +125,24 @@ pub(super) struct DataMdt {
 }
 
 #[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Aggregate {
+    pub(super) router: Name,
+    pub(super) vrf: Name,
+    pub(super) tunnel: Option<Tunnel>,
+    pub(super) migrating: Option<bool>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Member {
+    pub(super) router: Name,
+    pub(super) vrf: Name,
+    pub(super) peer: Name,
+    pub(super) joins: Option<Joins>,
+}
+
+#[derive(Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub(super) struct Link {
     pub(super) port: Name,
@@ -119,10 +155,33 @@ pub(super) struct Link {
     pub(super) dscp: Option<Spanned<u8>>,
     pub(super) dont_fragment: Option<bool>,
     pub(super) fragment: Option<bool>,
+    pub(super) registered: Option<Name>,
     pub(super) labels: Option<u8>,
+    pub(super) label: Option<Labels>,
+    pub(super) top_label: Option<Labels>,
+    pub(super) gre_protocol: Option<u16>,
     pub(super) gre_checksum: Option<bool>,
     pub(super) gre_key: Option<bool>,
     pub(super) gre_sequence: Option<bool>,
+    pub(super) copies: Option<Spanned<usize>>,
+    pub(super) tree: Option<String>,
+    #[serde(default)]
+    pub(super) absent: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+pub(super) struct Pim {
+    pub(super) ports: Spanned<Vec<Name>>,
+    pub(super) message: Option<Kind>,
+    pub(super) over: Option<Vec<Way>>,
+    pub(super) joins: Option<Ipv4Addr>,
+    pub(super) prunes: Option<Ipv4Addr>,
+    pub(super) destination: Option<Name>,
+    pub(super) label: Option<Labels>,
+    #[serde(default)]
+    pub(super) since: Since,
+    pub(super) at_least: Option<Spanned<u32>>,
     #[serde(default)]
     pub(super) absent: bool,
 }
@@ -134,71 +193,3 @@ pub(super) struct Drop {
     pub(super) reason: String,
     pub(super) at_least: Option<Spanned<u32>>,
 }
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum Flag {
-    Bidir,
-    Spt,
-    Registering,
-    Registered,
-    AssertWinner,
-    AssertLoser,
-    RptPruned,
-}
-
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum RpOrigin {
-    Static,
-    Bsr,
-    AutoRp,
-}
-
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum RouteProtocol {
-    Local,
-    Connected,
-    Static,
-    Kernel,
-    Bgp,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum Family {
-    Vpnv4,
-    Mdt,
-    LabeledUnicast,
-}
-
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum DataMdtState {
-    Announced,
-    Sending,
-    Joined,
-    Cached,
-    Contested,
-}
-
-/// The management API uses the same words as a scenario.
-macro_rules! display_as_written {
-    ($($keyword:ty),*) => {$(
-        impl fmt::Display for $keyword {
-            fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-                self.serialize(out)
-            }
-        }
-    )*};
-}
-
-display_as_written!(
-    Flag,
-    RpOrigin,
-    RouteProtocol,
-    Family,
-    DataMdtState,
-    Protocol
-);

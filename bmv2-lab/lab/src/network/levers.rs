@@ -1,0 +1,43 @@
+//! What an operator can change in a running network, beside its cables.
+
+use std::collections::BTreeMap;
+
+use anyhow::{Context, Result};
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+
+use super::firewall::Firewall;
+use super::process::write_config;
+use crate::scenario::{Link, Phase, RouterId, Scenario};
+
+pub(crate) struct Levers {
+    pub(super) firewalls: Vec<(Link, Firewall)>,
+    /// A trial ends with any of these processes, so no id is ever another's.
+    pub(super) daemons: BTreeMap<RouterId, Pid>,
+}
+
+impl Levers {
+    pub(crate) fn set_firewalls(&self, phase: &Phase) {
+        for (link, firewall) in &self.firewalls {
+            let rules = phase.rejections.iter();
+            let rules = rules.filter(|rule| link.ends.contains(&rule.port));
+            firewall.reject(rules.map(|rule| rule.tcp_port).collect());
+        }
+    }
+
+    /// Gives routers their new files, and tells them so.
+    pub(crate) fn reconfigure(&self, scenario: &Scenario, phase: &Phase) -> Result<()> {
+        for (router, revision) in phase.revisions.iter().filter(|(_, it)| it.is_new) {
+            let name = &scenario[*router].name;
+            write_config(name, &revision.text)?;
+            let signal = || {
+                anyhow::Ok(kill(
+                    *self.daemons.get(router).context("it has ended")?,
+                    Signal::SIGHUP,
+                )?)
+            };
+            signal().with_context(|| format!("cannot signal {name}'s mvpnd"))?;
+        }
+        Ok(())
+    }
+}
