@@ -34,7 +34,7 @@ pub(crate) enum Discard {
     DataMdtLimit,
     /// Labelled multicast, or a Join/Prune over TCP, from a PE that is no member of the VPN.
     UnknownSender,
-    /// A route that names no VPN or several, or a membership label that names two.
+    /// A route that names no VPN or several.
     AmbiguousMvpnRoute,
     /// A route that is neither a membership nor a binding to a known kind of tree.
     UnusableMvpnRoute,

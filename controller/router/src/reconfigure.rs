@@ -27,6 +27,7 @@ impl Router {
         for &(id, (old, vrf)) in &changed {
             if let (Some(mdt), None) = (&old.mdt, &vrf.mdt) {
                 self.remove_mdt(now, id, old.rd, mdt);
+                self.review_trees_beside(mdt);
             }
             if old.aggregate_target() != vrf.aggregate_target() {
                 self.end_aggregate(now, id);
@@ -36,6 +37,7 @@ impl Router {
             self.set_policy(id, vrf);
             if let (None, Some(mdt)) = (&old.mdt, &vrf.mdt) {
                 self.add_mdt(now, id, vrf, mdt);
+                self.review_trees_beside(mdt);
             }
             self.configure_aggregate(now, id, vrf, true);
             self.set_connector(id, vrf);

@@ -96,7 +96,7 @@ impl Router {
         let is_rationed = self.config.aggregate.policy.max_unwanted.is_some();
         let mut subjects = Vec::new();
         for (&vrf, vpn) in &mut all.vpns {
-            if vpn.settings.data.is_enabled() || (is_rationed && vpn.settings.rate.is_none()) {
+            if vpn.settings.data.is_enabled() || vpn.settings.rate.is_none() {
                 let fanouts = all.fanouts.of_vrf(vrf);
                 subjects.extend(fanouts.map(|(id, _)| Subject::Tunnel(Tunnel::Fanout(id))));
             }
@@ -179,13 +179,11 @@ impl Router {
         let is_heavy =
             exceeds(rate, threshold) || exceeds(wasted, vpn.settings.data.wasted_threshold);
 
-        // After an overlap, egress PEs refuse the default tree's copy for one more delay.
-        let hold = timers.holddown.max(timers.delay * 2);
         let offer = self
             .aggregates
             .offers
             .latest(Client::Data(vpn.target, scope));
-        let is_held = !is_heavy && offer.is_some_and(|offer| now < offer.starts + hold);
+        let is_held = !is_heavy && offer.is_some_and(|offer| now < offer.starts + timers.holddown);
         if !is_held && vpn.traffic.set_heavy(scope, sg, is_heavy) {
             self.reconsider(now, Pool::Data);
         }

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::net::Ipv4Addr;
 use std::time::Instant;
 
+use ipnet::Ipv4Net;
 use mvpn_bgp::{Nlri, Path};
 use mvpn_intent::{TreeId, UpstreamLabel};
 use mvpn_wire::bgp::{RouteDistinguisher, RouteTarget, TreeAttribute};
@@ -97,6 +98,18 @@ impl Directory {
             .flat_map(|(_, keys)| keys)
             .map(|key| key.target)
             .collect()
+    }
+
+    /// The labels of all trees with these groups.
+    pub(super) fn labels_within(&self, groups: Ipv4Net) -> impl Iterator<Item = UpstreamLabel> {
+        let first = (PGroup(groups.network()), None, Label::from_bits(0));
+        let claims = self.claims.range(first..).map(|(&claim, _)| claim);
+        claims
+            .take_while(move |(group, ..)| groups.contains(&group.0))
+            .map(|(group, root, label)| UpstreamLabel {
+                space: TreeId { root, group },
+                label,
+            })
     }
 
     /// Whether any root has an aggregate tree with this group.

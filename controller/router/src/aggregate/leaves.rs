@@ -4,24 +4,25 @@ use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
 use std::time::Instant;
 
+use mvpn_config::Mdt;
 use mvpn_intent::{Change, Demux, Intent, Subject, TreeId, TreeRole, UpstreamLabel, VrfId};
 use mvpn_pim::{InterfaceId, RouteId};
 use mvpn_wire::bgp::{TreeAttribute, TreeKind};
 use mvpn_wire::{Label, PGroup};
 
-use super::{Scope, space_of};
+use super::{Scope, Work, space_of};
 use crate::Router;
 
 #[derive(Debug, Default)]
 pub(crate) struct Leaves {
-    taken: BTreeMap<UpstreamLabel, Demux>,
+    taken: BTreeMap<UpstreamLabel, (Demux, TreeAttribute)>,
     /// The trees that have any of those.
     joined: BTreeMap<TreeId, TreeAttribute>,
 }
 
 impl Leaves {
     pub(crate) fn demux(&self, label: UpstreamLabel) -> Option<Demux> {
-        self.taken.get(&label).copied()
+        self.taken.get(&label).map(|&(demux, _)| demux)
     }
 
     pub(crate) fn is_joined(&self, space: TreeId) -> bool {
@@ -40,10 +41,11 @@ impl Leaves {
             .find(is_pim_tree)
     }
 
-    fn has_labels(&self, space: TreeId) -> bool {
+    /// Its labels may disagree while its root changes its kind. The lowest decides.
+    fn tree_of(&self, space: TreeId) -> Option<TreeAttribute> {
         let label = Label::from_bits(0);
-        let next = self.taken.range(UpstreamLabel { space, label }..).next();
-        next.is_some_and(|(label, _)| label.space == space)
+        let (first, &(_, tree)) = self.taken.range(UpstreamLabel { space, label }..).next()?;
+        (first.space == space).then_some(tree)
     }
 }
 
@@ -51,30 +53,40 @@ impl Router {
     pub(super) fn settle_label(&mut self, now: Instant, label: UpstreamLabel) {
         let (meaning, space) = (self.meaning_of(label), label.space);
         let leaves = &mut self.aggregates.leaves;
-        let demux = meaning.map(|(demux, _)| demux);
-        let old = match demux {
-            Some(demux) => leaves.taken.insert(label, demux),
+        let old = match meaning {
+            Some(meaning) => leaves.taken.insert(label, meaning),
             None => leaves.taken.remove(&label),
         };
-        if old == demux {
+        let (before, after) = (leaves.joined.get(&space).copied(), leaves.tree_of(space));
+        let [old, demux] = [old, meaning].map(|it| it.map(|(demux, _)| demux));
+        if old != demux {
+            let intent = demux.map(|demux| Intent::UpstreamLabel(label, demux));
+            self.changes
+                .push_back(Change::of(Subject::UpstreamLabel(label), intent));
+            if space.root == Some(self.address) {
+                self.program_relay(label.label);
+            }
+        }
+
+        let way = |tree: TreeAttribute| (tree.kind, tree.root);
+        if before.map(way) == after.map(way) {
             return;
         }
-        let intent = demux.map(|demux| Intent::UpstreamLabel(label, demux));
-        self.changes
-            .push_back(Change::of(Subject::UpstreamLabel(label), intent));
-
-        let changed_tree = match meaning {
-            Some((_, tree)) if !leaves.is_joined(space) => {
-                Some(*leaves.joined.entry(space).or_insert(tree))
-            }
-            None if !leaves.has_labels(space) => leaves.joined.remove(&space),
-            _ => None,
-        };
-        if space.root == Some(self.address) {
-            self.program_relay(label.label);
-        }
-        if let Some(tree) = changed_tree {
+        if let Some(tree) = self.aggregates.leaves.joined.remove(&space) {
             self.follow_leaf(now, tree);
+        }
+        if let Some(tree) = after {
+            self.aggregates.leaves.joined.insert(space, tree);
+            self.follow_leaf(now, tree);
+        }
+    }
+
+    /// An MDT has come or gone, and no aggregate tree may have its groups.
+    pub(crate) fn review_trees_beside(&mut self, mdt: &Mdt) {
+        let all = &mut self.aggregates;
+        for groups in mdt.groups() {
+            all.unsettled
+                .extend(all.directory.labels_within(groups).map(Work::Label));
         }
     }
 
@@ -123,7 +135,13 @@ impl Router {
         } else if tree.root == self.address {
             self.review_own_tree(tree.group);
         } else {
-            let is_joined = self.aggregates.leaves.is_joined(space);
+            // An MDT that has taken over the group has the same join.
+            let domain = self.domains.get(&space.group);
+            let is_joined = self.aggregates.leaves.is_joined(space)
+                || domain.is_some_and(|it| match space.root {
+                    Some(root) => it.peers.contains_key(&root),
+                    None => it.is_shared,
+                });
             self.with_pim(VrfId::GLOBAL, |pim, routes| {
                 pim.leave(now, route);
                 if let Some(Err(error)) = is_joined.then(|| pim.join(now, route, routes)) {

@@ -108,10 +108,13 @@ impl Router {
         pe: Ipv4Addr,
         label: Label,
     ) -> Result<(), Discard> {
-        let pes = &mut self.aggregates.pes;
-        if pes.vrf_of(pe, label).is_some() {
-            return Err(Discard::AmbiguousMvpnRoute);
+        // The route has changed its target, and the VRF that it left may not have settled yet.
+        if let Some(former) = self.aggregates.pes.vrf_of(pe, label)
+            && let Some(member) = self.member(former, pe)
+        {
+            self.remove_members(now, former, &[(pe, member)]);
         }
+        let pes = &mut self.aggregates.pes;
         let known = pes.interfaces.get(&pe).copied();
         let interface = known.or_else(|| pes.admit(pe)).ok_or(Discard::PeLimit)?;
         pes.vrfs.insert((pe, label), vrf);

@@ -41,6 +41,8 @@ pub(crate) struct Offer {
     /// It alone carries the client's packets between these times.
     pub(super) starts: Instant,
     pub(super) ends: Option<Instant>,
+    /// Until then an overlap may have egress PEs refuse the default tree's packets.
+    pub(super) kept_until: Instant,
 }
 
 impl Offer {

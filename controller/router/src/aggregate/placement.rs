@@ -88,7 +88,10 @@ impl Router {
         for (client, tree) in places {
             let latest = self.aggregates.offers.latest(client);
             // The egress PEs are changing trees, and must all arrive on this one first.
-            let must_wait = tree.is_some() && latest.is_some_and(|it| it.tree.is_overlapping);
+            let must_wait = latest.is_some_and(|it| match tree {
+                Some(_) => it.tree.is_overlapping,
+                None => now < it.kept_until,
+            });
             is_unfinished |= must_wait || self.place(now, client, tree);
         }
         if is_unfinished {

@@ -42,9 +42,11 @@ impl Router {
             });
         }
         if let Some(offer) = new {
+            let before = self.own_tree(offer.tree.group);
             self.aggregates.offers.put(offer);
             self.advertise(now, offer.advert());
-            self.unsettle(Work::Tree(offer.tree.group));
+            self.program_relay(offer.key.label);
+            self.follow_own_tree(offer.tree.group, before);
         }
         self.unsettle(Work::Client(client));
         true
@@ -74,7 +76,8 @@ impl Router {
         self.aggregates
             .fixed_labels
             .extend(fixed.map(|label| (label, target)));
-        let steps = if tree.is_overlapping { 2 } else { 1 };
+        // An egress refuses the default tree for a delay after it hears that the overlap is over.
+        let (to_start, to_keep) = if tree.is_overlapping { (2, 4) } else { (1, 0) };
         Some(Offer {
             client,
             key: BindingKey {
@@ -86,8 +89,9 @@ impl Router {
             },
             tree,
             phase: Phase::Announced,
-            starts: now + self.config.data_mdt.delay * steps,
+            starts: now + self.config.data_mdt.delay * to_start,
             ends: None,
+            kept_until: now + self.config.data_mdt.delay * to_keep,
         })
     }
 
@@ -135,9 +139,10 @@ impl Router {
 
     fn end_offer(&mut self, now: Instant, offer: &Offer) {
         let label = offer.key.label;
+        let before = self.own_tree(offer.tree.group);
         self.aggregates.offers.remove(offer);
         self.retract(now, offer.advert());
-        self.unsettle(Work::Tree(offer.tree.group));
+        self.follow_own_tree(offer.tree.group, before);
         if self.aggregates.fixed_labels.contains_key(&label) {
             // Its VPN may be waiting for it.
             self.reconsider_default_trees(now);
@@ -152,6 +157,13 @@ impl Router {
             _ => return,
         };
         self.changes.push_back(Change::Remove(subject));
+    }
+
+    /// Only a tree's first and last bindings concern all that is on it.
+    fn follow_own_tree(&mut self, group: PGroup, before: Option<TreeAttribute>) {
+        if self.own_tree(group) != before {
+            self.unsettle(Work::Tree(group));
+        }
     }
 
     /// The branches of a tree may have changed, whether this router roots it or not.

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::time::Instant;
 
 use mvpn_config::{self as config, AggregateTunnel, VrfAggregate};
-use mvpn_intent::{Change, Intent, LabelAction, VrfId};
+use mvpn_intent::{Change, Intent, LabelAction, Subject, VrfId};
 use mvpn_pim::RouteId;
 use mvpn_wire::Label;
 use mvpn_wire::bgp::{RouteDistinguisher, RouteTarget, TreeAttribute};
@@ -92,6 +92,10 @@ impl Router {
         if let Some(vpn) = self.aggregates.vpns.remove(&vrf) {
             self.aggregates.vrfs.remove(&vpn.target);
             self.follow_all_bindings(now, vpn.target);
+            if self.aggregates.vrfs.is_empty() {
+                self.changes
+                    .push_back(Change::Remove(Subject::Sender(self.address)));
+            }
         }
         self.end_overlaps(vrf);
     }

@@ -135,3 +135,28 @@ fn senseless_routes_are_counted_and_change_nothing() {
     assert_eq!(network.nodes["pe2"].switch.contents().len(), before);
     assert_eq!(network.send("green1", GROUP), ["green2"]);
 }
+
+/// As when a PE has restarted, and its reflector passes on only the latest.
+#[test]
+fn a_membership_label_may_pass_from_one_vpn_to_another() {
+    let mut network = Star::new(REPLICATION, &[&[1][..]; 2]).start();
+    let nlri = whole_vpn(Label::from_bits(50), loopback(4));
+    for (target, expected) in [("1:1", [1, 0]), ("1:2", [0, 1]), ("1:1", [1, 0])] {
+        forge(&mut network, nlri, &[target], None);
+        let members = ["red", "blue"].map(|vrf| vpn(&network, "pe1", vrf).members.len());
+        assert_eq!(members, expected);
+    }
+}
+
+#[test]
+fn a_leaf_follows_a_tree_that_changes_its_kind() {
+    let mut network = Star::new(REPLICATION, &[&[1]]).start();
+    let nlri = whole_vpn(Label::from_bits(50), loopback(4));
+    let tree = source_tree(loopback(4), PGroup([232, 7, 7, 7].into()));
+    for kind in [TreeKind::Mpls, TreeKind::PimSsm, TreeKind::Mpls] {
+        let tree = TreeAttribute { kind, ..tree };
+        forge(&mut network, nlri, &["1:1"], Some(tree));
+        network.run_for(5.0);
+        assert_eq!(core_routes(&network).is_empty(), kind == TreeKind::Mpls);
+    }
+}

@@ -123,3 +123,22 @@ fn a_replicated_flow_moves_to_a_data_tree_too() {
     stream(&mut network, &RED, FAST, TIME_TO_MOVE);
     assert_eq!(copies(&mut network, "red1", GROUP), [1, 1, 1, 0]);
 }
+
+#[test]
+fn a_flow_that_is_left_and_joined_again_in_an_overlap_loses_nothing() {
+    for wait in [0.0, 3.0, 5.0] {
+        let mut network = joined("threshold = 1, switchover = 'overlapping'");
+        for _ in 0..FAST * TIME_TO_MOVE {
+            if data_states(&network, "pe1").is_empty() {
+                network.send("red1", GROUP);
+                network.run_for(0.2);
+            }
+        }
+        assert_eq!(data_states(&network, "pe1"), ["overlapping"]);
+        network.run_for(wait);
+        network.leave("red2", "red1", GROUP);
+        network.run_for(2.5);
+        network.join("red3", "red1", GROUP);
+        stream(&mut network, &RED, FAST, 20);
+    }
+}

@@ -153,3 +153,28 @@ fn a_core_without_pim_leaves_ingress_replication() {
     assert_eq!(vpn(&network, "pe1", "red").tunnel, "ingress-replication");
     stream(&mut network, &STREAMS, 1, 2);
 }
+
+#[test]
+fn a_vpns_rate_is_measured_for_the_planner_though_no_knob_needs_it() {
+    let mut network = joined(&Star::new(AUTOMATIC, &[&[1, 2, 3][..]; 2]));
+    stream(&mut network, &STREAMS[..1], 5, 35);
+    let memberships = network.nodes["pe1"].router.memberships();
+    let is_sending = memberships.iter().map(|it| it.kbps > Some(0));
+    assert_eq!(Vec::from_iter(is_sending), [true, false]);
+}
+
+#[test]
+fn the_last_aggregate_vpn_leaves_nothing_in_the_switch() {
+    let mut star = Star::new("", &[&[1, 2, 3][..]; 2]);
+    let mut network = joined(&star);
+    let sizes = ["", AUTOMATIC, ""].map(|keys| {
+        for pe in 1..=3 {
+            (0..2).for_each(|vpn| star.set(vpn, pe, keys));
+            star.apply(&mut network, pe).unwrap();
+        }
+        network.run_for(START);
+        ["p", "pe1", "pe2"].map(|it| network.nodes[it].switch.contents().len())
+    });
+    assert_ne!(sizes[0], sizes[1]);
+    assert_eq!(sizes[0], sizes[2]);
+}

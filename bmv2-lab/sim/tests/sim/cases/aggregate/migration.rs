@@ -125,3 +125,33 @@ fn any_other_change_is_refused_whole() {
     );
     stream(&mut network, &STREAMS, 1, 5);
 }
+
+#[test]
+fn a_tree_is_joined_once_no_mdt_has_its_group() {
+    let mut star = Star::new(MDT, &[&[2, 3]]);
+    star.set(1, 1, "aggregate.group = '232.0.0.1'");
+    [2, 4].into_iter().for_each(|pe| star.set(1, pe, AGGREGATE));
+    let mut network = star.start();
+    network.join("blue2", "blue1", GROUP);
+    assert!(network.send("blue1", GROUP).is_empty());
+
+    star.set(0, 2, "");
+    star.apply(&mut network, 2).unwrap();
+    assert_eq!(network.send("blue1", GROUP), ["blue2"]);
+}
+
+#[test]
+fn an_mdt_may_take_over_the_group_of_an_aggregate_tree() {
+    let mut star = Star::new("", &[&[1, 2, 3]]);
+    star.set(1, 1, "aggregate.group = '232.0.0.1'");
+    star.set(1, 2, AGGREGATE);
+    let mut network = joined(&star);
+    // Blue's binding is withdrawn only after red has joined the MDT.
+    star.set(1, 1, AGGREGATE);
+    for pe in 1..=3 {
+        star.set(0, pe, MDT);
+        star.apply(&mut network, pe).unwrap();
+    }
+    network.run_for(10.0);
+    stream(&mut network, &STREAMS, 1, 5);
+}

@@ -1,6 +1,9 @@
 //! Trees on which every PE sends.
 
+use mvpn_router::{Change, Intent};
+
 use super::*;
+use crate::node::Request;
 
 const SHARED: &str = "aggregate.tunnel = 'shared-tree'";
 const EVERYONE: [(&str, Ipv4Addr); 6] = [
@@ -92,4 +95,28 @@ fn a_root_that_is_not_the_rp_offers_no_sparse_tree() {
     network.join("red2", "red1", GROUP);
     assert_eq!(vpn(&network, "pe1", "red").tunnel, "ingress-replication");
     stream(&mut network, &EVERYONE[..1], 1, 1);
+}
+
+#[test]
+fn a_member_that_comes_or_goes_costs_the_root_only_its_own_relay() {
+    let vpns = "[{ route-target = '1:1' }, { route-target = '1:2' }]";
+    let shared = format!("aggregate.shared = {{ pool = ['232.102.0.0/28'], vpn = {vpns} }}");
+    let mut star = Star::new(SHARED, &[&[1, 2, 3][..]; 2]).at(0, &shared);
+    let mut network = star.start();
+    for (keys, expected) in [("", 0), (SHARED, 1)] {
+        let before = network.nodes["p"].history.len();
+        star.set(1, 3, keys);
+        star.apply(&mut network, 3).unwrap();
+        network.run_for(20.0);
+        let requests = network.nodes["p"].history[before..].iter();
+        let changes = requests.flat_map(|request| match request {
+            Request::Round(changes) => &changes[..],
+            Request::Packet(_) => &[],
+        });
+        let relays = changes.filter(|it| matches!(it, Change::Set(Intent::Relay { .. })));
+        assert_eq!(relays.count(), expected);
+    }
+    network.join("blue1", "blue3", GROUP);
+    assert_eq!(vpn(&network, "pe3", "blue").tunnel, "shared-ssm");
+    stream(&mut network, &[("blue3", GROUP)], 1, 1);
 }
