@@ -33,7 +33,11 @@ pub(crate) async fn run(
     loop {
         let began = Instant::now();
         let Err(error) = task.serve().await;
+        let was_connected = task.shared.lock().client.is_some();
         task.note_failure(error.to_string());
+        if was_connected {
+            _ = task.events.send(Event::Lost).await;
+        }
         if began.elapsed() > LAST_RECONNECT_DELAY {
             delay = FIRST_RECONNECT_DELAY;
         }

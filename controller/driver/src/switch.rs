@@ -20,6 +20,8 @@ const READ_ATTEMPTS: usize = 3;
 pub enum Event {
     /// It holds all that was submitted, after starting or after a lost connection.
     Ready,
+    /// A connection that had come as far as writing has ended.
+    Lost,
     /// It passed a frame up.
     Punt(Punt),
 }

@@ -109,6 +109,7 @@ impl Daemon {
         tokio::select! {
             Some(event) = self.from_switch.recv() => match event {
                 Event::Punt(punt) => router.handle_punt(Instant::now(), &punt),
+                Event::Lost => router.handle_switch_lost(Instant::now()),
                 Event::Ready if self.phase == Phase::Stopping => {}
                 Event::Ready => {
                     self.phase = Phase::Running;

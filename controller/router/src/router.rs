@@ -122,6 +122,7 @@ impl Router {
     /// The switch has just become able to send. What was sent before may have been lost, so every
     /// neighbour is greeted and told our joins and Data MDTs.
     pub fn handle_switch_ready(&mut self, now: Instant) {
+        self.set_stranded(false);
         for (&id, vrf) in &mut self.vrfs {
             let neighbors: Vec<_> = vrf.pim.neighbors(now).collect();
             for interface in vrf.pim.interfaces().collect::<Vec<_>>() {

@@ -65,7 +65,12 @@ pub(crate) fn start(options: Options) -> (Switch, Receiver<Event>) {
 }
 
 pub(crate) async fn ready(events: &mut Receiver<Event>) {
-    assert!(matches!(events.recv().await, Some(Event::Ready)));
+    loop {
+        match events.recv().await {
+            Some(Event::Lost) => {}
+            other => break assert!(matches!(other, Some(Event::Ready))),
+        }
+    }
 }
 
 /// As another client reads it.
@@ -90,6 +95,7 @@ async fn a_switch_that_starts_late_or_again_is_programmed(kind: Kind) {
         // The flows share one group, and the entry that chooses it.
         assert_eq!(contents(&server).await.len(), 9 + 1000 + 2);
         process.kill().await.unwrap();
+        assert!(matches!(events.recv().await, Some(Event::Lost)));
     }
 }
 

@@ -58,6 +58,8 @@ pub(crate) struct Aggregates {
     reaching: BTreeSet<PGroup>,
     /// How many other PEs each tree reaches, for as long as no VPN or member changes.
     audiences: BTreeMap<TreeId, usize>,
+    /// The switch has been out of reach for so long that no VRF counts as working.
+    is_stranded: bool,
     unsettled: BTreeSet<Work>,
 }
 
@@ -83,6 +85,7 @@ pub(crate) enum Alarm {
     Overlap(OverlapId),
     Placement(Pool),
     Rates,
+    Stranded,
 }
 
 impl Router {
@@ -93,6 +96,7 @@ impl Router {
             Alarm::Client(client) => self.unsettle(Work::Client(client)),
             Alarm::Overlap(id) => self.advance_overlap(id),
             Alarm::Placement(pool) => self.run_policy(now, pool),
+            Alarm::Stranded => self.set_stranded(true),
             Alarm::Rates => self.request_aggregate_rates(now),
         }
     }

@@ -107,6 +107,24 @@ impl Router {
         }
     }
 
+    /// The switch can no longer be written, or heard. It may well go on forwarding, so the
+    /// memberships last for as long as a neighbour would wait for a hello.
+    pub fn handle_switch_lost(&mut self, now: Instant) {
+        self.hasten_alarm(
+            Alarm::Stranded,
+            now + self.config.pim.hello_interval * 7 / 2,
+        );
+    }
+
+    pub(crate) fn set_stranded(&mut self, is_stranded: bool) {
+        self.set_alarm(Alarm::Stranded, None);
+        let all = &mut self.aggregates;
+        if std::mem::replace(&mut all.is_stranded, is_stranded) != is_stranded {
+            all.unsettled
+                .extend(all.vpns.keys().copied().map(Work::Vpn));
+        }
+    }
+
     pub(super) fn settle_vpn(&mut self, now: Instant, vrf: VrfId) {
         self.set_alarm(Alarm::Vpn(vrf), None);
         self.set_membership(now, vrf, self.is_working(vrf));
@@ -133,7 +151,8 @@ impl Router {
                 .interfaces
                 .iter()
                 .filter_map(|id| self.interfaces.get(id));
-            table.default_group.is_some() || links.any(|link| link.is_up)
+            !self.aggregates.is_stranded
+                && (table.default_group.is_some() || links.any(|link| link.is_up))
         })
     }
 

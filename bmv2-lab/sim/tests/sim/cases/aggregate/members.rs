@@ -70,6 +70,30 @@ fn a_pe_that_loses_its_sites_or_stops_is_no_neighbor() {
 }
 
 #[test]
+fn a_pe_that_stays_without_its_switch_withdraws_when_a_hello_would_have_run_out() {
+    let mut network = Star::new(REPLICATION, &[&[1, 2]]).start();
+    network.join("red2", "red1", GROUP);
+    for (seconds, is_member) in [(104.0, true), (106.0, false)] {
+        network
+            .nodes
+            .get_mut("pe2")
+            .unwrap()
+            .router
+            .handle_switch_lost(network.now);
+        network.run_for(seconds);
+        assert_eq!(members(&network, "pe1") == [loopback(2)], is_member);
+        network
+            .nodes
+            .get_mut("pe2")
+            .unwrap()
+            .router
+            .handle_switch_ready(network.now);
+        network.run_for(1.0);
+        stream(&mut network, &RED, 1, 5);
+    }
+}
+
+#[test]
 fn either_end_of_a_flow_may_restart() {
     for is_reliable in [false, true] {
         let star = Star::new("aggregate = {}", &[&[1, 2, 3][..]; 2]);
