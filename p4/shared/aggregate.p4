@@ -1,5 +1,5 @@
 // The leaf of an aggregate tree, where a label from the tree's own space says whose a packet is
-// (draft-raggarwa-l3vpn-mvpn-vpls-mcast-01 section 6.5.4). What it refuses still goes on in transit.
+// (draft-raggarwa-l3vpn-mvpn-vpls-mcast-01 section 6.5.4). What it refuses goes on in transit.
 
 control AggregateLeaf(inout Headers hdr, inout IngressState md) {
     action has_upstream_label() {}

@@ -60,7 +60,12 @@ control CustomerMulticast(inout Headers hdr, inout IngressState md) {
             md.source: exact @name("source");
             md.destination: exact @name("group");
         }
-        actions = { on_source_route; on_source_from_core; ignore_source_route; @defaultonly NoAction; }
+        actions = {
+            on_source_route;
+            on_source_from_core;
+            ignore_source_route;
+            @defaultonly NoAction;
+        }
         const default_action = NoAction;
         counters = customer_sg_counter;
         size = CUSTOMER_SG_ROUTES;

@@ -70,7 +70,12 @@ control ProviderTrees(inout Headers hdr, inout IngressState md) {
             hdr.ipv4.source: exact @name("source");
             hdr.ipv4.destination: exact @name("group");
         }
-        actions = { on_source_tree; on_source_aggregate; ignore_source_tree; @defaultonly NoAction; }
+        actions = {
+            on_source_tree;
+            on_source_aggregate;
+            ignore_source_tree;
+            @defaultonly NoAction;
+        }
         const default_action = NoAction;
         counters = provider_sg_counter;
         size = PROVIDER_SG_ROUTES;

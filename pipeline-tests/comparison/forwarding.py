@@ -4,15 +4,16 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from random import Random
 
+from random_aggregates import RandomAggregates
 from random_packets import RandomPackets
 from random_tables import RandomTables
 
+from harness.aggregates import AggregateRouter
 from harness.case import ComparisonTest
 from harness.evidence import Evidence
-from harness.router import Router
 from harness.traffic import Frame, Input, Outcome
 
-ROUNDS, PACKETS_A_ROUND, BATCH = 8, 320, 32
+ROUNDS, PACKETS_A_ROUND, BATCH = 8, 448, 32
 
 # What the packets must achieve for the agreement to mean something.
 LEAST_FORWARDED = 0.25
@@ -40,14 +41,16 @@ class SameFateForRandomPackets(ComparisonTest):
     def run_round(self, seed: str) -> int:
         """Returns the number of copies that left by a port."""
         with ExitStack() as stack:
-            routers = [Router(self.reference), Router(self.embedded)]
+            routers = [AggregateRouter(self.reference), AggregateRouter(self.embedded)]
             for router in routers:
                 stack.callback(router.clear)
                 random = Random(seed)
                 tables = RandomTables(random, router)
                 tables.install(list(self.reference.schema.punt_reasons))
+                aggregates = RandomAggregates(random, router)
+                aggregates.install()
 
-            source = RandomPackets(random, tables)
+            source = RandomPackets(random, tables, aggregates)
             packets = [source.next() for _ in range(PACKETS_A_ROUND)]
             # Packets that enter by one port share their sentinels.
             packets.sort(key=lambda packet: packet.port if isinstance(packet, Frame) else 0)

@@ -5,6 +5,16 @@ from dataclasses import replace
 from random import Random
 from typing import Any
 
+from random_aggregates import (
+    BIDIRECTIONAL,
+    BRANCH_LABELS,
+    LABELLED_GROUPS,
+    MEMBERSHIP_LABELS,
+    SENDERS,
+    SHARED,
+    UPSTREAM_LABELS,
+    RandomAggregates,
+)
 from random_tables import (
     DESTINATIONS,
     GROUPS,
@@ -22,12 +32,14 @@ from scapy.utils import checksum
 
 from harness import packets
 from harness.network import (
+    AGGREGATE,
     AUTO_RP_GROUPS,
     BROADCAST,
     CORE_INTERFACES,
     ETHERTYPE_ARP,
     ETHERTYPE_IPV4,
     ETHERTYPE_MPLS,
+    ETHERTYPE_UPSTREAM_MPLS,
     INTERFACES,
     THIS_PE,
     Interface,
@@ -37,16 +49,17 @@ from harness.target import TEST_PORTS
 from harness.traffic import ETHERNET_OCTETS, ETHERTYPE_VLAN, TAG_OCTETS, Frame, Input, PacketOut
 
 # Mutations fall on the headers, where they can change something.
-HEADER_OCTETS = 72
+HEADER_OCTETS = 96
 # Linux drops a shorter frame that claims a tag, before a switch can see it.
 LEAST_TAGGED_OCTETS = 20
 EXPLICIT_NULL = 0
 
 
 class RandomPackets:
-    def __init__(self, random: Random, tables: RandomTables) -> None:
+    def __init__(self, random: Random, tables: RandomTables, aggregates: RandomAggregates) -> None:
         self._random = random
         self._tables = tables
+        self._aggregates = aggregates
 
     def next(self) -> Input:
         random = self._random
@@ -55,11 +68,12 @@ class RandomPackets:
         kinds: list[Callable[[], Frame]] = [
             self._site_multicast,
             self._tunnelled_multicast,
+            self._labelled_multicast,
             self._unicast,
             self._labelled_unicast,
             self._control,
         ]
-        frame = random.choices(kinds, (4, 6, 3, 4, 1))[0]()
+        frame = random.choices(kinds, (4, 6, 7, 3, 4, 1))[0]()
         damages: list[Callable[[bytes], bytes]] = [
             bytes,
             self._mutate,
@@ -86,6 +100,32 @@ class RandomPackets:
             gre = self._gre(ETHERTYPE_IPV4)
             packet = packets.in_gre(root, group, inner, gre, **self._header_fields())
         return self._arriving(self._tables.upstream[group], packet)
+
+    def _labelled_multicast(self) -> Frame:
+        """On an aggregate tree, on its way to one, or by ingress replication."""
+        random = self._random
+        sender = random.choices(SENDERS, (5, 5, 1, 1))[0]
+        inner = self._customer_packet(random.choice((*LABELLED_GROUPS * 3, *GROUPS)))
+        if random.random() < 0.05:
+            inner = packets.pim_hello(sender)
+        stack = packets.under_labels([random.choice(UPSTREAM_LABELS)], inner)
+
+        def in_gre(destination: str, payload: Packet, *protocols: int) -> Packet:
+            gre = self._gre(random.choice((ETHERTYPE_MPLS, *protocols)))
+            return packets.in_gre(sender, destination, payload, gre, **self._header_fields())
+
+        group = random.choice((AGGREGATE, AGGREGATE, SHARED, BIDIRECTIONAL))
+        shared = in_gre(SHARED, stack, ETHERTYPE_UPSTREAM_MPLS)
+        kinds = [
+            in_gre(group, stack, ETHERTYPE_UPSTREAM_MPLS),
+            in_gre(THIS_PE, packets.under_labels([random.choice(MEMBERSHIP_LABELS)], inner)),
+            in_gre(THIS_PE, stack),
+            packets.under_labels(
+                [random.choice(BRANCH_LABELS)], stack, random.choice((1, 64, 255))
+            ),
+            packets.in_register(sender, THIS_PE, shared, **self._header_fields()),
+        ]
+        return self._arriving(self._aggregates.upstream, random.choices(kinds, (4, 2, 2, 2, 2))[0])
 
     def _unicast(self) -> Frame:
         packet = self._customer_packet(self._random.choice(DESTINATIONS))
@@ -128,11 +168,14 @@ class RandomPackets:
     def _packet_out(self) -> PacketOut:
         random = self._random
         unicast, multicast = self._mutate(self._unicast().data), self._site_multicast().data
+        sender = random.choice(self._aggregates.senders)
+        labelled = sender.receives(self._customer_packet(random.choice(LABELLED_GROUPS))).data
         kinds = [
             PacketOut(unicast, port=random.choice(TEST_PORTS)),
             PacketOut(unicast, routed_in=random.choice(INTERFACES).vrf),
             PacketOut(multicast, tunnel=random.choice(MULTICAST_TUNNELS), vrf=random.choice(VPNS)),
             PacketOut(multicast, decapsulated_in=random.choice(VPNS)),
+            PacketOut(labelled, decapsulated_in=random.choice(VPNS), sender=sender.id),
         ]
         return random.choice(kinds)
 

@@ -31,7 +31,7 @@ SOURCES = (SOURCE, OTHER_SOURCE)
 GROUPS = (GROUP, "232.1.1.1", RED_MDT)
 DESTINATIONS = (HOST, "10.2.0.21", "10.2.9.9", "10.77.0.1", "203.0.113.5", THIS_PE, OTHER_PE)
 LABELS = (16, 17, 18, 1000, 1001, 0xFFFFF)
-MULTICAST_TUNNELS, UNICAST_TUNNELS = (1, 2, 3), (4, 5, 6, 7, 8, 9)
+MULTICAST_TUNNELS, UNICAST_TUNNELS = (1, 2, 3, 10), (4, 5, 6, 7, 8, 9)
 
 PREFIXES = ("0.0.0.0/0", "10.0.0.0/8", "10.2.0.0/17", "10.2.0.20/31", f"{HOST}/32")
 RANGES = ("224.0.0.0/4", "239.128.0.0/9")
@@ -67,9 +67,9 @@ class RandomTables:
                     self._router.want(vrf, reason)
 
     def _add_tunnels(self) -> None:
-        """The last tunnel of each kind is left out."""
+        """The last tunnel of each kind is left out, and `random_aggregates` adds a fanout."""
         random = self._random
-        for tunnel in MULTICAST_TUNNELS[:-1]:
+        for tunnel in MULTICAST_TUNNELS[:-2]:
             group, ttl = random.choice(PROVIDER_GROUPS), random.randrange(256)
             out, kind = self._some_interfaces(PROVIDER), random.choice(("ip_in_gre", "ip_in_ip"))
             self._router.multicast_tunnel(tunnel, group, out, ttl, kind)

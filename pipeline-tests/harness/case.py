@@ -14,10 +14,10 @@ from ptf import testutils
 from ptf.base_tests import BaseTest
 
 from harness import RunError, target
+from harness.aggregates import AggregateRouter
 from harness.device import Device
 from harness.evidence import Evidence
 from harness.network import INTERFACES
-from harness.router import Router
 from harness.schema import Entry
 from harness.suite import TARGETS_VARIABLE
 from harness.traffic import Input, Outcome, Output
@@ -66,7 +66,7 @@ class PipelineTest(SwitchTest):
     def setUp(self) -> None:
         super().setUp()  # type: ignore[no-untyped-call]
         (self.device,) = devices()
-        self.router = Router(self.device)
+        self.router = AggregateRouter(self.device)
         self.addCleanup(self.router.clear)
         for interface in INTERFACES:
             self.router.interface(interface)

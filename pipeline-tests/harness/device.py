@@ -149,6 +149,7 @@ class Device:
                     port=port,
                     tunnel=packet.tunnel,
                     vrf=packet.routed_in or packet.decapsulated_in or packet.vrf,
+                    sender=packet.sender,
                     routed=packet.routed_in is not None,
                     decapsulated=packet.decapsulated_in is not None,
                 )

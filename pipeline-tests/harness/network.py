@@ -17,12 +17,14 @@ PROVIDER, RED, BLUE = 0, 7, 300
 
 THIS_PE, REMOTE_PE, OTHER_PE = "192.0.2.1", "192.0.2.2", "192.0.2.3"
 RED_MDT, BLUE_MDT = "232.0.0.1", "232.0.0.2"
+AGGREGATE, RP = "232.100.0.1", "192.0.2.9"
 # Both VPNs use these. The group has bits that its MAC address must leave out.
 SOURCE, OTHER_SOURCE, HOST, GROUP = "10.1.0.10", "10.1.0.11", "10.2.0.20", "239.129.2.3"
 ALL_PIM_ROUTERS = "224.0.0.13"
 AUTO_RP_GROUPS = ("224.0.1.39", "224.0.1.40")
 
 ETHERTYPE_IPV4, ETHERTYPE_ARP, ETHERTYPE_MPLS = 0x0800, 0x0806, 0x8847
+ETHERTYPE_UPSTREAM_MPLS = 0x8848
 BROADCAST = "ff:ff:ff:ff:ff:ff"
 
 
@@ -50,13 +52,13 @@ class Interface:
         priority: int | None = None,
     ) -> Frame:
         """The frame that a neighbour sends to the router. A priority implies a tag."""
-        to = to or _group_mac(packet) or self.mac
+        to = to or group_mac(packet) or self.mac
         ether_type = ether_type or _ether_type(packet)
         return self._frame(self.neighbor_mac, to, ether_type, priority, bytes(packet))
 
     def sends(self, packet: Packet | bytes) -> Frame:
         """The frame that the router sends."""
-        to = _group_mac(packet) or self.neighbor_mac
+        to = group_mac(packet) or self.neighbor_mac
         return self._frame(self.mac, to, _ether_type(packet), None, bytes(packet))
 
     def punts(self, frame: Frame, reason: str, vrf: int | None = None) -> PacketIn:
@@ -78,7 +80,7 @@ def _ether_type(packet: Packet | bytes) -> int:
     return ETHERTYPE_MPLS if isinstance(packet, MPLS) else ETHERTYPE_IPV4
 
 
-def _group_mac(packet: Packet | bytes) -> str | None:
+def group_mac(packet: Packet | bytes) -> str | None:
     """RFC 1112 section 6.4, if the packet is for a group."""
     if isinstance(packet, MPLS):
         return None

@@ -10,10 +10,19 @@ from scapy.layers.l2 import ARP, GRE
 from scapy.packet import Packet, Raw
 from scapy.utils import checksum, inet_aton
 
-from harness.network import ALL_PIM_ROUTERS, ETHERTYPE_IPV4, ETHERTYPE_MPLS, GROUP, HOST, SOURCE
+from harness.network import (
+    AGGREGATE,
+    ALL_PIM_ROUTERS,
+    ETHERTYPE_IPV4,
+    ETHERTYPE_MPLS,
+    ETHERTYPE_UPSTREAM_MPLS,
+    GROUP,
+    HOST,
+    SOURCE,
+)
 
 PROTOCOL_IGMP, PROTOCOL_IP_IN_IP, PROTOCOL_GRE, PROTOCOL_OSPF, PROTOCOL_PIM = 2, 4, 47, 89, 103
-IPV4_OCTETS, UDP_OCTETS = 20, 8
+IPV4_OCTETS, UDP_OCTETS, REGISTER_OCTETS = 20, 8, 8
 # What a frame of the least size holds. A chip pads anything shorter, and a veth does not.
 LEAST_PAYLOAD = 46
 TUNNEL_TTL = 255
@@ -94,6 +103,24 @@ def in_mpls_in_gre(
 ) -> Packet:
     fields = {"tos": inner.tos & 0xFC, **fields}
     return in_gre(source, destination, under_labels([label], inner), **fields)
+
+
+def on_aggregate(
+    source: str,
+    label: int,
+    inner: Packet,
+    group: str = AGGREGATE,
+    protocol: int = ETHERTYPE_UPSTREAM_MPLS,
+    **fields: Any,
+) -> Packet:
+    """draft-raggarwa-l3vpn-mvpn-vpls-mcast-01 section 6.5.4."""
+    return in_mpls_in_gre(source, group, label, inner, gre=GRE(proto=protocol), **fields)
+
+
+def in_register(source: str, rp: str, inner: Packet, bits: int = 0, **fields: Any) -> Packet:
+    """RFC 7761 section 4.9.3: the checksum leaves the packet out. `bits` are the PIM flags."""
+    header = _checksummed(b"\x21\0", bits.to_bytes(4))
+    return _outer(source, rp, PROTOCOL_PIM, inner, header + bytes(inner), fields)
 
 
 def gre_with_key(protocol: int = ETHERTYPE_IPV4) -> Packet:

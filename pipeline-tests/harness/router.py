@@ -14,7 +14,7 @@ from harness.schema import Entry, Message, Value, multicast_group
 NONE = 0
 # The endpoint of MPLS that is not in GRE.
 BARE = "0.0.0.0"
-# The RPF interface of a source behind another PE.
+# The RPF interface of a source behind another PE of an MDT.
 FROM_TUNNEL = Interface(id=0, port=0, vlan=0, vrf=PROVIDER)
 
 # P4Runtime port ids, each with its replica instance.

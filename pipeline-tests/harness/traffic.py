@@ -33,11 +33,14 @@ class PacketOut:
     decapsulated_in: int | None = None
     # For the DSCP model of a packet that enters the tunnel.
     vrf: int = 0
+    # Of a decapsulated packet that came under a label.
+    sender: int = 0
 
     def __str__(self) -> str:
         way = (
             f"port {self.port}, tunnel {self.tunnel}, VRF {self.vrf}, "
-            f"routed in {self.routed_in}, decapsulated in {self.decapsulated_in}"
+            f"routed in {self.routed_in}, decapsulated in {self.decapsulated_in} "
+            f"from {self.sender}"
         )
         return f"packet-out ({way}): {_describe(self.data)}"
 

@@ -1,6 +1,7 @@
 //! Lays each intent out as objects in the ledger, and tracks what intents share.
 
 mod aggregate;
+mod intents;
 mod multicast;
 mod replicas;
 mod tunnels;
@@ -8,17 +9,14 @@ mod tunnels;
 use std::collections::{BTreeMap, HashMap};
 use std::net::Ipv4Addr;
 
-use mvpn_intent::{
-    Carrier, Intent, InterfaceId, NextHop, Replica, RouteAction, Subject, TreeId, Tunnel,
-};
+use mvpn_intent::{Carrier, Intent, InterfaceId, NextHop, Replica, Subject, TreeId, Tunnel};
 use mvpn_p4runtime::EntryKey;
 
 use self::replicas::{Holding, Purpose, Shared};
 use crate::Program;
-use crate::entries::Routed;
 use crate::error::PlanError;
-use crate::ids::{ABOVE_INTERFACES, Ids, LAST_INTERFACE, NONE};
-use crate::ledger::{Key, Ledger, Object, Status};
+use crate::ids::{ABOVE_INTERFACES, Ids, LAST_INTERFACE};
+use crate::ledger::{Key, Ledger, Status};
 use crate::occupancy::Occupancy;
 use crate::pipeline::Pipeline;
 use crate::profile::Profile;
@@ -213,100 +211,6 @@ impl Layout {
             _ => None,
         });
         keys.map(|key| self.ledger.status(&key)).chain(shared).max()
-    }
-
-    fn plan(&mut self, intent: &Intent) -> Result<Vec<Object>, PlanError> {
-        Ok(match *intent {
-            Intent::Interface(id, attachment) => {
-                interface_id(id)?;
-                let port = self.profile.check_port(attachment.port);
-                port.map_err(PlanError::Port)?;
-                let objects = self.pipeline.interface(id, attachment)?;
-                self.ports.insert(id, attachment.port);
-                objects.into()
-            }
-            Intent::Punts(vrf) => {
-                self.claim_fanout(Fanout::new(NONE, NONE).and_controller())?;
-                self.pipeline.punts(vrf)?
-            }
-            Intent::Vpn(vrf, policy) => self.pipeline.vpn(vrf, policy)?,
-            Intent::Label {
-                label,
-                endpoint,
-                action,
-            } => {
-                let switched = self.plan_label(action)?;
-                self.pipeline.label(endpoint, label, switched)?
-            }
-            Intent::Neighbor(next_hop @ NextHop { interface, .. }, mac) => {
-                let (id, port) = (self.claim_next_hop(next_hop)?, self.port(interface)?);
-                vec![self.pipeline.neighbor(id, port, interface, mac)?]
-            }
-            Intent::Tunnel {
-                id,
-                carrier,
-                ref path,
-            } => self.plan_tunnel(id, carrier, path)?.into(),
-            Intent::Route(vrf, prefix, action) => {
-                let routed = self.plan_route(action)?;
-                vec![self.pipeline.route(vrf, prefix, routed)?]
-            }
-            Intent::Tree {
-                id,
-                accept,
-                ref branches,
-                leaf,
-                signal,
-            } => vec![self.plan_tree(id, accept, branches, leaf, signal)?],
-            Intent::Flow {
-                id,
-                accept,
-                ref sites,
-                tunnel,
-                ref onward,
-                signal,
-            } => vec![self.plan_flow(id, accept, sites, tunnel, onward, signal)?],
-            Intent::Range(id, upstream) => vec![self.plan_range(id, upstream)?],
-            Intent::Fanout {
-                id,
-                label,
-                ref replicas,
-            } => vec![self.plan_fanout(id, label, replicas)?],
-            Intent::Sender { address, is_own } => {
-                let id = self.claim_sender(address)?;
-                self.pipeline.sender(id, address, is_own)?.into()
-            }
-            Intent::UpstreamLabel(label, demux) => vec![self.plan_upstream_label(label, demux)?],
-            Intent::Overlap(id, taken) => {
-                let sender = self.claim_sender(id.sender)?;
-                vec![self.pipeline.overlap(id, sender, taken)?]
-            }
-            Intent::Relay {
-                id,
-                ref replicas,
-                leaf,
-            } => vec![self.plan_relay(id, replicas, leaf)?],
-            Intent::Rendezvous {
-                group,
-                address,
-                ref branches,
-                is_leaf,
-            } => {
-                vec![self.plan_rendezvous(group, address, branches, is_leaf)?]
-            }
-        })
-    }
-
-    fn plan_route(&mut self, action: RouteAction) -> Result<Routed, PlanError> {
-        Ok(match action {
-            RouteAction::Receive => Routed::ToHost,
-            RouteAction::Glean => Routed::Glean,
-            RouteAction::Discard => Routed::Nowhere,
-            RouteAction::Forward(next_hop) => Routed::NextHop(self.claim_next_hop(next_hop)?),
-            RouteAction::Encapsulate(tunnel, label) => {
-                Routed::Tunnel(self.claim_labelled_tunnel(tunnel)?, label)
-            }
-        })
     }
 
     fn port(&self, interface: InterfaceId) -> Result<u32, PlanError> {

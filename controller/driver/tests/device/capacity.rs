@@ -10,7 +10,7 @@ use mvpn_p4runtime::{Code, Schema, WriteError};
 
 use crate::switch::{P4INFO, Switch};
 
-fn table<'a>(p4info: &'a mut P4Info, alias: &str) -> &'a mut Table {
+pub(crate) fn table<'a>(p4info: &'a mut P4Info, alias: &str) -> &'a mut Table {
     let mut tables = p4info.tables.iter_mut();
     let table = tables.find(|it| it.preamble.as_ref().unwrap().alias == alias);
     table.unwrap()
@@ -23,7 +23,7 @@ fn program(shrink: impl FnOnce(&mut P4Info)) -> Program {
 }
 
 /// Its device has the full sizes, so only the driver can refuse.
-fn switch(shrink: impl FnOnce(&mut P4Info)) -> Switch {
+pub(crate) fn switch(shrink: impl FnOnce(&mut P4Info)) -> Switch {
     Switch::new(&program(shrink))
 }
 
@@ -111,5 +111,6 @@ fn both_tofinos_have_every_name_and_room_for_as_many_vrfs() {
         let program = Program::new(target, schema, Vec::new().into()).unwrap();
         assert_eq!(program.capacity().vrfs, 1023);
         assert_eq!(program.capacity().labels, 16_384);
+        assert_eq!(program.capacity().replicas, 16_384);
     }
 }

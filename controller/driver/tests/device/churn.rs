@@ -95,7 +95,7 @@ impl Round<'_> {
 }
 
 /// Writes each request in a random order. Sometimes the connection breaks in the middle.
-fn write_roughly(
+pub(crate) fn write_roughly(
     switch: &mut Switch,
     random: &mut SmallRng,
     mut after_each: impl FnMut(&mut Switch),

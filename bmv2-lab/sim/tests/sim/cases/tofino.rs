@@ -1,14 +1,20 @@
-//! The `default-mdt` scenario under the Tofino profiles, judged by the Tofino compiler's P4Info.
+//! Routers' requests under the Tofino profiles, judged by the Tofino compiler's P4Info.
 
 use std::collections::BTreeSet;
+use std::net::Ipv4Addr;
 
 use mvpn_config::Target;
 use mvpn_driver::{Driver, Program};
+use mvpn_intent::{
+    Carrier, Change, Demux, Intent, InterfaceId, Outer, OverlapId, RelayId, Replica, Transmit,
+    TreeId, TreeRole, UpstreamLabel, VrfId,
+};
 use mvpn_p4runtime::proto::config::match_field::{Match, MatchType};
 use mvpn_p4runtime::proto::config::{P4Info, Table, action_ref::Scope};
 use mvpn_p4runtime::proto::v1::field_match::FieldMatchType;
 use mvpn_p4runtime::proto::v1::{entity::Entity, update::Type};
-use mvpn_p4runtime::{MulticastGroup, PacketOut, Replica, Schema, Update};
+use mvpn_p4runtime::{MulticastGroup, PacketOut, Schema, Update};
+use mvpn_wire::{Label, MacAddr, PGroup};
 
 use super::default_mdt::{GROUP, with_receivers};
 use rand::SeedableRng;
@@ -47,6 +53,13 @@ struct Transcript {
 
 impl Transcript {
     fn of(node: &Node, target: Target, p4info: &[u8]) -> Self {
+        let (transcript, driver) = Self::with_more(node, target, p4info, Vec::new());
+        assert_eq!(driver.totals(), node.switch.driver.totals());
+        transcript
+    }
+
+    /// As if the router had gone on to ask for `more`.
+    fn with_more(node: &Node, target: Target, p4info: &[u8], more: Vec<Request>) -> (Self, Driver) {
         let schema = Schema::decode(p4info).unwrap();
         let ports = node.config.interfaces.iter().map(|link| link.port);
         let validator = Validator::new(schema.p4info().clone(), ports);
@@ -55,7 +68,7 @@ impl Transcript {
 
         let mut driver = Driver::new(&program);
         let (mut updates, mut packets) = (Vec::new(), Vec::new());
-        for request in node.history.iter().cloned() {
+        for request in node.history.iter().cloned().chain(more) {
             match request {
                 Request::Round(changes) => changes.into_iter().for_each(|it| driver.submit(it)),
                 Request::Packet(packet) => packets.push(driver.packet_out(packet).unwrap()),
@@ -65,12 +78,15 @@ impl Transcript {
                 updates.extend(batch);
             }
         }
-        assert_eq!(driver.totals(), node.switch.driver.totals());
-        Self {
-            updates,
-            packets,
-            validator,
-        }
+        assert!(!driver.has_refusals());
+        (
+            Self {
+                updates,
+                packets,
+                validator,
+            },
+            driver,
+        )
     }
 
     fn validate(&mut self) -> Verdict {
@@ -104,7 +120,7 @@ impl Transcript {
     }
 
     fn add_group(&mut self, id: u32, port: u32, instance: u32) {
-        let replicas = [Replica { port, instance }].into();
+        let replicas = [mvpn_p4runtime::Replica { port, instance }].into();
         self.updates.push(MulticastGroup { id, replicas }.insert());
     }
 }
@@ -130,6 +146,76 @@ fn with_policies() -> Network {
     network
 }
 
+/// For the tables of labelled multicast, with the widest values. Interface 1 faces the core.
+fn labelled_multicast() -> Vec<Request> {
+    let (pe, label, vrf) = (
+        Ipv4Addr::new(203, 0, 113, 1),
+        Label::from_bits(0xf_ffff),
+        VrfId(1),
+    );
+    let (interface, group) = (InterfaceId(1), PGroup(GROUP));
+    let space = TreeId { root: None, group };
+    let outer = Outer {
+        source: pe,
+        destination: GROUP,
+        ttl: 255,
+    };
+    let replicas = [
+        Carrier::Aggregate(outer, 0x8848),
+        Carrier::Register(outer, 0x8848, pe),
+    ]
+    .map(|carrier| Replica {
+        interface,
+        mac: Some(MacAddr::BROADCAST),
+        carrier,
+        label: None,
+    });
+    let relay = |id| Intent::Relay {
+        id,
+        replicas: replicas.into(),
+        leaf: Some(space),
+    };
+    let (sender, tree) = (Some(pe), TreeRole::Data);
+    let intents = [
+        Intent::Sender {
+            address: pe,
+            is_own: false,
+        },
+        Intent::UpstreamLabel(UpstreamLabel { space, label }, Demux { vrf, sender, tree }),
+        Intent::Overlap(
+            OverlapId {
+                vrf,
+                sender: pe,
+                source: pe,
+                group: GROUP,
+            },
+            tree,
+        ),
+        Intent::Fanout {
+            id: 1,
+            label: Some(label),
+            replicas: replicas.into(),
+        },
+        relay(RelayId::Switched(interface, label)),
+        relay(RelayId::Tunnelled(pe, label)),
+        Intent::Rendezvous {
+            group,
+            address: pe,
+            branches: vec![interface],
+            is_leaf: true,
+        },
+    ];
+    let packet = Vec::new();
+    vec![
+        Request::Round(intents.map(Change::Set).into()),
+        Request::Packet(Transmit::Decapsulated {
+            vrf,
+            sender,
+            packet,
+        }),
+    ]
+}
+
 #[test]
 fn every_request_of_the_scenario_is_valid_on_both_chips() {
     let networks = [scenario(), with_bidirectional_trees(), with_policies()];
@@ -149,8 +235,13 @@ fn every_request_of_the_scenario_is_valid_on_both_chips() {
             tables.extend(entries.into_keys());
             changes.extend(transcript.updates.iter().map(Update::r#type));
         }
+        let pe = &networks[0].nodes["pe1"];
+        let (mut transcript, _) = Transcript::with_more(pe, target, p4info, labelled_multicast());
+        assert_eq!(transcript.validate(), Ok(()), "labels on {target}");
+        tables.extend(transcript.validator.entries.into_keys());
+
         // One query is for the groups, and each of the others for a table that the driver writes.
-        let queries = networks[0].nodes["pe1"].switch.driver.contents_queries();
+        let queries = pe.switch.driver.contents_queries();
         assert_eq!(tables.len(), queries.len() - 1, "{tables:?}");
         assert_eq!(changes, [Type::Insert, Type::Modify, Type::Delete].into());
     }

@@ -1,0 +1,170 @@
+//! Intents that make no sense or find no room, and switches that lose their entries.
+
+use mvpn_driver::Status;
+use mvpn_intent::{Change, Encapsulation, RelayId, Subject};
+use mvpn_p4runtime::{Code, Update, WriteError};
+
+use super::*;
+use crate::capacity::{self, table};
+use crate::intents;
+use crate::switch::empty_device;
+
+fn refusal(switch: &Switch, subject: Subject) -> String {
+    match switch.driver.status(subject) {
+        Some(Status::Refused(reason)) => reason,
+        other => panic!("{subject:?} is {other:?}"),
+    }
+}
+
+#[test]
+fn what_could_misdeliver_is_refused_and_leaves_nothing_behind() {
+    let mut switch = switch();
+    let empty = switch.contents().len();
+    let good = to_pe(2, pe(1), 100);
+    let into_mdt = replica(2, Carrier::Multicast(outer(TREE_GROUP), Encapsulation::Gre));
+    let relay = |replica| Intent::Relay {
+        id: RelayId::Tunnelled(ROUTER, label(16)),
+        replicas: vec![down_tree(3), replica],
+        leaf: None,
+    };
+    let Some(Intent::Interface(_, attachment)) = intents::interfaces().next() else {
+        panic!()
+    };
+    let as_a_sender = InterfaceId(0x8000);
+    for (intent, reason) in [
+        (fanout(1, None, &[good, down_tree(2)]), "lacks a label"),
+        (
+            fanout(
+                1,
+                None,
+                &[
+                    good,
+                    Replica {
+                        label: good.label,
+                        ..into_mdt
+                    },
+                ],
+            ),
+            "cannot carry",
+        ),
+        (
+            fanout(1, None, &[good, Replica { mac: None, ..good }]),
+            "MAC address",
+        ),
+        (
+            fanout(1, None, &[good, to_pe(9, pe(1), 100)]),
+            "interface 9",
+        ),
+        (relay(good), "cannot carry"),
+        (relay(into_mdt), "lacks a label"),
+        (
+            flow(1, Arrival::Tunnel, &[12], &[(pe(1), down_tree(2))]),
+            "lacks a label",
+        ),
+        (
+            flow(1, Arrival::Interface(as_a_sender), &[12], &[]),
+            "32768",
+        ),
+        (Intent::Interface(as_a_sender, attachment), "32768"),
+        (assigned(space(pe(1)), 16, demux(0)), "global table"),
+        (membership(0), "global table"),
+    ] {
+        let subject = intent.subject();
+        switch.apply([intent]);
+        let given = refusal(&switch, subject);
+        assert!(given.contains(reason), "{subject:?}: {given}");
+        assert_eq!(switch.contents().len(), empty, "{subject:?}");
+        switch.driver.submit(Change::Remove(subject));
+    }
+}
+
+#[test]
+fn a_fanout_waits_for_a_replica_id() {
+    let mut switch = capacity::switch(|p4info| table(p4info, "replica").size = 2);
+    switch.apply(intents::interfaces());
+    let first = fanout(1, Some(16), &[down_tree(2)]);
+    let second = fanout(2, Some(17), &[down_tree(3), down_tree(4)]);
+    let subjects = [first.subject(), second.subject()];
+    switch.apply([first, second, flow(2, on(21), &[], &[])]);
+    assert_eq!(refusal(&switch, subjects[1]), "no replica id is free");
+
+    switch.driver.submit(Change::Remove(subjects[0]));
+    switch.converge();
+    switch.driver.retry();
+    switch.converge();
+    assert_eq!(
+        switch.send_from_site(2),
+        [3, 4].map(|port| labelled(port, TREE_GROUP, 17))
+    );
+}
+
+#[test]
+fn a_tree_that_cannot_have_groups_with_all_its_vrfs_keeps_none() {
+    // One for each flow and two for the tree alone leave one for the tree with its two VRFs.
+    let mut switch = capacity::switch(|p4info| table(p4info, "replication").size = 5);
+    switch.apply(intents::interfaces());
+    let second = assigned(space(pe(1)), 17, demux(2));
+    switch.apply([
+        sender(pe(1)),
+        assigned(space(pe(1)), 16, demux(1)),
+        second.clone(),
+        flow(1, Arrival::Tunnel, &[12], &[]),
+        flow(2, Arrival::Tunnel, &[22], &[]),
+    ]);
+    switch.apply([tree(pe(1), &[2])]);
+    let subject = Subject::Tree(space(pe(1)));
+    assert_eq!(refusal(&switch, subject), "no replication group id is free");
+    assert_eq!(switch.groups(), 2);
+
+    switch.driver.submit(Change::Remove(second.subject()));
+    switch.converge();
+    switch.driver.retry();
+    switch.converge();
+    assert_eq!(switch.send_on_tree(pe(1), 16), [2, 12]);
+}
+
+#[test]
+fn a_fanout_is_not_installed_until_its_replicas_carrier_is() {
+    let mut switch = switch();
+    let intent = fanout(1, Some(16), &[down_tree(2)]);
+    let subject = intent.subject();
+    switch.submit([intent]);
+    while let Some(updates) = switch.driver.poll_updates() {
+        let write = |update: &Update| {
+            if writes_to(update, "encapsulation") {
+                let (code, message) = (Code::ResourceExhausted, "no room".into());
+                return Err(WriteError::Rejected { code, message });
+            }
+            switch.write(update)
+        };
+        let outcomes = updates.iter().map(write).collect();
+        switch.driver.handle_outcomes(outcomes).unwrap();
+    }
+    assert!(refusal(&switch, subject).contains("no room"));
+
+    switch.driver.retry();
+    assert_eq!(switch.converge(), 1);
+    assert_eq!(switch.driver.status(subject), Some(Status::Installed));
+}
+
+#[test]
+fn a_switch_that_restarts_gets_the_shared_entries_back_too() {
+    let mut switch = switch();
+    switch.apply([
+        tree(pe(1), &[]),
+        assigned(space(pe(1)), 16, demux(1)),
+        flow(
+            1,
+            Arrival::Pe(pe(1)),
+            &[12],
+            &[(pe(2), to_pe(3, pe(2), 100))],
+        ),
+        fanout(2, Some(17), &[down_tree(2)]),
+        flow(2, on(21), &[], &[]),
+    ]);
+    switch.device = empty_device();
+    switch.reconnect();
+    switch.converge();
+    assert_eq!(switch.send_on_tree(pe(1), 16), [3, 12]);
+    assert_eq!(switch.send_from_site(2), [labelled(2, TREE_GROUP, 17)]);
+}
