@@ -15,6 +15,7 @@ mod switch;
 mod timers;
 mod validate;
 mod values;
+mod vpls;
 
 pub use aggregate::*;
 pub use bgp::*;
@@ -28,3 +29,4 @@ pub use multicast::{
 pub use parse::MAX_FILE_BYTES;
 pub use switch::{Switch, Target, Tls};
 pub use timers::{DataMdtTimers, Igmp, Pim};
+pub use vpls::{Circuit, Propagation, Snooping, Vpls};

@@ -16,6 +16,7 @@ use crate::multicast::{Multicast, StaticJoin};
 use crate::switch::Switch;
 use crate::timers::{DataMdtTimers, Igmp, Pim};
 use crate::values;
+use crate::vpls::{Circuit, Vpls};
 
 /// One router's whole configuration.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -38,6 +39,12 @@ pub struct Config {
     /// Its interfaces, towards the core and towards sites.
     #[serde(default, rename = "interface")]
     pub interfaces: Vec<Interface>,
+    /// The LANs that it bridges.
+    #[serde(default)]
+    pub vpls: Vec<Vpls>,
+    /// Their attachment circuits.
+    #[serde(default, rename = "circuit")]
+    pub circuits: Vec<Circuit>,
     /// Static routes, global and per VRF.
     #[serde(default, rename = "route")]
     pub routes: Vec<StaticRoute>,

@@ -17,6 +17,8 @@ pub struct Replica {
     pub carrier: Carrier,
     /// The label beneath them, if not the tunnel's.
     pub label: Option<Label>,
+    /// Whether a control word follows that label. After the tunnel's, its framing decides.
+    pub control_word: bool,
 }
 
 /// What a router does with the packets of a tree that it has joined.
@@ -40,7 +42,7 @@ pub struct UpstreamLabel {
 /// The meaning of an [`UpstreamLabel`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Demux {
-    /// The table that the packet is looked up in.
+    /// The table that the packet is looked up in, which is an instance if the label's framing says so.
     pub vrf: VrfId,
     /// The PE that sent it, where the outer source address does not say.
     pub sender: Option<Ipv4Addr>,

@@ -6,11 +6,11 @@ use ipnet::Ipv4Net;
 use mvpn_wire::{InterfaceId, Label, MacAddr, PGroup};
 
 use crate::{
-    Carrier, Demux, LabelAction, Leaf, OverlapId, RelayId, Replica, TreeRole, Tunnel, TunnelPath,
-    UpstreamLabel, VpnPolicy,
+    Bridge, Carrier, Circuit, Demux, LabelAction, Leaf, OverlapId, RelayId, Replica, TreeRole,
+    Tunnel, TunnelPath, UpstreamLabel, VpnPolicy,
 };
 
-/// A routing table: the provider's own, or one VPN's.
+/// A routing table: the provider's own, or one VPN's. Or a VPLS instance.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct VrfId(pub u16);
 
@@ -96,6 +96,8 @@ pub enum Accept {
     /// Those that an [`Intent::Range`] admits. No copy goes back to where a packet came from.
     /// Only for (*,G).
     Bidirectional,
+    /// All. Only for the flows of a VPLS instance.
+    Anywhere,
     /// None. This keeps a source's packets from matching the (*,G).
     Nothing,
 }
@@ -247,6 +249,21 @@ pub enum Intent {
         /// Whether this router is a leaf too, in the label space of the (*,G).
         is_leaf: bool,
     },
+    /// Bridge the frames of a port or VLAN.
+    Circuit(InterfaceId, Circuit),
+    /// Flood and snoop in a VPLS instance.
+    Bridge(VrfId, Bridge),
+    /// Know where a station is. Its counter is of the frames from that address.
+    Station {
+        /// Its instance.
+        instance: VrfId,
+        /// Its address.
+        mac: MacAddr,
+        /// A circuit, or a PE.
+        place: Arrival,
+        /// The pseudowire to that PE, if there is one.
+        tunnel: Option<Tunnel>,
+    },
 }
 
 /// What an intent is about. A later intent replaces an earlier one with the same subject.
@@ -270,13 +287,15 @@ pub enum Subject {
     Overlap(OverlapId),
     Relay(RelayId),
     Rendezvous(PGroup),
+    Bridge(VrfId),
+    Station(VrfId, MacAddr),
 }
 
 impl Intent {
     /// What it is about.
     pub fn subject(&self) -> Subject {
         match *self {
-            Self::Interface(id, _) => Subject::Interface(id),
+            Self::Interface(id, _) | Self::Circuit(id, _) => Subject::Interface(id),
             Self::Punts(vrf) => Subject::Punts(vrf),
             Self::Vpn(vrf, _) => Subject::Vpn(vrf),
             Self::Label { label, .. } => Subject::Label(label),
@@ -292,6 +311,8 @@ impl Intent {
             Self::Overlap(id, _) => Subject::Overlap(id),
             Self::Relay { id, .. } => Subject::Relay(id),
             Self::Rendezvous { group, .. } => Subject::Rendezvous(group),
+            Self::Bridge(instance, _) => Subject::Bridge(instance),
+            Self::Station { instance, mac, .. } => Subject::Station(instance, mac),
         }
     }
 }

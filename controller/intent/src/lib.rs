@@ -3,11 +3,13 @@
 //! The router speaks this and the driver understands it, so neither depends on the other.
 
 mod aggregate;
+mod bridge;
 mod forwarding;
 mod packet;
 mod tunnel;
 
 pub use aggregate::{Demux, Leaf, OverlapId, RelayId, Replica, TreeRole, UpstreamLabel};
+pub use bridge::{Bridge, Circuit};
 pub use forwarding::{
     Accept, Arrival, Attachment, Change, FlowId, Intent, Limits, NextHop, RangeId, RouteAction,
     Signal, Subject, TreeId, Upstream, VrfId,

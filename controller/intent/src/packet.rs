@@ -31,6 +31,8 @@ pub enum PuntReason {
     /// It is a fragment of a multicast tunnel's packet, or its GRE has a checksum or a sequence
     /// number. The tunnel ends here, but the switch has only passed it on in transit.
     Unopened,
+    /// It was bridged, and its source address is unknown or elsewhere.
+    Learn,
 }
 
 /// A frame from the switch, as it arrived there.

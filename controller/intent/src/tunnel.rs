@@ -74,6 +74,9 @@ pub enum LabelAction {
     /// The label is the last, in GRE from another PE, and the packet under it is a VRF's
     /// multicast.
     Multicast(VrfId),
+    /// The label is the last, and the frame under it came to an instance from this
+    /// [`Intent::Sender`](crate::Intent::Sender).
+    Bridge(VrfId, Ipv4Addr),
 }
 
 /// How the DSCP crosses the core (RFC 2983 section 3).

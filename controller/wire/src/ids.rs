@@ -78,6 +78,20 @@ impl Label {
     /// The lowest label without a reserved meaning (RFC 3032 section 2.1).
     pub const FIRST_UNRESERVED: Self = Self(16);
 
+    /// The lowest of this router's labels that has an Ethernet frame under it.
+    pub const FIRST_ETHERNET: Self = Self(0xe_0000);
+    /// The lowest that has a control word before the frame (RFC 4448 section 4.6).
+    pub const FIRST_CONTROL_WORD: Self = Self(0xf_0000);
+
+    /// What is under a label that p4mvpn gave out. A switch must know before it looks the label up.
+    pub fn framing(self) -> Framing {
+        match self {
+            _ if self >= Self::FIRST_CONTROL_WORD => Framing::ControlWord,
+            _ if self >= Self::FIRST_ETHERNET => Framing::Ethernet,
+            _ => Framing::Ip,
+        }
+    }
+
     /// The label in the low 20 bits of `bits`.
     pub const fn from_bits(bits: u32) -> Self {
         Self(bits & 0xf_ffff)
@@ -87,6 +101,17 @@ impl Label {
     pub const fn value(self) -> u32 {
         self.0
     }
+}
+
+/// What follows the last label of a stack.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Framing {
+    /// An IPv4 packet.
+    Ip,
+    /// An Ethernet frame.
+    Ethernet,
+    /// A control word, and then an Ethernet frame.
+    ControlWord,
 }
 
 impl fmt::Display for Label {

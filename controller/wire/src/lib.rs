@@ -14,5 +14,5 @@ pub mod port;
 mod ids;
 mod reader;
 
-pub use ids::{InterfaceId, Label, MacAddr, PGroup, ParseError};
+pub use ids::{Framing, InterfaceId, Label, MacAddr, PGroup, ParseError};
 pub use reader::Malformed;
