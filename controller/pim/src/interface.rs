@@ -8,7 +8,7 @@ use mvpn_wire::pim::{self, ALL_PIM_ROUTERS, HOLDTIME_FOREVER, Hello, LanPruneDel
 
 use crate::address::is_unicast;
 use crate::context::Context;
-use crate::igmp::{Group, Igmp};
+use crate::igmp::{Group, Igmp, Role};
 use crate::neighbors::{Negotiated, Neighbors};
 use crate::packing::{Batch, pack};
 use crate::timers::{Deadline, Timer};
@@ -93,7 +93,7 @@ impl Interface {
                 .map(|pim| PimInterface::start(cx, link.clone(), pim.clamped())),
             igmp: config
                 .igmp
-                .map(|igmp| Box::new(Igmp::start(cx, link.clone(), igmp.clamped()))),
+                .map(|igmp| Box::new(Igmp::start(cx, link.clone(), igmp.clamped(), Role::Router))),
             link,
         }
     }

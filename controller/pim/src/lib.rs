@@ -4,6 +4,7 @@
 //! One [`Instance`] serves the provider core or one VRF. It does no I/O and reads no clock. Its
 //! owner feeds it packets, time and unicast routes, and after each call, or each batch of calls,
 //! drains the `poll_*` methods and sleeps until [`Instance::poll_timeout`].
+//! A [`Snooper`] is driven in the same way, and serves one bridge.
 //!
 //! ```
 //! use std::time::Instant;
@@ -39,6 +40,7 @@ mod packet;
 mod packing;
 mod route;
 mod rpf;
+mod snoop;
 mod timers;
 pub mod view;
 
@@ -53,3 +55,4 @@ pub use instance::Instance;
 pub use mrib::{Metric, Mrib, Rp, Rpf};
 pub use mvpn_wire::igmp::Version as IgmpVersion;
 pub use packet::{Decapsulated, Message, Packet, Unicast};
+pub use snoop::{SnoopConfig, Snooped, Snooper, Wanted};

@@ -118,11 +118,17 @@ impl Deadline {
     }
 }
 
-#[derive(Debug, Default)]
-pub(crate) struct Timers(BTreeSet<(Time, Timer)>);
+#[derive(Debug)]
+pub(crate) struct Timers<T = Timer>(BTreeSet<(Time, T)>);
 
-impl Timers {
-    pub(crate) fn set(&mut self, timer: Timer, deadline: &mut Deadline, at: Time) {
+impl<T> Default for Timers<T> {
+    fn default() -> Self {
+        Self(BTreeSet::new())
+    }
+}
+
+impl<T: Copy + Ord> Timers<T> {
+    pub(crate) fn set(&mut self, timer: T, deadline: &mut Deadline, at: Time) {
         if deadline.is_running() {
             self.0.remove(&(deadline.0, timer));
         }
@@ -132,19 +138,19 @@ impl Timers {
         }
     }
 
-    pub(crate) fn stop(&mut self, timer: Timer, deadline: &mut Deadline) {
+    pub(crate) fn stop(&mut self, timer: T, deadline: &mut Deadline) {
         self.set(timer, deadline, Time::NEVER);
     }
 
     /// Makes the timer expire no later than `at`, starting it if need be.
-    pub(crate) fn decrease(&mut self, timer: Timer, deadline: &mut Deadline, at: Time) {
+    pub(crate) fn decrease(&mut self, timer: T, deadline: &mut Deadline, at: Time) {
         if at < deadline.0 {
             self.set(timer, deadline, at);
         }
     }
 
     /// Makes a running timer expire no earlier than `at`.
-    pub(crate) fn increase(&mut self, timer: Timer, deadline: &mut Deadline, at: Time) {
+    pub(crate) fn increase(&mut self, timer: T, deadline: &mut Deadline, at: Time) {
         if at > deadline.0 {
             self.set(timer, deadline, at);
         }
@@ -155,7 +161,7 @@ impl Timers {
     }
 
     /// Takes a timer that is due. Its handler must set it again, stop it or drop its state.
-    pub(crate) fn pop_due(&mut self, now: Time) -> Option<Timer> {
+    pub(crate) fn pop_due(&mut self, now: Time) -> Option<T> {
         self.next().filter(|&at| at <= now)?;
         self.0.pop_first().map(|(_, timer)| timer)
     }

@@ -299,9 +299,10 @@ impl Group {
         }
     }
 
-    /// Section 6.3: INCLUDE mode forgets the source, EXCLUDE mode moves it to Y.
+    /// Section 6.3: INCLUDE mode forgets the source, EXCLUDE mode moves it to Y. A bridge keeps
+    /// no Y.
     pub(super) fn source_timer_expires(&mut self, scope: &mut Scope<'_>, address: Address) {
-        if self.mode() == FilterMode::Include {
+        if self.mode() == FilterMode::Include || scope.querier.is_bridge() {
             self.delete_source(scope, address);
         } else if let Some(source) = self.sources.get_mut(&address) {
             scope
@@ -325,7 +326,7 @@ impl Group {
     pub(super) fn hear_query(&mut self, scope: &mut Scope<'_>, query: &Query) {
         let interval = Duration::from_millis(query.max_response_ms.into());
         let lmqt = scope.cx.now + interval * scope.querier.robustness().into();
-        if query.sources.is_empty() && self.timer.is_running() {
+        if query.sources.is_empty() && self.timer.is_running() && !self.may_be_suppressed(scope) {
             scope
                 .cx
                 .timers
@@ -343,9 +344,16 @@ impl Group {
         }
     }
 
+    /// An older host on a bridge's router port does not answer a query if a host on another port
+    /// answers first (RFC 4541 section 2.1.1), so a short silence there proves nothing.
+    fn may_be_suppressed(&self, scope: &Scope<'_>) -> bool {
+        scope.querier.is_router_port()
+            && self.compatibility(scope.cx.now, IgmpVersion::V3) < IgmpVersion::V3
+    }
+
     /// Send Q(G) (section 6.6.3.1). Says whether there is anything to send.
     fn plan_group_queries(&mut self, scope: &mut Scope<'_>) -> bool {
-        let may_query = scope.may_query(IgmpVersion::V2);
+        let may_query = scope.may_query(IgmpVersion::V2) && !self.may_be_suppressed(scope);
         if may_query {
             scope
                 .cx

@@ -10,6 +10,7 @@ use mvpn_wire::igmp::{Message, Query, RecordType};
 pub(crate) use group::Group;
 use group::Scope;
 use querier::Querier;
+pub(crate) use querier::Role;
 
 use crate::address::{check_group, is_unicast};
 use crate::context::Context;
@@ -26,12 +27,12 @@ pub(crate) struct Update {
 
 /// A group record, or the older message that stands for one (section 7.3.2).
 #[derive(Clone, Copy, Debug)]
-struct Record<'a> {
-    kind: RecordType,
-    group: Address,
-    sources: &'a [Address],
-    version: IgmpVersion,
-    reporter: Address,
+pub(crate) struct Record<'a> {
+    pub(crate) kind: RecordType,
+    pub(crate) group: Address,
+    pub(crate) sources: &'a [Address],
+    pub(crate) version: IgmpVersion,
+    pub(crate) reporter: Address,
 }
 
 #[derive(Debug)]
@@ -43,9 +44,9 @@ pub(crate) struct Igmp {
 }
 
 impl Igmp {
-    pub(crate) fn start(cx: &mut Context, link: Link, config: IgmpConfig) -> Self {
+    pub(crate) fn start(cx: &mut Context, link: Link, config: IgmpConfig, role: Role) -> Self {
         Self {
-            querier: Querier::start(cx, link, config),
+            querier: Querier::start(cx, link, config, role),
             groups: BTreeMap::new(),
             source_count: 0,
         }
@@ -76,6 +77,21 @@ impl Igmp {
         sender: Address,
         message: &Message,
     ) -> Result<Vec<Update>, Discard> {
+        let records = self.read(cx, sender, message)?;
+        let updates = records.into_iter().filter_map(|record| {
+            let outcome = self.receive_record(cx, record);
+            cx.counters.tally(outcome).flatten()
+        });
+        Ok(updates.collect())
+    }
+
+    /// Acts on a query, and gives the records of any other message.
+    pub(crate) fn read<'a>(
+        &mut self,
+        cx: &mut Context,
+        sender: Address,
+        message: &'a Message,
+    ) -> Result<Vec<Record<'a>>, Discard> {
         // Section 4.2.13: a host without an address reports from zero.
         if !sender.is_unspecified() {
             self.querier.link.check_sender(sender)?;
@@ -109,11 +125,7 @@ impl Igmp {
                 .collect(),
             Message::Other { .. } => return Err(Discard::UnsupportedIgmp),
         };
-        let updates = records.into_iter().filter_map(|record| {
-            let outcome = self.receive_record(cx, record);
-            cx.counters.tally(outcome).flatten()
-        });
-        Ok(updates.collect())
+        Ok(records)
     }
 
     fn receive_query(&mut self, cx: &mut Context, sender: Address, query: &Query) {
@@ -127,7 +139,7 @@ impl Igmp {
         }
     }
 
-    fn receive_record(
+    pub(crate) fn receive_record(
         &mut self,
         cx: &mut Context,
         record: Record<'_>,

@@ -1,6 +1,7 @@
 //! Querier election, the sending of queries, and the intervals that the querier sets for the
 //! whole link (RFC 3376 sections 6.6.2 and 8).
 
+use std::mem;
 use std::time::Duration;
 
 use mvpn_wire::igmp::{self, ALL_SYSTEMS, Query};
@@ -15,8 +16,20 @@ use crate::{Address, IgmpConfig, IgmpVersion, Message};
 /// The Router Alert option and a version 3 query's fixed fields.
 const QUERY_OVERHEAD: usize = 4 + 12;
 
+/// What we are to the link.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    Router,
+    /// A snooping bridge, which gives way to any querier (RFC 4541 section 2.1.1).
+    Bridge,
+    /// One that knows of a router on the link, and so sends no periodic queries: some routers
+    /// let the address zero win the election.
+    BridgeBesideRouter,
+}
+
 #[derive(Debug)]
 pub(crate) struct Querier {
+    role: Role,
     pub(crate) link: Link,
     pub(crate) config: IgmpConfig,
     /// The router with a lower address that queries in our place.
@@ -33,8 +46,9 @@ struct OtherQuerier {
 }
 
 impl Querier {
-    pub(super) fn start(cx: &mut Context, link: Link, config: IgmpConfig) -> Self {
+    pub(super) fn start(cx: &mut Context, link: Link, config: IgmpConfig, role: Role) -> Self {
         let mut querier = Self {
+            role,
             link,
             config,
             other: None,
@@ -54,8 +68,25 @@ impl Querier {
         Timer::Igmp(self.link.id, timer)
     }
 
+    /// A bridge that is left alone with the hosts takes up its queries at once.
+    pub(crate) fn set_role(&mut self, cx: &mut Context, role: Role) {
+        let former = mem::replace(&mut self.role, role);
+        if former != role && role == Role::Bridge && self.is_elected() {
+            self.timer_expires(cx);
+        }
+    }
+
+    pub(super) fn is_bridge(&self) -> bool {
+        self.role != Role::Router
+    }
+
+    /// Whether we are a bridge and this link has a router, and so gets other links' reports.
+    pub(crate) fn is_router_port(&self) -> bool {
+        self.role == Role::BridgeBesideRouter || (self.is_bridge() && !self.is_elected())
+    }
+
     /// Whether this router is the link's querier.
-    pub(super) fn is_elected(&self) -> bool {
+    pub(crate) fn is_elected(&self) -> bool {
         self.other.is_none()
     }
 
@@ -83,19 +114,20 @@ impl Querier {
     }
 
     /// LMQT (section 8.10).
-    pub(super) fn last_member_query_time(&self) -> Duration {
+    pub(crate) fn last_member_query_time(&self) -> Duration {
         self.config.last_member_query_interval * self.robustness().into()
     }
 
     pub(super) fn hear(&mut self, cx: &mut Context, sender: Address, query: &Query) {
         if query.version != self.config.version
+            && !self.is_bridge()
             && count_for_log(&mut cx.counters.igmp_version_mismatches)
         {
             let version = query.version as u8;
             tracing::warn!(interface = %self.link.name, %sender, version, "IGMP query of another version");
         }
         // Snooping switches query from zero, and stand in no election (RFC 4541 section 2.1.1).
-        if sender.is_unspecified() || sender > self.link.address {
+        if sender.is_unspecified() || (sender > self.link.address && !self.is_bridge()) {
             return;
         }
         self.other = Some(OtherQuerier {
@@ -113,7 +145,9 @@ impl Querier {
     /// A General Query is due, or the other querier fell silent: either way we query.
     pub(super) fn timer_expires(&mut self, cx: &mut Context) {
         self.other = None;
-        self.send(cx, None, &[], false);
+        if !self.is_router_port() {
+            self.query_all(cx);
+        }
         self.startup_queries_left = self.startup_queries_left.saturating_sub(1);
         let interval = self.config.query_interval;
         self.set_timer(
@@ -132,6 +166,11 @@ impl Querier {
             &mut self.timer,
             cx.now + interval,
         );
+    }
+
+    /// Sends a General Query.
+    pub(crate) fn query_all(&self, cx: &mut Context) {
+        self.send(cx, None, &[], false);
     }
 
     /// Sends Q(G). Older versions have no S flag, so there a suppressed query is left out.
@@ -170,7 +209,8 @@ impl Querier {
             group,
             sources: sources.to_vec(),
             max_response_ms: max_response.as_millis() as u32,
-            suppress,
+            // A bridge asks only one of its links, so silence must not end a router's membership.
+            suppress: suppress || (self.is_bridge() && group.is_some()),
             robustness: if is_v3 { config.robustness } else { 0 },
             interval: if is_v3 {
                 config.query_interval.as_millis().div_ceil(1000) as u32
