@@ -115,10 +115,10 @@ impl<'a> Advertiser<'a> {
         (self.is_external() || path.source.external) && self.wants_us_as_next_hop(family)
     }
 
-    /// Section 5.1.3. An MVPN next hop is zero or names a root, and is never forwarded to.
+    /// Section 5.1.3.
     fn wants_us_as_next_hop(self, family: Family) -> bool {
         match self.is_external() {
-            _ if family == Family::MVPN => false,
+            _ if keeps_next_hop(family) => false,
             true => !self.peer.next_hop_unchanged.contains(&family),
             false => self.peer.next_hop_self.contains(&family),
         }
@@ -155,13 +155,20 @@ impl<'a> Advertiser<'a> {
             _ => self.peer.connector_form,
         };
         let connector = route.nlri.rd().zip(route.connector);
+        let targets = route.route_targets.iter().map(|&target| target.into());
         PathAttributes {
-            extended_communities: route.route_targets.iter().map(|&rt| rt.into()).collect(),
+            extended_communities: targets.chain(route.layer2_info.map(Into::into)).collect(),
             connector: connector.map(|(rd, pe)| Connector::new(form, rd, pe)),
             tree: route.tree,
             ..PathAttributes::default()
         }
     }
+}
+
+/// An MVPN next hop is zero or names a root, and is never forwarded to. A VPLS one is the far end of
+/// a pseudowire, also between ASes (RFC 4761 section 3.4.3).
+pub(crate) fn keeps_next_hop(family: Family) -> bool {
+    matches!(family, Family::MVPN | Family::VPLS)
 }
 
 /// Sections 5.1.2, 5.1.4 and 5.1.5, RFC 4456 section 8 and RFC 4360 section 6.

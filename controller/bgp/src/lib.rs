@@ -22,10 +22,10 @@ mod status;
 
 pub use config::{Config, LabelSpace, NeighborConfig, PrefixLimit};
 pub use event::Event;
-pub use labels::{EXPLICIT_NULL, IMPLICIT_NULL, RemoteLabel};
+pub use labels::{EXPLICIT_NULL, IMPLICIT_NULL, LabelPool, RemoteLabel};
 pub use local::{LocalRoute, TooManyRouteTargets};
 pub use mvpn_tcp::{Action, ConnectionId, Endpoint};
-pub use mvpn_wire::bgp::{CodePoints, ConnectorForm, Family, Nlri, PathAttributes};
+pub use mvpn_wire::bgp::{CodePoints, ConnectorForm, Family, Layer2Info, Nlri, PathAttributes};
 pub use rib::{NextHopCost, Path, PathSource, select_best};
 pub use speaker::Speaker;
 pub use status::{MessageCounters, NeighborStatus, RouteStatus, SessionError, State};

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
 
 use ipnet::Ipv4Net;
-use mvpn_wire::bgp::{Nlri, RouteDistinguisher, RouteTarget, TreeAttribute};
+use mvpn_wire::bgp::{Layer2Info, Nlri, RouteDistinguisher, RouteTarget, TreeAttribute};
 use mvpn_wire::{Label, PGroup};
 
 pub(crate) type LocalRoutes = BTreeMap<Nlri, LocalRoute>;
@@ -29,6 +29,8 @@ pub struct LocalRoute {
     pub connector: Option<Ipv4Addr>,
     /// The tree that an MVPN route binds to.
     pub tree: Option<TreeAttribute>,
+    /// How the pseudowires of a VPLS route are to be.
+    pub layer2_info: Option<Layer2Info>,
 }
 
 impl LocalRoute {
@@ -51,6 +53,7 @@ impl LocalRoute {
             route_targets,
             connector,
             tree: None,
+            layer2_info: None,
         }
     }
 
@@ -63,6 +66,7 @@ impl LocalRoute {
             route_targets: Vec::new(),
             connector: None,
             tree: None,
+            layer2_info: None,
         }
     }
 
@@ -80,6 +84,7 @@ impl LocalRoute {
             route_targets,
             connector: None,
             tree: None,
+            layer2_info: None,
         }
     }
 
@@ -99,6 +104,26 @@ impl LocalRoute {
             route_targets,
             connector,
             tree,
+            layer2_info: None,
+        }
+    }
+
+    /// A VPLS route (RFC 4761 section 3.3), for the block of labels that starts at `base`.
+    pub fn vpls(
+        nlri: Nlri,
+        base: Label,
+        next_hop: Ipv4Addr,
+        route_targets: Vec<RouteTarget>,
+        info: Layer2Info,
+    ) -> Self {
+        Self {
+            nlri,
+            label: Some(base),
+            next_hop,
+            route_targets,
+            connector: None,
+            tree: None,
+            layer2_info: Some(info),
         }
     }
 
@@ -106,6 +131,7 @@ impl LocalRoute {
     pub(crate) fn shares_attributes_with(&self, other: &Self) -> bool {
         self.route_targets == other.route_targets
             && self.tree == other.tree
+            && self.layer2_info == other.layer2_info
             && self.connector == other.connector
             && (self.connector.is_none() || self.nlri.rd() == other.nlri.rd())
     }

@@ -148,6 +148,8 @@ pub enum Family {
     Mvpn,
     /// IPv4 prefixes with a label (RFC 8277).
     LabeledUnicast,
+    /// The label blocks of VPLS instances (RFC 4761).
+    Vpls,
 }
 
 impl Family {
@@ -160,7 +162,7 @@ impl Family {
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 #[serde(
     untagged,
-    expecting = "expected true, false, or a list of families: \"vpnv4\", \"mdt\", \"mvpn\", \"labeled-unicast\""
+    expecting = "expected true, false, or a list of families: \"vpnv4\", \"mdt\", \"mvpn\", \"labeled-unicast\", \"vpls\""
 )]
 pub enum FamilyChoice {
     /// All, or none.

@@ -96,5 +96,6 @@ fn family(family: &config::Family) -> Family {
         config::Family::Mdt => Family::MDT,
         config::Family::Mvpn => Family::MVPN,
         config::Family::LabeledUnicast => Family::LABELED_UNICAST,
+        config::Family::Vpls => Family::VPLS,
     }
 }

@@ -14,7 +14,7 @@ use mvpn_wire::bgp::Nlri;
 use tracing::{info, warn};
 
 use crate::{Event, LabelSpace, Path};
-use pool::LabelPool;
+pub use pool::LabelPool;
 
 /// Stands for an IPv4 packet directly beneath it (RFC 3032 section 2.1).
 pub const EXPLICIT_NULL: Label = Label::from_bits(0);

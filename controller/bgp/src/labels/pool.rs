@@ -11,8 +11,9 @@ use rand::{Rng, SeedableRng};
 
 const MIN_REST_TIME: Duration = Duration::from_secs(300);
 
+/// A range of labels, each of which rests between two uses.
 #[derive(Debug)]
-pub(super) struct LabelPool {
+pub struct LabelPool {
     never_used: Chain<Range<u32>, Range<u32>>,
     /// A peer that missed the withdrawal uses the label until its HoldTimer expires, and its
     /// packets must not reach another VPN meanwhile.
@@ -23,7 +24,8 @@ pub(super) struct LabelPool {
 
 impl LabelPool {
     /// It starts at a random place, as peers may still hold the labels of the last run.
-    pub(super) fn new(range: Range<u32>, hold_time: Duration, seed: u64) -> Self {
+    /// `hold_time` is the longest that any session may have.
+    pub fn new(range: Range<u32>, hold_time: Duration, seed: u64) -> Self {
         let start = match range.is_empty() {
             true => range.start,
             false => SmallRng::seed_from_u64(seed).random_range(range.clone()),
@@ -35,7 +37,8 @@ impl LabelPool {
         }
     }
 
-    pub(super) fn take(&mut self, now: Instant) -> Option<Label> {
+    /// A label that was never used, or else one that has rested.
+    pub fn take(&mut self, now: Instant) -> Option<Label> {
         if let Some(bits) = self.never_used.next() {
             return Some(Label::from_bits(bits));
         }
@@ -43,7 +46,8 @@ impl LabelPool {
         self.resting.pop_front().map(|(_, label)| label)
     }
 
-    pub(super) fn give_back(&mut self, now: Instant, label: Label) {
+    /// Lets a label rest. It must be one that was taken, and is given back once.
+    pub fn give_back(&mut self, now: Instant, label: Label) {
         self.resting.push_back((now + self.rest_time, label));
     }
 

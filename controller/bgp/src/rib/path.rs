@@ -28,7 +28,8 @@ pub struct Path {
     pub next_hop: Ipv4Addr,
     /// The interior cost of the next hop, or `None` while it is unresolved.
     pub igp_cost: Option<u32>,
-    /// The label that the next hop expects. Every VPNv4 and labelled-unicast path has one.
+    /// The label that the next hop expects. Every VPNv4 and labelled-unicast path has one, and a
+    /// VPLS path has the first of its block.
     pub label: Option<Label>,
     /// The attributes, shared by the routes of one UPDATE.
     pub attributes: Arc<PathAttributes>,

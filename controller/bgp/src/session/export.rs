@@ -3,8 +3,9 @@
 //! It holds keys, not messages. An UPDATE is built from the current routes when the socket has
 //! room, so a slow peer costs at most one key per route, and never hears of a state already past.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
+use mvpn_wire::Label;
 use mvpn_wire::bgp::{Family, Nlri, Peering, UpdatePacker};
 use tracing::warn;
 
@@ -16,6 +17,9 @@ pub(super) struct AdjRibOut {
     peering: Peering,
     /// What the peer holds.
     advertised: BTreeSet<Nlri>,
+    /// The label base of each VPLS route among that. Some peers take it for part of the key, so a
+    /// withdrawal repeats it, and a route is withdrawn before it gets another.
+    label_bases: BTreeMap<Nlri, Label>,
     to_announce: BTreeSet<Nlri>,
     to_withdraw: BTreeSet<Nlri>,
     /// Families to send in full. They wait for the round under way, so that a peer that keeps
@@ -31,6 +35,7 @@ impl AdjRibOut {
         Self {
             peering: terms.peering,
             advertised: BTreeSet::new(),
+            label_bases: BTreeMap::new(),
             to_announce: BTreeSet::new(),
             to_withdraw: BTreeSet::new(),
             to_resend: terms.families.clone(),
@@ -95,10 +100,11 @@ impl AdjRibOut {
         let family = self.to_withdraw.first()?.family();
         let mut packer = UpdatePacker::withdrawing(family, self.peering);
         while let Some(&nlri) = self.to_withdraw.first()
-            && packer.push(&nlri, None)
+            && packer.push(&nlri, self.label_bases.get(&nlri).copied())
         {
             self.to_withdraw.remove(&nlri);
             self.advertised.remove(&nlri);
+            self.label_bases.remove(&nlri);
         }
         Some(packer)
     }
@@ -107,6 +113,11 @@ impl AdjRibOut {
     /// sort by RD, so the routes of a VRF, which mostly share their attributes, are adjacent.
     fn announcement(&mut self, first: Nlri, routes: Advertiser<'_>) -> Option<UpdatePacker> {
         let lead = routes.advertisement(&first)?;
+        if (self.label_bases.get(&first)).is_some_and(|&held| Some(held) != lead.label) {
+            self.to_announce.insert(first);
+            self.to_withdraw.insert(first);
+            return self.next_withdrawal();
+        }
         let attributes = routes.attributes(&lead);
         let mut packer =
             UpdatePacker::announcing(first.family(), lead.next_hop, &attributes, self.peering);
@@ -119,6 +130,10 @@ impl AdjRibOut {
             return None;
         }
         self.advertised.insert(first);
+        // It is alone in its UPDATE.
+        if let (Nlri::Vpls { .. }, Some(base)) = (first, lead.label) {
+            self.label_bases.insert(first, base);
+        }
         while let Some(&nlri) = self.to_announce.first()
             && let Some(next) = routes.advertisement(&nlri)
             && next.shares_update_with(&lead)

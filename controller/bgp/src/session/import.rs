@@ -10,6 +10,7 @@ use mvpn_wire::bgp::{
 use tracing::debug;
 
 use super::Negotiated;
+use crate::advertise::keeps_next_hop;
 use crate::speaker::Shared;
 use crate::{EXPLICIT_NULL, IMPLICIT_NULL, NeighborConfig, PathSource};
 
@@ -47,7 +48,8 @@ pub(crate) fn import(
         }
         let refusal = refusal
             .or_else(|| check_next_hop(route, config))
-            .or_else(|| check_labeled_unicast(route));
+            .or_else(|| check_labeled_unicast(route))
+            .or_else(|| check_label_block(route));
         if let Some(reason) = refusal {
             debug!(%neighbor, nlri = %route.nlri, reason, "route refused");
             rib.remove(neighbor, route.nlri);
@@ -86,7 +88,7 @@ fn check_attributes(
 fn check_next_hop(route: Route, config: &NeighborConfig) -> Option<&'static str> {
     let (next_hop, family) = (route.next_hop, route.nlri.family());
     // Where we leave next hops unchanged, so does the peer.
-    let is_rewritten = family != Family::MVPN && !config.next_hop_unchanged.contains(&family);
+    let is_rewritten = !keeps_next_hop(family) && !config.next_hop_unchanged.contains(&family);
     if family == Family::MVPN && route.nlri.rd() == Some(RouteDistinguisher::ZERO) {
         None // Ignored: draft-raggarwa-l3vpn-mvpn-vpls-mcast-01 section 8.2
     } else if [config.local_address, config.own_next_hop].contains(&next_hop) {
@@ -113,6 +115,17 @@ fn check_labeled_unicast(route: Route) -> Option<&'static str> {
         Some(EXPLICIT_NULL | IMPLICIT_NULL) => None,
         Some(label) => (label < Label::FIRST_UNRESERVED).then_some("reserved label"),
     }
+}
+
+/// Every label of the block must be one that can name a pseudowire. It may be empty (RFC 4761
+/// section 3.3).
+fn check_label_block(route: Route) -> Option<&'static str> {
+    let (Nlri::Vpls { size, .. }, Some(base)) = (route.nlri, route.label) else {
+        return None;
+    };
+    let last = base.value() + u32::from(size.checked_sub(1)?);
+    let is_usable = base >= Label::FIRST_UNRESERVED && Label::from_bits(last).value() == last;
+    (!is_usable).then_some("label block is out of range")
 }
 
 /// RFC 1812 section 5.3.7.

@@ -80,6 +80,7 @@ pub(crate) fn local_route(index: u32) -> LocalRoute {
         route_targets: vec!["65000:1".parse().unwrap()],
         connector: Some(LOCAL),
         tree: None,
+        layer2_info: None,
     }
 }
 
@@ -89,6 +90,7 @@ pub(crate) fn open(router_id: Ipv4Addr, asn: u32) -> Open {
         Capability::Multiprotocol(Family::MDT),
         Capability::Multiprotocol(Family::LABELED_UNICAST),
         Capability::Multiprotocol(Family::MVPN),
+        Capability::Multiprotocol(Family::VPLS),
         Capability::RouteRefresh,
         Capability::FourOctetAs(asn),
     ];

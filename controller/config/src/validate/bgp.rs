@@ -121,9 +121,11 @@ fn check_role(bgp: &Bgp, neighbor: &Neighbor, place: &Place, faults: &mut Faults
         let cause = "next-hop-self and next-hop-unchanged apply to the same family";
         faults.add(place.key("next-hop-unchanged"), cause);
     }
-    if matches!(own, FamilyChoice::Only(families) if families.contains(&Family::Mvpn)) {
-        let cause = "the next hop of an \"mvpn\" route is never rewritten";
-        faults.add(place.key("next-hop-self"), cause);
+    for (family, route) in [(Family::Mvpn, "an \"mvpn\""), (Family::Vpls, "a \"vpls\"")] {
+        if matches!(own, FamilyChoice::Only(families) if families.contains(&family)) {
+            let cause = format!("the next hop of {route} route is never rewritten");
+            faults.add(place.key("next-hop-self"), cause);
+        }
     }
     for (key, choice) in [("next-hop-self", own), ("next-hop-unchanged", unchanged)] {
         if let FamilyChoice::Only(families) = choice

@@ -55,6 +55,11 @@ impl Family {
     /// Membership and tree bindings (draft-raggarwa-l3vpn-mvpn-vpls-mcast-01 section 8.2). Its
     /// SAFI on the wire is that of the [`CodePoints`](super::CodePoints).
     pub const MVPN: Self = Self::ipv4(Safi(241));
+    /// The label blocks of VPLS instances (RFC 4761 section 3.2.2).
+    pub const VPLS: Self = Self {
+        afi: Afi::L2VPN,
+        safi: Safi::VPLS,
+    };
 
     pub(super) const fn ipv4(safi: Safi) -> Self {
         let afi = Afi::IPV4;
@@ -93,6 +98,7 @@ impl fmt::Display for Family {
             (Afi::IPV4, Safi::VPN) => out.write_str("vpnv4"),
             (Afi::IPV4, Safi::MDT) => out.write_str("mdt"),
             _ if *self == Self::MVPN => out.write_str("mvpn"),
+            (Afi::L2VPN, Safi::VPLS) => out.write_str("vpls"),
             (Afi::IPV6, Safi::VPN) => out.write_str("vpnv6"),
             (afi, safi) => write!(out, "{afi}_{safi}"),
         }

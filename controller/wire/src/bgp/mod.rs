@@ -1,4 +1,4 @@
-//! BGP-4 messages (RFC 4271) with the VPNv4, MDT-SAFI, MVPN and labelled unicast families.
+//! BGP-4 messages (RFC 4271) with the VPNv4, MDT-SAFI, MVPN, VPLS and labelled unicast families.
 //!
 //! A [`Framer`] cuts a TCP stream into frames. A speaker reads each with [`Message::decode`]; an
 //! observer that did not see the OPENs uses [`Message::inspect`]. A [`DecodeError`] ends the
@@ -28,7 +28,7 @@ pub use open::Open;
 pub use route_refresh::RouteRefresh;
 pub use update::{
     AS_TRANS, Aggregator, AsPath, AsWidth, AttributeType, Community, Connector, ConnectorForm,
-    ExtendedCommunity, Nlri, Origin, PathAttributes, Route, Segment, SegmentKind, SkippedNlri,
-    TreeAttribute, TreeKind, UnknownAttribute, Update, UpdatePacker,
+    ExtendedCommunity, Layer2Info, Nlri, Origin, PathAttributes, Route, Segment, SegmentKind,
+    SkippedNlri, TreeAttribute, TreeKind, UnknownAttribute, Update, UpdatePacker,
 };
 pub use vpn_ids::{RouteDistinguisher, RouteTarget};

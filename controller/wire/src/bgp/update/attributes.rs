@@ -8,7 +8,7 @@ use super::as_path::needs_four_octets;
 use super::attribute_header::{OPTIONAL, PARTIAL, RawAttribute, TRANSITIVE};
 use super::{
     Aggregator, AsPath, AsWidth, AttributeType, Community, Connector, ExtendedCommunity,
-    TreeAttribute,
+    Layer2Info, TreeAttribute,
 };
 use crate::Malformed;
 use crate::bgp::registry::as_hex;
@@ -99,6 +99,12 @@ impl PathAttributes {
     pub fn route_targets(&self) -> impl Iterator<Item = RouteTarget> {
         let communities = self.extended_communities.iter();
         communities.filter_map(|community| community.route_target())
+    }
+
+    /// The first Layer2 Info among the extended communities.
+    pub fn layer2_info(&self) -> Option<Layer2Info> {
+        let mut communities = self.extended_communities.iter();
+        communities.find_map(|community| community.layer2_info())
     }
 
     pub(super) fn is_default(&self) -> bool {

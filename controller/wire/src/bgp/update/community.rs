@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::Layer2Info;
 use crate::bgp::RouteTarget;
 use crate::bgp::registry::present_as_text;
 
@@ -47,6 +48,11 @@ impl ExtendedCommunity {
         RouteTarget::from_octets(self.0)
     }
 
+    /// The Layer2 Info, if this is one.
+    pub fn layer2_info(self) -> Option<Layer2Info> {
+        Layer2Info::from_octets(self.0)
+    }
+
     /// Whether it may cross into another AS (RFC 4360 section 2).
     pub fn is_transitive(self) -> bool {
         self.0[0] & 0x40 == 0
@@ -67,9 +73,10 @@ impl From<RouteTarget> for ExtendedCommunity {
 
 impl fmt::Display for ExtendedCommunity {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.route_target() {
-            Some(target) => write!(out, "target:{target}"),
-            None => write!(out, "{:#018x}", u64::from_be_bytes(self.0)),
+        match (self.route_target(), self.layer2_info()) {
+            (Some(target), _) => write!(out, "target:{target}"),
+            (_, Some(info)) => info.fmt(out),
+            _ => write!(out, "{:#018x}", u64::from_be_bytes(self.0)),
         }
     }
 }

@@ -1,13 +1,14 @@
 //! Reading an UPDATE, with the error handling of RFC 7606.
 
+use std::borrow::Cow;
 use std::collections::BTreeSet;
-use std::net::Ipv4Addr;
+use std::net::{Ipv4Addr, Ipv6Addr};
 
 use super::attribute_header::{OPTIONAL, PARTIAL, RawAttribute, TRANSITIVE, exactly, list_of};
 use super::nlri::Layout;
 use super::{
     AS_TRANS, Aggregator, AsPath, AsWidth, AttributeType as Type, Connector, Origin, Route,
-    SkippedNlri, TreeAttribute, UnknownAttribute, Update,
+    SkippedNlri, TreeAttribute, UnknownAttribute, Update, vpls,
 };
 use crate::bgp::{AttributeError, DecodeError, ErrorCode, Family, Message, Peering, Recovery};
 use crate::reader::{Malformed, Reader};
@@ -230,19 +231,33 @@ impl<'a> Decoder<'a> {
             reader.u8("reserved octet")?;
         }
         let routes = reader.rest();
-        match (Layout::of(family), next_hop) {
-            (Some(layout), Some(field)) => {
-                self.announce(layout, routes, layout.decode_next_hop(field)?)
+        let skipped = |octets| SkippedNlri {
+            family,
+            withdrawn: next_hop.is_none(),
+            octets,
+        };
+        let Some(layout) = Layout::of(family) else {
+            self.update.skipped.push(skipped(routes.len()));
+            return Ok(());
+        };
+        let known = match family {
+            Family::VPLS => Cow::Owned(vpls::without_auto_discovery(routes)?),
+            _ => Cow::Borrowed(routes),
+        };
+        if known.len() < routes.len() {
+            self.update
+                .skipped
+                .push(skipped(routes.len() - known.len()));
+        }
+        match next_hop {
+            // RFC 4761 section 3.3 allows it, so it must not cost the session.
+            Some(field) if family == Family::VPLS && field.len() == size_of::<Ipv6Addr>() => {
+                let cause = Malformed::Invalid("next hop for an IPv4 core");
+                self.fault(kind, cause, Recovery::TreatAsWithdraw);
+                self.announce(layout, &known, Ipv4Addr::UNSPECIFIED)
             }
-            (Some(layout), None) => self.withdraw(layout, routes),
-            (None, _) => {
-                self.update.skipped.push(SkippedNlri {
-                    family,
-                    withdrawn: next_hop.is_none(),
-                    octets: routes.len(),
-                });
-                Ok(())
-            }
+            Some(field) => self.announce(layout, &known, layout.decode_next_hop(field)?),
+            None => self.withdraw(layout, &known),
         }
     }
 

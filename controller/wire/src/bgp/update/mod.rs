@@ -9,6 +9,7 @@ mod decode;
 mod nlri;
 mod packer;
 mod tree;
+mod vpls;
 
 use serde::Serialize;
 
@@ -21,6 +22,7 @@ pub use connector::{Connector, ConnectorForm};
 pub use nlri::{Nlri, Route};
 pub use packer::UpdatePacker;
 pub use tree::{TreeAttribute, TreeKind};
+pub use vpls::Layer2Info;
 
 use super::{AttributeError, Family, Recovery};
 
@@ -36,7 +38,7 @@ pub struct Update {
     /// What the announced routes have in common. Faulty attributes are left out.
     #[serde(skip_serializing_if = "PathAttributes::is_default")]
     pub attributes: PathAttributes,
-    /// Routes of families that this router does not speak.
+    /// Routes of families, or of kinds, that this router does not speak.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub skipped: Vec<SkippedNlri>,
     /// Attributes that the receiver must neither use nor pass on.

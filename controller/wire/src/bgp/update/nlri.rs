@@ -17,6 +17,8 @@ const VPNV4_HEAD_BITS: u8 = LABEL_BITS + 64;
 const MDT_BITS: u8 = 128;
 /// What an MVPN length counts before the prefixes: one label, an RD and the source's length.
 const MVPN_HEAD_BITS: u16 = VPNV4_HEAD_BITS as u16 + 8;
+/// An RD, three 2-octet numbers and a label. Unlike the others, this length is in octets.
+const VPLS_LEN: u16 = 17;
 const BOTTOM_OF_STACK: u32 = 1;
 /// Fills the label field of a withdrawal (RFC 8277 section 2.4).
 const NO_LABEL: u32 = 0x80_0000;
@@ -63,6 +65,18 @@ pub enum Nlri {
         /// The flows' groups. With a zero RD, 0.0.0.0/32.
         groups: Ipv4Net,
     },
+    /// A block of a PE's labels for a VPLS instance (RFC 4761 section 3.2.2). The route's label is
+    /// the first of them.
+    Vpls {
+        /// The distinguisher of the instance at that PE.
+        rd: RouteDistinguisher,
+        /// That PE's number in the instance.
+        ve_id: u16,
+        /// The VE ID that is to send with the first label.
+        offset: u16,
+        /// How many labels, and so VE IDs, the block has.
+        size: u16,
+    },
 }
 
 /// A destination and how to forward to it.
@@ -88,6 +102,7 @@ impl Nlri {
             Self::Vpnv4 { .. } => Family::VPNV4,
             Self::Mdt { .. } => Family::MDT,
             Self::Mvpn { .. } => Family::MVPN,
+            Self::Vpls { .. } => Family::VPLS,
         }
     }
 
@@ -95,7 +110,10 @@ impl Nlri {
     pub fn rd(&self) -> Option<RouteDistinguisher> {
         match *self {
             Self::Ipv4Unicast { .. } | Self::LabeledUnicast { .. } => None,
-            Self::Vpnv4 { rd, .. } | Self::Mdt { rd, .. } | Self::Mvpn { rd, .. } => Some(rd),
+            Self::Vpnv4 { rd, .. }
+            | Self::Mdt { rd, .. }
+            | Self::Mvpn { rd, .. }
+            | Self::Vpls { rd, .. } => Some(rd),
         }
     }
 
@@ -136,6 +154,17 @@ impl Nlri {
                 encode_prefix(sources, out);
                 encode_prefix(groups, out);
             }
+            Self::Vpls {
+                rd,
+                ve_id,
+                offset,
+                size,
+            } => {
+                out.extend(VPLS_LEN.to_be_bytes());
+                out.extend(rd.octets());
+                out.extend([ve_id, offset, size].into_iter().flat_map(u16::to_be_bytes));
+                encode_label(label, out);
+            }
         }
     }
 }
@@ -152,6 +181,12 @@ impl fmt::Display for Nlri {
                 sources,
                 groups,
             } => write!(out, "{rd} ({sources}, {groups}) label {label}"),
+            Self::Vpls {
+                rd,
+                ve_id,
+                offset,
+                size,
+            } => write!(out, "{rd} ve {ve_id} offset {offset} size {size}"),
         }
     }
 }
@@ -187,6 +222,10 @@ impl Layout {
         next_hop_padding: 0,
         decode_entry: decode_mvpn,
     };
+    const VPLS: Self = Self {
+        next_hop_padding: 0,
+        decode_entry: decode_vpls,
+    };
 
     /// The layout of a family that this router speaks.
     pub(super) fn of(family: Family) -> Option<Self> {
@@ -196,6 +235,7 @@ impl Layout {
             Family::VPNV4 => Some(Self::VPNV4),
             Family::MDT => Some(Self::MDT),
             Family::MVPN => Some(Self::MVPN),
+            Family::VPLS => Some(Self::VPLS),
             _ => None,
         }
     }
@@ -283,6 +323,21 @@ fn decode_mvpn(reader: &mut Reader<'_>) -> Result<Entry, Malformed> {
         groups: decode_prefix(reader, group_bits)?,
     };
     Ok((nlri, None))
+}
+
+/// The length may also count TLVs after the label base (RFC 6624 section 3), which are dropped.
+fn decode_vpls(reader: &mut Reader<'_>) -> Result<Entry, Malformed> {
+    let len = reader.u16("VPLS NLRI length")?;
+    let mut value = Reader::new(reader.take(len.into(), "VPLS NLRI")?);
+    let nlri = Nlri::Vpls {
+        rd: RouteDistinguisher::from_octets(value.array("route distinguisher")?),
+        ve_id: value.u16("VE ID")?,
+        offset: value.u16("VE block offset")?,
+        size: value.u16("VE block size")?,
+    };
+    let [a, b, c] = value.array("label base")?;
+    let base = Label::from_bits(u32::from_be_bytes([0, a, b, c]) >> 4);
+    Ok((nlri, Some(base)))
 }
 
 /// The bits that a prefix of this length takes on the wire.

@@ -20,6 +20,7 @@ pub struct UpdatePacker {
     carrier: AttributeType,
     carrier_value: Vec<u8>,
     other_attributes: Vec<u8>,
+    has_routes: bool,
 }
 
 impl UpdatePacker {
@@ -39,6 +40,7 @@ impl UpdatePacker {
             carrier: AttributeType::MP_REACH_NLRI,
             carrier_value: [&on_wire.octets()[..], &next_hop_len, &next_hop, &reserved].concat(),
             other_attributes: attributes.encode(peering),
+            has_routes: false,
         }
     }
 
@@ -49,18 +51,24 @@ impl UpdatePacker {
             carrier: AttributeType::MP_UNREACH_NLRI,
             carrier_value: peering.code_points.translate(family).octets().to_vec(),
             other_attributes: Vec::new(),
+            has_routes: false,
         }
     }
 
     /// Adds a route, unless it is of another family or there is no room for it.
     #[must_use]
     pub fn push(&mut self, nlri: &Nlri, label: Option<Label>) -> bool {
+        // ExaBGP ends the session over a second one.
+        if self.family == Family::VPLS && self.has_routes {
+            return false;
+        }
         let before = self.carrier_value.len();
         nlri.encode(label, &mut self.carrier_value);
         let accepted = nlri.family() == self.family && self.fits();
         if !accepted {
             self.carrier_value.truncate(before);
         }
+        self.has_routes |= accepted;
         accepted
     }
 
