@@ -128,6 +128,21 @@ pub struct VrfAggregate {
     pub data: DataTrees,
 }
 
+impl VrfAggregate {
+    /// Sends on no tree.
+    pub fn replicating() -> Self {
+        Self {
+            route_target: None,
+            tunnel: AggregateTunnel::IngressReplication,
+            group: None,
+            label: None,
+            rate: Some(0),
+            mtu: None,
+            data: DataTrees::default(),
+        }
+    }
+}
+
 impl Vrf {
     /// The route target that names its multicast VPN, if it has an `aggregate` table: the one
     /// given, or else the only one that it both imports and exports.

@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 use std::ops::RangeInclusive;
 
-use mvpn_wire::PGroup;
+use mvpn_wire::{Label, PGroup};
 use serde::Deserialize;
 
 use crate::{Vrf, values};
@@ -53,7 +53,8 @@ pub struct LabelRange {
 }
 
 impl LabelRange {
-    pub(crate) const LAST_LABEL: u32 = (1 << 20) - 1;
+    /// Those above are for pseudowires.
+    pub(crate) const LAST_LABEL: u32 = Label::FIRST_ETHERNET.value() - 1;
 }
 
 impl Default for LabelRange {

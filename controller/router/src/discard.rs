@@ -39,6 +39,11 @@ pub(crate) enum Discard {
     /// A route that is neither a membership nor a binding to a known kind of tree.
     UnusableMvpnRoute,
     PeLimit,
+    /// A route that names two VPLS instances.
+    AmbiguousVplsRoute,
+    MacLimit,
+    /// Another PE's join, in a VPLS instance.
+    SnoopingLimit,
     /// A Register for a shared aggregate tree, which only the switch opens.
     AggregateRegister,
     /// For a connected host whose MAC address was not known.

@@ -26,7 +26,10 @@ impl Router {
             .as_ref()
             .is_some_and(|it| self.enters_mdt(vrf, it));
         self.review_data_mdts(now, vrf, route, enters_mdt);
-        self.review_aggregates(now, vrf, route, forwarding.as_ref());
+        let may_move = forwarding
+            .as_ref()
+            .is_some_and(|it| self.may_take_tree(vrf, it));
+        self.review_aggregates(now, vrf, route, may_move);
         self.program_flow(vrf, route, forwarding);
     }
 
@@ -44,7 +47,10 @@ impl Router {
 
     /// One flow's way has.
     pub(crate) fn reprogram_flow(&mut self, vrf: VrfId, route: RouteId) {
-        self.program_flow(vrf, route, self.forwarding_of(vrf, route));
+        match self.is_bridge(vrf) {
+            true => self.program_snooped_flow(vrf, route),
+            false => self.program_flow(vrf, route, self.forwarding_of(vrf, route)),
+        }
     }
 
     fn program_flow(&mut self, vrf: VrfId, route: RouteId, forwarding: Option<Forwarding>) {

@@ -36,6 +36,7 @@ mod transport;
 mod turns;
 mod unicast;
 pub mod view;
+mod vpls;
 mod vpn;
 mod vrf;
 

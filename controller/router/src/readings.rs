@@ -48,13 +48,14 @@ impl Router {
         self.readings.batch.take()
     }
 
-    /// Keeps sources alive, and moves flows to data trees and back.
+    /// Keeps sources and MAC addresses alive, and moves flows to data trees and back.
     pub fn handle_counters(&mut self, now: Instant, readings: HashMap<Subject, Reading>) {
         // In order, so that the same readings always give flows the same groups.
         let mut readings = Vec::from_iter(readings);
         readings.sort_unstable_by_key(|&(subject, _)| subject);
         for (subject, Reading { packets, bytes }) in readings {
             self.note_activity(now, subject, packets);
+            self.read_station(now, subject, packets);
             self.measure_rate(now, subject, bytes);
             self.measure_aggregate_rate(now, subject, bytes);
         }

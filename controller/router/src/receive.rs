@@ -47,6 +47,9 @@ impl Router {
 
     fn receive(&mut self, now: Instant, punt: &Punt) -> Result<(), Discard> {
         let frame = Ethernet::decode(&punt.frame)?;
+        if self.is_bridge(punt.vrf) {
+            return self.receive_bridged(now, punt, &frame);
+        }
         if (punt.reason, punt.interface) == (PuntReason::Glean, FROM_THE_ROUTER) {
             return self.glean(now, punt.vrf, &Ipv4::decode(frame.payload)?);
         }

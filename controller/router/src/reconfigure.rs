@@ -74,6 +74,10 @@ fn fixed_difference(old: &Config, new: &Config) -> Option<String> {
         (kept.vrfs != old.vrfs, "the list of VRFs"),
         (kept.aggregate != old.aggregate, "refresh-reduction"),
         (kept.interfaces != old.interfaces, "an interface"),
+        (
+            kept.vpls != old.vpls || kept.circuits != old.circuits,
+            "VPLS",
+        ),
         (kept.routes != old.routes, "a static route"),
         (kept.bgp != old.bgp, "[bgp]"),
         (kept.mpls != old.mpls, "[mpls]"),

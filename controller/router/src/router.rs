@@ -23,6 +23,7 @@ use crate::readings::Readings;
 use crate::receive::Discard;
 use crate::slow_path::SlowPath;
 use crate::transport::Transport;
+use crate::vpls::Vpls;
 use crate::vrf::Vrf;
 use crate::{Change, ForNamespace, Interface, Transmit, VrfId};
 
@@ -47,6 +48,10 @@ pub(crate) enum Timer {
     /// The earliest MDT_DATA_TIMEOUT.
     Announcements,
     Aggregate(Alarm),
+    /// The earliest timer of an instance's snooping.
+    Snooper(VrfId),
+    /// The next round of its stations' counters.
+    Aging(VrfId),
 }
 
 /// A provider-edge or core router. See the [crate] documentation for how to drive it.
@@ -66,6 +71,7 @@ pub struct Router {
     pub(crate) domains: BTreeMap<PGroup, Domain>,
     pub(crate) data_mdts: DataMdts,
     pub(crate) aggregates: Aggregates,
+    pub(crate) vpls: Vpls,
     pub(crate) slow_path: SlowPath,
     /// The VRFs that import each route target.
     pub(crate) importers: HashMap<RouteTarget, BTreeSet<VrfId>>,
@@ -105,6 +111,8 @@ impl Router {
                 Timer::Readings => self.release_readings(now),
                 Timer::Sender(vrf) => self.run_sender_timers(now, vrf),
                 Timer::Announcements => self.expire_data_mdts(now),
+                Timer::Snooper(instance) => self.run_snooper_timers(now, instance),
+                Timer::Aging(instance) => self.age_stations(now, instance),
                 Timer::Aggregate(alarm) => self.handle_aggregate_alarm(now, alarm),
             }
         }
@@ -194,7 +202,7 @@ impl Router {
                 self.follow_bgp(now, event);
             } else if let Some(event) = self.arp.poll_event() {
                 self.follow_arp(event);
-            } else if self.settle_aggregates(now) {
+            } else if self.settle_aggregates(now) || self.settle_vpls(now) {
                 continue;
             } else if let Some(event) = self.port.as_mut().and_then(Port::poll_event) {
                 self.follow_port(now, event);

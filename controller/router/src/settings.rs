@@ -21,12 +21,17 @@ pub(crate) fn pim_timers(timers: &config::Pim) -> PimConfig {
 }
 
 pub(crate) fn igmp(interface: &config::Interface, timers: &config::Igmp) -> IgmpConfig {
+    let version = match interface.igmp_version {
+        1 => IgmpVersion::V1,
+        2 => IgmpVersion::V2,
+        _ => IgmpVersion::V3,
+    };
+    igmp_timers(version, timers)
+}
+
+pub(crate) fn igmp_timers(version: IgmpVersion, timers: &config::Igmp) -> IgmpConfig {
     IgmpConfig {
-        version: match interface.igmp_version {
-            1 => IgmpVersion::V1,
-            2 => IgmpVersion::V2,
-            _ => IgmpVersion::V3,
-        },
+        version,
         robustness: timers.robustness,
         query_interval: timers.query_interval,
         query_response_interval: timers.query_response_interval,

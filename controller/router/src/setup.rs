@@ -25,6 +25,7 @@ use crate::readings::Readings;
 use crate::rib::Configured;
 use crate::settings::{igmp, pim_for_table, pim_timers, port, rp_discovery};
 use crate::transport::Transport;
+use crate::vpls::Vpls;
 use crate::vrf::Vrf;
 use crate::{Attachment, Change, Intent, Interface, Limits, NextHop, Router, VrfId};
 
@@ -51,6 +52,7 @@ impl Router {
             // The other half is for Default MDTs, aggregate VPNs and unicast.
             data_mdts: DataMdts::new(&config.data_mdt, limits.tunnels / 2),
             aggregates: Default::default(),
+            vpls: Vpls::new(config, seed),
             slow_path: Default::default(),
             readings: Readings::new(now),
             importers: HashMap::new(),
@@ -103,6 +105,7 @@ impl Router {
                 router.configure_aggregate(now, id, vpn, false);
             }
         }
+        router.start_vpls(now, config, seed);
         router.start_transport(now, config);
         router.request_activity(now);
         if !config.aggregate.shared.vpns.is_empty() {

@@ -20,6 +20,7 @@ impl Router {
                 Nlri::Mdt { rd, pe, group } => self.discover(now, rd, pe, group, new),
                 Nlri::LabeledUnicast { prefix } => self.follow_labeled_route(now, prefix, new),
                 Nlri::Mvpn { .. } => self.follow_mvpn_route(now, nlri, old, new),
+                Nlri::Vpls { .. } => self.follow_vpls_route(nlri, old, new),
                 Nlri::Ipv4Unicast { .. } => {}
             },
             Event::LabelBound { local, remote } => self.swap_label(local, remote),

@@ -26,21 +26,14 @@ pub(super) fn check(config: &Config, uses: &mut Uses, faults: &mut Faults) {
             continue;
         };
         let place = place.key("aggregate");
-        check_vpn(config, &place, vrf, given, faults);
-        check_data(config, &place.key("data"), &given.data, faults);
+        check_vpn(&place, vrf, given, faults);
         if let Some(target) = vrf.aggregate_target()
             && let Some(other) = targets.insert(target, &vrf.name)
         {
             let cause = format!("{target} already names the multicast VPN of VRF {other}");
             faults.add(place.key("route-target"), cause);
         }
-        if let Some(group) = given.group.filter(|&group| groups.insert(group)) {
-            let (place, range) = (place.key("group"), group.0.into());
-            if !is_own_mpls_tree(config, group) {
-                require_ssm(config, place.clone(), range, faults);
-            }
-            claim(place, range, "the group of an aggregate tree", uses, faults);
-        }
+        check_tunnel(config, &place, given, &mut groups, uses, faults);
         if let Some(label) = given.label
             && require_static_label(config, place.key("label"), label, faults)
             && let Some(other) = labels.insert(label, &vrf.name)
@@ -48,6 +41,64 @@ pub(super) fn check(config: &Config, uses: &mut Uses, faults: &mut Faults) {
             let cause = format!("upstream label {label} is also that of VRF {other}");
             faults.add(place.key("label"), cause);
         }
+    }
+    for (place, instance) in Place::of("vpls").each(&config.vpls) {
+        let target = instance.route_target;
+        if let Some(other) = targets.insert(target, &instance.name) {
+            faults.add(
+                place.key("route-target"),
+                format!("{target} already names {other}"),
+            );
+        }
+        let Some(given) = &instance.aggregate else {
+            continue;
+        };
+        let place = place.key("aggregate");
+        check_tunnel(config, &place, given, &mut groups, uses, faults);
+        if given.route_target.is_some() || given.label.is_some() || given.mtu.is_some() {
+            faults.add(
+                place,
+                "an instance's `aggregate` takes no `route-target`, `label` or `mtu`",
+            );
+        } else if given.data.is_enabled() && instance.snooping.is_none() {
+            faults.add(
+                place.key("data"),
+                "only a flow that `snooping` finds can move to a data tree",
+            );
+        }
+    }
+}
+
+/// `groups` are those of the source trees so far, which may be shared.
+fn check_tunnel(
+    config: &Config,
+    place: &Place,
+    given: &VrfAggregate,
+    groups: &mut HashSet<PGroup>,
+    uses: &mut Uses,
+    faults: &mut Faults,
+) {
+    require_family(config, place.clone(), faults);
+    check_data(config, &place.key("data"), &given.data, faults);
+    match (given.tunnel, given.group) {
+        (AggregateTunnel::SourceTree, None) if config.aggregate.pool.is_empty() => {
+            let cause = "a source tree needs a `group` here, or a `pool` in [aggregate]";
+            faults.add(place.clone(), cause);
+        }
+        (AggregateTunnel::SourceTree, Some(group)) if groups.insert(group) => {
+            let (place, range) = (place.key("group"), group.0.into());
+            if !is_own_mpls_tree(config, group) {
+                require_ssm(config, place.clone(), range, faults);
+            }
+            claim(place, range, "the group of an aggregate tree", uses, faults);
+        }
+        (AggregateTunnel::SharedTree | AggregateTunnel::IngressReplication, Some(_)) => {
+            faults.add(
+                place.key("group"),
+                "only a source-tree tunnel takes a `group`",
+            );
+        }
+        _ => {}
     }
 }
 
@@ -59,7 +110,7 @@ fn check_settings(config: &Config, uses: &mut Uses, faults: &mut Faults) {
             "gre-protocol must be 0x8847 or 0x8848",
         );
     }
-    if given.refresh_reduction {
+    if given.refresh_reduction && config.vpls.is_empty() {
         require_family(config, place.key("refresh-reduction"), faults);
     }
     let policy = place.key("policy");
@@ -117,8 +168,7 @@ fn check_shared(config: &Config, uses: &mut Uses, faults: &mut Faults) {
     }
 }
 
-fn check_vpn(config: &Config, place: &Place, vrf: &Vrf, given: &VrfAggregate, faults: &mut Faults) {
-    require_family(config, place.clone(), faults);
+fn check_vpn(place: &Place, vrf: &Vrf, given: &VrfAggregate, faults: &mut Faults) {
     match vrf.aggregate_target() {
         None => {
             let cause = "give the `route-target` that names the multicast VPN: the VRF does not \
@@ -136,19 +186,6 @@ fn check_vpn(config: &Config, place: &Place, vrf: &Vrf, given: &VrfAggregate, fa
             place.clone(),
             "an RD of zero means something else in MVPN routes",
         );
-    }
-    match (given.tunnel, given.group) {
-        (AggregateTunnel::SourceTree, None) if config.aggregate.pool.is_empty() => {
-            let cause = "a source tree needs a `group` here, or a `pool` in [aggregate]";
-            faults.add(place.clone(), cause);
-        }
-        (AggregateTunnel::SharedTree | AggregateTunnel::IngressReplication, Some(_)) => {
-            faults.add(
-                place.key("group"),
-                "only a source-tree tunnel takes a `group`",
-            );
-        }
-        _ => {}
     }
     if given.label.is_some() && given.group.is_none() {
         let cause =
@@ -200,7 +237,7 @@ fn require_ssm(config: &Config, place: Place, range: Ipv4Net, faults: &mut Fault
     }
 }
 
-fn require_family(config: &Config, place: Place, faults: &mut Faults) {
+pub(super) fn require_family(config: &Config, place: Place, faults: &mut Faults) {
     if !config
         .bgp
         .as_ref()

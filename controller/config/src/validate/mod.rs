@@ -9,6 +9,7 @@ mod mpls;
 mod multicast;
 mod switch;
 mod timers;
+mod vpls;
 mod vrfs;
 
 use std::fmt::Display;
@@ -27,6 +28,7 @@ pub(crate) fn validate(config: &Config) -> Vec<(Place, String)> {
     mdt::check(config, &mut uses, &mut faults);
     aggregate::check(config, &mut uses, &mut faults);
     addressing::check(config, &mut faults);
+    vpls::check(config, &mut faults);
     bgp::check(config, &mut faults);
     mpls::check(config, &mut faults);
     multicast::check(config, &mut faults);

@@ -7,6 +7,7 @@ use super::{Faults, Place};
 use crate::mpls::VRF_LABELS;
 use crate::{Config, LabelRange, MplsTree};
 
+const HIGHEST_LABEL: u32 = (1 << 20) - 1;
 /// RFC 3032 section 2.1.
 const IPV4_EXPLICIT_NULL: u32 = 0;
 const IMPLICIT_NULL: u32 = 3;
@@ -163,6 +164,11 @@ fn require_own_label(place: Place, label: u32, faults: &mut Faults) -> bool {
         Some(format!(
             "label {label} is among the VRFs', {first} to {last}"
         ))
+    } else if (LabelRange::LAST_LABEL + 1..=HIGHEST_LABEL).contains(&label) {
+        let last = LabelRange::LAST_LABEL;
+        Some(format!(
+            "label {label} is kept for VPLS, as all above {last} are"
+        ))
     } else {
         unusable(label)
     };
@@ -185,7 +191,7 @@ fn require_out_label(place: &Place, label: u32, instead_of_null: &str, faults: &
 fn unusable(label: u32) -> Option<String> {
     match label {
         0..16 => Some(format!("label {label} is reserved, as all below 16 are")),
-        16..=LabelRange::LAST_LABEL => None,
+        16..=HIGHEST_LABEL => None,
         _ => Some(format!("label {label} does not fit in 20 bits")),
     }
 }

@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use mvpn_config::{DataTrees, Threshold};
 use mvpn_intent::{FlowId, Subject, Tunnel, VrfId};
-use mvpn_pim::{Forwarding, RouteId, SourceGroup};
+use mvpn_pim::{RouteId, SourceGroup};
 use mvpn_wire::bgp::RouteTarget;
 
 use super::offers::Client;
@@ -63,9 +63,8 @@ impl Router {
         now: Instant,
         vrf: VrfId,
         route: RouteId,
-        forwarding: Option<&Forwarding>,
+        is_sent: bool,
     ) {
-        let is_sent = forwarding.is_some_and(|forwarding| self.may_take_tree(vrf, forwarding));
         let (Some(vpn), Some(sg)) = (self.aggregates.vpns.get_mut(&vrf), route.source_group())
         else {
             return;
@@ -170,7 +169,7 @@ impl Router {
         self.aggregates.vpns.get(&vrf)?;
         let uninterested = self
             .audience(vrf)
-            .saturating_sub(self.leaves_of(vrf, sg).count());
+            .saturating_sub(self.leaves_of(vrf, sg).len());
         let (vpn, timers) = (self.aggregates.vpns.get_mut(&vrf)?, &self.config.data_mdt);
         let (scope, threshold) = rule_for(&vpn.settings.data, sg)?;
         let gauge = vpn.traffic.flows.get_mut(&scope)?.get_mut(&sg)?;
@@ -232,15 +231,18 @@ impl Router {
         })
     }
 
-    fn leaves_of(&self, vrf: VrfId, sg: SourceGroup) -> impl Iterator<Item = Ipv4Addr> {
-        let forwarding = self
-            .vrfs
-            .get(&vrf)
-            .and_then(|table| table.pim.forwarding(sg));
-        let outgoing = forwarding
+    fn leaves_of(&self, vrf: VrfId, sg: SourceGroup) -> Vec<Ipv4Addr> {
+        let Some(table) = self.vrfs.get(&vrf) else {
+            return self.snooped_leaves(vrf, sg.into());
+        };
+        let outgoing = table
+            .pim
+            .forwarding(sg)
             .into_iter()
-            .flat_map(|forwarding| forwarding.outgoing);
-        outgoing.filter_map(|interface| self.aggregates.pes.address_of(interface))
+            .flat_map(|it| it.outgoing);
+        outgoing
+            .filter_map(|interface| self.aggregates.pes.address_of(interface))
+            .collect()
     }
 
     /// How many PEs get whatever the VRF sends on its default tree.

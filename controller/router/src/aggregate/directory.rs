@@ -8,7 +8,7 @@ use ipnet::Ipv4Net;
 use mvpn_bgp::{Nlri, Path};
 use mvpn_intent::{TreeId, UpstreamLabel};
 use mvpn_wire::bgp::{RouteDistinguisher, RouteTarget, TreeAttribute};
-use mvpn_wire::{Label, PGroup};
+use mvpn_wire::{Framing, Label, PGroup};
 
 use super::advert::{Advert, MemberKey};
 use super::{BindingKey, Scope, Work, space_of};
@@ -51,6 +51,20 @@ impl Directory {
             .flatten()
             .copied()
             .collect()
+    }
+
+    pub(super) fn is_member(&self, target: RouteTarget, pe: Ipv4Addr) -> bool {
+        let next = self
+            .members
+            .get(&target)
+            .and_then(|it| it.range((pe, Label::from_bits(0))..).next());
+        next.is_some_and(|&(found, _)| found == pe)
+    }
+
+    /// Whether its members are VPLS instances, as their labels tell.
+    pub(super) fn is_bridged(&self, target: RouteTarget) -> bool {
+        let first = self.members.get(&target).and_then(BTreeSet::first);
+        first.is_some_and(|(_, label)| label.framing() != Framing::Ip)
     }
 
     pub(crate) fn bindings(&self) -> impl Iterator<Item = (&BindingKey, &Binding)> {
@@ -162,9 +176,20 @@ impl Router {
         &mut self,
         now: Instant,
         nlri: Nlri,
-        old: Option<Path>,
-        new: Option<Path>,
+        mut old: Option<Path>,
+        mut new: Option<Path>,
     ) {
+        let is_join = |path: &mut Path| {
+            nlri.rd() != Some(RouteDistinguisher::ZERO) && path.attributes.tree.is_none()
+        };
+        if let Some(path) = old.take_if(is_join) {
+            // If it was refused, that has been counted.
+            _ = self.follow_vpls_join(nlri, &path, false);
+        }
+        if let Some(path) = new.take_if(is_join) {
+            let outcome = self.follow_vpls_join(nlri, &path, true);
+            self.count(outcome);
+        }
         let [old, new] = [old, new].map(|path| Some(Advert::read(nlri, &path?)));
         self.count(new.transpose().map(drop));
         // One in our name is left over from before a restart.

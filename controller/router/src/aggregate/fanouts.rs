@@ -1,4 +1,4 @@
-//! The tunnels of aggregate VPNs. A VRF's flows that go the same ways share one.
+//! The tunnels of aggregate VPNs and VPLS instances. A table's flows that go the same ways share one.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::Ipv4Addr;
@@ -12,6 +12,7 @@ use mvpn_wire::{Label, PGroup};
 use super::Scope;
 use super::offers::Offers;
 use crate::gauge::Gauge;
+use crate::vpls::Flood;
 
 /// One way that packets take. What it means in interfaces and headers changes with the core.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -22,6 +23,7 @@ pub(crate) enum Leg {
     /// To the root of a shared tree.
     Root(TreeAttribute, Label),
     Pe(Ipv4Addr),
+    Pseudowire(Ipv4Addr),
 }
 
 /// What a leg's meaning depends on.
@@ -35,14 +37,16 @@ impl Leg {
     pub(super) fn upstream_label(self) -> Option<Label> {
         match self {
             Self::Tree(_, label) | Self::Root(_, label) => Some(label),
-            Self::Mdt(_) | Self::Pe(_) => None,
+            Self::Mdt(_) | Self::Pe(_) | Self::Pseudowire(_) => None,
         }
     }
 
     fn hop(self) -> Hop {
         match self {
             Self::Mdt(group) | Self::Tree(TreeAttribute { group, .. }, _) => Hop::Group(group),
-            Self::Pe(root) | Self::Root(TreeAttribute { root, .. }, _) => Hop::Router(root),
+            Self::Pe(root) | Self::Pseudowire(root) | Self::Root(TreeAttribute { root, .. }, _) => {
+                Hop::Router(root)
+            }
         }
     }
 }
@@ -51,6 +55,9 @@ impl Leg {
 pub(crate) enum User {
     Flow(FlowId),
     Range(RangeId),
+    Flood(VrfId, Flood),
+    /// Known unicast, to one PE.
+    Pseudowire(VrfId, Ipv4Addr),
 }
 
 #[derive(Debug)]
@@ -113,7 +120,7 @@ impl Fanouts {
         let users = self.get(id).into_iter().flat_map(|fanout| &fanout.users);
         users.filter_map(|user| match *user {
             User::Flow(flow) => Some(flow),
-            User::Range(_) => None,
+            _ => None,
         })
     }
 

@@ -15,18 +15,16 @@ use crate::Router;
 use crate::interface::MULTICAST_TUNNEL;
 
 impl Router {
-    /// Follows a change in a VRF's multicast route.
+    /// Follows a change in a multicast route. `may_move` says that some PE could have it by a tree.
     pub(crate) fn review_aggregates(
         &mut self,
         now: Instant,
         vrf: VrfId,
         route: RouteId,
-        forwarding: Option<&Forwarding>,
+        may_move: bool,
     ) {
-        if self.aggregates.vpns.contains_key(&vrf) {
-            self.review_traffic(now, vrf, route, forwarding);
-            self.review_interest(vrf, route);
-        }
+        self.review_traffic(now, vrf, route, may_move);
+        self.review_interest(vrf, route);
     }
 
     /// The ways of its packets from sites.
@@ -43,16 +41,7 @@ impl Router {
             // Each PE is the DF of some of its links, and would take what a tree brings over them.
             legs.extend(copies);
         } else if self.may_take_tree(vrf, forwarding) {
-            let data_tree = |phase| self.data_leg(vpn, route, phase);
-            match (data_tree(Phase::Active), vpn.default_tree) {
-                (Some(leg), _) => legs.push(leg),
-                (None, Some((tree, label))) if tree.root == self.address => {
-                    legs.push(Leg::Tree(tree, label))
-                }
-                (None, Some((tree, label))) => legs.push(Leg::Root(tree, label)),
-                (None, None) => legs.extend(copies),
-            }
-            legs.extend(data_tree(Phase::Overlapping));
+            legs.extend(self.tree_legs(vpn, Some(route), copies));
         } else if self.is_from_site(forwarding) {
             let pes = self.joined_pes(forwarding);
             legs.extend(
@@ -61,6 +50,36 @@ impl Router {
             );
         }
         legs
+    }
+
+    /// The ways of an instance's multicast to these PEs.
+    pub(crate) fn bridged_legs(
+        &self,
+        instance: VrfId,
+        route: Option<RouteId>,
+        pes: Vec<Ipv4Addr>,
+    ) -> Vec<Leg> {
+        let (members, others): (Vec<_>, Vec<_>) = pes
+            .into_iter()
+            .partition(|&pe| self.joins_trees(instance, pe));
+        let vpn = self
+            .aggregates
+            .vpns
+            .get(&instance)
+            .filter(|_| !members.is_empty());
+        let by_tree =
+            vpn.map(|vpn| self.tree_legs(vpn, route, members.into_iter().map(Leg::Pseudowire)));
+        by_tree
+            .into_iter()
+            .flatten()
+            .chain(others.into_iter().map(Leg::Pseudowire))
+            .collect()
+    }
+
+    /// Another vendor's PE has pseudowires, but knows nothing of our trees.
+    pub(crate) fn joins_trees(&self, instance: VrfId, pe: Ipv4Addr) -> bool {
+        let vpn = self.aggregates.vpns.get(&instance);
+        vpn.is_some_and(|vpn| self.aggregates.directory.is_member(vpn.target, pe))
     }
 
     /// The copies of its packets from other PEs, as where an RP's shared tree turns round at its PE.
@@ -100,7 +119,7 @@ impl Router {
             || pes.any(|pe| migration.shares_mdt(pe, Stage::Joining))
     }
 
-    pub(super) fn may_take_tree(&self, vrf: VrfId, forwarding: &Forwarding) -> bool {
+    pub(crate) fn may_take_tree(&self, vrf: VrfId, forwarding: &Forwarding) -> bool {
         let vpn = self.aggregates.vpns.get(&vrf);
         vpn.is_some_and(|vpn| vpn.migration.stage() >= Stage::Sending)
             && self.is_from_site(forwarding)
@@ -129,6 +148,25 @@ impl Router {
             self.changes
                 .push_back(Change::Remove(Subject::Tunnel(Tunnel::Fanout(id))));
         }
+    }
+
+    fn tree_legs(
+        &self,
+        vpn: &Vpn,
+        route: Option<RouteId>,
+        copies: impl Iterator<Item = Leg>,
+    ) -> Vec<Leg> {
+        let data_tree = |phase| self.data_leg(vpn, route?, phase);
+        let mut legs = match (data_tree(Phase::Active), vpn.default_tree) {
+            (Some(leg), _) => vec![leg],
+            (None, Some((tree, label))) if tree.root == self.address => {
+                vec![Leg::Tree(tree, label)]
+            }
+            (None, Some((tree, label))) => vec![Leg::Root(tree, label)],
+            (None, None) => copies.collect(),
+        };
+        legs.extend(data_tree(Phase::Overlapping));
+        legs
     }
 
     fn data_leg(&self, vpn: &Vpn, route: RouteId, phase: Phase) -> Option<Leg> {

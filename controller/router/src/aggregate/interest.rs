@@ -47,6 +47,15 @@ impl Router {
         let routes = match (key.scope, binding, self.vrfs.get(&vrf)) {
             (Scope::Flow(sg), Some(_), _) => vec![sg.into()],
             (_, Some(_), Some(table)) => table.pim.routes(now).map(|route| route.id).collect(),
+            (Scope::Prefixes { groups, .. }, Some(_), None) => {
+                let snooping = self
+                    .vpls
+                    .bridges
+                    .get(&vrf)
+                    .and_then(|it| it.snooping.as_ref());
+                let flows = snooping.into_iter().flat_map(|it| &it.flows).copied();
+                flows.chain([any_of(groups)]).collect()
+            }
             _ => Vec::new(),
         };
         for route in routes {
@@ -98,6 +107,12 @@ impl Router {
         if !groups.contains(&route.group) || route.source.is_some_and(|it| !sources.contains(&it)) {
             return Some(false);
         }
+        if let Some(bridge) = self.vpls.bridges.get(&vrf) {
+            let counts = matches!(key.scope, Scope::Flow(_))
+                || route == any_of(groups)
+                || bridge.snooping.as_ref()?.flows.contains(&route);
+            return Some(counts && !bridge.outputs(Some(route)).circuits.is_empty());
+        }
         let (pim, from_root) = (
             &self.vrfs.get(&vrf)?.pim,
             self.member(vrf, key.root)?.interface,
@@ -109,4 +124,9 @@ impl Router {
             (None, _) => pim.forwarding(route)?.incoming == Incoming::Interface(from_root),
         })
     }
+}
+
+/// Stands for the circuits of an instance that want all groups.
+fn any_of(groups: Ipv4Net) -> RouteId {
+    RouteId::star(groups.network())
 }

@@ -44,7 +44,11 @@ impl Router {
             Event::Up(pe) | Event::Down(pe) => {
                 let is_up = matches!(event, Event::Up(_));
                 for vrf in Vec::from_iter(self.aggregates.pes.vrfs_of(pe)) {
-                    self.set_reliable(now, vrf, pe, is_up);
+                    match (self.is_bridge(vrf), is_up) {
+                        (true, true) => self.exchange_joins(now, vrf, pe),
+                        (true, false) => self.forget_pim_joins(vrf, pe),
+                        (false, _) => self.set_reliable(now, vrf, pe, is_up),
+                    }
                 }
             }
             Event::JoinPrune {
@@ -221,6 +225,10 @@ impl Router {
         let label = Some(Label::from_bits(interface_id)).filter(|it| it.value() == interface_id);
         let vrf = label.and_then(|label| self.aggregates.pes.vrf_of(pe, label));
         let vrf = vrf.ok_or(Discard::UnknownSender)?;
+        if self.is_bridge(vrf) {
+            self.receive_vpls_joins(now, vrf, pe, &message);
+            return Ok(());
+        }
         let interface = self
             .member(vrf, pe)
             .ok_or(Discard::UnknownSender)?

@@ -106,7 +106,10 @@ impl Router {
     fn meaning_of(&self, label: UpstreamLabel) -> Option<(Demux, TreeAttribute)> {
         let all = &self.aggregates;
         let &vrf = all.vrfs.get(&all.directory.owner(label)?)?;
-        all.vpns.get(&vrf)?.label?;
+        all.vpns
+            .get(&vrf)
+            .filter(|vpn| vpn.can_carry(label.label))?
+            .label?;
         let mut claimants = all.directory.claimants(label).iter();
         let key = claimants.find(|key| key.scope == Scope::Vpn || all.interest.is_wanted(key))?;
         let binding = all.directory.get(key)?;

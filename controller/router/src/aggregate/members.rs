@@ -33,7 +33,7 @@ pub(crate) struct Member {
 pub(crate) struct Pes {
     interfaces: BTreeMap<Ipv4Addr, InterfaceId>,
     addresses: BTreeMap<InterfaceId, Ipv4Addr>,
-    /// Our VRF for each PE's membership label.
+    /// Our VRF for each PE's membership label, and our instance for its pseudowire's.
     vrfs: BTreeMap<(Ipv4Addr, Label), VrfId>,
     last_interface: u16,
 }
@@ -78,7 +78,9 @@ impl Router {
             return false;
         };
         let mut wanted = self.aggregates.directory.members(vpn.target);
-        wanted.retain(|&pe, _| pe != self.address && vpn.label.is_some());
+        wanted.retain(|&pe, &mut label| {
+            pe != self.address && vpn.label.is_some() && vpn.can_carry(label)
+        });
 
         let members = table.members.iter();
         let gone = members.filter(|(pe, member)| wanted.get(pe) != Some(&member.label));
@@ -114,16 +116,7 @@ impl Router {
         {
             self.remove_members(now, former, &[(pe, member)]);
         }
-        let pes = &mut self.aggregates.pes;
-        let known = pes.interfaces.get(&pe).copied();
-        let interface = known.or_else(|| pes.admit(pe)).ok_or(Discard::PeLimit)?;
-        pes.vrfs.insert((pe, label), vrf);
-        if known.is_none() {
-            let (address, is_own) = (pe, false);
-            self.changes
-                .push_back(Change::Set(Intent::Sender { address, is_own }));
-            self.port.iter_mut().for_each(|port| port.add_peer(now, pe));
-        }
+        let interface = self.retain_pe(now, pe, label, vrf)?;
 
         let table = self.vrfs.get_mut(&vrf).ok_or(Discard::WrongContext)?;
         table.members.insert(
@@ -165,16 +158,42 @@ impl Router {
             self.vrfs
                 .entry(vrf)
                 .and_modify(|table| _ = table.members.remove(&pe));
-            let pes = &mut self.aggregates.pes;
-            pes.vrfs.remove(&(pe, member.label));
-            if pes.vrfs_of(pe).next().is_none() {
-                pes.interfaces.remove(&pe);
-                pes.addresses.remove(&member.interface);
-                self.changes.push_back(Change::Remove(Subject::Sender(pe)));
-                self.port
-                    .iter_mut()
-                    .for_each(|port| port.remove_peer(now, pe));
-            }
+            self.release_pe(now, pe, member.label);
+        }
+    }
+
+    /// A PE is a sender, and a peer of PIM over TCP, while any table or instance has it.
+    pub(crate) fn retain_pe(
+        &mut self,
+        now: Instant,
+        pe: Ipv4Addr,
+        label: Label,
+        vrf: VrfId,
+    ) -> Result<InterfaceId, Discard> {
+        let pes = &mut self.aggregates.pes;
+        let known = pes.interfaces.get(&pe).copied();
+        let interface = known.or_else(|| pes.admit(pe)).ok_or(Discard::PeLimit)?;
+        pes.vrfs.insert((pe, label), vrf);
+        if known.is_none() {
+            let (address, is_own) = (pe, false);
+            self.changes
+                .push_back(Change::Set(Intent::Sender { address, is_own }));
+            self.port.iter_mut().for_each(|port| port.add_peer(now, pe));
+        }
+        Ok(interface)
+    }
+
+    pub(crate) fn release_pe(&mut self, now: Instant, pe: Ipv4Addr, label: Label) {
+        let pes = &mut self.aggregates.pes;
+        pes.vrfs.remove(&(pe, label));
+        if pes.vrfs_of(pe).next().is_none()
+            && let Some(interface) = pes.interfaces.remove(&pe)
+        {
+            pes.addresses.remove(&interface);
+            self.changes.push_back(Change::Remove(Subject::Sender(pe)));
+            self.port
+                .iter_mut()
+                .for_each(|port| port.remove_peer(now, pe));
         }
     }
 

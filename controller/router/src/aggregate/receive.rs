@@ -3,10 +3,11 @@
 use std::net::Ipv4Addr;
 use std::time::Instant;
 
+use mvpn_bgp::EXPLICIT_NULL;
 use mvpn_intent::{Demux, LabelAction, OverlapId, Punt, TreeId, TreeRole, UpstreamLabel, VrfId};
 use mvpn_pim::InterfaceId;
 use mvpn_wire::frame::{Ethernet, Gre, Ipv4, Mpls, ether_type, protocol};
-use mvpn_wire::{Label, Malformed, PGroup, pim};
+use mvpn_wire::{Framing, Label, Malformed, PGroup, pim};
 
 use super::space_of;
 use crate::Router;
@@ -18,10 +19,22 @@ use crate::receive::Discard;
 struct Origin {
     vrf: VrfId,
     pe: Ipv4Addr,
-    interface: InterfaceId,
+    framing: Framing,
     tree: TreeRole,
     /// It came under our membership label, as control packets do.
     is_unicast: bool,
+}
+
+impl Origin {
+    fn of(Demux { vrf, sender, tree }: Demux, label: Label, source: Ipv4Addr) -> Self {
+        Self {
+            vrf,
+            pe: sender.unwrap_or(source),
+            framing: label.framing(),
+            tree,
+            is_unicast: false,
+        }
+    }
 }
 
 /// Whether a multicast tunnel's frame is of an aggregate VPN, and not of an MDT.
@@ -60,6 +73,9 @@ impl Router {
         if origin.vrf != punt.vrf {
             return Err(Discard::WrongContext);
         }
+        if self.is_bridge(origin.vrf) {
+            return self.learn_from_pe(now, origin.vrf, origin.pe, origin.framing, packet);
+        }
         self.receive_from_pe(now, origin, packet)
     }
 
@@ -71,6 +87,8 @@ impl Router {
         stack: &[u8],
     ) -> Result<(), Discard> {
         let (origin, packet) = self.origin_in_gre(outer, stack)?;
+        self.member(origin.vrf, origin.pe)
+            .ok_or(Discard::UnknownSender)?;
         let (vrf, sender, inner) = (origin.vrf, origin.pe, Ipv4::decode(packet)?);
         let id = OverlapId {
             vrf,
@@ -105,9 +123,11 @@ impl Router {
         origin: Origin,
         packet: &[u8],
     ) -> Result<(), Discard> {
-        let Origin {
-            vrf, pe, interface, ..
-        } = origin;
+        let Origin { vrf, pe, .. } = origin;
+        let interface = self
+            .member(vrf, pe)
+            .ok_or(Discard::UnknownSender)?
+            .interface;
         match Ipv4::decode(packet)?.destination {
             group if is_routable_group(group) => self.receive_data(now, vrf, interface, packet),
             group if group.is_multicast() && origin.is_unicast => {
@@ -129,25 +149,14 @@ impl Router {
                 root: Some(source),
                 group: PGroup(outer.destination),
             })
-        } else if let Some(vrf) = self.membership_vrf(label) {
-            let demux = Demux {
-                vrf,
-                sender: None,
-                tree: TreeRole::Default,
-            };
-            return Ok((
-                Origin {
-                    is_unicast: true,
-                    ..self.origin(demux, source)?
-                },
-                payload,
-            ));
+        } else if let Some(origin) = self.origin_by_own_label(label, source) {
+            return Ok((origin, payload));
         } else {
             all.offers.by_label(label).map(|offer| space_of(offer.tree))
         };
         let demux = space.and_then(|space| all.leaves.demux(UpstreamLabel { space, label }));
         Ok((
-            self.origin(demux.ok_or(Discard::UnknownLabel)?, source)?,
+            Origin::of(demux.ok_or(Discard::UnknownLabel)?, label, source),
             payload,
         ))
     }
@@ -157,7 +166,11 @@ impl Router {
         interface: InterfaceId,
         stack: &'a [u8],
     ) -> Result<(Origin, &'a [u8]), Discard> {
-        let outer = Mpls::decode(stack)?;
+        let outer = below_null(stack)?;
+        if outer.bottom_of_stack {
+            let origin = self.origin_by_own_label(outer.label, Ipv4Addr::UNSPECIFIED);
+            return Ok((origin.ok_or(Discard::UnknownLabel)?, outer.payload));
+        }
         let Mpls { label, payload, .. } = last_label(outer.payload)?;
         let mut paths = self.config.mpls.trees.iter();
         let path = paths.find(|path| {
@@ -171,32 +184,36 @@ impl Router {
         };
         let demux = self.aggregates.leaves.demux(UpstreamLabel { space, label });
         Ok((
-            self.origin(demux.ok_or(Discard::UnknownLabel)?, path.root)?,
+            Origin::of(demux.ok_or(Discard::UnknownLabel)?, label, path.root),
             payload,
         ))
     }
 
-    fn origin(
-        &self,
-        Demux { vrf, sender, tree }: Demux,
-        source: Ipv4Addr,
-    ) -> Result<Origin, Discard> {
-        let pe = sender.unwrap_or(source);
-        let interface = self
-            .member(vrf, pe)
-            .ok_or(Discard::UnknownSender)?
-            .interface;
-        Ok(Origin {
+    fn origin_by_own_label(&self, label: Label, source: Ipv4Addr) -> Option<Origin> {
+        let (vrf, pe) = match self.transport.labels.get(&label)?.action {
+            LabelAction::Multicast(vrf) => (vrf, source),
+            LabelAction::Bridge(instance, pe) => (instance, pe),
+            _ => return None,
+        };
+        Some(Origin {
             vrf,
             pe,
-            interface,
-            tree,
-            is_unicast: false,
+            framing: label.framing(),
+            tree: TreeRole::Default,
+            is_unicast: true,
         })
     }
 }
 
+/// The top entry, or the one under an explicit null (RFC 4182 section 2).
+fn below_null(stack: &[u8]) -> Result<Mpls<'_>, Malformed> {
+    match Mpls::decode(stack)? {
+        top if top.label == EXPLICIT_NULL && !top.bottom_of_stack => Mpls::decode(top.payload),
+        top => Ok(top),
+    }
+}
+
 fn last_label(stack: &[u8]) -> Result<Mpls<'_>, Malformed> {
-    let entry = Some(Mpls::decode(stack)?).filter(|entry| entry.bottom_of_stack);
+    let entry = Some(below_null(stack)?).filter(|entry| entry.bottom_of_stack);
     entry.ok_or(Malformed::Invalid("label stack"))
 }

@@ -7,7 +7,7 @@ use mvpn_config::MplsTree;
 use mvpn_intent::{Carrier, Change, Intent, NextHop, Outer, RelayId, Replica, TreeId, VrfId};
 use mvpn_pim::{Incoming, InterfaceId, RouteId};
 use mvpn_wire::bgp::{TreeAttribute, TreeKind};
-use mvpn_wire::{Label, PGroup};
+use mvpn_wire::{Framing, Label, PGroup};
 
 use super::fanouts::Hop;
 use super::{Leg, space_of};
@@ -55,6 +55,8 @@ impl Router {
             let own_label = leg.upstream_label().filter(|&own| Some(own) != label);
             let labelled = |it: Replica| Replica {
                 label: it.label.or(own_label),
+                control_word: it.control_word
+                    || own_label.is_some_and(|it| it.framing() == Framing::ControlWord),
                 ..it
             };
             replicas.extend(self.leg_replicas(fanout.vrf, leg).into_iter().map(labelled));
@@ -168,6 +170,7 @@ impl Router {
                 };
                 Vec::from_iter(self.replica_to(root, carrier))
             }
+            Leg::Pseudowire(pe) => Vec::from_iter(self.pseudowire_replica(vrf, pe)),
             Leg::Pe(pe) => Vec::from_iter(self.replica_for(vrf, pe)),
         }
     }
@@ -206,6 +209,7 @@ impl Router {
             mac: Some(self.arp.mac(neighbor)?),
             carrier,
             label: None,
+            control_word: false,
         })
     }
 
@@ -224,6 +228,7 @@ fn down_branches(branches: Vec<InterfaceId>, carrier: Carrier) -> Vec<Replica> {
         mac: None,
         carrier,
         label: None,
+        control_word: false,
     };
     branches.into_iter().map(replica).collect()
 }

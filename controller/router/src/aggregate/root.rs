@@ -6,9 +6,9 @@ use std::time::Instant;
 
 use mvpn_config::Switchover;
 use mvpn_intent::{Change, Intent, RelayId, Subject, TreeId, UpstreamLabel};
-use mvpn_wire::bgp::{RouteDistinguisher, TreeAttribute, TreeKind};
+use mvpn_wire::bgp::{RouteDistinguisher, RouteTarget, TreeAttribute, TreeKind};
 use mvpn_wire::pim::Register;
-use mvpn_wire::{Label, PGroup};
+use mvpn_wire::{Framing, Label, PGroup};
 
 use super::fanouts::Hop;
 use super::offers::{Client, Offer, Phase};
@@ -69,7 +69,7 @@ impl Router {
         tree.is_overlapping = matches!(scope, Scope::Flow(_))
             && self.aggregates.offers.latest(client).is_none()
             && self.vpn_of(client)?.settings.data.switchover == Switchover::Overlapping;
-        let Some(label) = fixed.or_else(|| self.bgp.as_mut()?.take_label(now)) else {
+        let Some(label) = fixed.or_else(|| self.take_upstream_label(now, client, target)) else {
             tracing::warn!(vpn = %target, "no dynamic label is free for an aggregate tree");
             return None;
         };
@@ -93,6 +93,19 @@ impl Router {
             ends: None,
             kept_until: now + self.config.data_mdt.delay * to_keep,
         })
+    }
+
+    fn take_upstream_label(
+        &mut self,
+        now: Instant,
+        client: Client,
+        target: RouteTarget,
+    ) -> Option<Label> {
+        let is_bridged = self.vpn_of(client).map(|vpn| vpn.is_bridge);
+        match is_bridged.unwrap_or_else(|| self.aggregates.directory.is_bridged(target)) {
+            true => self.vpls.labels.upstream.take(now),
+            false => self.bgp.as_mut()?.take_label(now),
+        }
     }
 
     /// One that has stood for another VPN is never used again, as no pool gives it a rest.
@@ -146,6 +159,8 @@ impl Router {
         if self.aggregates.fixed_labels.contains_key(&label) {
             // Its VPN may be waiting for it.
             self.reconsider_default_trees(now);
+        } else if label.framing() != Framing::Ip {
+            self.vpls.labels.upstream.give_back(now, label);
         } else if let Some(speaker) = &mut self.bgp {
             speaker.give_back_label(now, label);
         }

@@ -6,8 +6,8 @@ use std::time::Instant;
 use mvpn_config::{self as config, AggregateTunnel, VrfAggregate};
 use mvpn_intent::{Change, Intent, LabelAction, Subject, VrfId};
 use mvpn_pim::RouteId;
-use mvpn_wire::Label;
 use mvpn_wire::bgp::{RouteDistinguisher, RouteTarget, TreeAttribute};
+use mvpn_wire::{Framing, Label};
 
 use super::advert::{Advert, MemberKey};
 use super::data::Traffic;
@@ -23,6 +23,8 @@ pub(crate) struct Vpn {
     pub(crate) target: RouteTarget,
     pub(super) rd: RouteDistinguisher,
     pub(super) settings: VrfAggregate,
+    /// Whether it is a VPLS instance, which finds its PEs and their joins in its own way.
+    pub(super) is_bridge: bool,
     /// Our membership label, while the membership is advertised.
     pub(crate) label: Option<Label>,
     /// Without one, each PE gets a copy.
@@ -32,6 +34,28 @@ pub(crate) struct Vpn {
     pub(super) traffic: Traffic,
     /// The routes that pass packets from one PE on to others.
     pub(super) relayed: BTreeSet<RouteId>,
+}
+
+impl Vpn {
+    fn new(target: RouteTarget, rd: RouteDistinguisher, settings: VrfAggregate) -> Self {
+        Self {
+            target,
+            rd,
+            settings,
+            is_bridge: false,
+            label: None,
+            default_tree: None,
+            migration: Migration::new(false),
+            greeting: Greeting::default(),
+            traffic: Traffic::default(),
+            relayed: BTreeSet::new(),
+        }
+    }
+
+    /// Whether a label is for frames if this is an instance, and for packets if it is a VRF.
+    pub(super) fn can_carry(&self, label: Label) -> bool {
+        self.is_bridge == (label.framing() != Framing::Ip)
+    }
 }
 
 impl Router {
@@ -46,31 +70,57 @@ impl Router {
     ) {
         if let (Some(target), Some(settings)) = (given.aggregate_target(), &given.aggregate) {
             let vpn = self.aggregates.vpns.entry(vrf).or_insert_with(|| Vpn {
-                target,
-                rd: given.rd,
-                settings: settings.clone(),
-                label: None,
-                default_tree: None,
                 migration: Migration::new(is_live),
-                greeting: Greeting::default(),
-                traffic: Traffic::default(),
-                relayed: BTreeSet::new(),
+                ..Vpn::new(target, given.rd, settings.clone())
             });
             if vpn.settings.data != settings.data {
                 vpn.traffic = Traffic::default();
             }
             vpn.settings = settings.clone();
-            if self.aggregates.vrfs.is_empty() {
-                let (address, is_own) = (self.address, true);
-                self.changes
-                    .push_back(Change::Set(Intent::Sender { address, is_own }));
-            }
-            self.aggregates.vrfs.insert(target, vrf);
-            self.settle_vpn(now, vrf);
-            self.hasten_alarm(Alarm::Rates, now);
+            self.open_vpn(now, vrf, target);
         }
         self.follow_all_flows(now, vrf);
         self.reconsider_all(now);
+    }
+
+    /// Every instance receives on trees. Its membership route says so, to the roots of trees.
+    pub(crate) fn configure_bridge_trees(
+        &mut self,
+        now: Instant,
+        instance: VrfId,
+        given: &config::Vpls,
+    ) {
+        let (target, pe) = (given.route_target, self.address);
+        let settings = given
+            .aggregate
+            .clone()
+            .unwrap_or_else(VrfAggregate::replicating);
+        let label = self
+            .vpls
+            .bridges
+            .get(&instance)
+            .and_then(|it| it.membership_label());
+        let vpn = Vpn {
+            is_bridge: true,
+            label,
+            ..Vpn::new(target, given.rd, settings)
+        };
+        self.aggregates.vpns.insert(instance, vpn);
+        self.open_vpn(now, instance, target);
+        if let Some(label) = label {
+            self.advertise(now, Advert::Member(MemberKey { target, pe, label }));
+        }
+    }
+
+    fn open_vpn(&mut self, now: Instant, vrf: VrfId, target: RouteTarget) {
+        if self.aggregates.vrfs.is_empty() {
+            let (address, is_own) = (self.address, true);
+            self.changes
+                .push_back(Change::Set(Intent::Sender { address, is_own }));
+        }
+        self.aggregates.vrfs.insert(target, vrf);
+        self.settle_vpn(now, vrf);
+        self.hasten_alarm(Alarm::Rates, now);
     }
 
     /// The router's `[aggregate]` table has changed.
@@ -127,7 +177,10 @@ impl Router {
 
     pub(super) fn settle_vpn(&mut self, now: Instant, vrf: VrfId) {
         self.set_alarm(Alarm::Vpn(vrf), None);
-        self.set_membership(now, vrf, self.is_working(vrf));
+        let is_bridge = self.is_bridge(vrf);
+        if !is_bridge {
+            self.set_membership(now, vrf, self.is_working(vrf));
+        }
         let has_migrated = self.settle_members(now, vrf);
         let default_tree = self.choose_default_tree(now, vrf);
         let Some(vpn) = self.aggregates.vpns.get_mut(&vrf) else {
@@ -138,7 +191,9 @@ impl Router {
             let tree = default_tree.map(|(tree, _)| (tree.root, tree.group.0));
             tracing::info!(vpn = %vpn.target, ?tree, "changed the default tree");
         }
-        if has_moved || has_migrated {
+        if is_bridge {
+            self.unsettle_bridge(vrf);
+        } else if has_moved || has_migrated {
             self.follow_all_flows(now, vrf);
         }
     }
@@ -184,7 +239,7 @@ impl Router {
         self.follow_all_bindings(now, target);
     }
 
-    fn follow_all_bindings(&mut self, now: Instant, target: RouteTarget) {
+    pub(crate) fn follow_all_bindings(&mut self, now: Instant, target: RouteTarget) {
         let bindings = self.aggregates.directory.bindings_from(target, Scope::Vpn);
         for (key, binding) in Vec::from_iter(bindings.map(|(&key, &binding)| (key, binding))) {
             self.unsettle(Work::Label(binding.upstream_label(&key)));
@@ -222,6 +277,12 @@ impl Router {
         let bindings = self.aggregates.directory.bindings_from(target, Scope::Vpn);
         let offers = bindings
             .take_while(|(key, _)| key.scope == Scope::Vpn)
+            .filter(|(key, _)| {
+                self.aggregates
+                    .vpns
+                    .get(&vrf)
+                    .is_some_and(|vpn| vpn.can_carry(key.label))
+            })
             .filter(|(_, it)| it.tree.is_shared && it.sender.is_none_or(|pe| pe == self.address))
             .map(|(key, it)| (it.since + self.config.data_mdt.delay, it.tree, key.label));
         let (ready, coming): (Vec<_>, Vec<_>) = offers.partition(|&(starts, ..)| starts <= now);

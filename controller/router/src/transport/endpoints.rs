@@ -25,6 +25,12 @@ impl Endpoints {
         Some(self.resolutions.get(&endpoint)?.way?.neighbor)
     }
 
+    /// The same, with the headers.
+    pub(crate) fn way(&self, endpoint: Ipv4Addr) -> Option<(NextHop, Carrier)> {
+        let way = self.resolutions.get(&endpoint)?.way?;
+        Some((way.neighbor, way.carrier))
+    }
+
     /// Each endpoint that there is a way to, with the neighbour and the headers.
     pub(crate) fn ways(&self) -> impl Iterator<Item = (Ipv4Addr, NextHop, Carrier)> {
         self.resolutions
@@ -104,5 +110,6 @@ impl Router {
         });
         self.changes
             .push_back(Change::of(Subject::Tunnel(id), intent));
+        self.review_replicas(endpoint.into());
     }
 }

@@ -18,6 +18,7 @@ pub(crate) enum LabelOwner {
     Bgp,
     /// A VRF's membership of an aggregate VPN.
     Membership,
+    Pseudowire,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -14,7 +14,7 @@ use super::Table;
 use crate::aggregate::{Binding, BindingKey, Leg, Scope, Stage, space_of};
 use crate::{Router, Subject, Tunnel, VrfId};
 
-const INGRESS_REPLICATION: &str = "ingress-replication";
+pub(super) const INGRESS_REPLICATION: &str = "ingress-replication";
 
 /// A VRF's multicast VPN.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -144,15 +144,7 @@ impl Table<'_> {
 
     /// The ways by which one of its routes reaches other PEs, in words, if a label is among them.
     pub fn aggregate_tunnel(&self, route: RouteId) -> Vec<String> {
-        let legs = self.router.aggregates.fanouts.legs_of(self.id, route);
-        let describe = |leg: &Leg| match *leg {
-            Leg::Mdt(group) => format!("mdt {group}"),
-            Leg::Tree(tree, label) | Leg::Root(tree, label) => {
-                format!("({}, {}) label {label}", tree.root, tree.group)
-            }
-            Leg::Pe(address) => format!("copy to {address}"),
-        };
-        legs.iter().map(describe).collect()
+        describe_legs(self.router.aggregates.fanouts.legs_of(self.id, route))
     }
 }
 
@@ -251,11 +243,22 @@ impl Router {
     }
 }
 
-fn kind_name(tree: TreeAttribute) -> &'static str {
+pub(super) fn kind_name(tree: TreeAttribute) -> &'static str {
     match tree.kind {
         TreeKind::Mpls => "mpls",
         TreeKind::PimSm => "shared-sm",
         _ if tree.is_shared => "shared-ssm",
         _ => "source",
     }
+}
+
+pub(super) fn describe_legs(legs: &[Leg]) -> Vec<String> {
+    let describe = |leg: &Leg| match *leg {
+        Leg::Mdt(group) => format!("mdt {group}"),
+        Leg::Tree(tree, label) | Leg::Root(tree, label) => {
+            format!("({}, {}) label {label}", tree.root, tree.group)
+        }
+        Leg::Pe(address) | Leg::Pseudowire(address) => format!("copy to {address}"),
+    };
+    legs.iter().map(describe).collect()
 }

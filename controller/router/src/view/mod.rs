@@ -3,17 +3,19 @@
 mod aggregate;
 mod mdt;
 mod unicast;
+mod vpls;
 
 use std::collections::BTreeMap;
 use std::fmt::Debug;
 
 use mvpn_bgp::Speaker;
-use mvpn_pim::{Instance, InterfaceId, RouteId};
+use mvpn_pim::{InterfaceId, RouteId};
 use mvpn_rp::Discovery;
 
 pub use self::aggregate::*;
 pub use self::mdt::{DataMdt, Mdt, MdtPeer};
 pub use self::unicast::*;
+pub use self::vpls::{CircuitState, Instance, InstanceSummary, Pseudowire, SnoopedFlow, Station};
 use crate::vrf::Vrf;
 use crate::{Interface, Router, Subject, VrfId};
 
@@ -52,10 +54,14 @@ impl Router {
         let abandoned = self.slow_path.abandoned_datagrams();
         let abandoned = (abandoned > 0).then(|| ("incomplete_datagram".to_owned(), abandoned));
         let own = named(&self.discards).chain(abandoned);
-        let pim = self
-            .vrfs
+        let snoopers = self
+            .vpls
+            .bridges
             .values()
-            .flat_map(|vrf| named(&vrf.pim.counters().discards));
+            .filter_map(|it| it.snooping.as_ref());
+        let counters = self.vrfs.values().map(|vrf| vrf.pim.counters());
+        let counters = counters.chain(snoopers.map(|it| it.snooper.counters()));
+        let pim = counters.flat_map(|counters| named(&counters.discards));
         let rps = self
             .vrfs
             .values()
@@ -83,7 +89,7 @@ impl<'a> Table<'a> {
     }
 
     /// Its PIM and IGMP.
-    pub fn pim(&self) -> &'a Instance {
+    pub fn pim(&self) -> &'a mvpn_pim::Instance {
         &self.vrf.pim
     }
 

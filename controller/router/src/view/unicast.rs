@@ -36,9 +36,9 @@ pub struct LocalLabel {
     pub subject: Subject,
     /// The label that packets arrive with.
     pub in_label: Label,
-    /// `vrf`, `reserved`, `static`, `network`, `bgp` or `membership`.
+    /// `vrf`, `reserved`, `static`, `network`, `bgp`, `membership` or `pseudowire`.
     pub owner: &'static str,
-    /// `route`, `multicast`, `swap` or `pop`.
+    /// `route`, `multicast`, `bridge`, `swap` or `pop`.
     pub action: &'static str,
     /// The table that they are routed in.
     pub vrf: Option<VrfId>,
@@ -98,6 +98,7 @@ impl Router {
                 LabelOwner::Network => "network",
                 LabelOwner::Bgp => "bgp",
                 LabelOwner::Membership => "membership",
+                LabelOwner::Pseudowire => "pseudowire",
             };
             self.local_label(label, action, owner)
         };
@@ -108,6 +109,9 @@ impl Router {
         let (action, vrf, tunnel, out_label) = match action {
             LabelAction::Route(vrf) => ("route", Some(vrf), None, None),
             LabelAction::Multicast(vrf) => ("multicast", Some(vrf), None, None),
+            LabelAction::Bridge(instance, pe) => {
+                ("bridge", Some(instance), Some(Tunnel::Endpoint(pe)), None)
+            }
             LabelAction::Swap(tunnel, label) => ("swap", None, Some(tunnel), Some(label)),
             LabelAction::Pop(tunnel) => ("pop", None, Some(tunnel), None),
         };
