@@ -26,26 +26,37 @@ struct GoBgp {
 }
 
 impl GoBgp {
-    fn start(&NeighborConfig { address, asn, .. }: &NeighborConfig, our_port: u16) -> Self {
+    /// It connects to each of `ours`, and reflects if they are several.
+    fn start(&NeighborConfig { address, asn, .. }: &NeighborConfig, ours: &[SocketAddr]) -> Self {
         let [.., number] = address.octets();
         let folder = TempDir::new().unwrap();
         let config = folder.path().join("gobgpd.toml");
-        let text = format!(
+        let mut text = format!(
             r#"
             [global.config]
             as = {asn}
             router-id = "203.0.113.{number}"
             port = -1
-            [[neighbors]]
-            config = {{ neighbor-address = "{LOOPBACK}", peer-as = {OUR_ASN} }}
-            transport.config = {{ remote-port = {our_port}, local-address = "{address}" }}
-            timers.config = {{ connect-retry = 1 }}
-            [[neighbors.afi-safis]]
-            config = {{ afi-safi-name = "l3vpn-ipv4-unicast" }}
-            [[neighbors.afi-safis]]
-            config = {{ afi-safi-name = "ipv4-labelled-unicast" }}
             "#
         );
+        for our in ours {
+            let (our_address, our_port, is_client) = (our.ip(), our.port(), ours.len() > 1);
+            text += &format!(
+                r#"
+                [[neighbors]]
+                config = {{ neighbor-address = "{our_address}", peer-as = {OUR_ASN} }}
+                transport.config = {{ remote-port = {our_port}, local-address = "{address}" }}
+                timers.config = {{ connect-retry = 1 }}
+                route-reflector.config = {{ route-reflector-client = {is_client} }}
+                [[neighbors.afi-safis]]
+                config = {{ afi-safi-name = "l3vpn-ipv4-unicast" }}
+                [[neighbors.afi-safis]]
+                config = {{ afi-safi-name = "ipv4-labelled-unicast" }}
+                [[neighbors.afi-safis]]
+                config = {{ afi-safi-name = "l2vpn-vpls" }}
+                "#
+            );
+        }
         std::fs::write(&config, text).unwrap();
         let process = Command::new("gobgpd")
             .args([
@@ -113,14 +124,38 @@ impl Router {
     /// Starts a GoBGP for each neighbour, and returns once all are established.
     fn among<const N: usize>(neighbors: [NeighborConfig; N]) -> (Self, [GoBgp; N]) {
         let listener = TcpListener::bind((LOOPBACK, 0)).unwrap();
-        let port = listener.local_addr().unwrap().port();
-        let peers = neighbors.each_ref().map(|it| GoBgp::start(it, port));
+        let ours = [listener.local_addr().unwrap()];
+        let peers = neighbors.each_ref().map(|it| GoBgp::start(it, &ours));
+        (Self::accept(listener, OUR_PE, neighbors), peers)
+    }
+
+    /// Two routers, established as the clients of one GoBGP.
+    fn reflected(reflector: NeighborConfig) -> ([Self; 2], GoBgp) {
+        let listen = |address: Ipv4Addr| TcpListener::bind((address, 0)).unwrap();
+        let [first, second] = [LOOPBACK, [127, 0, 0, 9].into()].map(listen);
+        let ours = [&first, &second].map(|it| it.local_addr().unwrap());
+        let gobgp = GoBgp::start(&reflector, &ours);
+        let accept = |(listener, own_next_hop)| {
+            let reflector = NeighborConfig {
+                own_next_hop,
+                ..reflector.clone()
+            };
+            Self::accept(listener, own_next_hop, [reflector])
+        };
+        ([(first, OUR_PE), (second, THEIR_PE)].map(accept), gobgp)
+    }
+
+    fn accept<const N: usize>(
+        listener: TcpListener,
+        router_id: Ipv4Addr,
+        neighbors: [NeighborConfig; N],
+    ) -> Self {
         let (sender, receiver) = std::sync::mpsc::channel();
         std::thread::spawn(move || {
             (0..N).try_for_each(|_| sender.send(listener.accept().unwrap()))
         });
 
-        let mut config = Config::new(OUR_ASN, OUR_PE, neighbors.to_vec());
+        let mut config = Config::new(OUR_ASN, router_id, neighbors.to_vec());
         config.labels = LabelSpace {
             range: 5000..6000,
             capacity: 1000,
@@ -143,7 +178,7 @@ impl Router {
             let mut neighbors = router.speaker.neighbors();
             neighbors.all(|neighbor| neighbor.state == State::Established)
         });
-        (router, peers)
+        router
     }
 
     fn run_until(&mut self, what: &str, done: impl Fn(&Self) -> bool) {
@@ -386,5 +421,58 @@ fn gobgp_routes_cross_the_border_under_our_labels() {
             assert_eq!(route["nlri"]["labels"], json!([local]));
             assert_eq!((remote.next_hop, remote.label.value()), (THEIR_PE, 3003));
         });
+    }
+}
+
+/// Its CLI cannot add a VPLS route, so it hears ours on one session and passes them on to another.
+#[test]
+#[ignore = "needs gobgpd"]
+fn gobgp_passes_on_replaces_and_withdraws_label_blocks() {
+    let (mut routers, gobgp) = Router::reflected(NeighborConfig {
+        families: vec![Family::VPLS],
+        ..neighbor(2, OUR_ASN)
+    });
+    let info = Layer2Info {
+        encapsulation: Layer2Info::VPLS,
+        control_word: true,
+        sequenced: false,
+        mtu: 1500,
+    };
+    let block = |offset| Nlri::Vpls {
+        rd: "65000:301".parse().unwrap(),
+        ve_id: 2,
+        offset,
+        size: 8,
+    };
+    let [sender, receiver] = &mut routers;
+    let blocks = [(1, 0xe_0010), (9, 0xf_fff8), (1, 0xe_0020)];
+    for (nlri, base) in blocks.map(|(offset, base)| (block(offset), Label::from_bits(base))) {
+        let targets = vec!["65000:300".parse().unwrap()];
+        let route = LocalRoute::vpls(nlri, base, OUR_PE, targets, info);
+        sender.speaker.originate(route).unwrap();
+        sender.turn();
+        receiver.run_until("block", |router| {
+            (router.speaker.best_path(&nlri)).is_some_and(|path| path.label == Some(base))
+        });
+        let path = receiver.speaker.best_path(&nlri).unwrap();
+        assert_eq!(path.next_hop, OUR_PE);
+        assert_eq!(path.attributes.layer2_info(), Some(info));
+    }
+    // GoBGP takes the base for part of the key, and must not have kept the first one.
+    let held = || {
+        let neighbor = gobgp.run(&format!("neighbor {LOOPBACK}"));
+        let families = neighbor["afi_safis"].as_array().unwrap().iter();
+        let counts = families.filter_map(|it| it["state"]["received"].as_u64());
+        counts.sum::<u64>()
+    };
+    assert_eq!(held(), 2);
+    for offset in [1, 9] {
+        sender.speaker.withdraw(&block(offset));
+    }
+    sender.turn();
+    receiver.run_until("withdrawal", |router| router.speaker.routes().count() == 0);
+    assert_eq!(held(), 0);
+    for status in routers.each_ref().map(Router::status) {
+        assert_eq!((status.malformed_updates, status.last_error), (0, None));
     }
 }

@@ -36,7 +36,7 @@ fn assert_jittered(actual: Duration, base: Duration) {
 #[test]
 fn a_session_comes_up_on_the_terms_common_to_both() {
     let mut neighbor = with_labeled_unicast(internal(LOW));
-    neighbor.families.push(Family::MVPN);
+    neighbor.families.extend([Family::MVPN, Family::VPLS]);
     let mut bench = Bench::new([neighbor]);
     assert_eq!(bench.state(), State::Connect);
     let connection = bench.complete_dial();
@@ -45,7 +45,7 @@ fn a_session_comes_up_on_the_terms_common_to_both() {
     let mut theirs = open(LOW, ASN);
     theirs.hold_time = 30;
     let unicast = Capability::Multiprotocol(Family::IPV4_UNICAST);
-    theirs.capabilities.splice(1..=3, [unicast]);
+    theirs.capabilities.splice(1..=4, [unicast]);
     bench.feed_open(connection, &theirs);
     assert_eq!(bench.read(connection), [Message::Keepalive]);
 

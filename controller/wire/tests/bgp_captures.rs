@@ -118,17 +118,23 @@ fn captures_bgp_vpls() {
     let [Some(api), Some(conf)] = files.map(|file| load("captures_bgp_vpls", file)) else {
         return;
     };
-    let (announcement, end) = ("+l2vpn_vpls 19 target:54591:6", "end l2vpn_vpls");
-    assert_eq!(outline(&api), [end, announcement, "-l2vpn_vpls 19 none"]);
-    assert_eq!(
-        outline(&conf),
-        [announcement, announcement, announcement, end]
-    );
+    let end = json!({"type": "end_of_rib", "family": "vpls"});
+    assert_eq!([&api[0], &conf[3]], [&end; 2]);
+    let block = |rd| json!({"family": "vpls", "rd": rd, "ve_id": 5, "offset": 1, "size": 8});
+    assert_eq!(api[2]["withdrawn"], json!([block("192.168.201.1:123")]));
+    for (message, rd, base) in [
+        (&api[1], "192.168.201.1:123", 10702),
+        (&conf[1], "192.168.201.1:124", 10732),
+    ] {
+        let mut route = block(rd);
+        (route["label"], route["next_hop"]) = (json!(base), json!("192.168.201.1"));
+        assert_eq!(message["announced"], json!([route]));
+    }
     let attributes = json!({
         "origin": "igp", "as_path": (["30740"; 7].join(" ")), "med": 2000, "local_pref": 100,
         "communities": ["54591:123"],
         "originator_id": "192.168.22.1", "cluster_list": ["3.3.3.3", "192.168.201.1"],
-        "extended_communities": ["target:54591:6", "0x800a130005dc006f"],
+        "extended_communities": ["target:54591:6", "layer2:19:1500"],
     });
     assert_eq!(api[1]["attributes"], attributes);
 }

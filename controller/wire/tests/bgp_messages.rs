@@ -88,7 +88,7 @@ fn capabilities_of_other_routers_are_named_and_kept() {
         &hex("04 fde8 00b4 0a000002 12 0206 0104 00190041 0208 4002 0078 c802 abcd"),
     );
     let expected = json!([
-        {"multiprotocol": "l2vpn_vpls"},
+        {"multiprotocol": "vpls"},
         {"other": {"code": "graceful_restart", "value": "0078"}},
         {"other": {"code": "unknown_200", "value": "abcd"}},
     ]);

@@ -74,7 +74,7 @@ prop_compose! {
 prop_compose! {
     /// Routes of one family, with one next hop.
     fn routes(most: usize)(
-        family in select(&[Family::IPV4_UNICAST, Family::LABELED_UNICAST, Family::VPNV4, Family::MDT, Family::MVPN]),
+        family in select(&[Family::IPV4_UNICAST, Family::LABELED_UNICAST, Family::VPNV4, Family::MDT, Family::MVPN, Family::VPLS]),
         next_hop in address(),
         fields in vec((rd(), address(), 0..=32_u8, any::<u32>()), 1..most),
     ) -> Vec<Route> {
@@ -87,6 +87,10 @@ prop_compose! {
                 Family::MVPN => {
                     let groups = Ipv4Net::new(bits.into(), (bits % 33) as u8).unwrap().trunc();
                     (Nlri::Mvpn { label: Label::from_bits(bits), rd, sources: prefix, groups }, None)
+                }
+                Family::VPLS => {
+                    let (ve_id, offset, size) = (bits as u16, (bits >> 16) as u16, len.into());
+                    (Nlri::Vpls { rd, ve_id, offset, size }, Some(Label::from_bits(pe.into())))
                 }
                 _ => (Nlri::Ipv4Unicast { prefix }, None),
             };
@@ -180,10 +184,12 @@ proptest! {
             prop_assert_eq!((&update.attributes, &update.errors[..]), (&attributes, &[][..]));
             received.extend(update.announced);
         }
+        let is_alone = routes[0].nlri.family() == Family::VPLS;
+        prop_assert!(!is_alone || frames.len() == routes.len());
         prop_assert_eq!(received, routes);
         let longest_nlri = 22;
         for frame in &frames[..frames.len() - 1] {
-            prop_assert!(frame.len() + longest_nlri > MAX_MESSAGE_LEN);
+            prop_assert!(is_alone || frame.len() + longest_nlri > MAX_MESSAGE_LEN);
         }
     }
 

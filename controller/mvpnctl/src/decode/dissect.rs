@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 use std::net::IpAddr;
 
 use anyhow::{Result, bail};
-use mvpn_wire::frame::{Fragment, Gre, Ipv4, Ipv6, Mpls, Tcp, Udp, ether_type, protocol};
-use mvpn_wire::{Malformed, auto_rp, bgp, igmp, mdt, pim};
+use mvpn_wire::frame::{Ethernet, Fragment, Gre, Ipv4, Ipv6, Mpls, Tcp, Udp, ether_type, protocol};
+use mvpn_wire::{Label, Malformed, auto_rp, bgp, igmp, mdt, pim};
 
 use super::capture::{Frame, Framing};
 use super::link;
@@ -118,7 +118,7 @@ impl Walk<'_> {
                 let entry = Mpls::decode(bytes)?;
                 self.path.tunnels.push(Tunnel::Mpls { label: entry.label });
                 if entry.bottom_of_stack {
-                    whole(link::raw_ip(entry.payload))
+                    self.under_label(entry.label, entry.payload)
                 } else {
                     Ok(Some((ether_type, entry.payload)))
                 }
@@ -145,6 +145,25 @@ impl Walk<'_> {
             }
             _ => Ok(None),
         }
+    }
+
+    /// Only p4mvpn's labels tell what they carry, so a sound IPv4 header overrules them.
+    fn under_label<'b>(&mut self, label: Label, bytes: &'b [u8]) -> Result<Next<'b>, Malformed> {
+        let is_ipv4 = || Ipv4::decode(bytes).is_ok();
+        let (control_word, frame) = match (label.framing(), bytes) {
+            (mvpn_wire::Framing::Ethernet, _) if !is_ipv4() => (false, bytes),
+            // RFC 4385 section 3: its first four bits are zero.
+            (mvpn_wire::Framing::ControlWord, [0..=0x0f, _, _, _, frame @ ..]) => (true, frame),
+            _ => return whole(link::raw_ip(bytes)),
+        };
+        let frame = Ethernet::decode(frame)?;
+        let tunnel = Tunnel::Ethernet {
+            source: frame.source,
+            destination: frame.destination,
+            control_word,
+            vlan: frame.vlan,
+        };
+        Ok(self.enter(tunnel, frame.ether_type, frame.payload))
     }
 
     fn ip<'b>(

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::net::IpAddr;
 use std::time::Duration;
 
-use mvpn_wire::{Label, auto_rp, bgp, igmp, mdt, pim, port};
+use mvpn_wire::{Label, MacAddr, auto_rp, bgp, igmp, mdt, pim, port};
 use serde::{Serialize, Serializer};
 
 #[derive(Debug, Serialize)]
@@ -74,6 +74,14 @@ pub(super) enum Tunnel {
     Ip(Addresses),
     Mpls {
         label: Label,
+    },
+    /// A customer's frame in a pseudowire.
+    Ethernet {
+        source: MacAddr,
+        destination: MacAddr,
+        control_word: bool,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        vlan: Option<u16>,
     },
     /// A PIM Register.
     Register(Addresses),

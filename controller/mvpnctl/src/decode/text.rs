@@ -67,6 +67,16 @@ fn write_path(out: &mut impl Write, path: &Path) -> Result<()> {
             } => write!(out, " [gre {} key {key}]", pair(outer))?,
             Tunnel::Ip(outer) => write!(out, " [ip {}]", pair(outer))?,
             Tunnel::Mpls { label } => write!(out, " [mpls {label}]")?,
+            Tunnel::Ethernet {
+                source,
+                destination,
+                control_word,
+                vlan,
+            } => {
+                let word = if control_word { " [control word]" } else { "" };
+                let tag = vlan.map(|id| format!(" vlan {id}")).unwrap_or_default();
+                write!(out, "{word} [ethernet {source} > {destination}{tag}]")?
+            }
             Tunnel::Register(outer) => write!(out, " [register {}]", pair(outer))?,
         }
     }

@@ -31,6 +31,16 @@ pub(super) fn bytes(traffic: Option<v1::Traffic>) -> String {
     or_dash(&traffic.map(|traffic| traffic.bytes))
 }
 
+/// The outgoing interfaces already name each PE that gets a copy.
+pub(super) fn tunnels(all: &[String]) -> String {
+    let is_copy = |tunnel: &&str| tunnel.starts_with("copy to ");
+    let (copies, mut shown): (Vec<_>, Vec<_>) = all.iter().map(String::as_str).partition(is_copy);
+    if !copies.is_empty() {
+        shown.push("ingress-replication");
+    }
+    or_dash(&(!shown.is_empty()).then(|| shown.join(" and ")))
+}
+
 /// As routers show it: `01:02:03`, then `2d03h`.
 pub(super) fn clock(seconds: u64) -> String {
     let (minutes, hours, days) = (seconds / 60, seconds / 3600, seconds / 86_400);

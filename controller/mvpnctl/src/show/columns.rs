@@ -2,7 +2,7 @@
 
 use mvpn_api::v1;
 
-use super::cells::{bytes, clock, in_switch, list, packets, pair, yes_no};
+use super::cells::{bytes, clock, in_switch, list, packets, pair, tunnels, yes_no};
 use crate::table::{Columns, columns, or_dash};
 
 /// Begins the name of a link to one other PE, where a designated router has nothing to do.
@@ -61,7 +61,7 @@ columns!(v1::BgpRoute, |row| {
             format!("({source}, {group})")
         }
         (Some(pe), ..) => pe.clone(),
-        _ => or_dash(&row.prefix),
+        _ => label_block(row).unwrap_or_else(|| or_dash(&row.prefix)),
     },
     "NEXT HOP" => row.next_hop,
     "LABEL" => or_dash(&row.label),
@@ -126,7 +126,7 @@ columns!(v1::Mroute, |row| {
         (None, _) => String::new(),
     },
     "OUTGOING" => mroute_ends(row).1,
-    "TUNNEL" => tunnels(row),
+    "TUNNEL" => tunnels(&row.tunnels),
     "PACKETS" => packets(row.traffic),
     "BYTES" => bytes(row.traffic),
     "IN SWITCH" => in_switch(row.installed, &row.reason),
@@ -254,6 +254,11 @@ impl Columns for v1::Mdt {
     }
 }
 
+fn label_block(route: &v1::BgpRoute) -> Option<String> {
+    let (ve_id, offset, size) = (route.ve_id?, route.block_offset?, route.block_size?);
+    Some(format!("ve {ve_id} offset {offset} size {size}"))
+}
+
 /// Incoming and outgoing, with the VRF's tunnel at whichever end of a provider tree it is.
 fn mroute_ends(route: &v1::Mroute) -> (String, String) {
     let tunnel = route.mdt_vrf.as_ref().map(|vrf| format!("mdt/{vrf}"));
@@ -262,17 +267,6 @@ fn mroute_ends(route: &v1::Mroute) -> (String, String) {
     }
     let outgoing: Vec<_> = route.outgoing.iter().cloned().chain(tunnel).collect();
     (or_dash(&route.incoming), list(&outgoing))
-}
-
-/// The outgoing interfaces already name each PE that gets a copy.
-fn tunnels(route: &v1::Mroute) -> String {
-    let is_copy = |tunnel: &&str| tunnel.starts_with("copy to ");
-    let (copies, mut shown): (Vec<_>, Vec<_>) =
-        route.tunnels.iter().map(String::as_str).partition(is_copy);
-    if !copies.is_empty() {
-        shown.push("ingress-replication");
-    }
-    or_dash(&(!shown.is_empty()).then(|| shown.join(" and ")))
 }
 
 #[cfg(test)]

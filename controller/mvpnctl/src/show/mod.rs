@@ -2,6 +2,7 @@
 
 mod cells;
 mod columns;
+mod vpls;
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -41,6 +42,8 @@ pub(crate) enum Topic {
         #[command(flatten)]
         scope: Scope,
     },
+    /// VPLS instances
+    Vpls(vpls::Request),
     /// Unicast routes
     #[command(visible_alias = "routes")]
     Route(Scope),
@@ -173,6 +176,7 @@ async fn show(
                 }
             }
         }
+        Topic::Vpls(request) => vpls::show(request, router, printer).await,
         Topic::Route(scope) => printer.list(router.list_routes(scope.filter()).await).await,
         Topic::Interfaces(scope) => {
             printer

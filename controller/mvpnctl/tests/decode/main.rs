@@ -9,6 +9,7 @@ mod packets;
 mod phrases;
 mod streams;
 mod tcpdump;
+mod vpls;
 
 use std::path::Path;
 use std::process::Command;

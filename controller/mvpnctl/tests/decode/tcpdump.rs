@@ -7,9 +7,10 @@ use std::process::Command;
 use serde_json::Value;
 
 use crate::aggregate::binding;
-use crate::build::{RAW_IP, pcap, rp_messages};
+use crate::build::{RAW_IP, pcap, rp_messages, tcp};
 use crate::phrases::phrases;
 use crate::run_on;
+use crate::vpls::label_block;
 
 /// What tcpdump prints once for each control message, except that a Register may hold another.
 const MESSAGE_MARKS: [&str; 4] = [": PIMv2, length", " auto-rp ", ": igmp ", " Message ("];
@@ -120,6 +121,32 @@ fn tcpdump_reads_past_an_mvpn_route() {
         assert!(text.contains(phrase), "{phrase:?} is not in {text}");
     }
     assert!(!text.contains("[|") && !text.contains("invalid"), "{text}");
+}
+
+/// Version 4.99 knows only a draft's layout, which has no block size and must have a TLV. So it is
+/// given one, and cannot vouch for the base.
+#[test]
+#[ignore = "needs tcpdump"]
+fn tcpdump_reads_our_label_block() {
+    let (mut update, status_vector) = (label_block(), [1, 0, 8, 0]);
+    update.splice(54..54, status_vector);
+    // The lengths of the message, the attributes, MP_REACH_NLRI and the NLRI.
+    for at in [17, 22, 25, 36] {
+        update[at] += status_vector.len() as u8;
+    }
+    let packet = tcp([4000, 179], 1, 0x10, &update);
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("vpls.pcap");
+    fs::write(&file, pcap(RAW_IP, &[packet])).unwrap();
+    let text = tcpdump(&file).concat();
+    for phrase in [
+        "nexthop: 10.0.0.1",
+        "RD: 65000:301",
+        "CE-ID: 2, Label-Block Offset: 1",
+        "VPLS Control Flags [0x02]:MTU 1500",
+    ] {
+        assert!(text.contains(phrase), "{phrase:?} is not in {text}");
+    }
 }
 
 #[test]
