@@ -12,19 +12,43 @@ control Admission(inout Headers hdr, inout IngressState md) {
         md.arrival = interface;
     }
 
+    action from_circuit(InterfaceId interface, VrfId vrf) {
+        from_site(interface, vrf);
+        hdr.bridge.from_circuit = 1;
+        md.is_bridged = 1;
+        md.parsed.destination_mac = hdr.ethernet.destination;
+        md.parsed.source_mac = hdr.ethernet.source;
+    }
+
+    action from_vlan_circuit(InterfaceId interface, VrfId vrf) {
+        from_circuit(interface, vrf);
+        hdr.bridge.loses_tag = 1;
+    }
+
     action no_interface() {
         md.drop = DropReason.NO_INTERFACE;
     }
 
-    // The router's interfaces. VLAN 0 stands for untagged and priority-tagged frames.
+    // The router's interfaces, and the circuits that are one VLAN. VLAN 0 stands for untagged and
+    // priority-tagged frames.
     table ingress_interface {
         key = {
             md.ingress_port: exact @name("port");
             md.parsed.vlan: exact @name("vlan");
         }
-        actions = { from_core; from_site; @defaultonly no_interface; }
-        const default_action = no_interface;
+        actions = { from_core; from_site; from_vlan_circuit; @defaultonly NoAction; }
+        const default_action = NoAction;
         size = INTERFACES;
+    }
+
+    // The circuits that are a whole port.
+    table port_circuit {
+        key = {
+            md.ingress_port: exact @name("port");
+        }
+        actions = { from_circuit; @defaultonly no_interface; }
+        const default_action = no_interface;
+        size = PORTS;
     }
 
     action to_router() {
@@ -105,8 +129,14 @@ control Admission(inout Headers hdr, inout IngressState md) {
 
     apply {
         router_mac.apply();
-        if (ingress_interface.apply().hit) {
-            packet_kind.apply();
+        switch (ingress_interface.apply().action_run) {
+            from_core:
+            from_site: {
+                packet_kind.apply();
+            }
+            NoAction: {
+                port_circuit.apply();
+            }
         }
     }
 }

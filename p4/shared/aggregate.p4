@@ -36,6 +36,7 @@ control AggregateLeaf(inout Headers hdr, inout IngressState md) {
         hdr.bridge.vrf = vrf;
         hdr.bridge.sender = sender;
         md.demux = Demux.UPSTREAM;
+        md.is_bridged = md.parsed.holds_frame;
     }
 
     action on_data_tree_from(VrfId vrf, SenderId sender) {

@@ -22,7 +22,7 @@ control Cargo(in Headers hdr, inout EgressState md) {
         md.cargo_length = hdr.ipv4.total_length + change;
     }
 
-    // A label stack has no length of its own, so the frame's padding comes along.
+    // Neither a label stack nor a bridged frame has a length of its own, so padding comes along.
     action rest_of_frame(bit<16> change) {
         md.cargo_length = md.frame_length + change;
     }
@@ -30,6 +30,8 @@ control Cargo(in Headers hdr, inout EgressState md) {
     @hidden
     table measure {
         key = {
+            hdr.bridge.from_circuit: ternary;
+            hdr.bridge.loses_tag: ternary;
             hdr.bridge.pops_label: ternary;
             hdr.bridge.tunnel_ends: ternary;
             hdr.ipv4.isValid(): ternary;
@@ -39,16 +41,19 @@ control Cargo(in Headers hdr, inout EgressState md) {
         }
         actions = { whole_packet; inner_packet; rest_of_packet; rest_of_frame; }
         const entries = {
-            (0, 1, _, _, _, _): inner_packet;
-            (1, _, true, _, false, false): rest_of_packet(-LOST_FROM_GRE);
-            (1, _, true, _, false, true): rest_of_packet(-LOST_FROM_GRE - MPLS_BYTES);
-            (1, _, true, _, true, false): rest_of_packet(-LOST_FROM_GRE - GRE_KEY_BYTES);
-            (1, _, true, _, true, true):
+            (1, 0, _, _, _, _, _, _): rest_of_frame(-FRAME_CHECK_BYTES);
+            (1, 1, _, _, _, _, _, _): rest_of_frame(-FRAME_CHECK_BYTES - VLAN_BYTES);
+            (_, _, 0, 1, _, _, _, _): inner_packet;
+            (_, _, 1, _, true, _, false, false): rest_of_packet(-LOST_FROM_GRE);
+            (_, _, 1, _, true, _, false, true): rest_of_packet(-LOST_FROM_GRE - MPLS_BYTES);
+            (_, _, 1, _, true, _, true, false): rest_of_packet(-LOST_FROM_GRE - GRE_KEY_BYTES);
+            (_, _, 1, _, true, _, true, true):
                 rest_of_packet(-LOST_FROM_GRE - GRE_KEY_BYTES - MPLS_BYTES);
-            (1, _, false, false, _, false): rest_of_frame(-LOST_FROM_FRAME);
-            (1, _, false, false, _, true): rest_of_frame(-LOST_FROM_FRAME - MPLS_BYTES);
-            (1, _, false, true, _, false): rest_of_frame(-LOST_FROM_FRAME - VLAN_BYTES);
-            (1, _, false, true, _, true): rest_of_frame(-LOST_FROM_FRAME - VLAN_BYTES - MPLS_BYTES);
+            (_, _, 1, _, false, false, _, false): rest_of_frame(-LOST_FROM_FRAME);
+            (_, _, 1, _, false, false, _, true): rest_of_frame(-LOST_FROM_FRAME - MPLS_BYTES);
+            (_, _, 1, _, false, true, _, false): rest_of_frame(-LOST_FROM_FRAME - VLAN_BYTES);
+            (_, _, 1, _, false, true, _, true):
+                rest_of_frame(-LOST_FROM_FRAME - VLAN_BYTES - MPLS_BYTES);
         }
         const default_action = whole_packet;
     }
@@ -63,6 +68,12 @@ control Cargo(in Headers hdr, inout EgressState md) {
         } else {
             md.label_ttl = hdr.mpls.ttl - 1;
             md.own_label_is_last = hdr.mpls.bottom;
+        }
+
+        if (hdr.bridge.from_circuit == 1 && (md.framing == Framing.CONTROL_WORD
+                || (md.framing == Framing.BY_LABEL
+                    && RANGE_OF(hdr.bridge.label) == CONTROL_WORD_LABELS))) {
+            md.has_control_word = 1;
         }
     }
 }

@@ -1,5 +1,6 @@
 // Multicast routing in a VRF, for packets from a site and from the multicast tunnel alike.
-// A route only says where its packets must arrive. The check is in punt.p4.
+// A route only says where its packets must arrive. The check is in punt.p4. The flows of a VPLS
+// instance are here too, and have no such check.
 
 control CustomerMulticast(inout Headers hdr, inout IngressState md) {
     DIRECT_COUNTER customer_sg_counter;
@@ -48,8 +49,14 @@ control CustomerMulticast(inout Headers hdr, inout IngressState md) {
         customer_sg_counter.count();
     }
 
-    action ignore_source_route() {
+    action ignore() {
         md.customer_rpf = md.arrival;
+        md.site_set = NONE;
+        md.tunnel = NONE;
+    }
+
+    action ignore_source_route() {
+        ignore();
         customer_sg_counter.count();
     }
 
@@ -90,7 +97,7 @@ control CustomerMulticast(inout Headers hdr, inout IngressState md) {
     }
 
     action ignore_shared_route() {
-        md.customer_rpf = md.arrival;
+        ignore();
         customer_star_g_counter.count();
     }
 
@@ -132,7 +139,9 @@ control CustomerMulticast(inout Headers hdr, inout IngressState md) {
         if (customer_sg.apply().miss) {
             customer_range.apply();
             if (customer_star_g.apply().miss) {
-                if (md.customer_admitted != NOWHERE) {
+                if (md.lookup == Lookup.SNOOPED) {
+                    // The frame goes where its instance said.
+                } else if (md.customer_admitted != NOWHERE) {
                     towards_customer_rp();
                 } else if (hdr.bridge.tunnel_ends == 1) {
                     // A default tree brings every PE what any PE asked for, so this is no news.

@@ -28,7 +28,9 @@ control OuterDscp(in Headers hdr, inout EgressState md) {
     }
 
     apply {
-        if (hdr.ipv4.isValid()) {
+        if (hdr.bridge.from_circuit == 1) {
+            md.outer_dscp = 0;
+        } else if (hdr.ipv4.isValid()) {
             md.outer_dscp = hdr.ipv4.dscp;
         } else {
             take_class_selector();

@@ -4,6 +4,7 @@
 #include "cargo.p4"
 #include "dscp.p4"
 #include "treatment.p4"
+#include "circuits.p4"
 #include "encapsulation.p4"
 
 // A TTL of 0 or 1.
@@ -11,6 +12,7 @@
 
 control Rewrite(inout Headers hdr, inout EgressState md) {
     ChooseTreatment() choice;
+    TreatFrame() frames;
     InnerDscp() inner_dscp;
     Encapsulation() encap;
 
@@ -35,16 +37,23 @@ control Rewrite(inout Headers hdr, inout EgressState md) {
         hdr.vlan.ether_type = ETHERTYPE_IPV4;
     }
 
+    // `vlan` is zero for a whole port.
+    action to_circuit(VrfId vrf, VlanId vlan) {
+        md.vrf_difference = vrf ^ hdr.bridge.vrf;
+        md.is_circuit = 1;
+        md.circuit_vlan = vlan;
+    }
+
     action no_egress_interface() {
         md.drop = DropReason.NO_EGRESS_INTERFACE;
     }
 
-    // The router's interfaces again, by id.
+    // The router's interfaces and circuits again, by id.
     table egress_interface {
         key = {
             md.replica: exact @name("interface");
         }
-        actions = { untagged; tagged; @defaultonly no_egress_interface; }
+        actions = { untagged; tagged; to_circuit; @defaultonly no_egress_interface; }
         const default_action = no_egress_interface;
         size = INTERFACES;
     }
@@ -89,7 +98,11 @@ control Rewrite(inout Headers hdr, inout EgressState md) {
         Treatment treatment = Treatment.DROP;
         bool enters_tunnel = false;
         if (egress_interface.apply().hit) {
-            choice.apply(hdr, md, treatment, enters_tunnel);
+            if (md.is_circuit == 1 || hdr.bridge.from_circuit == 1) {
+                frames.apply(hdr, md, enters_tunnel);
+            } else {
+                choice.apply(hdr, md, treatment, enters_tunnel);
+            }
         }
 
         if (treatment == Treatment.LEAVE_TUNNEL) {
@@ -139,6 +152,7 @@ control Rewrite(inout Headers hdr, inout EgressState md) {
 }
 
 control Transmission(inout Headers hdr, inout EgressState md) {
+    LiftFrame() lifting;
     Replicas() replicas;
     Cargo() cargo;
     OuterDscp() outer_dscp;
@@ -147,6 +161,9 @@ control Transmission(inout Headers hdr, inout EgressState md) {
 
     // The frame goes up as it arrived.
     action to_controller() {
+        hdr.encap_addresses.setInvalid();
+        hdr.encap_type.setInvalid();
+        hdr.encap_vlan.setInvalid();
         hdr.packet_in.setValid();
         hdr.packet_in.interface = hdr.bridge.ingress_interface;
         hdr.packet_in.vrf = hdr.bridge.vrf;
@@ -154,6 +171,9 @@ control Transmission(inout Headers hdr, inout EgressState md) {
     }
 
     apply {
+        if (hdr.bridge.from_circuit == 1) {
+            lifting.apply(hdr);
+        }
         if (hdr.bridge.egress_interface != NONE) {
             md.replica = hdr.bridge.egress_interface;
         } else {

@@ -14,11 +14,17 @@ control Encapsulation(inout Headers hdr, inout EgressState md) {
         REALIGN { own_tail = CLASS_OF(md.outer_dscp) ++ md.own_label_is_last ++ md.label_ttl; }
     }
 
-    action push_own_label() {
+    action push_own_label(bit<16> added_bytes) {
         hdr.encap_own_label.setValid();
         hdr.encap_own_label.label = hdr.bridge.label;
         hdr.encap_own_label.tail = own_tail;
-        md.cargo_length = md.cargo_length + MPLS_BYTES;
+        md.cargo_length = md.cargo_length + added_bytes;
+    }
+
+    // Frames are not numbered (RFC 4448 section 4.6).
+    action push_label_and_control_word() {
+        push_own_label(MPLS_BYTES + CONTROL_WORD_BYTES);
+        hdr.encap_control_word = { 0 };
     }
 
     // draft-rosen-vpn-mcast-07 sections 5.7 to 5.9: DF clear, and the TTL by policy. ECN is not
@@ -132,8 +138,10 @@ control Encapsulation(inout Headers hdr, inout EgressState md) {
     apply {
         prepare_carrier_labels();
         prepare_own_label();
-        if (hdr.bridge.pushes_label == 1) {
-            push_own_label();
+        if (md.has_control_word == 1) {
+            push_label_and_control_word();
+        } else if (hdr.bridge.pushes_label == 1) {
+            push_own_label(MPLS_BYTES);
         }
         // The core may fragment it, and customers' identifications repeat (RFC 6864 section
         // 5.3.1). One sequence serves all, since tunnels can have the same addresses.

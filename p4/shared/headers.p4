@@ -18,10 +18,18 @@ const bit<16> GRE_BYTES = 4;
 const bit<16> GRE_KEY_BYTES = 4;
 const bit<16> MPLS_BYTES = 4;
 const bit<16> REGISTER_BYTES = 8;
+const bit<16> CONTROL_WORD_BYTES = 4;
+
+// The top four bits of a label of this router's, or of a tree's, say if a frame is beneath it.
+#define RANGE_OF(label) label[19:16]
+const bit<4> ETHERNET_LABELS = 0xe;
+const bit<4> CONTROL_WORD_LABELS = 0xf;
 
 // PIM version 2, type 1, and the checksum of these and of flags that are all clear, which is all
 // that a Register's checksum covers (RFC 7761 section 4.9.3).
 const bit<32> DATA_REGISTER = 0x2100deff;
+// PIM version 2, type 3.
+const bit<8> JOIN_PRUNE = 0x23;
 
 #define ANY_GROUP 0xe0000000 &&& 0xf0000000
 #define LINK_LOCAL_GROUP 0xe0000000 &&& 0xffffff00
@@ -67,13 +75,15 @@ header Bridge {
     // The headers that copies towards the core gain.
     CarrierId carrier;
     PuntReason punt;
-    bit<2> padding;
+    // The packet is a frame to be bridged, and its first tag only named its circuit.
+    bit<1> from_circuit;
+    bit<1> loses_tag;
     // The packet is a Register, and what it holds goes down a shared tree.
     bit<1> strips_register;
     bit<1> from_controller;
     // The controller wrote the whole frame.
     bit<1> verbatim;
-    // The packet came in a tunnel that ends here, and was routed by its inner header.
+    // The packet came in a tunnel that ends here, and was routed or bridged by its inner header.
     bit<1> tunnel_ends;
     // The packet is switched by its top label, and loses it. A swap is a pop and a push.
     bit<1> pops_label;
@@ -84,7 +94,7 @@ header Bridge {
 }
 
 const Bridge EMPTY_BRIDGE = {
-    NONE, NONE, PROVIDER, NONE, NONE, PuntReason.NONE, 0, 0, 0, 0, 0, 0, 0, 0, 0
+    NONE, NONE, PROVIDER, NONE, NONE, PuntReason.NONE, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0
 };
 
 header Ethernet {
@@ -97,6 +107,27 @@ header Vlan {
     bit<4> priority;
     VlanId id;
     bit<16> ether_type;
+}
+
+// A bridged frame's header is in pieces, so that a circuit's tag can go between them.
+header Addresses {
+    MacAddress destination;
+    MacAddress source;
+}
+
+header Tag {
+    bit<16> ether_type;
+    bit<4> priority;
+    VlanId id;
+}
+
+header EtherType {
+    bit<16> value;
+}
+
+// RFC 4448 section 4.6.
+header ControlWord {
+    bit<32> bits;
 }
 
 header Ipv4 {
@@ -153,7 +184,8 @@ header PushedMpls {
 }
 
 // In wire order. Entering a tunnel adds encap headers and leaving one removes those from ipv4 to
-// second_label, so no header is ever copied, and a customer's own tunnel is payload like any other.
+// control_word, so no header is copied but the first of a circuit's frame, and a customer's own
+// tunnel is payload like any other.
 struct Headers {
     Bridge bridge;
     PacketOut packet_out;
@@ -168,6 +200,12 @@ struct Headers {
     PushedMpls encap_upper_label;
     PushedMpls encap_lower_label;
     PushedMpls encap_own_label;
+    ControlWord encap_control_word;
+    // Of a frame from a circuit: the tag that it gains, and one that is payload.
+    Addresses encap_addresses;
+    Tag encap_tag;
+    EtherType encap_type;
+    Vlan encap_vlan;
     Ipv4 ipv4;
     PimRegister pim_register;
     Ipv4 registered_ipv4;
@@ -176,6 +214,11 @@ struct Headers {
     Mpls explicit_null;
     Mpls mpls;
     Mpls second_label;
+    ControlWord control_word;
+    // Of a frame under a label, with the tag that it gains.
+    Addresses inner_addresses;
+    Tag inner_tag;
+    EtherType inner_type;
     Ipv4 inner_ipv4;
 }
 
@@ -187,14 +230,34 @@ struct Parsed {
     Wrapping wrapping;
     // The top label cannot be one of this router's: it is in GRE of type 0x8848, or in a Register.
     bit<1> label_is_foreign;
+    // A frame is under the last label. Its addresses give way to those of a circuit's frame.
+    bit<1> holds_frame;
+    MacAddress destination_mac;
+    MacAddress source_mac;
+    // Of IGMP or a Join/Prune, in the outermost packet or in that frame.
+    bit<8> message_type;
+    Ipv4Address upstream_neighbor;
     // Only where the architecture verifies checksums in the parser.
     bool checksum_failed;
     bool registered_checksum_failed;
     bool inner_checksum_failed;
 }
 
+// What frames.p4 makes of a frame.
+struct Frame {
+    DropReason fault;
+    FrameKind kind;
+    // Why it goes up if its instance snoops.
+    PuntReason control_packet;
+    // Zero unless it holds IPv4. The addresses are those of the flow that it follows.
+    bit<8> protocol;
+    Ipv4Address source;
+    Ipv4Address group;
+}
+
 struct IngressState {
     Parsed parsed;
+    Frame frame;
 
     // From the architecture.
     Port ingress_port;
@@ -229,6 +292,11 @@ struct IngressState {
     // Why the sender's packets are not wanted, and whether this one is wanted from another tree.
     DropReason sender_fault;
     bit<1> on_other_tree;
+
+    // A circuit or a label has given the frame an instance.
+    bit<1> is_bridged;
+    // Where its source address was learnt, or NONE.
+    InterfaceId source_place;
 
     // Of the packet being routed: the inner one if a tunnel ends here.
     InterfaceId arrival;
@@ -275,11 +343,16 @@ struct EgressState {
     // Of the interface, and how it differs from the packet's.
     VrfId vrf;
     VrfId vrf_difference;
+    bit<1> is_circuit;
+    // Zero for a whole port.
+    VlanId circuit_vlan;
 
     // What the headers of a tunnel are made from. See cargo.p4 and dscp.p4.
     bit<16> cargo_length;
     bit<8> label_ttl;
     bit<1> own_label_is_last;
+    Framing framing;
+    bit<1> has_control_word;
     Dscp outer_dscp;
     bit<1> is_uniform;
 

@@ -1,6 +1,8 @@
 // Ingress decides where a packet goes and changes none of it but a unicast destination MAC.
 
 #include "admission.p4"
+#include "frames.p4"
+#include "bridging.p4"
 #include "senders.p4"
 #include "provider.p4"
 #include "mtu.p4"
@@ -59,10 +61,14 @@ control ControllerPacket(inout Headers hdr, inout IngressState md) {
 control Forwarding(inout Headers hdr, inout IngressState md) {
     ControllerPacket() from_controller;
     Admission() admission;
+    ReadFrame() frames;
     Provider() provider;
     TunnelMtu() mtu;
     CheckSender() sender_check;
+    Flooding() instances;
+    TunnelEnd() tunnel_end;
     RefuseSender() sender_refusal;
+    FindDestination() stations;
     CustomerMulticast() customer;
     UnicastRouting() unicast;
     TunnelEntry() tunnel_entry;
@@ -77,6 +83,9 @@ control Forwarding(inout Headers hdr, inout IngressState md) {
             from_controller.apply(hdr, md);
         } else {
             admission.apply(hdr, md);
+            if (hdr.bridge.from_circuit == 1 || hdr.inner_type.isValid()) {
+                frames.apply(hdr, md);
+            }
             if (md.from_core == 1) {
                 provider.apply(hdr, md);
             } else if (md.lookup != Lookup.NONE) {
@@ -84,18 +93,21 @@ control Forwarding(inout Headers hdr, inout IngressState md) {
             }
         }
 
-        if (hdr.bridge.sender != NONE) {
-            sender_check.apply(hdr, md);
+        sender_check.apply(hdr, md);
+        if (md.is_bridged == 1) {
+            instances.apply(hdr, md);
+        } else if (md.from_core == 1) {
+            tunnel_end.apply(hdr, md);
         }
 
         if (md.sender_fault != DropReason.NONE || md.on_other_tree == 1) {
             sender_refusal.apply(hdr, md);
         } else if (md.lookup == Lookup.UNICAST) {
             unicast.apply(hdr, md);
-        } else if (md.lookup == Lookup.MULTICAST) {
+        } else if (md.lookup == Lookup.MULTICAST || md.lookup == Lookup.SNOOPED) {
             customer.apply(hdr, md);
-        } else if (md.lookup == Lookup.BRIDGE) {
-            RESERVED(ReservedBridging.apply(hdr, md))
+        } else if (md.lookup == Lookup.STATION) {
+            stations.apply(hdr, md);
         }
 
         policing.apply(hdr, md);

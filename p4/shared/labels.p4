@@ -14,6 +14,13 @@ control Labels(inout Headers hdr, inout IngressState md) {
         md.lookup = Lookup.MULTICAST;
     }
 
+    action into_instance(VrfId vrf, SenderId sender) {
+        hdr.bridge.vrf = vrf;
+        hdr.bridge.sender = sender;
+        md.demux = Demux.PSEUDOWIRE;
+        md.is_bridged = md.parsed.holds_frame;
+    }
+
     action swap(TunnelId tunnel, Label label) {
         hdr.bridge.pops_label = 1;
         hdr.bridge.pushes_label = 1;
@@ -40,12 +47,16 @@ control Labels(inout Headers hdr, inout IngressState md) {
             md.destination: exact @name("endpoint");
             hdr.mpls.label: exact @name("label");
         }
-        actions = { into_vrf; into_multicast_vpn; swap; pop; @defaultonly not_ours; }
+        actions = { into_vrf; into_multicast_vpn; into_instance; swap; pop; @defaultonly not_ours; }
         const default_action = not_ours;
         size = LABEL_ENTRIES;
     }
 
     apply {
+        // A frame under a second label is none of the first one's.
+        if (hdr.mpls.bottom == 0) {
+            md.parsed.holds_frame = 0;
+        }
         label.apply();
     }
 }

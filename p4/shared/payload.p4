@@ -93,7 +93,12 @@ control Payload(inout Headers hdr, inout IngressState md) {
         const default_action = refuse_payload(DropReason.IP_OPTIONS);
     }
 
+    // A frame that gets here has no instance, and a pseudowire that does holds no frame.
     apply {
-        payload_kind.apply();
+        if (hdr.inner_type.isValid() || md.demux == Demux.PSEUDOWIRE) {
+            REFUSE_AS_BAD;
+        } else {
+            payload_kind.apply();
+        }
     }
 }

@@ -17,7 +17,6 @@ control Provider(inout Headers hdr, inout IngressState md) {
     TreeEncapsulation() encapsulations;
     Labels() labels;
     Overlap() overlaps;
-    Payload() payload;
 
     action fail_provider_rpf() {
         md.drop = DropReason.PROVIDER_RPF;
@@ -25,12 +24,6 @@ control Provider(inout Headers hdr, inout IngressState md) {
         md.core_set = NONE;
         hdr.bridge.vrf = PROVIDER;
         hdr.bridge.punt = PuntReason.SIGNAL;
-    }
-
-    action switch_without_label() {
-        hdr.bridge.pops_label = 1;
-        md.tunnel = md.tunnel_after_pop;
-        md.lookup = Lookup.NONE;
     }
 
     apply {
@@ -62,9 +55,25 @@ control Provider(inout Headers hdr, inout IngressState md) {
             labels.apply(hdr, md);
         }
 
-        if (md.demux != Demux.NONE) {
+        // Of frames, only a group's data moves between trees.
+        if (md.demux != Demux.NONE && (md.is_bridged == 0
+                || (md.frame.kind == FrameKind.GROUP && md.frame.protocol != PROTOCOL_IGMP))) {
             overlaps.apply(hdr, md);
         }
+    }
+}
+
+// What is left to do for a packet from the core that is not bridged.
+control TunnelEnd(inout Headers hdr, inout IngressState md) {
+    Payload() payload;
+
+    action switch_without_label() {
+        hdr.bridge.pops_label = 1;
+        md.tunnel = md.tunnel_after_pop;
+        md.lookup = Lookup.NONE;
+    }
+
+    apply {
         if (md.tunnel_after_pop != NONE && hdr.mpls.bottom == 0) {
             switch_without_label();
         } else if (hdr.bridge.vrf != PROVIDER || md.label_ends == 1) {

@@ -63,6 +63,21 @@ control Policing(inout Headers hdr, inout IngressState md) {
         size = VRFS;
     }
 
+    action punt_to_learn(PolicerId policer) {
+        hdr.bridge.punt = PuntReason.LEARN;
+        police(policer);
+    }
+
+    // And so is this one.
+    table learn_policer {
+        key = {
+            hdr.bridge.vrf: exact @name("vrf");
+        }
+        actions = { punt_to_learn; @defaultonly NoAction; }
+        const default_action = NoAction;
+        size = VRFS;
+    }
+
     action unknown_label() {
         md.drop = DropReason.UNKNOWN_LABEL;
         hdr.bridge.punt = PuntReason.NONE;
@@ -80,6 +95,9 @@ control Policing(inout Headers hdr, inout IngressState md) {
             }
         } else if (md.tunnel != NONE && (md.fit == Fit.FRAGMENT || md.fit == Fit.REPORT)) {
             oversize_policer.apply();
+        } else if (IS_BRIDGING(md.lookup) && md.source_place != md.arrival
+                && hdr.bridge.punt != PuntReason.IGMP && hdr.bridge.punt != PuntReason.PIM) {
+            learn_policer.apply();
         } else if (hdr.bridge.punt == PuntReason.HOST && md.label_is_unknown == 1) {
             // A tunnel to this router is not for the host.
             unknown_label();
@@ -91,10 +109,11 @@ control Policing(inout Headers hdr, inout IngressState md) {
 }
 
 // A control packet that does not reach the controller is lost. A signal is only a copy of data,
-// whose own fate is what counts.
+// whose own fate is what counts, and so is any punt of a bridged frame.
 control LostPunts(in Headers hdr, inout IngressState md) {
     apply {
-        if (hdr.bridge.punt != PuntReason.NONE && !IS_SIGNAL(hdr.bridge.punt)) {
+        if (hdr.bridge.punt != PuntReason.NONE && !IS_SIGNAL(hdr.bridge.punt)
+                && md.is_bridged == 0) {
             if (md.to_controller == 0) {
                 md.drop = DropReason.PUNT_UNWANTED;
             } else if (md.color == METER_RED) {

@@ -14,6 +14,13 @@ control Replicas(inout Headers hdr, inout EgressState md) {
         copy(interface, mac, carrier);
         hdr.bridge.pushes_label = 1;
         hdr.bridge.label = label;
+        md.framing = Framing.NOTHING;
+    }
+
+    action copy_with_control_word(InterfaceId interface, MacAddress mac, CarrierId carrier,
+                                  Label label) {
+        copy_under_label(interface, mac, carrier, label);
+        md.framing = Framing.CONTROL_WORD;
     }
 
     action copy_into_mdt(InterfaceId interface, MacAddress mac, CarrierId carrier) {
@@ -44,6 +51,7 @@ control Replicas(inout Headers hdr, inout EgressState md) {
         actions = {
             copy;
             copy_under_label;
+            copy_with_control_word;
             copy_into_mdt;
             copy_in_transit;
             copy_onward;

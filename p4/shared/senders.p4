@@ -30,6 +30,8 @@ control FindSender(in Headers hdr, inout IngressState md) {
 
 // This and Overlap only note a verdict, so that on Tofino they share a stage with payload_kind.
 control CheckSender(in Headers hdr, inout IngressState md) {
+    FindSource() stations;
+
     action other_pe() {}
 
     action this_pe() {
@@ -50,8 +52,18 @@ control CheckSender(in Headers hdr, inout IngressState md) {
         size = SENDERS;
     }
 
+    // This router's own frames must not count as signs of life. Waiting for the verdict in
+    // sender_fault would put the stations in a stage that has no memory left.
     apply {
-        sender.apply();
+        if (hdr.bridge.sender == NONE) {
+            stations.apply(hdr, md);
+        } else {
+            switch (sender.apply().action_run) {
+                other_pe: {
+                    stations.apply(hdr, md);
+                }
+            }
+        }
     }
 }
 
@@ -88,6 +100,8 @@ control RefuseSender(inout Headers hdr, inout IngressState md) {
     action not_for_sites(DropReason reason, PuntReason signal) {
         md.drop = reason;
         md.lookup = Lookup.NONE;
+        md.site_set = NONE;
+        md.tunnel = NONE;
         hdr.bridge.vrf = PROVIDER;
         hdr.bridge.punt = signal;
     }

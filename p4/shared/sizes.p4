@@ -30,14 +30,13 @@ const bit<32> SWITCHED_RELAYS = 4096;
 // One for each VPN and sending PE.
 const bit<32> TUNNELLED_RELAYS = 16384;
 const bit<32> RENDEZVOUS_GROUPS = 4096;
+const bit<32> PORTS = 512;
+const bit<32> MAC_ADDRESSES = 16384;
+// One for each instance and FrameKind.
+const bit<32> FLOODINGS = 3 * VRFS;
 
-// In each VRF, one policer for each punt reason and one for failed RPF checks.
+// In each VRF, one policer for each punt reason and one for failed RPF checks. LEARN shares
+// that of OVERSIZE, as only an instance has the first and only a VRF the second.
 const bit<32> PUNT_POLICERS = 11 * VRFS;
 // One counter for each value of DropReason, with room to grow.
 const bit<32> DROP_REASONS = 64;
-
-// See reserved.p4. A software switch has no room to run out of.
-#ifdef __TARGET_TOFINO__
-#define RESERVE_ROOM
-const bit<32> MAC_ADDRESSES = 16384;
-#endif

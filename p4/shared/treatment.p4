@@ -38,22 +38,25 @@ control ChooseTreatment(in Headers hdr, inout EgressState md, inout Treatment tr
             hdr.bridge.pops_label: ternary;
             hdr.inner_ipv4.isValid(): ternary;
             md.is_onward: ternary;
+            hdr.inner_type.isValid(): ternary;
         }
         actions = { treat; treat_and_encapsulate; wrong_vrf; }
         const entries = {
-            // To the core as it is. The first is a tree that both ends here and goes on.
-            (PROVIDER, _, NONE, NONE, 1, 0, _, _): treat(Treatment.ROUTE);
-            (PROVIDER, 0, NONE, _, 1, 0, _, _): treat(Treatment.LEAVE_TUNNEL);
-            (PROVIDER, 0, NONE, _, 0, 0, _, _): treat(Treatment.ROUTE);
-            (PROVIDER, _, NONE, _, _, _, _, _): wrong_vrf;
+            // To the core as it is. The first is a tree that both ends here and goes on, which is all
+            // that a frame out of a tunnel may do but leave by a circuit.
+            (PROVIDER, _, NONE, NONE, 1, 0, _, _, _): treat(Treatment.ROUTE);
+            (_, _, _, _, 1, _, _, _, true): wrong_vrf;
+            (PROVIDER, 0, NONE, _, 1, 0, _, _, _): treat(Treatment.LEAVE_TUNNEL);
+            (PROVIDER, 0, NONE, _, 0, 0, _, _, _): treat(Treatment.ROUTE);
+            (PROVIDER, _, NONE, _, _, _, _, _, _): wrong_vrf;
             // To the core in a tunnel.
-            (PROVIDER, _, _, _, 0, 0, _, _): treat_and_encapsulate(Treatment.ROUTE);
-            (PROVIDER, 0, _, _, 1, 0, _, _): treat_and_encapsulate(Treatment.LEAVE_TUNNEL);
-            (PROVIDER, _, _, _, 1, 0, true, 1): treat_and_encapsulate(Treatment.LEAVE_TUNNEL);
-            (PROVIDER, 0, _, _, 0, 1, _, _): treat_and_encapsulate(Treatment.SWITCH);
+            (PROVIDER, _, _, _, 0, 0, _, _, _): treat_and_encapsulate(Treatment.ROUTE);
+            (PROVIDER, 0, _, _, 1, 0, _, _, _): treat_and_encapsulate(Treatment.LEAVE_TUNNEL);
+            (PROVIDER, _, _, _, 1, 0, true, 1, _): treat_and_encapsulate(Treatment.LEAVE_TUNNEL);
+            (PROVIDER, 0, _, _, 0, 1, _, _, _): treat_and_encapsulate(Treatment.SWITCH);
             // To a site.
-            (_, 0, _, _, 0, 0, _, _): treat(Treatment.ROUTE);
-            (_, 0, _, _, 1, _, true, _): treat(Treatment.LEAVE_TUNNEL);
+            (_, 0, _, _, 0, 0, _, _, _): treat(Treatment.ROUTE);
+            (_, 0, _, _, 1, _, true, _, _): treat(Treatment.LEAVE_TUNNEL);
         }
         const default_action = wrong_vrf;
     }

@@ -41,12 +41,12 @@ control TunnelEntry(inout Headers hdr, inout IngressState md) {
 
     // Every PE reaches every other directly, so nothing of a VPN goes back into a route's tunnel.
     // A bidirectional route names the tunnel for its other packets, but a unicast route that does
-    // is a loop.
+    // is a loop. In an instance, this is split horizon (RFC 4761 section 4.2.5).
     apply {
         if (md.lookup == Lookup.UNICAST && hdr.bridge.tunnel_ends == 1
                 && hdr.bridge.vrf != PROVIDER) {
             md.drop = DropReason.TUNNEL_TO_TUNNEL;
-        } else if (md.lookup != Lookup.MULTICAST
+        } else if (md.lookup == Lookup.NONE || md.lookup == Lookup.UNICAST
                 || (md.from_core == 0 && hdr.bridge.from_controller == 0)) {
             tunnel.apply();
         }

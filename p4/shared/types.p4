@@ -12,6 +12,7 @@ typedef bit<16> InterfaceId;
 typedef bit<16> SenderId;
 // Names the labels of one aggregate tree (RFC 5331 section 3).
 typedef bit<16> SpaceId;
+// Names a VPLS instance too.
 typedef bit<16> VrfId;
 typedef bit<16> TunnelId;
 // Names the outer headers of a tunnel. See tunnel.p4.
@@ -48,10 +49,12 @@ enum bit<8> PuntReason {
     // Multicast data for the RP.
     REGISTER = 9,
     // A customer's packet that is too long for its tunnel.
-    OVERSIZE = 16
+    OVERSIZE = 16,
+    // A bridged frame whose source address is unknown, or known elsewhere.
+    LEARN = 24
 }
 
-// The bits of REGISTER include that of SIGNAL, which no other reason has.
+// The bits of REGISTER and LEARN include that of SIGNAL, which no other reason has.
 #define IS_SIGNAL(reason) (((bit<8>)reason)[3:3] == 1)
 #define STRONGER(signal, other) (PuntReason)((bit<8>)signal | (bit<8>)other)
 
@@ -83,7 +86,10 @@ enum bit<8> DropReason {
     MTU_EXCEEDED = 24,
     UNKNOWN_SENDER = 25,
     OWN_PACKET = 26,
-    OTHER_TREE = 27
+    OTHER_TREE = 27,
+    MULTICAST_SOURCE = 28,
+    LINK_CONTROL = 29,
+    NO_INSTANCE = 30
 }
 
 // Which lookup a packet goes to next.
@@ -91,10 +97,29 @@ enum bit<8> Lookup {
     NONE = 0,
     UNICAST = 1,
     MULTICAST = 2,
-    // Nothing asks for it. See reserved.p4.
-    BRIDGE = 3,
     // For bare MPLS. Labels in GRE are looked up on the way to UNICAST.
-    LABEL = 4
+    LABEL = 4,
+    // For a bridged frame: its destination address, or its instance's flows.
+    STATION = 8,
+    SNOOPED = 9
+}
+
+#define IS_BRIDGING(lookup) (((bit<8>)lookup)[3:3] == 1)
+
+// What an instance tells apart when it floods.
+enum bit<8> FrameKind {
+    UNICAST = 1,
+    // With all multicast that snooping does not restrict.
+    BROADCAST = 2,
+    GROUP = 3
+}
+
+// What is between a pushed label and a frame.
+enum bit<8> Framing {
+    // As the label's value says. See parser.p4.
+    BY_LABEL = 0,
+    NOTHING = 1,
+    CONTROL_WORD = 2
 }
 
 // What becomes of a packet from a site if its route names a tunnel.
@@ -121,11 +146,13 @@ enum bit<8> Wrapping {
     OPAQUE_LABELS = 6
 }
 
-// Which kind of label has made a packet some VRF's multicast.
+// Which kind of label has made a packet some VRF's multicast, or some instance's frame.
 enum bit<8> Demux {
     NONE = 0,
     // This router's own, for ingress replication and the PEs' control packets.
     MEMBERSHIP = 1,
     // One that the root of an aggregate tree assigned.
-    UPSTREAM = 2
+    UPSTREAM = 2,
+    // This router's own, for the frames of one PE in one instance.
+    PSEUDOWIRE = 3
 }

@@ -5,7 +5,6 @@
 #include "../shared/types.p4"
 #include "../shared/headers.p4"
 #include "../shared/parser.p4"
-#include "../shared/reserved.p4"
 #include "../shared/ingress.p4"
 #include "../shared/egress.p4"
 
@@ -112,6 +111,9 @@ control IngressDeparser(packet_out packet, inout Headers hdr, in IngressState md
         packet.emit(hdr.explicit_null);
         packet.emit(hdr.mpls);
         packet.emit(hdr.second_label);
+        packet.emit(hdr.control_word);
+        packet.emit(hdr.inner_addresses);
+        packet.emit(hdr.inner_type);
         packet.emit(hdr.inner_ipv4);
     }
 }
@@ -206,5 +208,6 @@ Pipeline(IngressParser(), MvpnIngress(), IngressDeparser(),
 @pa_solitary("ingress", "md.on_data_tree")
 @pa_solitary("ingress", "md.sender_fault")
 @pa_solitary("ingress", "md.on_other_tree")
+@pa_solitary("ingress", "md.is_bridged")
 @pkginfo(name = "p4mvpn")
 Switch(pipe) main;

@@ -5,7 +5,6 @@
 #include "../shared/types.p4"
 #include "../shared/headers.p4"
 #include "../shared/parser.p4"
-#include "../shared/reserved.p4"
 #include "../shared/ingress.p4"
 #include "../shared/egress.p4"
 

@@ -4,7 +4,7 @@ use mvpn_config::Config;
 use mvpn_intent::Limits;
 
 use crate::Program;
-use crate::entries::{ENTRIES_PER_LABEL, POLICERS_PER_VRF};
+use crate::entries::{ENTRIES_PER_LABEL, FLOODINGS_PER_INSTANCE, POLICERS_PER_VRF};
 use crate::pipeline::Pipeline;
 use crate::profile::{Profile, Server};
 
@@ -12,9 +12,9 @@ use crate::profile::{Profile, Server};
 /// but for those of replicas.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Capacity {
-    /// VRFs, beside the provider's own table.
+    /// VRFs and VPLS instances, beside the provider's own table.
     pub vrfs: u16,
-    /// Interfaces of all tables.
+    /// Interfaces of all tables, and circuits.
     pub interfaces: u16,
     /// Gateways and connected hosts.
     pub next_hops: u16,
@@ -32,6 +32,8 @@ pub struct Capacity {
     pub routes: usize,
     /// The router's own labels.
     pub labels: usize,
+    /// MAC addresses of all instances.
+    pub stations: usize,
 }
 
 impl Capacity {
@@ -48,7 +50,8 @@ impl Capacity {
         );
         let policed_tables = policed_tables
             .min(pipeline.rpf_policer.size())
-            .min(pipeline.oversize_policer.size());
+            .min(pipeline.oversize_policer.size())
+            .min(pipeline.learn_policer.size());
         let labels = pipeline.label.size() / ENTRIES_PER_LABEL;
         let vrfs = [
             policed_tables.saturating_sub(1),
@@ -56,6 +59,7 @@ impl Capacity {
             pipeline.tree_encapsulation.size(),
             pipeline.tunnel_mtu.size(),
             pipeline.dscp_model.size(),
+            pipeline.flooding.size() / FLOODINGS_PER_INSTANCE,
         ];
         let interfaces = [
             pipeline.ingress_interface.size(),
@@ -66,7 +70,7 @@ impl Capacity {
         let groups = [pipeline.replication.size(), profile.last_group_id.into()];
         Self {
             vrfs: limit(&["vrf"], &vrfs),
-            interfaces: limit(&["interface", "rpf"], &interfaces),
+            interfaces: limit(&["interface", "rpf", "place"], &interfaces),
             next_hops: limit(&["next_hop"], &[pipeline.next_hop.size()]),
             tunnels: limit(&["tunnel", "carrier"], &tunnels),
             interface_sets: limit(&["core_set", "site_set"], &[]),
@@ -75,6 +79,7 @@ impl Capacity {
             label_spaces: limit(&["space"], &[]),
             routes: pipeline.unicast_route.size(),
             labels,
+            stations: usize::min(pipeline.source_mac.size(), pipeline.destination_mac.size()),
         }
     }
 }
@@ -97,10 +102,12 @@ impl Program {
         if self.profile.server != Server::Bmv2 && config.switch.device_id == 0 {
             faults.push(format!("on {target}, device-id must not be 0"));
         }
-        for interface in &config.interfaces {
-            if let Err(fault) = self.profile.check_port(interface.port) {
-                let name = &interface.name;
-                faults.push(format!("interface {name}: on {target}, {fault}"));
+        let (interfaces, circuits) = (config.interfaces.iter(), config.circuits.iter());
+        let interfaces = interfaces.map(|it| ("interface", &it.name, it.port));
+        let circuits = circuits.map(|it| ("circuit", &it.name, it.port));
+        for (what, name, port) in interfaces.chain(circuits) {
+            if let Err(fault) = self.profile.check_port(port) {
+                faults.push(format!("{what} {name}: on {target}, {fault}"));
             }
         }
 
@@ -108,13 +115,25 @@ impl Program {
         let mdts = config.vrfs.iter().filter(|vrf| vrf.mdt.is_some()).count();
         // The router's address, and each interface's subnet and address.
         let routes = 1 + 2 * config.interfaces.len() + config.routes.len();
+        let (tables, links) = if config.vpls.is_empty() {
+            ("VRFs", "interfaces")
+        } else {
+            ("VRFs and VPLS instances", "interfaces and circuits")
+        };
+        let mac_limits = config.vpls.iter().map(|vpls| vpls.mac_limit as usize);
+        let stations = mac_limits.fold(0, usize::saturating_add);
         let needs = [
-            ("VRFs", config.vrfs.len(), room.vrfs.into()),
             (
-                "interfaces",
-                config.interfaces.len(),
+                tables,
+                config.vrfs.len() + config.vpls.len(),
+                room.vrfs.into(),
+            ),
+            (
+                links,
+                config.interfaces.len() + config.circuits.len(),
                 room.interfaces.into(),
             ),
+            ("MAC addresses in all mac-limits", stations, room.stations),
             ("Default MDTs", mdts, room.tunnels.into()),
             ("static, connected and local routes", routes, room.routes),
         ];

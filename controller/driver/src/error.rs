@@ -92,4 +92,12 @@ pub(crate) enum PlanError {
     ReplicaMac,
     #[error("a replica lacks a label that it needs, or has one that it cannot carry")]
     ReplicaLabel,
+    #[error("the global table cannot bridge")]
+    GlobalBridge,
+    #[error("a circuit's VLAN cannot be 0")]
+    CircuitVlan,
+    #[error("a station needs a unicast address, and a circuit or a PE")]
+    Station,
+    #[error("the label's value says that something else is beneath it")]
+    Framing,
 }

@@ -13,8 +13,10 @@ pub(crate) const NONE: u16 = 0;
 /// A sender stands where an interface may in an RPF check, and a replica in a group. Their ids lie
 /// above this, and those of interfaces do not.
 pub(crate) const LAST_INTERFACE: u16 = 0x7fff;
-/// How many lie there. The highest number of all is the pipeline's `NOWHERE`.
-pub(crate) const ABOVE_INTERFACES: u16 = u16::MAX - 1 - LAST_INTERFACE;
+/// No packet arrives here.
+pub(crate) const NOWHERE: u16 = u16::MAX;
+/// How many ids lie between those two.
+pub(crate) const ABOVE_INTERFACES: u16 = NOWHERE - 1 - LAST_INTERFACE;
 
 /// Gives equal values one id, for as long as anything holds it.
 #[derive(Debug)]

@@ -1,6 +1,6 @@
 //! Packet-in and packet-out.
 
-use mvpn_intent::{InterfaceId, Punt, PuntReason, Transmit, VrfId};
+use mvpn_intent::{InterfaceId, Punt, Transmit, VrfId};
 use mvpn_p4runtime::{PacketIn, PacketOut};
 use mvpn_wire::MacAddr;
 use mvpn_wire::frame::{Ethernet, ether_type};
@@ -12,8 +12,7 @@ impl Driver {
     pub fn punt(&self, packet: PacketIn) -> Option<Punt> {
         let pipeline = &self.layout.pipeline;
         let [interface, vrf, code] = pipeline.packet_in.values(&packet).ok()?;
-        let oversize = [(PuntReason::Oversize, pipeline.oversize_code)];
-        let mut reasons = pipeline.punt_reasons.iter().chain(&oversize);
+        let mut reasons = pipeline.punt_reasons.iter().chain(&pipeline.late_reasons);
         let (reason, _) = reasons.find(|known| known.1 == code)?;
         Some(Punt {
             interface: InterfaceId(interface.try_into().ok()?),

@@ -17,6 +17,7 @@ const DSCP: u32 = 6;
 const LENGTH: u32 = 16;
 const PROTOCOL: u32 = 16;
 const REASON: u32 = 8;
+const KIND: u32 = 8;
 const FLAG: u32 = 1;
 const PORT: u32 = ANY_WIDTH;
 
@@ -53,7 +54,8 @@ impl<const ACTIONS: usize> Stage<ACTIONS> {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Pipeline {
-    pub(crate) ingress_interface: Stage<2>,
+    pub(crate) ingress_interface: Stage<3>,
+    pub(crate) port_circuit: Stage<1>,
     pub(crate) router_mac: Stage<1>,
     pub(crate) provider_range: Stage<2>,
     pub(crate) provider_sg: Stage<3>,
@@ -66,35 +68,42 @@ pub(crate) struct Pipeline {
     pub(crate) sender: Stage<2>,
     pub(crate) overlap: Stage<2>,
     pub(crate) tree_encapsulation: Stage<1>,
-    pub(crate) label: Stage<4>,
+    pub(crate) label: Stage<5>,
     pub(crate) tunnel_mtu: Stage<1>,
     pub(crate) customer_range: Stage<2>,
     pub(crate) customer_sg: Stage<3>,
     pub(crate) customer_star_g: Stage<4>,
     pub(crate) unicast_route: Stage<5>,
+    pub(crate) flooding: Stage<3>,
+    pub(crate) source_mac: Stage<1>,
+    pub(crate) destination_mac: Stage<1>,
     pub(crate) tunnel: Stage<3>,
     pub(crate) punt_policer: Stage<1>,
     pub(crate) rpf_policer: Stage<1>,
     pub(crate) oversize_policer: Stage<1>,
+    pub(crate) learn_policer: Stage<1>,
     pub(crate) next_hop: Stage<1>,
     pub(crate) replication: Stage<1>,
-    pub(crate) replica: Stage<5>,
+    pub(crate) replica: Stage<6>,
     pub(crate) dscp_model: Stage<2>,
     pub(crate) encapsulation: Stage<9>,
-    pub(crate) egress_interface: Stage<2>,
+    pub(crate) egress_interface: Stage<3>,
     /// Every table above.
     pub(crate) tables: Vec<(Table, Tier)>,
     /// Every action above.
     actions: Vec<Action>,
-    /// Of trees, flows and tunnels, each with the id of its table.
-    pub(crate) traffic_counters: [(u32, DirectCounter); 5],
+    /// Of trees, flows, tunnels and stations, each with the id of its table.
+    pub(crate) traffic_counters: [(u32, DirectCounter); 6],
     pub(crate) drop_counters: [Counter; 2],
     /// The names of the counters' cells.
     pub(crate) drop_reasons: Vec<(String, u128)>,
     pub(crate) punt_meter: Meter,
     /// The reasons that `punt_policer` polices, with their codes.
     pub(crate) punt_reasons: [(PuntReason, u128); 9],
-    pub(crate) oversize_code: u128,
+    /// Those that have tables of their own.
+    pub(crate) late_reasons: [(PuntReason, u128); 2],
+    /// The codes of unicast, broadcast and a group's frames.
+    pub(crate) frame_kinds: [u128; 3],
     pub(crate) packet_in: PacketHeader,
     pub(crate) packet_out: PacketHeader,
 }
@@ -125,6 +134,9 @@ impl Pipeline {
         let from_core = [("site_set", ID), ("signal", REASON)];
         let relay = [("core_set", ID), ("space", ID)];
         let demux = [("vrf", ID), ("sender", ID)];
+        let site = [("interface", ID), ("vrf", ID)];
+        let outlets = [("site_set", ID), ("tunnel", ID)];
+        let station = [("vrf", Exact, ID), ("mac", Exact, MAC)];
         let copy = [("interface", ID), ("mac", MAC), ("carrier", ID), ("label", LABEL),
                     ("peer", ID)];
         let register = [("source", ADDRESS), ("destination", ADDRESS), ("ttl", 8),
@@ -132,8 +144,10 @@ impl Pipeline {
 
         let ingress_interface = stages.add("ingress_interface", Tier::Inputs,
             &[("port", Exact, PORT), ("vlan", Exact, VLAN)],
-            [("from_core", &[("interface", ID)]),
-             ("from_site", &[("interface", ID), ("vrf", ID)])]);
+            [("from_core", &site[..1]), ("from_site", &site), ("from_vlan_circuit", &site)]);
+        let port_circuit = stages.add("port_circuit", Tier::Inputs,
+            &[("port", Exact, PORT)],
+            [("from_circuit", &site)]);
         let router_mac = stages.add("router_mac", Tier::Inputs,
             &[("port", Exact, PORT), ("vlan", Exact, VLAN), ("mac", Exact, MAC)],
             [("to_router", &[])]);
@@ -178,7 +192,7 @@ impl Pipeline {
         let label = stages.add("label", Tier::Routes,
             &[("endpoint", Exact, ADDRESS), ("label", Exact, LABEL)],
             [("into_vrf", &[("vrf", ID)]), ("into_multicast_vpn", &[("vrf", ID)]),
-             ("swap", &[("tunnel", ID), ("label", LABEL)]),
+             ("into_instance", &demux), ("swap", &[("tunnel", ID), ("label", LABEL)]),
              ("pop", &[("tunnel", ID)])]);
         let tunnel_mtu = stages.add("tunnel_mtu", Tier::Paths,
             &[("vrf", Exact, ID)],
@@ -199,6 +213,15 @@ impl Pipeline {
             [("via_next_hop", &[("next_hop", ID)]),
              ("via_tunnel", &[("tunnel", ID), ("label", LABEL)]),
              ("to_host", &[]), ("glean", &[]), ("no_route", &[])]);
+        let flooding = stages.add("flooding", Tier::Routes,
+            &[("vrf", Exact, ID), ("kind", Exact, KIND)],
+            [("flood", &outlets), ("flood_and_snoop", &outlets), ("follow_flows", &outlets)]);
+        let source_mac = stages.add("source_mac", Tier::Routes,
+            &station,
+            [("learnt_at", &[("place", ID)])]);
+        let destination_mac = stages.add("destination_mac", Tier::Routes,
+            &station,
+            [("towards_station", &outlets)]);
         let tunnel = stages.add("tunnel", Tier::Paths,
             &[("tunnel", Exact, ID)],
             [("down_tree", &[("core_set", ID), ("carrier", ID)]),
@@ -213,6 +236,9 @@ impl Pipeline {
         let oversize_policer = stages.add("oversize_policer", Tier::Paths,
             &[("vrf", Exact, ID)],
             [("punt_oversize", &[("policer", ID)])]);
+        let learn_policer = stages.add("learn_policer", Tier::Paths,
+            &[("vrf", Exact, ID)],
+            [("punt_to_learn", &[("policer", ID)])]);
         let next_hop = stages.add("next_hop", Tier::Outputs,
             &[("next_hop", Exact, ID)],
             [("to_neighbor", &[("port", PORT), ("interface", ID), ("mac", MAC)])]);
@@ -221,7 +247,8 @@ impl Pipeline {
             [("replicate", &[("group", ID)])]);
         let replica = stages.add("replica", Tier::Outputs,
             &[("replica", Exact, ID)],
-            [("copy", &copy[..3]), ("copy_under_label", &copy[..4]), ("copy_into_mdt", &copy[..3]),
+            [("copy", &copy[..3]), ("copy_under_label", &copy[..4]),
+             ("copy_with_control_word", &copy[..4]), ("copy_into_mdt", &copy[..3]),
              ("copy_in_transit", &copy[..3]), ("copy_onward", &copy)]);
         let dscp_model = stages.add("dscp_model", Tier::Paths,
             &[("vrf", Exact, ID)],
@@ -236,7 +263,8 @@ impl Pipeline {
         let egress_interface = stages.add("egress_interface", Tier::Outputs,
             &[("interface", Exact, ID)],
             [("untagged", &[("vrf", ID), ("mac", MAC)]),
-             ("tagged", &[("vrf", ID), ("mac", MAC), ("vlan", VLAN)])]);
+             ("tagged", &[("vrf", ID), ("mac", MAC), ("vlan", VLAN)]),
+             ("to_circuit", &[("vrf", ID), ("vlan", VLAN)])]);
 
         let Stages { names, tables, actions } = stages;
         let punt_reasons = [
@@ -247,7 +275,7 @@ impl Pipeline {
         ];
         let counted = [
             &provider_sg.table, &provider_star_g.table, &customer_sg.table, &customer_star_g.table,
-            &tunnel.table,
+            &tunnel.table, &source_mac.table,
         ];
         Self {
             traffic_counters: counted.map(|table| (table.id(), names.direct_counter(table))),
@@ -255,7 +283,10 @@ impl Pipeline {
             punt_meter: names.meter("punt_meter", MeterUnit::Packets),
             punt_reasons: punt_reasons
                 .map(|(reason, name)| (reason, names.enum_member("PuntReason", name))),
-            oversize_code: names.enum_member("PuntReason", "OVERSIZE"),
+            late_reasons: [(PuntReason::Oversize, "OVERSIZE"), (PuntReason::Learn, "LEARN")]
+                .map(|(reason, name)| (reason, names.enum_member("PuntReason", name))),
+            frame_kinds: ["UNICAST", "BROADCAST", "GROUP"]
+                .map(|name| names.enum_member("FrameKind", name)),
             packet_in: names
                 .packet_header("packet_in", &[("interface", ID), ("vrf", ID), ("reason", REASON)]),
             packet_out: names.packet_header("packet_out",
@@ -266,6 +297,7 @@ impl Pipeline {
             overlap, tree_encapsulation, label, tunnel_mtu, customer_range, customer_sg,
             customer_star_g, unicast_route, tunnel, punt_policer, rpf_policer, oversize_policer,
             next_hop, replication, replica, dscp_model, encapsulation, egress_interface,
+            port_circuit, flooding, source_mac, destination_mac, learn_policer,
             tables, actions, drop_reasons,
         }
     }

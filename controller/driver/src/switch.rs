@@ -135,8 +135,8 @@ impl Switch {
         }
     }
 
-    /// Reads what the switch has counted for those of `subjects` that are flows, trees or tunnels
-    /// of any kind. One that is not in the switch is left out, and does not disturb the others.
+    /// Reads what the switch has counted for those of `subjects` that are flows, trees, stations
+    /// or tunnels of any kind. One that is not in the switch is left out, and disturbs no other.
     pub async fn traffic(&self, subjects: &[Subject]) -> Result<HashMap<Subject, Counts>, Error> {
         for _ in 1..READ_ATTEMPTS {
             // An entry may have gone during the read. The next attempt does not ask for it.

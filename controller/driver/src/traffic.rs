@@ -1,4 +1,4 @@
-//! Reading what the switch has counted for flows, trees and tunnels.
+//! Reading what the switch has counted for flows, trees, tunnels and stations.
 
 use std::collections::HashMap;
 

@@ -96,7 +96,7 @@ pub enum Accept {
     /// Those that an [`Intent::Range`] admits. No copy goes back to where a packet came from.
     /// Only for (*,G).
     Bidirectional,
-    /// All. Only for the flows of a VPLS instance.
+    /// All. Only for the flows of a VPLS instance, which have no signal and no onward copies.
     Anywhere,
     /// None. This keeps a source's packets from matching the (*,G).
     Nothing,

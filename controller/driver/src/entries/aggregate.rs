@@ -15,6 +15,7 @@ use crate::pipeline::Pipeline;
 pub(crate) enum Rewrite {
     TunnelsLabel,
     OwnLabel(Label),
+    OwnLabelAndControlWord(Label),
     NoLabel,
     InTransit,
     /// With the id of the PE that it is for.
@@ -101,10 +102,18 @@ impl Pipeline {
         rewrite: Rewrite,
     ) -> Built {
         let stage = &self.replica;
-        let [copy, under_label, into_mdt, in_transit, onward] = &stage.actions;
+        let [
+            copy,
+            under_label,
+            with_control_word,
+            into_mdt,
+            in_transit,
+            onward,
+        ] = &stage.actions;
         let (action, rest): (_, &[u128]) = match rewrite {
             Rewrite::TunnelsLabel => (copy, &[]),
             Rewrite::OwnLabel(label) => (under_label, arguments![label]),
+            Rewrite::OwnLabelAndControlWord(label) => (with_control_word, arguments![label]),
             Rewrite::NoLabel => (into_mdt, &[]),
             Rewrite::InTransit => (in_transit, &[]),
             Rewrite::Onward(label, peer) => (onward, arguments![label, peer]),

@@ -59,11 +59,13 @@ macro_rules! arguments {
 
 // After the macros, which they use.
 mod aggregate;
+mod bridging;
 mod multicast;
 mod punts;
 mod tunnels;
 
 pub(crate) use self::aggregate::Rewrite;
+pub(crate) use self::bridging::{FLOODINGS_PER_INSTANCE, Outlets};
 pub(crate) use self::multicast::{Ending, Rpf};
 pub(crate) use self::punts::POLICERS_PER_VRF;
 pub(crate) use self::tunnels::{ENTRIES_PER_LABEL, Exit, Switched};
@@ -91,7 +93,7 @@ impl Pipeline {
         let (port, vlan) = (at.port, at.vlan.unwrap_or(0));
 
         let stage = &self.ingress_interface;
-        let [from_core, from_site] = &stage.actions;
+        let [from_core, from_site, _] = &stage.actions;
         let ingress = match at.vrf {
             VrfId::GLOBAL => stage.entry(exact![port, vlan], from_core, arguments![id]),
             vrf => stage.entry(exact![port, vlan], from_site, arguments![id, vrf]),
@@ -102,7 +104,7 @@ impl Pipeline {
         let mac = stage.entry(exact![port, vlan, at.mac], to_router, &[]);
 
         let stage = &self.egress_interface;
-        let [untagged, tagged] = &stage.actions;
+        let [untagged, tagged, _] = &stage.actions;
         let egress = match at.vlan {
             None => stage.entry(exact![id], untagged, arguments![at.vrf, at.mac]),
             Some(vlan) => stage.entry(exact![id], tagged, arguments![at.vrf, at.mac, vlan]),

@@ -7,7 +7,8 @@ use super::{Bits, Built};
 use crate::ledger::{Key, Object, Value};
 use crate::pipeline::Pipeline;
 
-/// One for each reason, and one for failed RPF checks.
+/// One for each reason, and one for failed RPF checks. `Learn` shares that of `Oversize`, as only an
+/// instance has the first and only a VRF the second.
 pub(crate) const POLICERS_PER_VRF: u16 = 11;
 
 impl Pipeline {
@@ -31,6 +32,11 @@ impl Pipeline {
             };
             objects.push(self.policer(policer, punts_per_second(vrf, reason))?);
             objects.push(stage.entry(key, police, arguments![policer])?);
+            if reason == PuntReason::Oversize {
+                let stage = &self.learn_policer;
+                let [punt_to_learn] = &stage.actions;
+                objects.push(stage.entry(key, punt_to_learn, arguments![policer])?);
+            }
         }
         Ok(objects)
     }
@@ -45,11 +51,13 @@ impl Pipeline {
 /// Well above what the protocols need. BGP and the IGP arrive as `Host` in the global table,
 /// and Registers as `Host` in any.
 fn punts_per_second(vrf: VrfId, reason: PuntReason) -> u32 {
-    use PuntReason::{Arp, Glean, Host, Igmp, Oversize, Pim, Register, Signal, Tunnel, Unopened};
+    use PuntReason::{
+        Arp, Glean, Host, Igmp, Learn, Oversize, Pim, Register, Signal, Tunnel, Unopened,
+    };
     match reason {
         Host if vrf == VrfId::GLOBAL => 10_000,
         Pim | Tunnel => 5_000,
-        Igmp | Host | Register | Oversize | Unopened => 2_000,
+        Igmp | Host | Register | Oversize | Learn | Unopened => 2_000,
         Arp => 500,
         Signal => 200,
         Glean => 100,

@@ -26,6 +26,8 @@ pub(crate) enum Exit {
 pub(crate) enum Switched {
     IntoVrf(VrfId),
     IntoMulticastVpn(VrfId),
+    /// With the id of the sender.
+    IntoInstance(VrfId, u16),
     Swap(u16, Label),
     Pop(u16),
 }
@@ -94,7 +96,7 @@ impl Pipeline {
         switched: Switched,
     ) -> Result<Vec<Object>, ValueError> {
         let stage = &self.label;
-        let [into_vrf, into_multicast_vpn, swap, pop] = &stage.actions;
+        let [into_vrf, into_multicast_vpn, into_instance, swap, pop] = &stage.actions;
         let (action, arguments): (_, &[u128]) = match switched {
             Switched::IntoVrf(vrf) => (into_vrf, arguments![vrf]),
             // Bare MPLS would not say who sent it.
@@ -106,6 +108,7 @@ impl Pipeline {
                     arguments![vrf],
                 )?]);
             }
+            Switched::IntoInstance(vrf, sender) => (into_instance, arguments![vrf, sender]),
             Switched::Swap(tunnel, label) => (swap, arguments![tunnel, label]),
             Switched::Pop(tunnel) => (pop, arguments![tunnel]),
         };

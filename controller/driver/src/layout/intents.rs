@@ -30,7 +30,7 @@ impl Layout {
                 endpoint,
                 action,
             } => {
-                let switched = self.plan_label(action)?;
+                let switched = self.plan_label(label, action)?;
                 self.pipeline.label(endpoint, label, switched)?
             }
             Intent::Neighbor(next_hop @ NextHop { interface, .. }, mac) => {
@@ -89,6 +89,14 @@ impl Layout {
             } => {
                 vec![self.plan_rendezvous(group, address, branches, is_leaf)?]
             }
+            Intent::Circuit(id, circuit) => self.plan_circuit(id, circuit)?,
+            Intent::Bridge(instance, ref bridge) => self.plan_bridge(instance, bridge)?,
+            Intent::Station {
+                instance,
+                mac,
+                place,
+                tunnel,
+            } => self.plan_station(instance, mac, place, tunnel)?,
         })
     }
 

@@ -1,6 +1,7 @@
 //! Lays each intent out as objects in the ledger, and tracks what intents share.
 
 mod aggregate;
+mod bridging;
 mod intents;
 mod multicast;
 mod replicas;

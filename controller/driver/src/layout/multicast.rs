@@ -13,7 +13,7 @@ use super::replicas::Purpose;
 use super::{Claim, Layout, interface_id};
 use crate::entries::{Ending, Rpf};
 use crate::error::PlanError;
-use crate::ids::NONE;
+use crate::ids::{NONE, NOWHERE};
 use crate::ledger::Object;
 use crate::replication::{Fanout, Junction, Member, Side};
 use crate::spaces::Party;
@@ -38,6 +38,7 @@ impl Layout {
             Accept::From(Arrival::Tunnel | Arrival::Pe(_)) => return Err(PlanError::GlobalTunnel),
             Accept::From(Arrival::Interface(interface)) => Rpf::Only(interface_id(interface)?),
             Accept::Bidirectional => Rpf::Bidirectional,
+            Accept::Anywhere => return Err(PlanError::GlobalBridge),
         };
         let core = self.claim_core_set(branches)?;
         let ending = self.claim_leaf(core, leaf, signal != Signal::None)?;
@@ -83,6 +84,12 @@ impl Layout {
             Accept::From(Arrival::Pe(pe)) => (Rpf::Only(self.claim_sender(pe)?), true, false),
             Accept::From(Arrival::Interface(it)) => (Rpf::Only(interface_id(it)?), false, true),
             Accept::Bidirectional => (Rpf::Bidirectional, true, true),
+            // Frames meet no RPF check, and a routed packet that strayed here would fail this one.
+            Accept::Anywhere => {
+                let out = self.claim_outlets(id.vrf, sites, tunnel)?;
+                let (pipeline, rpf) = (&self.pipeline, Rpf::Only(NOWHERE));
+                return pipeline.flow(id, rpf, out.site_set, out.tunnel, Signal::None);
+            }
         };
         let mut copies = self.copies_by(sites)?;
         for &(peer, replica) in onward.iter().filter(|_| from_tunnel) {
@@ -138,13 +145,17 @@ impl Layout {
     }
 
     /// The groups for packets out of a tree, and for those that the controller took out of one.
-    fn claim_way_from_tunnel(&mut self, vrf: VrfId, sites: Member) -> Result<(), PlanError> {
+    pub(super) fn claim_way_from_tunnel(
+        &mut self,
+        vrf: VrfId,
+        sites: Member,
+    ) -> Result<(), PlanError> {
         self.claim_fanout(sites.alone())?;
         self.claim_member(Junction::Leaving(vrf), sites)
     }
 
     /// The groups for packets from a site. Returns the id of the tunnel that they enter, if any.
-    fn claim_way_from_site(
+    pub(super) fn claim_way_from_site(
         &mut self,
         sites: Member,
         tunnel: Option<Tunnel>,
@@ -185,7 +196,7 @@ impl Layout {
     }
 
     /// Egress finds a copy's interface by its replica id.
-    fn copies_by(&self, interfaces: &[InterfaceId]) -> Result<Copies, PlanError> {
+    pub(super) fn copies_by(&self, interfaces: &[InterfaceId]) -> Result<Copies, PlanError> {
         let copy = |&interface: &InterfaceId| {
             let (port, instance) = (self.port(interface)?, interface.0.into());
             Ok(mvpn_p4runtime::Replica { port, instance })
@@ -193,7 +204,7 @@ impl Layout {
         interfaces.iter().map(copy).collect()
     }
 
-    fn claim_set(&mut self, copies: Copies) -> Result<u16, PlanError> {
+    pub(super) fn claim_set(&mut self, copies: Copies) -> Result<u16, PlanError> {
         let id = self.replication.hold_set(copies)?;
         self.claims.push(Claim::Set(id));
         Ok(id)

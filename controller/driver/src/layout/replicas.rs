@@ -65,6 +65,9 @@ impl Layout {
         Ok(
             match (purpose, takes_label(replica.carrier), replica.label) {
                 (Purpose::Fanout, true, None) => Rewrite::TunnelsLabel,
+                (Purpose::Fanout, true, Some(label)) if replica.control_word => {
+                    Rewrite::OwnLabelAndControlWord(label)
+                }
                 (Purpose::Fanout, true, Some(label)) => Rewrite::OwnLabel(label),
                 (Purpose::Fanout, false, None) => Rewrite::NoLabel,
                 (Purpose::Relay, true, None) => Rewrite::InTransit,

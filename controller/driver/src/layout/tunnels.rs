@@ -1,8 +1,9 @@
 //! The tunnels that start here, and the labels that lead into them.
 
 use mvpn_intent::{Carrier, LabelAction, Replica, Tunnel, TunnelPath, VrfId};
-use mvpn_wire::Label;
+use mvpn_wire::{Framing, Label};
 
+use super::bridging::check_instance;
 use super::replicas::{Purpose, takes_label};
 use super::{Claim, Layout};
 use crate::entries::{Exit, Switched};
@@ -71,8 +72,22 @@ impl Layout {
         self.claim_member(Junction::Entering(tunnel), member)
     }
 
-    pub(super) fn plan_label(&mut self, action: LabelAction) -> Result<Switched, PlanError> {
+    pub(super) fn plan_label(
+        &mut self,
+        label: Label,
+        action: LabelAction,
+    ) -> Result<Switched, PlanError> {
+        let is_for_ip = label.framing() == Framing::Ip;
         Ok(match action {
+            LabelAction::Route(_) | LabelAction::Multicast(_) if !is_for_ip => {
+                return Err(PlanError::Framing);
+            }
+            LabelAction::Bridge(..) if is_for_ip => return Err(PlanError::Framing),
+            // Its frames need no groups but those that the instance has for its circuits' frames.
+            LabelAction::Bridge(instance, pe) => {
+                check_instance(instance)?;
+                Switched::IntoInstance(instance, self.claim_sender(pe)?)
+            }
             LabelAction::Route(vrf) => Switched::IntoVrf(vrf),
             LabelAction::Multicast(VrfId::GLOBAL) => return Err(PlanError::GlobalLabel),
             // To the VRF's flows, it is a tree that goes no further.
