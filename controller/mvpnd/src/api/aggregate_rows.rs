@@ -7,6 +7,8 @@ use mvpn_api::v1;
 use mvpn_router::view::{AggregateBinding, AggregateMember, AggregateTree, AggregateVpn, Table};
 use mvpn_router::{Router, Subject, Tunnel, VrfId};
 
+use super::rows::vpn_names;
+
 pub(super) fn vpns(table: Table<'_>, now: Instant) -> Vec<v1::AggregateVpn> {
     let row = |vpn: AggregateVpn| v1::AggregateVpn {
         vrf: table.name().to_owned(),
@@ -78,10 +80,7 @@ pub(super) fn rooted_routes(router: &Router) -> HashMap<Subject, Vec<Subject>> {
 }
 
 pub(super) fn bindings(router: &Router, only: Option<VrfId>) -> Vec<v1::AggregateBinding> {
-    let vrfs: HashMap<_, _> = router
-        .tables()
-        .map(|table| (table.id(), table.name()))
-        .collect();
+    let vrfs: HashMap<_, _> = vpn_names(router).collect();
     let row = |binding: AggregateBinding| v1::AggregateBinding {
         vrf: binding.vrf.and_then(|id| Some(vrfs.get(&id)?.to_string())),
         route_target: binding.route_target.to_string(),

@@ -54,6 +54,8 @@ fn own_route(route: &LocalRoute) -> v1::BgpRoute {
         connector: route.connector.map(|address| address.to_string()),
         best: true,
         tree: route.tree.map(tree_name),
+        mtu: route.layer2_info.map(|info| info.mtu.into()),
+        control_word: route.layer2_info.map(|info| info.control_word),
         ..destination(route.nlri, route.label)
     }
 }
@@ -76,6 +78,8 @@ fn learned_route(
         neighbor: Some(path.source.neighbor.to_string()),
         best,
         tree: attributes.tree.map(tree_name),
+        mtu: attributes.layer2_info().map(|info| info.mtu.into()),
+        control_word: attributes.layer2_info().map(|info| info.control_word),
         ..destination(nlri, path.label)
     }
 }
@@ -112,6 +116,15 @@ fn destination(nlri: Nlri, label: Option<Label>) -> v1::BgpRoute {
         | Nlri::LabeledUnicast { prefix } => row.prefix = Some(prefix.to_string()),
         Nlri::Mdt { pe, group, .. } => {
             (row.pe, row.group) = (Some(pe.to_string()), Some(group.to_string()))
+        }
+        Nlri::Vpls {
+            ve_id,
+            offset,
+            size,
+            ..
+        } => {
+            row.ve_id = Some(ve_id.into());
+            (row.block_offset, row.block_size) = (Some(offset.into()), Some(size.into()));
         }
         Nlri::Mvpn {
             label,

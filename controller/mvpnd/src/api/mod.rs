@@ -6,6 +6,7 @@ mod mdt_rows;
 mod membership_rows;
 mod rows;
 mod service;
+mod vpls_rows;
 
 use std::fs::{self, Permissions};
 use std::io;

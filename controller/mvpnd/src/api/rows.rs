@@ -7,7 +7,7 @@ use mvpn_api::v1;
 use mvpn_pim::view::{self as pim, FilterMode, Register, Upstream};
 use mvpn_pim::{IgmpVersion, Incoming, InterfaceId};
 use mvpn_router::view::{LocalLabel, Route, Table};
-use mvpn_router::{Router, Subject};
+use mvpn_router::{Router, Subject, VrfId};
 use mvpn_rp::view::{GroupMapping, Origin};
 
 pub(super) fn interfaces(table: Table<'_>, _: Instant) -> Vec<v1::Interface> {
@@ -60,10 +60,7 @@ pub(super) fn routes(table: Table<'_>, _: Instant) -> Vec<(Subject, v1::Route)> 
 }
 
 pub(super) fn labels(router: &Router) -> Vec<(Subject, v1::Label)> {
-    let vrfs: HashMap<_, _> = router
-        .tables()
-        .map(|table| (table.id(), table.name()))
-        .collect();
+    let vrfs: HashMap<_, _> = vpn_names(router).collect();
     let links: HashMap<_, _> = router
         .interfaces()
         .map(|link| (link.id, &link.name))
@@ -245,6 +242,16 @@ pub(super) fn designated_forwarders(table: Table<'_>, _: Instant) -> Vec<v1::Des
         is_local: election.is_df,
     };
     table.pim().designated_forwarders().map(row).collect()
+}
+
+/// Every table and VPLS instance.
+pub(super) fn vpn_names(router: &Router) -> impl Iterator<Item = (VrfId, &str)> {
+    let tables = router.tables().map(|table| (table.id(), table.name()));
+    tables.chain(
+        router
+            .instances()
+            .map(|it| (it.id(), it.settings().name.as_str())),
+    )
 }
 
 pub(super) fn names(

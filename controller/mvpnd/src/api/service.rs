@@ -6,16 +6,16 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use mvpn_api::v1::management_server::Management;
-use mvpn_api::v1::{self, Everything, Filter};
+use mvpn_api::v1::{self, Everything, Filter, VplsFilter};
 use mvpn_config::Config;
 use mvpn_driver::{Counts, Switch};
-use mvpn_router::view::Table;
+use mvpn_router::view::{Instance, Table};
 use mvpn_router::{Router, Subject, VrfId};
 use tokio::sync::{mpsc, oneshot};
 use tokio_stream::Stream;
 use tonic::{Request, Response, Status};
 
-use super::{Query, aggregate_rows, bgp_rows, mdt_rows, membership_rows, rows};
+use super::{Query, aggregate_rows, bgp_rows, mdt_rows, membership_rows, rows, vpls_rows};
 
 type Rows<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
 type Reply<T> = Result<Response<Rows<T>>, Status>;
@@ -45,15 +45,36 @@ impl Service {
         filter: Request<Filter>,
         rows: fn(Table<'_>, Instant) -> Vec<T>,
     ) -> Result<Vec<T>, Status> {
-        let look = move |router: &Router, only: Option<VrfId>| {
-            let is_wanted = |table: &Table<'_>| only.is_none_or(|id| id == table.id());
-            let (tables, now) = (router.tables().filter(is_wanted), Instant::now());
-            tables.flat_map(|table| rows(table, now)).collect()
+        let Filter { vrf } = filter.into_inner();
+        let look = move |router: &Router| {
+            let tables = select(router.tables(), Table::name, "VRF", vrf)?.into_iter();
+            let now = Instant::now();
+            Ok(tables.flat_map(|table| rows(table, now)).collect())
         };
-        self.ask_filtered(filter, look).await
+        self.ask(look).await?
     }
 
-    /// A look that is told which VRF the filter names, if any.
+    /// The rows of each VPLS instance that the filter admits.
+    async fn ask_instances<T: Send + 'static>(
+        &self,
+        filter: Request<VplsFilter>,
+        rows: fn(&Router, Instance<'_>, Instant) -> Vec<T>,
+    ) -> Result<Vec<T>, Status> {
+        let VplsFilter { instance: only } = filter.into_inner();
+        let look = move |router: &Router| {
+            let instances = select(
+                router.instances(),
+                |it| &it.settings().name,
+                "VPLS instance",
+                only,
+            )?;
+            let (instances, now) = (instances.into_iter(), Instant::now());
+            Ok(instances.flat_map(|it| rows(router, it, now)).collect())
+        };
+        self.ask(look).await?
+    }
+
+    /// A look that is told which VRF or VPLS instance the filter names, if any.
     async fn ask_filtered<T: Send + 'static>(
         &self,
         filter: Request<Filter>,
@@ -61,9 +82,9 @@ impl Service {
     ) -> Result<T, Status> {
         let Filter { vrf } = filter.into_inner();
         let look = move |router: &Router| {
-            let find = |name: String| match router.tables().find(|table| table.name() == name) {
-                Some(table) => Ok(table.id()),
-                None => Err(Status::not_found(format!("no VRF is named {name:?}"))),
+            let find = |name: String| match rows::vpn_names(router).find(|&(_, it)| it == name) {
+                Some((id, _)) => Ok(id),
+                None => Err(not_found("VRF or VPLS instance", &name)),
             };
             Ok(look(router, vrf.map(find).transpose()?))
         };
@@ -94,6 +115,25 @@ impl Service {
         let row = |(subject, Counts { packets, bytes })| (subject, v1::Traffic { packets, bytes });
         counts.into_iter().map(row).collect()
     }
+}
+
+/// All of them, or the one that must have the name.
+fn select<'a, T>(
+    all: impl Iterator<Item = T>,
+    name_of: impl Fn(&T) -> &'a str,
+    kind: &str,
+    name: Option<String>,
+) -> Result<Vec<T>, Status> {
+    let is_wanted = |it: &T| name.as_ref().is_none_or(|name| name == name_of(it));
+    let chosen: Vec<_> = all.filter(is_wanted).collect();
+    match name {
+        Some(name) if chosen.is_empty() => Err(not_found(kind, &name)),
+        _ => Ok(chosen),
+    }
+}
+
+fn not_found(kind: &str, name: &str) -> Status {
+    Status::not_found(format!("no {kind} is named {name:?}"))
 }
 
 fn total(traffic: &HashMap<Subject, v1::Traffic>, subjects: &[Subject]) -> Option<v1::Traffic> {
@@ -127,6 +167,11 @@ impl Management for Service {
     type ListAggregateTreesStream = Rows<v1::AggregateTree>;
     type ListAggregateBindingsStream = Rows<v1::AggregateBinding>;
     type ListMembershipsStream = Rows<v1::Membership>;
+    type ListVplsInstancesStream = Rows<v1::VplsInstance>;
+    type ListVplsCircuitsStream = Rows<v1::VplsCircuit>;
+    type ListVplsPseudowiresStream = Rows<v1::VplsPseudowire>;
+    type ListVplsMacsStream = Rows<v1::VplsMac>;
+    type ListVplsFlowsStream = Rows<v1::VplsFlow>;
     type ListDropsStream = Rows<v1::Drop>;
 
     async fn list_interfaces(&self, filter: Request<Filter>) -> Reply<v1::Interface> {
@@ -277,6 +322,55 @@ impl Management for Service {
         let address = self.config.router.address;
         let rows = self.ask(move |router| membership_rows::memberships(router, address));
         rows.await.map(reply)
+    }
+
+    async fn list_vpls_instances(&self, filter: Request<VplsFilter>) -> Reply<v1::VplsInstance> {
+        let rows = self.ask_instances(filter, vpls_rows::instances).await?;
+        let complete = |(subject, mut row): (Subject, v1::VplsInstance)| {
+            (row.installed, row.reason) = self.installation(subject);
+            row
+        };
+        Ok(reply(rows.into_iter().map(complete).collect()))
+    }
+
+    async fn list_vpls_circuits(&self, filter: Request<VplsFilter>) -> Reply<v1::VplsCircuit> {
+        let rows = self.ask_instances(filter, vpls_rows::circuits).await?;
+        let complete = |(subject, mut row): (Subject, v1::VplsCircuit)| {
+            (row.installed, row.reason) = self.installation(subject);
+            row
+        };
+        Ok(reply(rows.into_iter().map(complete).collect()))
+    }
+
+    async fn list_vpls_pseudowires(
+        &self,
+        filter: Request<VplsFilter>,
+    ) -> Reply<v1::VplsPseudowire> {
+        self.ask_instances(filter, vpls_rows::pseudowires)
+            .await
+            .map(reply)
+    }
+
+    async fn list_vpls_macs(&self, filter: Request<VplsFilter>) -> Reply<v1::VplsMac> {
+        let rows = self.ask_instances(filter, vpls_rows::macs).await?;
+        let traffic = self.traffic(rows.iter().map(|row| row.0).collect()).await;
+        let complete = |(subject, mut row): (Subject, v1::VplsMac)| {
+            (row.installed, row.reason) = self.installation(subject);
+            row.traffic = traffic.get(&subject).copied();
+            row
+        };
+        Ok(reply(rows.into_iter().map(complete).collect()))
+    }
+
+    async fn list_vpls_flows(&self, filter: Request<VplsFilter>) -> Reply<v1::VplsFlow> {
+        let rows = self.ask_instances(filter, vpls_rows::flows).await?;
+        let traffic = self.traffic(rows.iter().map(|row| row.0).collect()).await;
+        let complete = |(subject, mut row): (Subject, v1::VplsFlow)| {
+            (row.installed, row.reason) = self.installation(subject);
+            row.traffic = traffic.get(&subject).copied();
+            row
+        };
+        Ok(reply(rows.into_iter().map(complete).collect()))
     }
 
     async fn list_drops(&self, _: Request<Everything>) -> Reply<v1::Drop> {
