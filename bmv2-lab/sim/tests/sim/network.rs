@@ -20,6 +20,8 @@ pub(crate) struct Segment {
     pub(crate) is_up: bool,
     /// How many copies of the last datagram it has carried, in tunnels or not.
     pub(crate) copies: usize,
+    /// How many frames of any kind.
+    pub(crate) frames: usize,
 }
 
 pub(crate) struct Network {
@@ -27,6 +29,8 @@ pub(crate) struct Network {
     pub(crate) nodes: BTreeMap<String, Node>,
     pub(crate) hosts: BTreeMap<String, Host>,
     pub(crate) segments: Vec<Segment>,
+    /// The frames that have left by ports on no segment, while a test collects them.
+    pub(crate) tapped: Option<Vec<(Port, Vec<u8>)>>,
     /// The chance that a frame between routers is lost.
     pub(crate) loss: f64,
     random: SmallRng,
@@ -64,8 +68,10 @@ impl Network {
                     ports,
                     is_up: true,
                     copies: 0,
+                    frames: 0,
                 })
                 .collect(),
+            tapped: None,
             loss: 0.0,
             random: SmallRng::seed_from_u64(seed),
             cut_off: BTreeSet::new(),
@@ -245,8 +251,12 @@ impl Network {
                 .iter_mut()
                 .find(|it| it.is_up && it.ports.contains(&port))
             else {
+                self.tapped
+                    .iter_mut()
+                    .for_each(|it| it.push((port.clone(), frame.clone())));
                 continue;
             };
+            segment.frames += 1;
             // A datagram's payload is the name of its sender.
             segment.copies += usize::from(
                 self.hosts

@@ -11,3 +11,4 @@ mod policies;
 mod random_networks;
 mod tofino;
 mod tunnels;
+mod vpls;
