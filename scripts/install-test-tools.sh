@@ -8,6 +8,7 @@ PATH=$PATH:/usr/sbin:/sbin
 # Each command, and the package that has it.
 declare -A packages=(
     [bird]=bird2
+    [exabgp]=exabgp
     [gobgpd]=gobgpd
     [ip]=iproute2
     [linux.uml]=user-mode-linux
@@ -31,7 +32,7 @@ if ((${#missing[@]})); then
         echo "Could not install ${missing[*]}. Install them to run every check." >&2
     fi
     # Debian starts these packages' services, now and at every boot. The lab runs daemons of its own.
-    declare -A services=([bird2]=bird [frr]=frr [gobgpd]=gobgpd)
+    declare -A services=([bird2]=bird [exabgp]=exabgp [frr]=frr [gobgpd]=gobgpd)
     for package in "${missing[@]}"; do
         service=${services[$package]:-}
         [ -n "$service" ] || continue

@@ -52,6 +52,7 @@ rust_tests() {
     have simple_switch_grpc "tests and scenarios on bmv2 (bmv2_*)" || skip+=(--skip bmv2_)
     have gobgpd "BGP against GoBGP (gobgp_*)" || skip+=(--skip gobgp_)
     have bird "scenarios with BIRD (bird_*)" || skip+=(--skip bird_)
+    have exabgp "scenarios with ExaBGP (exabgp_*)" || skip+=(--skip exabgp_)
     have vtysh "scenarios with FRR (frr_*)" && have linux.uml "scenarios with FRR (frr_*)" ||
         skip+=(--skip frr_)
     have ip "mvpnd's Linux interfaces (iproute_*)" || skip+=(--skip iproute_)

@@ -4,6 +4,8 @@ use std::io::{self, IoSliceMut};
 use std::net::{Ipv4Addr, SocketAddrV4, UdpSocket};
 use std::os::fd::AsRawFd;
 
+use mvpn_wire::MacAddr;
+use mvpn_wire::frame::{Ethernet, Ipv4, ether_type, protocol};
 use nix::sys::socket::{ControlMessageOwned, MsgFlags, recvmsg, setsockopt, sockopt};
 use nix::{cmsg_space, libc, setsockopt_impl};
 use socket2::{Domain, SockRef, Socket, Type};
@@ -15,7 +17,8 @@ pub(crate) const MAX_LEN: u16 = 9_000;
 const PORT: u16 = 5000;
 const MAGIC: &str = "mvpn-lab";
 const MULTICAST_TTL: u32 = 64;
-const HEADERS_LEN: usize = 20 + 8;
+const UDP_HEADER_LEN: usize = 8;
+const HEADERS_LEN: usize = 20 + UDP_HEADER_LEN;
 /// The lengths of successive IP packets: full size, small, odd and middling.
 const PACKET_LENS: [u16; 4] = [1500, 128, 333, 576];
 /// The DSCP is above the two ECN bits.
@@ -74,6 +77,26 @@ impl<'a> Stamp<'a> {
         sent.map(drop)
     }
 
+    /// A whole frame, for addresses that no kernel would use. It has no UDP checksum.
+    pub(crate) fn frame(&self, form: Form, from: Ipv4Addr, to: Ipv4Addr, mac: MacAddr) -> Vec<u8> {
+        let payload = self.payload(form);
+        let header = [PORT, PORT, (UDP_HEADER_LEN + payload.len()) as u16, 0];
+        let datagram = [header.map(u16::to_be_bytes).as_flattened(), &payload].concat();
+        let packet = Ipv4 {
+            tos: form.dscp << DSCP_SHIFT,
+            dont_fragment: form.dont_fragment,
+            ..Ipv4::new(from, to, protocol::UDP, &datagram)
+        };
+        let frame = Ethernet {
+            destination: mac,
+            source: mac_of(from),
+            vlan: None,
+            ether_type: ether_type::IPV4,
+            payload: &packet.encode(),
+        };
+        frame.encode()
+    }
+
     fn payload(&self, form: Form) -> Vec<u8> {
         let Self {
             vpn,
@@ -113,6 +136,12 @@ impl<'a> Stamp<'a> {
         let starts = windows.filter(|(_, window)| *window == MAGIC.as_bytes());
         starts.filter_map(|(start, _)| Self::in_payload(&frame[start..]))
     }
+}
+
+/// The MAC address that goes with an IP address on a circuit.
+pub(crate) fn mac_of(address: Ipv4Addr) -> MacAddr {
+    let [a, b, c, d] = address.octets();
+    MacAddr([2, 0, a, b, c, d])
 }
 
 /// A socket on the lab's port, which gets only the channels that it joins itself.
@@ -166,6 +195,7 @@ pub(crate) fn leave(
 fn socket(port: u16) -> io::Result<UdpSocket> {
     let socket = Socket::new(Domain::IPV4, Type::DGRAM, None)?;
     socket.set_reuse_address(true)?;
+    socket.set_broadcast(true)?;
     socket.set_multicast_all_v4(false)?;
     socket.set_multicast_ttl_v4(MULTICAST_TTL)?;
     socket.bind(&SocketAddrV4::new(Ipv4Addr::UNSPECIFIED, port).into())?;

@@ -141,7 +141,10 @@ impl Lab {
     ) -> Result<Option<Report>> {
         let (phases, sockets) = match extent {
             Extent::Convergence => (&[][..], Sockets::default()),
-            Extent::AllPhases => (&self.scenario.phases[..], network.take_sockets()?),
+            Extent::AllPhases => (
+                &self.scenario.phases[..],
+                network.take_sockets(&self.scenario)?,
+            ),
         };
         let mut trial = Trial::new(&self.scenario, sockets, network.levers(), console)?;
         let outcome = tokio::select! {

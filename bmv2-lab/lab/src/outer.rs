@@ -9,6 +9,8 @@ use serde::{Deserialize, Serialize};
 const CHECKSUM_PRESENT: u8 = 0x80;
 /// PIM's version and type in a Register, whose header is 8 octets (RFC 7761 section 4.9.3).
 const REGISTER: u8 = 0x21;
+/// One without a sequence number (RFC 4448 section 4.6).
+const CONTROL_WORD: [u8; 4] = [0; 4];
 
 /// What carries a datagram.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -35,6 +37,8 @@ pub(crate) struct Outer {
     pub(crate) labels: u8,
     pub(crate) top_label: Option<u32>,
     pub(crate) bottom_label: Option<u32>,
+    /// Whether one is between the labels and a customer's frame. Unset if there is no such frame.
+    pub(crate) control_word: Option<bool>,
     pub(crate) gre_protocol: Option<u16>,
     pub(crate) gre_checksum: bool,
     pub(crate) gre_key: bool,
@@ -126,8 +130,49 @@ impl Outer {
             stack = entry.payload;
             if entry.bottom_of_stack {
                 self.bottom_label = Some(entry.label.value());
-                return Some(stack);
+                return Some(self.read_bridged(stack).unwrap_or(stack));
             }
         }
+    }
+
+    /// Returns the packet in a customer's frame. It goes by the bytes, not by the label's value.
+    fn read_bridged<'a>(&mut self, payload: &'a [u8]) -> Option<&'a [u8]> {
+        let after_word = payload.strip_prefix(&CONTROL_WORD);
+        let frame = Ethernet::decode(after_word.unwrap_or(payload)).ok()?;
+        if frame.ether_type != ether_type::IPV4 || Ipv4::decode_captured(payload).is_ok() {
+            return None;
+        }
+        self.control_word = Some(after_word.is_some());
+        Some(frame.payload)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::datagram::{Form, Stamp, mac_of};
+
+    #[test]
+    fn a_frame_under_a_label_is_told_from_a_packet_and_from_one_after_a_control_word() {
+        let stamp = Stamp {
+            vpn: "green",
+            sender: "green1",
+            burst: 0,
+            sequence: 1,
+        };
+        let host = Ipv4Addr::new(192, 168, 1, 1);
+        let frame = stamp.frame(Form::default(), host, host, mac_of(host));
+        let found = |parts: &[&[u8]]| {
+            let headers = [
+                &[2; 12][..],
+                &ether_type::MPLS.to_be_bytes(),
+                &[0, 1, 1, 255],
+            ];
+            Outer::of(&[headers.concat(), parts.concat()].concat()).control_word
+        };
+        assert_eq!(found(&[&frame]), Some(false));
+        assert_eq!(found(&[&CONTROL_WORD, &frame]), Some(true));
+        assert_eq!(found(&[&CONTROL_WORD, &CONTROL_WORD, &frame]), None);
+        assert_eq!(found(&[&frame[14..]]), None);
     }
 }

@@ -44,6 +44,8 @@ pub(crate) struct Flow {
     pub(crate) duplicates: u64,
     /// Frames on the receiver's link, which also shows those that its kernel discards.
     pub(crate) on_link: u64,
+    /// Those of them that crossed a VPLS, and differ from what the sender's link carried.
+    pub(crate) altered: u64,
     /// Those that the packets had on the UDP socket.
     pub(crate) dscp: BTreeSet<u8>,
     #[serde(skip)]
@@ -67,6 +69,8 @@ impl Flow {
             Some(format!("{received} of {sent} packets arrived"))
         } else if duplicates > 0 {
             Some(format!("{duplicates} packets arrived again"))
+        } else if self.altered > 0 {
+            Some(format!("{} frames arrived changed", self.altered))
         } else if self.doomed && !self.due_at_site && on_link > 0 {
             Some(format!("{on_link} packets arrived, and none should"))
         } else if !self.expected && received > 0 {
@@ -178,11 +182,13 @@ mod tests {
                 received,
                 duplicates,
                 on_link,
+                altered: 0,
                 dscp: BTreeSet::new(),
                 due_dscp: 0,
                 doomed: false,
             };
             assert_eq!(flow.fault().is_none(), holds, "{flow:?}");
+            assert!(Flow { altered: 1, ..flow }.fault().is_some());
         }
     }
 }

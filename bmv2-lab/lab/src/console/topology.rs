@@ -61,6 +61,12 @@ impl Console {
                 Some(mdt) => format!("{} on MDT {}", vrf.name, mdt.default_group),
                 None => vrf.name.clone(),
             });
+            let vrfs = vrfs.chain(
+                router
+                    .instances()
+                    .iter()
+                    .map(|it| format!("VPLS {}", it.name)),
+            );
             let role = match (&scenario[id].vpn, Vec::from_iter(vrfs).join(", ")) {
                 (Some(vpn), _) => format!("customer router in VPN {vpn}"),
                 (None, vrfs) if !vrfs.is_empty() => format!("PE for {vrfs}"),
@@ -90,7 +96,7 @@ fn first_delivery(scenario: &Scenario) -> Option<(HostId, Channel)> {
             Stream::Multicast(channel) => {
                 Some((*phase.receivers(scenario, stream).first()?, channel))
             }
-            Stream::Unicast { .. } => None,
+            Stream::Unicast { .. } | Stream::Flood { .. } => None,
         })
     })
 }

@@ -5,6 +5,7 @@
 
 use std::io;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use mvpn_linux::{AsyncPacketSocket, MAX_FRAME_LEN, PacketSocket};
 use mvpn_wire::frame::Ethernet;
@@ -20,21 +21,37 @@ pub(super) enum Mode {
     Access(Option<u16>),
 }
 
+/// Whether a port is shut. A host that moves has a port at each of its sites, and one is open.
+#[derive(Clone, Default)]
+pub(super) struct Shutter(Arc<AtomicBool>);
+
+impl Shutter {
+    pub(super) fn set(&self, is_shut: bool) {
+        self.0.store(is_shut, Ordering::Relaxed);
+    }
+
+    fn is_shut(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+}
+
 struct Port {
     socket: AsyncPacketSocket,
     mode: Mode,
+    shutter: Shutter,
 }
 
 /// Starts a task for each port. They end only with an error.
 pub(super) fn start(
-    ports: Vec<(PacketSocket, Mode)>,
+    ports: Vec<(PacketSocket, Mode, Shutter)>,
     firewall: &Firewall,
     tasks: &mut JoinSet<io::Result<()>>,
 ) -> io::Result<()> {
-    let register = |(socket, mode)| {
+    let register = |(socket, mode, shutter)| {
         Ok(Port {
             socket: AsyncPacketSocket::new(socket)?,
             mode,
+            shutter,
         })
     };
     let ports: Arc<[Port]> = ports.into_iter().map(register).collect::<io::Result<_>>()?;
@@ -45,16 +62,24 @@ pub(super) fn start(
 }
 
 async fn flood(ports: Arc<[Port]>, ingress: usize, firewall: Firewall) -> io::Result<()> {
-    let Port { socket, mode } = &ports[ingress];
+    let Port {
+        socket,
+        mode,
+        shutter,
+    } = &ports[ingress];
     let mut buffer = vec![0; MAX_FRAME_LEN];
     loop {
         let len = socket.recv(&mut buffer).await?;
         let Ok(frame) = Ethernet::decode(&buffer[..len]) else {
             continue;
         };
+        if shutter.is_shut() {
+            continue;
+        }
         let resets = firewall.judge(frame);
         for (at, egress) in ports.iter().enumerate() {
             let copy = match (&resets, at == ingress) {
+                _ if egress.shutter.is_shut() => None,
                 (Some(resets), true) => Some(resets.back.clone()),
                 (Some(resets), false) => Some(resets.onward.clone()),
                 (None, true) => None,

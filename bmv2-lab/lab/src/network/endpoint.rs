@@ -1,5 +1,6 @@
 //! The sockets on which the lab sends and sees datagrams.
 
+use std::hash::{DefaultHasher, Hasher};
 use std::io::{self, ErrorKind};
 use std::net::{Ipv4Addr, UdpSocket};
 
@@ -9,11 +10,14 @@ use mvpn_wire::frame::{Ethernet, Ipv4, checksum, protocol};
 
 use crate::datagram::{self, Form, Stamp};
 
+/// The types of the reports of IGMP's three versions.
+const REPORTS: [u8; 3] = [0x12, 0x16, 0x22];
+
 /// Where a host noticed a datagram.
 #[derive(Clone, Copy)]
 pub(crate) enum Sighting {
-    /// On its link, whether or not the kernel wanted it.
-    Link,
+    /// On its link, whether or not the kernel wanted it. The digest is of the whole frame.
+    Link { digest: u64 },
     /// On its link too, but only quoted by an ICMP "fragmentation needed".
     TooBig { mtu: u16 },
     /// On its UDP socket.
@@ -23,6 +27,8 @@ pub(crate) enum Sighting {
 pub(crate) struct Endpoint {
     socket: UdpSocket,
     tap: Tap,
+    /// What leaves it, if it is on a circuit.
+    departures: Option<Tap>,
 }
 
 /// Sees what arrives at one end of a cable.
@@ -30,12 +36,16 @@ pub(crate) struct Tap(pub(super) PacketSocket);
 
 impl Endpoint {
     /// Opens the sockets in the current namespace.
-    pub(super) fn open(interface: &str) -> Result<Self> {
+    pub(super) fn open(interface: &str, departures: Option<Tap>) -> Result<Self> {
         let socket = datagram::receiving_socket()?;
         socket.set_nonblocking(true)?;
         socket.set_multicast_loop_v4(false)?;
         let tap = Tap(PacketSocket::open(interface)?);
-        Ok(Self { socket, tap })
+        Ok(Self {
+            socket,
+            tap,
+            departures,
+        })
     }
 
     pub(crate) fn join(&self, source: Option<Ipv4Addr>, group: Ipv4Addr) -> io::Result<()> {
@@ -55,24 +65,52 @@ impl Endpoint {
         }
     }
 
-    /// Takes all that has arrived. The link comes last, so it is never behind the socket.
+    pub(crate) fn send_frame(&self, frame: &[u8]) -> io::Result<()> {
+        self.tap.0.send(frame)
+    }
+
+    /// Takes all that has left, with the digest of each frame.
+    pub(crate) fn drain_departures(
+        &self,
+        buffer: &mut [u8],
+        mut notice: impl FnMut(u64, Stamp<'_>),
+    ) -> io::Result<()> {
+        let Some(tap) = &self.departures else {
+            return Ok(());
+        };
+        tap.drain(buffer, |frame| {
+            if let Some(stamp) = Stamp::in_frame(frame) {
+                notice(digest(frame), stamp);
+            }
+        })
+    }
+
+    /// Takes all that has arrived, and returns how many IGMP reports were among it. The link comes
+    /// last, so it is never behind the socket.
     pub(crate) fn drain(
         &self,
         buffer: &mut [u8],
         mut notice: impl FnMut(Sighting, Stamp<'_>),
-    ) -> io::Result<()> {
+    ) -> io::Result<u64> {
         while let Some((len, dscp)) = if_ready(datagram::receive(&self.socket, buffer))? {
             if let Some(stamp) = Stamp::in_payload(&buffer[..len]) {
                 notice(Sighting::Socket { dscp }, stamp);
             }
         }
+        let mut reports = 0;
         self.tap.drain(buffer, |frame| {
             match (Stamp::in_frame(frame), reported_mtu(frame)) {
                 (Some(stamp), Some(mtu)) => notice(Sighting::TooBig { mtu }, stamp),
-                (Some(stamp), None) => notice(Sighting::Link, stamp),
-                (None, _) => {}
+                (Some(stamp), None) => notice(
+                    Sighting::Link {
+                        digest: digest(frame),
+                    },
+                    stamp,
+                ),
+                (None, _) => reports += u64::from(is_report(frame)),
             }
-        })
+        })?;
+        Ok(reports)
     }
 }
 
@@ -84,6 +122,25 @@ impl Tap {
         }
         Ok(())
     }
+}
+
+fn digest(frame: &[u8]) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    hasher.write(frame);
+    hasher.finish()
+}
+
+fn is_report(frame: &[u8]) -> bool {
+    let packet = Ethernet::decode(frame)
+        .ok()
+        .and_then(|it| Ipv4::decode(it.payload).ok());
+    packet.is_some_and(|packet| {
+        packet.protocol == protocol::IGMP
+            && packet
+                .payload
+                .first()
+                .is_some_and(|kind| REPORTS.contains(kind))
+    })
 }
 
 /// The next hop's MTU in an ICMP message of type 3, code 4 (RFC 1191 section 4).

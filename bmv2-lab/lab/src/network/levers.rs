@@ -7,11 +7,13 @@ use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
 use super::firewall::Firewall;
+use super::plan::Seats;
 use super::process::write_config;
 use crate::scenario::{Link, Phase, RouterId, Scenario};
 
 pub(crate) struct Levers {
     pub(super) firewalls: Vec<(Link, Firewall)>,
+    pub(super) seats: Seats,
     /// A trial ends with any of these processes, so no id is ever another's.
     pub(super) daemons: BTreeMap<RouterId, Pid>,
 }
@@ -22,6 +24,12 @@ impl Levers {
             let rules = phase.rejections.iter();
             let rules = rules.filter(|rule| link.ends.contains(&rule.port));
             firewall.reject(rules.map(|rule| rule.tcp_port).collect());
+        }
+    }
+
+    pub(crate) fn move_hosts(&self, phase: &Phase) {
+        for (&(host, place), shutter) in &self.seats {
+            shutter.set(place != phase.place_of(host));
         }
     }
 

@@ -19,6 +19,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
+use mvpn_linux::PacketSocket;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep};
 
@@ -29,12 +30,12 @@ pub(crate) use self::frr::{SUPERVISE, Supervisor};
 pub(crate) use self::guest::{GUEST_INIT, guest_main};
 pub(crate) use self::levers::Levers;
 use self::namespace::Namespace;
-use self::plan::{HOST_INTERFACE, Plan};
+use self::plan::{HOST_INTERFACE, Plan, Seats, drop_interface};
 pub(crate) use self::plugs::Plugs;
 use self::process::Process;
 use crate::programs::Programs;
 use crate::report::Failure;
-use crate::scenario::{Link, Port, Scenario};
+use crate::scenario::{HostId, Link, Port, Scenario};
 
 /// On a busy machine the guest boots many times slower than anything else runs.
 const FRR_PATIENCE: Duration = Duration::from_secs(120);
@@ -44,6 +45,7 @@ pub(crate) struct Network {
     hosts: Vec<Namespace>,
     link_taps: Vec<(Port, Tap)>,
     firewalls: Vec<(Link, Firewall)>,
+    seats: Seats,
     processes: Vec<Process>,
     captures: Vec<Capture>,
     access_switches: JoinSet<io::Result<()>>,
@@ -89,11 +91,13 @@ impl Network {
         for (link, firewall) in &firewalls {
             captures.extend(plan.lay_link(*link, firewall, &mut access_switches).await?);
         }
-        for lan in &scenario.lans {
-            captures.extend(plan.lay_lan(lan, &mut access_switches).await?);
-        }
         for host in scenario.host_ids() {
+            captures.extend(plan.lay_drop(host).await?);
             plan.address_host(host).await?;
+        }
+        let mut seats = Seats::new();
+        for lan in &scenario.lans {
+            captures.extend(plan.lay_lan(lan, &mut seats, &mut access_switches).await?);
         }
         let link_taps = plan.tap_watched_links()?;
         let mut processes = Vec::new();
@@ -110,6 +114,7 @@ impl Network {
             hosts,
             link_taps,
             firewalls,
+            seats,
             processes,
             captures,
             access_switches,
@@ -138,10 +143,14 @@ impl Network {
     }
 
     /// For the one trial that a network gets.
-    pub(crate) fn take_sockets(&mut self) -> Result<Sockets> {
-        let open = |host: &Namespace| host.visit(|| Endpoint::open(HOST_INTERFACE));
+    pub(crate) fn take_sockets(&mut self, scenario: &Scenario) -> Result<Sockets> {
+        let open = |host: HostId| {
+            let tap = || PacketSocket::open(&drop_interface(host)).map(Tap);
+            let departures = scenario[host].is_bridged().then(tap).transpose()?;
+            self.hosts[host.0].visit(|| Endpoint::open(HOST_INTERFACE, departures))
+        };
         Ok(Sockets {
-            hosts: self.hosts.iter().map(open).collect::<Result<_>>()?,
+            hosts: scenario.host_ids().map(open).collect::<Result<_>>()?,
             links: std::mem::take(&mut self.link_taps),
         })
     }
@@ -150,6 +159,7 @@ impl Network {
         let daemon = |process: &Process| Some((process.router, process.mvpnd_id()?));
         Levers {
             firewalls: self.firewalls.clone(),
+            seats: self.seats.clone(),
             daemons: self.processes.iter().filter_map(daemon).collect(),
         }
     }

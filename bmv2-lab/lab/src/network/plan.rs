@@ -1,24 +1,29 @@
 //! Laying a scenario's cables, and giving addresses to the kernels at their ends.
 
+use std::collections::BTreeMap;
 use std::io;
 use std::path::Path;
 
 use anyhow::{Context, Result};
 use ipnet::Ipv4Net;
-use mvpn_linux::GatewayRoute;
+use mvpn_linux::{GatewayRoute, LinkSetting};
 use tokio::task::JoinSet;
 
-use super::access::{self, Mode};
+use super::access::{self, Mode, Shutter};
 use super::capture::Capture;
 use super::firewall::Firewall;
 use super::namespace::{self, End, Namespace, Reader};
 use super::{Tap, linux, plugs};
+use crate::datagram::mac_of;
 use crate::scenario::{HostId, Link, Linux, Platform, Port, RouterId, Scenario};
 
 pub(super) const HOST_INTERFACE: &str = "eth0";
 const LOOPBACK: &str = "lo";
 /// An outer IPv4 header, GRE and four labels.
 const TUNNEL_OVERHEAD: u32 = 20 + 4 + 4 * 4;
+
+/// The access switches' ports for hosts, by the host and the one at whose first site the port is.
+pub(super) type Seats = BTreeMap<(HostId, HostId), Shutter>;
 
 /// The namespaces, while the cables are being laid.
 pub(super) struct Plan<'a> {
@@ -54,37 +59,50 @@ impl Plan<'_> {
         for port in link {
             let half = self.trunk(port);
             namespace::connect(&half, mtu).await?;
-            repeater.push((half[0].tap()?, Mode::Trunk));
+            repeater.push((half[0].tap()?, Mode::Trunk, Shutter::default()));
         }
         let capture = self.capture(&name, &ends)?;
         access::start(repeater, firewall, tasks)?;
         Ok(capture)
     }
 
-    /// A trunk from each port to an access switch, and from there a cable to each host.
+    /// The cable from the lab's own namespace to a host.
+    pub(super) async fn lay_drop(&self, id: HostId) -> Result<Option<Capture>> {
+        let host = &self.scenario[id];
+        let far = End {
+            namespace: &self.hosts[id.0],
+            interface: HOST_INTERFACE.to_owned(),
+            reader: Reader::Kernel,
+        };
+        let ends = [self.access_port(drop_interface(id)), far];
+        let mtu = self.scenario.lan_mtu(host.site.port).into();
+        self.lay(&format!("site-{}", host.name), &ends, mtu).await
+    }
+
+    /// A trunk from each port to an access switch, which also gets the cables of its hosts.
     pub(super) async fn lay_lan(
         &self,
         lan: &[Port],
+        seats: &mut Seats,
         tasks: &mut JoinSet<io::Result<()>>,
     ) -> Result<Vec<Capture>> {
         let mtu = self.scenario.lan_mtu(lan[0]).into();
-        let trunk = |&port| (self.label(port), self.trunk(port), Mode::Trunk);
-        let mut cables = Vec::from_iter(lan.iter().map(trunk));
-        for (id, host) in self.scenario.hosts.iter().enumerate() {
-            if lan.contains(&host.site.port) {
-                let far = End {
-                    namespace: &self.hosts[id],
-                    interface: HOST_INTERFACE.to_owned(),
-                    reader: Reader::Kernel,
-                };
-                let ends = [self.access_port(format!("access{id}")), far];
-                cables.push((host.name.clone(), ends, Mode::Access(host.site.vlan)));
-            }
-        }
         let (mut captures, mut ports) = (Vec::new(), Vec::new());
-        for (label, ends, mode) in cables {
-            captures.extend(self.lay(&format!("site-{label}"), &ends, mtu).await?);
-            ports.push((ends[0].tap()?, mode));
+        for &port in lan {
+            let (name, ends) = (format!("site-{}", self.label(port)), self.trunk(port));
+            captures.extend(self.lay(&name, &ends, mtu).await?);
+            ports.push((ends[0].tap()?, Mode::Trunk, Shutter::default()));
+        }
+        for host in self.scenario.host_ids() {
+            for place in self.scenario.places_of(host) {
+                let site = &self.scenario[place].site;
+                if lan.contains(&site.port) {
+                    let shutter = seats.entry((host, place)).or_default();
+                    shutter.set(place != host);
+                    let socket = self.access_port(drop_interface(host)).tap()?;
+                    ports.push((socket, Mode::Access(site.vlan), shutter.clone()));
+                }
+            }
         }
         access::start(ports, &Firewall::default(), tasks)?;
         Ok(captures)
@@ -110,10 +128,15 @@ impl Plan<'_> {
             self.hosts[id.0].visit(|| namespace::set_sysctl(&setting, version))?;
         }
         let link = netlink.link_index(HOST_INTERFACE).await?;
+        if host.is_bridged() {
+            let mac = LinkSetting::Mac(mac_of(host.address.addr()).0);
+            netlink.set_link(link, &[mac]).await?;
+        }
         netlink.add_address(link, host.address).await?;
         let default_route = GatewayRoute {
             prefix: Ipv4Net::default(),
-            gateway: host.site.gateway,
+            // To Linux, its own address as the gateway means that there is none.
+            gateway: host.site.gateway.unwrap_or(host.address.addr()),
             preferred_source: None,
         };
         Ok(netlink.add_route(default_route).await?)
@@ -188,4 +211,9 @@ impl Plan<'_> {
 /// No configured interface can have this name, for theirs begin with a letter or digit.
 pub(super) fn port_interface(port: Port) -> String {
     format!("_port{}", port.number)
+}
+
+/// The lab's end of the cable from a host.
+pub(super) fn drop_interface(host: HostId) -> String {
+    format!("access{}", host.0)
 }

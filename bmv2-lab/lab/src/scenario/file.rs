@@ -41,6 +41,7 @@ pub(super) struct Router {
     pub(super) frr: Option<Frr>,
     pub(super) gobgp: Option<String>,
     pub(super) bird: Option<String>,
+    pub(super) exabgp: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -75,6 +76,8 @@ pub(super) struct Phase {
     pub(super) join: Vec<Membership>,
     #[serde(default)]
     pub(super) leave: Vec<Membership>,
+    #[serde(default, rename = "move")]
+    pub(super) moves: Vec<Move>,
     pub(super) send: Spanned<Vec<Stream>>,
     pub(super) packets: Option<Spanned<u32>>,
     pub(super) rate: Option<Spanned<u32>>,
@@ -91,6 +94,13 @@ pub(super) struct Phase {
     pub(super) reconfigure: Vec<Edit>,
     #[serde(default)]
     pub(super) expect: Expect,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Move {
+    pub(super) host: Spanned<String>,
+    pub(super) beside: Spanned<String>,
 }
 
 #[derive(Deserialize)]
@@ -121,6 +131,7 @@ pub(super) struct Membership {
 pub(super) struct Stream {
     pub(super) from: Spanned<String>,
     pub(super) to: Spanned<String>,
+    pub(super) posing_as: Option<Spanned<[Ipv4Addr; 2]>>,
     pub(super) size: Option<Spanned<u16>>,
     pub(super) dont_fragment: Option<bool>,
     pub(super) dscp: Option<Spanned<u8>>,

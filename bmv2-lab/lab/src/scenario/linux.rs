@@ -1,4 +1,4 @@
-//! Routers and daemons that we did not write: Linux, FRR, GoBGP and BIRD.
+//! Routers and daemons that we did not write: Linux, FRR, GoBGP, BIRD and ExaBGP.
 
 use std::net::Ipv4Addr;
 
@@ -65,6 +65,7 @@ pub(crate) struct Speaker {
 pub(crate) enum SpeakerKind {
     GoBgp,
     Bird,
+    ExaBgp,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -94,6 +95,7 @@ impl SpeakerKind {
         match self {
             Self::GoBgp => "gobgpd",
             Self::Bird => "bird",
+            Self::ExaBgp => "exabgp",
         }
     }
 
@@ -102,6 +104,7 @@ impl SpeakerKind {
         match self {
             Self::GoBgp => "gobgpd",
             Self::Bird => "bird2",
+            Self::ExaBgp => "exabgp",
         }
     }
 }

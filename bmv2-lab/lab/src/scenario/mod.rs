@@ -10,7 +10,7 @@ mod sending;
 mod source;
 mod topology;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::Ipv4Addr;
 use std::ops::Index;
 
@@ -71,14 +71,16 @@ pub(crate) struct Host {
     pub(crate) igmp_version: Option<u8>,
 }
 
-/// A LAN of hosts, and their gateway's interface on it.
+/// A LAN of hosts, and the interface or circuit that their router has on it.
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) struct Site {
     pub(crate) port: Port,
     pub(crate) vlan: Option<u16>,
     pub(crate) interface: String,
+    /// Or the VPLS instance.
     pub(crate) vrf: String,
-    pub(crate) gateway: Ipv4Addr,
+    /// Unset on a circuit.
+    pub(crate) gateway: Option<Ipv4Addr>,
 }
 
 /// Hosts join and leave, the routers settle, and counted traffic flows.
@@ -87,6 +89,10 @@ pub(crate) struct Phase {
     pub(crate) name: String,
     /// Who is joined during it, counting earlier phases.
     pub(crate) members: BTreeSet<Membership>,
+    /// Who has left as it began.
+    pub(crate) leavers: Vec<Membership>,
+    /// For each host that has moved, by now, the host at whose first site it is.
+    pub(crate) moved: BTreeMap<HostId, HostId>,
     pub(crate) sendings: Vec<Sending>,
     pub(crate) packets: u32,
     /// The most packets a second on each stream, probes included.
@@ -133,7 +139,22 @@ pub(crate) struct Membership {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Stream {
     Multicast(Channel),
-    Unicast { from: HostId, to: HostId },
+    Unicast {
+        from: HostId,
+        to: HostId,
+    },
+    /// In a VPLS, to the subnet's broadcast address or to an address that no host has.
+    Flood {
+        from: HostId,
+        to: Ipv4Addr,
+    },
+}
+
+impl Host {
+    /// Whether it is on a circuit of a VPLS instance.
+    pub(crate) fn is_bridged(&self) -> bool {
+        self.site.gateway.is_none()
+    }
 }
 
 impl Scenario {
@@ -192,10 +213,10 @@ impl Scenario {
         }
     }
 
-    /// Whether two hosts hear each other's frames.
-    pub(crate) fn share_lan(&self, one: HostId, other: HostId) -> bool {
-        let (one, other) = (&self[one].site, &self[other].site);
-        one.vlan == other.vlan && self.lan_of(one.port).contains(&other.port)
+    /// The hosts at whose first sites this one ever is, itself included.
+    pub(crate) fn places_of(&self, host: HostId) -> BTreeSet<HostId> {
+        let places = self.phases.iter().map(|phase| phase.place_of(host));
+        places.chain([host]).collect()
     }
 
     /// Whether unicast crosses its VPNs. A Linux PE has only a multicast tunnel.
@@ -252,10 +273,27 @@ impl Phase {
         revision.map_or(scenario[router].vrfs(), |revision| &revision.config.vrfs)
     }
 
+    /// The host at whose first site this one is.
+    pub(crate) fn place_of(&self, host: HostId) -> HostId {
+        self.moved.get(&host).copied().unwrap_or(host)
+    }
+
+    /// Whether two hosts hear each other's frames.
+    pub(crate) fn share_lan(&self, scenario: &Scenario, one: HostId, other: HostId) -> bool {
+        let [one, other] = [one, other].map(|host| &scenario[self.place_of(host)].site);
+        one.vlan == other.vlan && scenario.lan_of(one.port).contains(&other.port)
+    }
+
     /// The hosts that a stream is for.
     pub(crate) fn receivers(&self, scenario: &Scenario, stream: Stream) -> Vec<HostId> {
         match stream {
             Stream::Unicast { to, .. } => vec![to],
+            Stream::Flood { from, .. } => {
+                let fellows = scenario.fellows(from);
+                fellows
+                    .filter(|&host| scenario[host].is_bridged())
+                    .collect()
+            }
             Stream::Multicast(Channel { source, group }) => {
                 let has_joined = |&host: &HostId| {
                     let joins = [Some(source), None].map(|source| Membership {
@@ -275,13 +313,21 @@ impl Stream {
     pub(crate) fn sender(self) -> HostId {
         match self {
             Self::Multicast(channel) => channel.source,
-            Self::Unicast { from, .. } => from,
+            Self::Unicast { from, .. } | Self::Flood { from, .. } => from,
+        }
+    }
+
+    /// Its destination, unless that is one host.
+    pub(crate) fn group(self) -> Option<Ipv4Addr> {
+        match self {
+            Self::Multicast(Channel { group: to, .. }) | Self::Flood { to, .. } => Some(to),
+            Self::Unicast { .. } => None,
         }
     }
 
     pub(crate) fn destination(self, scenario: &Scenario) -> Ipv4Addr {
         match self {
-            Self::Multicast(channel) => channel.group,
+            Self::Multicast(Channel { group: to, .. }) | Self::Flood { to, .. } => to,
             Self::Unicast { to, .. } => scenario[to].address.addr(),
         }
     }

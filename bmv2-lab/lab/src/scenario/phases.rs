@@ -1,13 +1,13 @@
 //! Checks the phases of a file, following who is joined to what and which cables are out.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use toml::Spanned;
 
 use super::expect::Expectations;
 use super::file::{self, Fault, within};
 use super::sending::{self, fellow, group, host};
-use super::{Membership, Phase, Port, Recabling, Rejection, Scenario, revision, topology};
+use super::{HostId, Membership, Phase, Port, Recabling, Rejection, Scenario, revision, topology};
 
 const DEFAULT_PACKETS: u32 = 100;
 const MAX_PACKETS: u32 = 10_000;
@@ -16,6 +16,7 @@ const MAX_RATE: u32 = 1_000;
 pub(super) fn resolve(scenario: &Scenario, written: &[file::Phase]) -> Result<Vec<Phase>, Fault> {
     let mut phases: Vec<Phase> = Vec::new();
     let (mut members, mut failed) = (BTreeSet::new(), BTreeSet::new());
+    let mut moved = BTreeMap::new();
     for phase in written {
         let name = phase.name.get_ref().clone();
         if phases.iter().any(|earlier| earlier.name == name) {
@@ -34,11 +35,18 @@ pub(super) fn resolve(scenario: &Scenario, written: &[file::Phase]) -> Result<Ve
                 return Err(Fault::at(&join.host, cause));
             }
         }
+        let mut leavers = Vec::new();
         for leave in &phase.leave {
-            if !members.remove(&membership(scenario, leave)?) {
+            let old = membership(scenario, leave)?;
+            leavers.push(old);
+            if !members.remove(&old) {
                 let cause = format!("{} has not joined this channel", leave.host);
                 return Err(Fault::at(&leave.host, cause));
             }
+        }
+        for written in &phase.moves {
+            let (host, beside) = relocation(scenario, written)?;
+            moved.insert(host, moved.get(&beside).copied().unwrap_or(beside));
         }
         if phase.send.get_ref().is_empty() {
             return Err(Fault::at(&phase.send, "a phase must send something"));
@@ -55,6 +63,8 @@ pub(super) fn resolve(scenario: &Scenario, written: &[file::Phase]) -> Result<Ve
         phases.push(Phase {
             name,
             members: members.clone(),
+            leavers,
+            moved: moved.clone(),
             packets: within("packets", &phase.packets, 1..=MAX_PACKETS)?.unwrap_or(DEFAULT_PACKETS),
             rate: within("rate", &phase.rate, 1..=MAX_RATE)?,
             hitless: phase.hitless,
@@ -70,11 +80,10 @@ pub(super) fn resolve(scenario: &Scenario, written: &[file::Phase]) -> Result<Ve
 
 /// Its very first packet must arrive, so the trees must be there already, and stay.
 fn check_hitless(phase: &file::Phase, is_first: bool) -> Result<(), Fault> {
-    let changes_members = !(phase.join.is_empty() && phase.leave.is_empty());
     let cause = if is_first {
         "a hitless phase needs an earlier one, in which its trees are built"
-    } else if changes_members || phase.may_lose.is_some() {
-        "a hitless phase changes no memberships and no cables"
+    } else if !(phase.join.is_empty() && phase.moves.is_empty()) || phase.may_lose.is_some() {
+        "a hitless phase has no joins and changes no cables"
     } else if phase.rate.is_none() {
         "a hitless phase needs a rate"
     } else {
@@ -94,6 +103,19 @@ fn membership(scenario: &Scenario, written: &file::Membership) -> Result<Members
             None => host(scenario, &written.host)?,
         },
     })
+}
+
+/// Only within a VPLS can a host keep its address.
+fn relocation(scenario: &Scenario, written: &file::Move) -> Result<(HostId, HostId), Fault> {
+    let mover = host(scenario, &written.host)?;
+    let beside = fellow(scenario, mover, &written.beside)?;
+    if scenario[mover].is_bridged() && scenario[beside].is_bridged() {
+        return Ok((mover, beside));
+    }
+    Err(Fault::at(
+        &written.host,
+        "a host can move only between circuits",
+    ))
 }
 
 fn rejection(scenario: &Scenario, written: &file::Rejection) -> Result<Rejection, Fault> {

@@ -2,7 +2,7 @@
 
 use std::net::Ipv4Addr;
 
-use mvpn_config::{Config, Encapsulation, Vrf};
+use mvpn_config::{Circuit, Config, Encapsulation, Vpls, Vrf};
 
 use super::linux::Daemon;
 use super::{Frr, Linux, Speaker};
@@ -50,6 +50,16 @@ impl Router {
 
     pub(crate) fn vrfs(&self) -> &[Vrf] {
         self.config().map_or(&[], |config| &config.vrfs)
+    }
+
+    pub(crate) fn instances(&self) -> &[Vpls] {
+        self.config().map_or(&[], |config| &config.vpls)
+    }
+
+    /// The one that takes a port's frames with this tag. That of a whole port takes any.
+    pub(super) fn circuit(&self, port: u32, vlan: Option<u16>) -> Option<&Circuit> {
+        let mut circuits = self.config()?.circuits.iter();
+        circuits.find(|it| it.port == port && (it.vlan == vlan || it.vlan.is_none()))
     }
 
     /// Whether it needs multicast routing or GRE, which the machine's kernel may lack.

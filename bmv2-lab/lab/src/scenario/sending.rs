@@ -16,6 +16,8 @@ pub(super) const DSCPS: RangeInclusive<u8> = 0..=63;
 pub(crate) struct Sending {
     pub(crate) stream: Stream,
     pub(crate) form: Form,
+    /// The first and last of the addresses that they come from in turn, if not the sender's own.
+    pub(crate) posing_as: Option<[Ipv4Addr; 2]>,
     /// False if the network must drop them, whoever has joined.
     pub(crate) arrives: bool,
     pub(crate) arrives_with_dscp: u8,
@@ -33,6 +35,7 @@ impl Sending {
         Self {
             stream,
             form,
+            posing_as: None,
             arrives: true,
             arrives_with_dscp: form.dscp,
             reported_mtu: None,
@@ -64,10 +67,25 @@ pub(super) fn resolve(scenario: &Scenario, written: &file::Stream) -> Result<Sen
     Ok(Sending {
         stream,
         form,
+        posing_as: posing_as(stream, written)?,
         arrives,
         arrives_with_dscp: arrives_with_dscp.unwrap_or(form.dscp),
         reported_mtu: written.reported_mtu.as_ref().map(|mtu| *mtu.get_ref()),
     })
+}
+
+fn posing_as(stream: Stream, written: &file::Stream) -> Result<Option<[Ipv4Addr; 2]>, Fault> {
+    let Some(range) = &written.posing_as else {
+        return Ok(None);
+    };
+    match (stream, *range.get_ref()) {
+        (Stream::Flood { .. }, [first, last]) if first <= last => Ok(Some([first, last])),
+        (Stream::Flood { .. }, _) => Err(Fault::at(range, "the first address is above the last")),
+        _ => Err(Fault::at(
+            range,
+            "only a stream that is flooded can pose as others",
+        )),
+    }
 }
 
 pub(super) fn stream(
@@ -76,13 +94,23 @@ pub(super) fn stream(
     destination: &Spanned<String>,
 ) -> Result<Stream, Fault> {
     let from = host(scenario, sender)?;
-    let Ok(address) = destination.get_ref().parse() else {
+    let Ok(address) = destination.get_ref().parse::<Ipv4Addr>() else {
         let to = fellow(scenario, from, destination)?;
         return Ok(Stream::Unicast { from, to });
     };
     if scenario.fellows(from).next().is_none() {
         let cause = format!("{sender} is the only host of its VPN");
         return Err(Fault::at(sender, cause));
+    }
+    if scenario[from].is_bridged() && scenario[from].address.contains(&address) {
+        let mut hosts = scenario.fellows(from).chain([from]);
+        return match hosts.find(|&host| scenario[host].address.addr() == address) {
+            Some(owner) => Err(Fault::at(
+                destination,
+                format!("{address} is {}; use its name", scenario[owner].name),
+            )),
+            None => Ok(Stream::Flood { from, to: address }),
+        };
     }
     Ok(Stream::Multicast(Channel {
         source: from,

@@ -41,10 +41,14 @@ const BUILT_IN: &[(&str, &str)] = embed![
     "ingress-replication",
     "refresh-reduction",
     "migrate",
+    "vpls",
+    "vpls-snooping",
+    "vpls-aggregate",
     "interop-frr",
     "interop-linux-pe",
     "interop-fragments",
     "interop-bgp",
+    "interop-vpls",
 ];
 
 const MAX_FILE_BYTES: u64 = 16 << 20;

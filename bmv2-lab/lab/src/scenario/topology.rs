@@ -63,6 +63,7 @@ fn new_router(
     let speakers = [
         (SpeakerKind::GoBgp, &written.gobgp),
         (SpeakerKind::Bird, &written.bird),
+        (SpeakerKind::ExaBgp, &written.exabgp),
     ];
     let mut speakers = Vec::from_iter(speakers.into_iter().filter_map(|(kind, config)| {
         let config = config.clone()?;
@@ -86,7 +87,7 @@ fn new_router(
         }
         _ => {
             let cause = format!(
-                "{name} needs either `config`, or `linux` and one of `frr`, `gobgp` and `bird`"
+                "{name} needs either `config`, or `linux` and one of `frr`, `gobgp`, `bird` and `exabgp`"
             );
             return Err(Fault::at(&written.name, cause));
         }
@@ -172,7 +173,12 @@ fn host(scenario: &Scenario, written: &file::Host) -> Result<Host, Fault> {
         let cause = format!("{} belongs to VPN {owner}", router.name);
         return Err(Fault::at(&written.vpn, cause));
     }
-    let Some((interface, vrf, subnet)) = site_interface(router, port.number, vlan) else {
+    let routed = site_interface(router, port.number, vlan);
+    let routed = routed.map(|(interface, vrf, subnet)| (interface, vrf, Some(subnet)));
+    let Some((interface, vrf, gateway)) = routed.or_else(|| {
+        let circuit = router.circuit(port.number, vlan)?;
+        Some((&circuit.name, &circuit.vpls, None))
+    }) else {
         let is_pe = router.vpn.is_none() && router.config().is_some();
         let of_table = if is_pe { " of a VRF" } else { "" };
         let tag = vlan.map_or("without a VLAN".into(), |vlan| format!("with VLAN {vlan}"));
@@ -181,13 +187,14 @@ fn host(scenario: &Scenario, written: &file::Host) -> Result<Host, Fault> {
     };
 
     let address = *written.address.get_ref();
+    let subnet = gateway.unwrap_or(address);
     let is_twin = |other: &&Host| other.vpn == vpn && other.address.addr() == address.addr();
     let cause = if address.trunc() != subnet.trunc() {
         format!(
             "{address} is not on {}, the subnet of its site",
             subnet.trunc()
         )
-    } else if address == subnet {
+    } else if Some(address) == gateway {
         format!("{address} is the router's own address")
     } else if let Some(twin) = scenario.hosts.iter().find(is_twin) {
         format!("{} of the same VPN has this address", twin.name)
@@ -197,7 +204,7 @@ fn host(scenario: &Scenario, written: &file::Host) -> Result<Host, Fault> {
             vlan,
             interface: interface.to_owned(),
             vrf: vrf.to_owned(),
-            gateway: subnet.addr(),
+            gateway: gateway.map(|it| it.addr()),
         };
         return Ok(Host {
             name,

@@ -5,7 +5,7 @@ use futures_util::TryStreamExt;
 use mvpn_api::v1::management_client::ManagementClient;
 use mvpn_api::v1::{
     self, AggregateMember, AggregateVpn, BgpNeighbor, BgpRoute, DataMdt, Everything, Filter, Mdt,
-    Mroute, Route, Rp, Switch,
+    Mroute, Route, Rp, Switch, VplsFilter, VplsInstance, VplsMac, VplsPseudowire,
 };
 use tonic::transport::{Channel, Endpoint};
 use tonic::{Response, Status, Streaming};
@@ -57,6 +57,18 @@ impl Api {
         all(self.client().list_aggregate_members(only(vrf)).await?).await
     }
 
+    pub(super) async fn instances(&self, name: &str) -> Result<Vec<VplsInstance>, Status> {
+        all(self.client().list_vpls_instances(instance(name)).await?).await
+    }
+
+    pub(super) async fn pseudowires(&self, name: &str) -> Result<Vec<VplsPseudowire>, Status> {
+        all(self.client().list_vpls_pseudowires(instance(name)).await?).await
+    }
+
+    pub(super) async fn macs(&self, name: &str) -> Result<Vec<VplsMac>, Status> {
+        all(self.client().list_vpls_macs(instance(name)).await?).await
+    }
+
     pub(super) async fn bgp_routes(&self) -> Result<Vec<BgpRoute>, Status> {
         all(self.client().list_bgp_routes(Everything {}).await?).await
     }
@@ -73,6 +85,12 @@ impl Api {
 fn only(vrf: &str) -> Filter {
     Filter {
         vrf: Some(vrf.to_owned()),
+    }
+}
+
+fn instance(name: &str) -> VplsFilter {
+    VplsFilter {
+        instance: Some(name.to_owned()),
     }
 }
 

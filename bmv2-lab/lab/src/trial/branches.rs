@@ -55,7 +55,7 @@ fn predictable_channels(scenario: &Scenario) -> BTreeSet<Channel> {
         let mut sendings = scenario.phases.iter().flat_map(|phase| &phase.sendings);
         sendings.all(|sending| sending.arrives || sending.stream != Stream::Multicast(*channel))
             && members().all(|member| member.group != channel.group || member.source.is_some())
-            && hosts.all(|host| scenario.lan_of(host.site.port).len() == 1)
+            && hosts.all(|host| !host.is_bridged() && scenario.lan_of(host.site.port).len() == 1)
             && routers.all(|router| router.vpn.as_ref() != Some(vpn))
     };
     let channels = members().filter_map(|member| {

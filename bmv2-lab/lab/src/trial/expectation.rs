@@ -10,6 +10,7 @@ use tonic::Status;
 use super::api::Api;
 use super::goal::because;
 use super::mismatch::{mismatch, or_none, outside};
+use super::vpls;
 use crate::scenario::expect::{
     Aggregate, BgpRoute, DataMdt, DataMdtState, Expectation, Flag, MdtPeer, Member, Mroute, Route,
     RpMapping, State,
@@ -24,6 +25,11 @@ pub(super) async fn unmet(
     mroutes: &[v1::Mroute],
 ) -> Result<Option<String>, Status> {
     let Expectation { vrf, absent, .. } = expectation;
+    let in_vpls = |found: Found| {
+        found
+            .lack(*absent)
+            .map(|lack| format!("in VPLS {vrf}, {lack}"))
+    };
     let lack = match &expectation.state {
         State::Mroute(due) => mroute(due, vrf, mroutes).lack(*absent),
         State::MrouteCount(due) => miscounted(*due, vrf, mroutes),
@@ -34,20 +40,27 @@ pub(super) async fn unmet(
         State::Aggregate(due) => aggregate(due, &api.aggregate_vpns(vrf).await?).lack(*absent),
         State::Member(due) => member(due, &api.members(vrf).await?).lack(*absent),
         State::BgpRoute(due) => return Ok(bgp_route(due, &api.bgp_routes().await?).lack(*absent)),
+        State::Instance(due) => {
+            return Ok(in_vpls(vpls::instance(due, &api.instances(vrf).await?)));
+        }
+        State::Pseudowire(due) => {
+            return Ok(in_vpls(vpls::pseudowire(due, &api.pseudowires(vrf).await?)));
+        }
+        State::Mac(due) => return Ok(in_vpls(vpls::mac(due, &api.macs(vrf).await?))),
     };
     Ok(lack.map(|lack| format!("in VRF {vrf}, {lack}")))
 }
 
 /// The entries that an expectation names.
-struct Found {
-    name: String,
+pub(super) struct Found {
+    pub(super) name: String,
     /// For each, how it is not as it should be.
-    misfits: Vec<Option<String>>,
+    pub(super) misfits: Vec<Option<String>>,
 }
 
 impl Found {
     /// One entry that fits is enough.
-    fn lack(self, absent: bool) -> Option<String> {
+    pub(super) fn lack(self, absent: bool) -> Option<String> {
         let Self { name, misfits } = self;
         match (absent, misfits.is_empty()) {
             (true, true) => None,
@@ -229,7 +242,7 @@ fn clause(preposition: &str, value: Option<impl Display>) -> String {
     value.map_or_else(String::new, |value| format!(" {preposition} {value}"))
 }
 
-fn uninstalled(installed: bool, reason: &Option<String>) -> Option<String> {
+pub(super) fn uninstalled(installed: bool, reason: &Option<String>) -> Option<String> {
     (!installed).then(|| format!("is not in the switch{}", because(reason)))
 }
 

@@ -4,7 +4,7 @@ use mvpn_api::v1::{BgpNeighbor, Mdt, Mroute, Switch};
 use tonic::Status;
 
 use super::api::Api;
-use super::{branches, expectation};
+use super::{branches, expectation, vpls};
 use crate::scenario::expect::Flag;
 use crate::scenario::{Phase, Router, RouterId, Scenario};
 
@@ -14,6 +14,7 @@ pub(super) enum Goal<'a> {
     BgpEstablished,
     MdtsJoined,
     MembersKnown,
+    PseudowiresUp,
     /// The trees are at rest, before a phase moves cables.
     Flowing,
     /// The trees are at rest, and are as this phase expects.
@@ -35,6 +36,8 @@ impl Goal<'_> {
         let mut goals = vec![Self::SwitchesProgrammed, Self::BgpEstablished];
         goals.extend(has_mdts.then_some(Self::MdtsJoined));
         goals.extend(vrfs.find_map(|vrf| vrf.aggregate.as_ref().map(|_| Self::MembersKnown)));
+        let has_instances = routers().any(|router| !router.instances().is_empty());
+        goals.extend(has_instances.then_some(Self::PseudowiresUp));
         goals
     }
 
@@ -44,6 +47,7 @@ impl Goal<'_> {
             Self::BgpEstablished => "BGP sessions are established",
             Self::MdtsJoined => "PEs have joined each other's MDTs and are PIM neighbours",
             Self::MembersKnown => "PEs of aggregate VPNs know each other from BGP",
+            Self::PseudowiresUp => "PEs of each VPLS have pseudowires to each other",
             Self::Flowing => "the streams flow before the cables change",
             Self::Trees(phase) if phase.expect.states.is_empty() => {
                 "customer trees lead to the members, and only to them"
@@ -70,6 +74,7 @@ impl Goal<'_> {
             Self::BgpEstablished => sessions_lacking(&api.bgp_neighbors().await?),
             Self::MdtsJoined => mdts_lacking(scenario, router, &api.mdts().await?),
             Self::MembersKnown => members_lacking(scenario, router, api).await?,
+            Self::PseudowiresUp => vpls::pseudowires_lacking(scenario, router, api).await?,
             Self::Trees(phase) => {
                 let mut lacks = branches::lacking(scenario, router, phase, &mroutes);
                 for due in phase.expect.states.iter().filter(|e| e.router == router) {

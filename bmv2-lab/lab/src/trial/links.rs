@@ -5,8 +5,9 @@ use std::net::Ipv4Addr;
 use std::ops::Range;
 
 use super::Trial;
+use super::burst::Burst;
 use super::mismatch::{mismatch, or_none, outside};
-use super::traffic::{Burst, BurstId};
+use super::traffic::BurstId;
 use crate::outer::Outer;
 use crate::report::{Crossing, Failure};
 use crate::scenario::Phase;
@@ -99,6 +100,7 @@ fn misfit(outer: &Outer, due: &OuterShape) -> Option<String> {
         mismatch("labels", Some(outer.labels), due.labels),
         mislabelled("label", outer.bottom_label, due.label),
         mislabelled("top-label", outer.top_label, due.top_label),
+        mismatch("control-word", outer.control_word, due.control_word),
         mismatch(
             "gre-protocol",
             outer.gre_protocol.map(hex),

@@ -5,6 +5,7 @@
 
 mod api;
 mod branches;
+mod burst;
 mod drops;
 mod expectation;
 mod goal;
@@ -17,6 +18,7 @@ mod settle;
 mod survey;
 mod traffic;
 mod verdict;
+mod vpls;
 
 use std::ops::Range;
 use std::time::Duration;
@@ -99,6 +101,7 @@ impl<'a> Trial<'a> {
         self.console.heading(format!("Phase: {}", phase.name));
         let phase_mark = self.traffic.mark()?;
         self.levers.set_firewalls(phase);
+        self.levers.move_hosts(phase);
         self.levers.reconfigure(self.scenario, phase)?;
         self.traffic.set_members(&phase.members)?;
         let mut rounds = Rounds::begin(phase, &mut self.traffic);
@@ -124,6 +127,7 @@ impl<'a> Trial<'a> {
             self.send_counted(&mut rounds).await?;
         }
         self.send_markers(phase).await?;
+        self.note_reports(phase);
         step.finish(!self.has_failed() && self.flow_faults().next().is_none());
 
         let due = &phase.expect;
@@ -175,6 +179,18 @@ impl<'a> Trial<'a> {
             let senders = phase.streams().map(|stream| stream.sender());
             let routers = senders.map(|host| self.scenario[host].site.port.router);
             self.failures.push(Failure::at(routers, what));
+        }
+    }
+
+    /// A host that hears another's report may keep back its own (RFC 4541 section 2.1.1).
+    fn note_reports(&mut self, phase: &Phase) {
+        for &id in &phase.expect.no_reports {
+            if let Some(count @ 1..) = self.traffic.reports.get(&id) {
+                let host = &self.scenario[id];
+                let what = format!("{}: {} heard {count} IGMP reports", phase.name, host.name);
+                self.failures
+                    .push(Failure::at([host.site.port.router], what));
+            }
         }
     }
 

@@ -14,11 +14,11 @@ use anyhow::Result;
 use futures_util::future::join;
 use tokio::time::{Instant, sleep_until};
 
+use super::burst::Burst;
 use super::goal::Goal;
 use super::mismatch::mismatch;
 use super::rounds::Rounds;
 use super::survey::Survey;
-use super::traffic::Burst;
 use super::{PATIENCE, PROBE_INTERVAL, Trial};
 use crate::report::{Failure, Outage};
 use crate::scenario::{HostId, Phase, Recabling, Stream};
@@ -197,10 +197,11 @@ impl<'a> Trial<'a> {
                     "probes arrive more than once"
                 } else if is_on_link && host == sender {
                     "probes come back"
-                } else if is_on_link && !self.is_due_at_site(burst, host) {
-                    match burst.sending.arrives {
-                        true => "probes reach a site where nobody is joined",
-                        false => "probes arrive, and none should",
+                } else if is_on_link && !burst.bystanders.contains(&host) {
+                    match (burst.sending.arrives, burst.stream().group()) {
+                        (true, Some(_)) => "probes reach a site where nobody is joined",
+                        (true, None) => "probes for another site are flooded",
+                        (false, _) => "probes arrive, and none should",
                     }
                 } else {
                     continue;
@@ -232,10 +233,10 @@ impl<'a> Trial<'a> {
     ) -> Failure {
         let ends = [stream.sender(), host];
         let [sender, receiver] = ends.map(|host| &self.scenario[host].name);
-        let group = match stream {
-            Stream::Multicast(channel) => format!(" on {}", channel.group),
-            Stream::Unicast { .. } => String::new(),
-        };
+        let group = stream
+            .group()
+            .map(|group| format!(" on {group}"))
+            .unwrap_or_default();
         let what = format!("{}: {sender} to {receiver}{group}: {what}", phase.name);
         Failure::at(self.routers_of(ends), what)
     }

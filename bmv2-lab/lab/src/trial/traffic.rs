@@ -1,96 +1,25 @@
 //! Sending from hosts, and counting what they and the watched links see.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use mvpn_linux::MAX_FRAME_LEN;
+use mvpn_wire::MacAddr;
 use tokio::time::sleep;
 
+use super::burst::Burst;
 use crate::control::Control;
-use crate::datagram::Stamp;
+use crate::datagram::{Stamp, mac_of};
 use crate::network::{Sighting, Sockets};
 use crate::outer::Outer;
-use crate::scenario::{CPU_PORT, HostId, Membership, Phase, Port, Scenario, Sending, Stream};
+use crate::scenario::{CPU_PORT, HostId, Membership, Phase, Port, Scenario, Sending};
 
 const COLLECT_INTERVAL: Duration = Duration::from_millis(1);
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct BurstId(usize);
-
-/// A run of sequence numbers on one stream.
-pub(super) struct Burst {
-    pub(super) sending: Sending,
-    /// The hosts that must get every packet.
-    pub(super) receivers: Vec<HostId>,
-    pub(super) sent: u32,
-    tallies: BTreeMap<HostId, Tally>,
-    /// The sequence number and headers of each frame, by the port that it left by.
-    frames: BTreeMap<Port, Vec<(u32, Outer)>>,
-}
-
-/// What one host has seen of one burst.
-#[derive(Clone, Default)]
-pub(super) struct Tally {
-    pub(super) received: BTreeSet<u32>,
-    pub(super) reported_mtu: Option<u16>,
-    pub(super) dscps: BTreeSet<u8>,
-    pub(super) duplicates: u64,
-    pub(super) on_link: u64,
-    /// The highest sequence numbers among those two.
-    pub(super) last_duplicate: Option<u32>,
-    pub(super) last_on_link: Option<u32>,
-}
-
-impl Tally {
-    fn count(&mut self, sighting: Sighting, sequence: u32) {
-        match sighting {
-            Sighting::Link => {
-                self.on_link += 1;
-                self.last_on_link = self.last_on_link.max(Some(sequence));
-            }
-            Sighting::TooBig { mtu } => self.reported_mtu = Some(mtu),
-            Sighting::Socket { dscp } if self.received.insert(sequence) => {
-                self.dscps.insert(dscp);
-            }
-            Sighting::Socket { .. } => {
-                self.duplicates += 1;
-                self.last_duplicate = self.last_duplicate.max(Some(sequence));
-            }
-        }
-    }
-}
-
-impl Burst {
-    pub(super) fn stream(&self) -> Stream {
-        self.sending.stream
-    }
-
-    pub(super) fn frames_from(&self, port: Port) -> &[(u32, Outer)] {
-        self.frames.get(&port).map_or(&[], Vec::as_slice)
-    }
-
-    pub(super) fn tally(&self, host: HostId) -> Tally {
-        self.tallies.get(&host).cloned().unwrap_or_default()
-    }
-
-    /// Whether every receiver has had this packet.
-    fn has_arrived(&self, sequence: u32) -> bool {
-        let has_it = |tally: &Tally| tally.received.contains(&sequence);
-        self.receivers
-            .iter()
-            .all(|host| self.tallies.get(host).is_some_and(has_it))
-    }
-
-    /// The receivers that have had nothing.
-    pub(super) fn unreached(&self) -> impl Iterator<Item = HostId> {
-        let is_unreached = |host: &HostId| {
-            let tally = self.tallies.get(host);
-            tally.is_none_or(|tally| tally.received.is_empty())
-        };
-        self.receivers.iter().copied().filter(is_unreached)
-    }
-}
 
 pub(super) struct Traffic<'a> {
     scenario: &'a Scenario,
@@ -99,6 +28,8 @@ pub(super) struct Traffic<'a> {
     bursts: Vec<Burst>,
     /// Packets of another VPN, by the host that saw them and that VPN.
     pub(super) leaks: BTreeMap<(HostId, String), u64>,
+    /// How many IGMP reports each host's link has brought it.
+    pub(super) reports: BTreeMap<HostId, u64>,
     /// What the watched links have carried, by the port that it left by.
     pub(super) messages: Vec<(Port, Control)>,
     buffer: Vec<u8>,
@@ -112,6 +43,7 @@ impl<'a> Traffic<'a> {
             members: BTreeSet::new(),
             bursts: Vec::new(),
             leaks: BTreeMap::new(),
+            reports: BTreeMap::new(),
             messages: Vec::new(),
             buffer: vec![0; MAX_FRAME_LEN],
         }
@@ -140,17 +72,7 @@ impl<'a> Traffic<'a> {
     }
 
     pub(super) fn begin(&mut self, phase: &Phase, sending: Sending) -> BurstId {
-        let receivers = match sending.arrives {
-            true => phase.receivers(self.scenario, sending.stream),
-            false => Vec::new(),
-        };
-        self.bursts.push(Burst {
-            sending,
-            receivers,
-            sent: 0,
-            tallies: BTreeMap::new(),
-            frames: BTreeMap::new(),
-        });
+        self.bursts.push(Burst::new(self.scenario, phase, sending));
         BurstId(self.bursts.len() - 1)
     }
 
@@ -179,7 +101,21 @@ impl<'a> Traffic<'a> {
             sequence: burst.sent,
         };
         burst.sent += 1;
-        let sent = self.sockets.hosts[from.0].send(stamp, burst.sending.form, to);
+        let (endpoint, form) = (&self.sockets.hosts[from.0], burst.sending.form);
+        let alias = burst
+            .sending
+            .posing_as
+            .map(|range| in_turn(range, stamp.sequence));
+        let sent = match (alias, burst.is_for_nobody(self.scenario)) {
+            (None, false) => endpoint.send(stamp, form, to),
+            (Some(alias), false) => {
+                endpoint.send_frame(&stamp.frame(form, alias, to, MacAddr::BROADCAST))
+            }
+            (_, true) => {
+                let source = alias.unwrap_or(host.address.addr());
+                endpoint.send_frame(&stamp.frame(form, source, to, mac_of(to)))
+            }
+        };
         sent.with_context(|| format!("{} cannot send to {to}", host.name))
     }
 
@@ -197,17 +133,25 @@ impl<'a> Traffic<'a> {
 
     /// Counts what has arrived. A straggler counts for its own burst, however long ago that was.
     pub(super) fn collect(&mut self) -> Result<()> {
+        // The access switches run on this thread, so no frame arrives that has not left by now.
+        for endpoint in &self.sockets.hosts {
+            endpoint.drain_departures(&mut self.buffer, |digest, stamp| {
+                if let Some(burst) = self.bursts.get_mut(stamp.burst) {
+                    burst.digests.entry(stamp.sequence).or_insert(digest);
+                }
+            })?;
+        }
         for (host, endpoint) in self.scenario.host_ids().zip(&self.sockets.hosts) {
-            endpoint.drain(&mut self.buffer, |sighting, stamp| {
+            let reports = endpoint.drain(&mut self.buffer, |sighting, stamp| {
                 if stamp.vpn != self.scenario[host].vpn {
-                    if let Sighting::Link | Sighting::TooBig { .. } = sighting {
+                    if let Sighting::Link { .. } | Sighting::TooBig { .. } = sighting {
                         *self.leaks.entry((host, stamp.vpn.to_owned())).or_default() += 1;
                     }
                 } else if let Some(burst) = self.bursts.get_mut(stamp.burst) {
-                    let tally = burst.tallies.entry(host).or_default();
-                    tally.count(sighting, stamp.sequence);
+                    burst.count(self.scenario, host, sighting, stamp.sequence);
                 }
             })?;
+            *self.reports.entry(host).or_default() += reports;
         }
         // After the hosts, so that a link is never behind those that it leads to.
         for (port, tap) in &self.sockets.links {
@@ -226,4 +170,9 @@ impl<'a> Traffic<'a> {
         }
         Ok(())
     }
+}
+
+fn in_turn(range: [Ipv4Addr; 2], sequence: u32) -> Ipv4Addr {
+    let [first, last] = range.map(Ipv4Addr::to_bits);
+    Ipv4Addr::from_bits(first + sequence % (last - first).saturating_add(1))
 }

@@ -1,10 +1,10 @@
 //! From what the hosts counted to a report.
 
 use super::Trial;
-use super::traffic::Burst;
+use super::burst::Burst;
 use crate::programs::SwitchKind;
 use crate::report::{Failure, Flow, Report};
-use crate::scenario::{HostId, Phase, Stream};
+use crate::scenario::{HostId, Membership, Phase, Stream};
 
 impl Trial<'_> {
     /// `casualty` is a process whose end cut the trial short.
@@ -73,19 +73,23 @@ impl Trial<'_> {
 
     pub(super) fn observers(&self, stream: Stream) -> Vec<HostId> {
         match stream {
-            Stream::Multicast(channel) => self.scenario.fellows(channel.source).collect(),
-            Stream::Unicast { to, .. } => vec![to],
+            // Only a bridge could flood it.
+            Stream::Unicast { from, to } if !self.scenario[from].is_bridged() => vec![to],
+            _ => self.scenario.fellows(stream.sender()).collect(),
         }
     }
 
-    /// Whether the sender, or any host that should receive, is on this host's LAN.
-    pub(super) fn is_due_at_site(&self, burst: &Burst, host: HostId) -> bool {
-        let mut parties = burst
-            .receivers
-            .iter()
-            .copied()
-            .chain([burst.stream().sender()]);
-        parties.any(|party| self.scenario.share_lan(party, host))
+    /// A hitless phase counts from before its leaves have taken effect. That they do is seen to
+    /// while it settles.
+    fn is_due_at_site(&self, phase: &Phase, burst: &Burst, host: HostId) -> bool {
+        let has_left_here = |old: &Membership| {
+            Some(old.group) == burst.stream().group()
+                && old
+                    .source
+                    .is_none_or(|source| source == burst.stream().sender())
+                && phase.share_lan(self.scenario, old.host, host)
+        };
+        burst.bystanders.contains(&host) || phase.hitless && phase.leavers.iter().any(has_left_here)
     }
 
     fn flow(&self, phase: &Phase, burst: &Burst, host: HostId) -> Flow {
@@ -99,17 +103,15 @@ impl Trial<'_> {
             vpn: sender.vpn.clone(),
             sender: sender.name.clone(),
             source: sender.address.addr(),
-            group: match burst.stream() {
-                Stream::Multicast(channel) => Some(channel.group),
-                Stream::Unicast { .. } => None,
-            },
+            group: burst.stream().group(),
             receiver: receiver.name.clone(),
             expected: burst.receivers.contains(&host),
-            due_at_site: self.is_due_at_site(burst, host),
+            due_at_site: self.is_due_at_site(phase, burst, host),
             sent: burst.sent.into(),
             received: tally.received.len() as u64,
             duplicates: tally.duplicates,
             on_link: tally.on_link,
+            altered: tally.altered,
             dscp: tally.dscps,
             due_dscp: burst.sending.arrives_with_dscp,
             doomed: !burst.sending.arrives,

@@ -24,7 +24,7 @@ const MISTAKES: &[(&str, &str, &str, &str)] = &[
     (MTU, "protocol = \"gre\"", "absent = true", "an absent packet has no headers"),
     (DATA_MDT, "rate = 50", "rate = 50\nhitless = true", "needs an earlier one"),
     (DATA_MDT, "rate = 250", "", "a hitless phase needs a rate"),
-    (DATA_MDT, "late joiner\"", "late joiner\"\nhitless = true", "changes no memberships"),
+    (DATA_MDT, "late joiner\"", "late joiner\"\nhitless = true", "has no joins"),
     (DATA_MDT, "state = \"cached\"", "state = \"cached\", absent = true", "has no state"),
     (DATA_MDT, "root = \"pe1\"", "root = \"pe9\"", "is no host, router or address"),
     (DATA_MDT, "rate = 50", "expect.bgp = [{ router = 'p', family = 'mdt', prefix = '10.0.0.0/8' }]", "has no prefix"),
@@ -99,7 +99,7 @@ const PIM_WISHES: &[(&str, &str)] = &[
 ];
 
 #[track_caller]
-fn fails_with<'a>(scenario: &str, complaints: impl IntoIterator<Item = &'a str>) {
+pub(crate) fn fails_with<'a>(scenario: &str, complaints: impl IntoIterator<Item = &'a str>) {
     let bench = Bench::new();
     bench.write("wishful.toml", scenario);
     let failures = bench.report(1, "wishful.toml --switch embedded")["failures"].to_string();

@@ -157,7 +157,7 @@ fn a_wrong_linux_router_is_refused() {
         (LINUX_PE, "\"to-linux\", port = 2", "\"to-pe1\", port = 2", "is named to-pe1"),
         (INTEROP_BGP, "\"to-p\"", "\"lo\"", "cannot be the name of an interface"),
         (INTEROP_BGP, "via = \"10.0.4.2", "via = \"10.0.9.2", "on no interface's subnet"),
-        (INTEROP_BGP, "gobgp = ", "bird = ''\ngobgp = ", "one of `frr`, `gobgp` and `bird`"),
+        (INTEROP_BGP, "gobgp = ", "bird = ''\ngobgp = ", "one of `frr`, `gobgp`, `bird` and"),
         (INTEROP_FRR, "[\"ospfd\"]", "[\"ripd\"]", "unknown variant `ripd`"),
         (INTEROP_FRR, "router = \"pe1\"", "router = \"p\"", "p has no mvpnd to ask"),
     ];

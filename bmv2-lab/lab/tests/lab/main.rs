@@ -16,3 +16,4 @@ mod show;
 mod standing;
 mod trees;
 mod tunnels;
+mod vpls;

@@ -3,6 +3,7 @@
 mod link;
 mod pim;
 mod state;
+mod vpls;
 mod words;
 mod written;
 
@@ -16,18 +17,21 @@ pub(crate) use self::pim::PimExpectation;
 pub(crate) use self::state::{
     Aggregate, BgpRoute, DataMdt, Expectation, MdtPeer, Member, Mroute, Route, RpMapping, State,
 };
+pub(crate) use self::vpls::{Instance, Mac, Pseudowire};
 pub(crate) use self::words::{DataMdtState, Flag, Labels, Since};
 #[cfg(test)]
 pub(crate) use self::words::{Joins, Tunnel};
 pub(super) use self::written::Expect;
 use super::file::{Fault, within};
-use super::{Router, RouterId, Scenario, Sending, topology};
+use super::{HostId, Router, RouterId, Scenario, Sending, sending, topology};
 
 #[derive(Debug)]
 pub(crate) struct Expectations {
     pub(crate) states: Vec<Expectation>,
     pub(crate) links: Vec<LinkExpectation>,
     pub(crate) messages: Vec<PimExpectation>,
+    /// The hosts whose links must never have carried another's IGMP report.
+    pub(crate) no_reports: Vec<HostId>,
     pub(crate) drops: Vec<DropExpectation>,
 }
 
@@ -56,8 +60,15 @@ impl Expectations {
             messages.extend(pim::resolve(scenario, due)?);
         }
         let drops = written.drop.iter().map(|drop| counter(scenario, drop));
+        let no_reports = written
+            .no_reports
+            .iter()
+            .map(|name| sending::host(scenario, name));
+        let mut states = state::resolve(scenario, written)?;
+        states.extend(vpls::resolve(scenario, written)?);
         Ok(Self {
-            states: state::resolve(scenario, written)?,
+            states,
+            no_reports: no_reports.collect::<Result<_, _>>()?,
             links,
             messages,
             drops: drops.collect::<Result<_, _>>()?,

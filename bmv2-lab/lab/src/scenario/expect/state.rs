@@ -7,7 +7,7 @@ use ipnet::Ipv4Net;
 use toml::Spanned;
 
 use super::words::{DataMdtState, Family, Flag, Joins, RouteProtocol, RpOrigin, Tunnel};
-use super::{address, any_address, any_range, asked, written};
+use super::{Instance, Mac, Pseudowire, address, any_address, any_range, asked, written};
 use crate::scenario::file::Fault;
 use crate::scenario::{GLOBAL, RouterId, Scenario};
 
@@ -15,6 +15,7 @@ use crate::scenario::{GLOBAL, RouterId, Scenario};
 #[derive(Debug)]
 pub(crate) struct Expectation {
     pub(crate) router: RouterId,
+    /// Or the VPLS instance.
     pub(crate) vrf: String,
     pub(crate) state: State,
     pub(crate) absent: bool,
@@ -31,6 +32,9 @@ pub(crate) enum State {
     DataMdt(DataMdt),
     Aggregate(Aggregate),
     Member(Member),
+    Instance(Instance),
+    Pseudowire(Pseudowire),
+    Mac(Mac),
 }
 
 #[derive(Debug)]

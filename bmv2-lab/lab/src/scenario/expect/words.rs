@@ -44,6 +44,7 @@ pub(crate) enum Family {
     Mdt,
     Mvpn,
     LabeledUnicast,
+    Vpls,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]

@@ -27,9 +27,13 @@ pub(in crate::scenario) struct Expect {
     pub(super) data_mdt: Vec<DataMdt>,
     pub(super) aggregate: Vec<Aggregate>,
     pub(super) member: Vec<Member>,
+    pub(super) vpls: Vec<Instance>,
+    pub(super) pseudowire: Vec<Pseudowire>,
+    pub(super) mac: Vec<Mac>,
     pub(super) link: Vec<Link>,
     pub(super) bypassed: Vec<Name>,
     pub(super) pim: Vec<Pim>,
+    pub(super) no_reports: Vec<Name>,
     pub(super) drop: Vec<Drop>,
 }
 
@@ -144,6 +148,36 @@ pub(super) struct Member {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
+pub(super) struct Instance {
+    pub(super) router: Name,
+    pub(super) vpls: Name,
+    pub(super) macs: Option<u64>,
+    pub(super) mac_moves: Option<u64>,
+    pub(super) macs_refused: Option<bool>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Pseudowire {
+    pub(super) router: Name,
+    pub(super) vpls: Name,
+    pub(super) peer: Name,
+    pub(super) state: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Mac {
+    pub(super) router: Name,
+    pub(super) vpls: Name,
+    pub(super) of: Name,
+    pub(super) place: Option<String>,
+    #[serde(default)]
+    pub(super) absent: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub(super) struct Link {
     pub(super) port: Name,
     pub(super) from: Name,
@@ -159,6 +193,7 @@ pub(super) struct Link {
     pub(super) labels: Option<u8>,
     pub(super) label: Option<Labels>,
     pub(super) top_label: Option<Labels>,
+    pub(super) control_word: Option<bool>,
     pub(super) gre_protocol: Option<u16>,
     pub(super) gre_checksum: Option<bool>,
     pub(super) gre_key: Option<bool>,
