@@ -449,3 +449,40 @@ fn iproute_two_routers_find_each_other_by_bgp_and_keep_one_pim_connection() {
         await has_logged established 2
     "#);
 }
+
+#[test]
+#[ignore = "needs ip"]
+fn iproute_a_circuit_is_bridged_and_shown_but_is_not_in_linux() {
+    run(r#"
+        ip link set lo up
+        ip netns add ce
+        ip link add port3 up type veth peer name eth0 address 02:00:00:00:03:01 netns ce
+        ip -n ce address add 192.168.3.1/24 dev eth0
+        ip -n ce link set eth0 up
+        printf '%s\n' '[[bgp.neighbor]]' 'address = "10.255.0.77"' 'families = ["vpls", "mvpn"]' \
+            '[[vpls]]' 'name = "green"' 'rd = "65000:301"' 'route-target = "65000:300"' \
+            've-id = 1' 'snooping = {}' \
+            '[[vpls]]' 'name = "grey"' 'rd = "65000:401"' 'route-target = "65000:400"' 've-id = 1' \
+            '[[circuit]]' 'name = "green0"' 'vpls = "green"' 'port = 3' \
+            '[[circuit]]' 'name = "grey0"' 'vpls = "grey"' 'port = 4' 'vlan = 40' >> pe.toml
+        sed -i 's/^mtu = 1528/mtu = 1550/' pe.toml
+        mvpn-switch --no-p4 --device-id 1 -i 3@port3 -- --cpu-port 510 &
+        start pe.toml core0
+        await shows "vpls circuits" "green *green0 *3 *all *no *yes"
+        test -z "$(ip -oneline link | grep green)"
+
+        ip -n ce address add 239.3.3.3/32 dev eth0 autojoin
+        await shows "vpls mac" "green *02:00:00:00:03:01 *green0 .* yes"
+        await shows "vpls snooping" "green *(\*, 239.3.3.3) *green0 .* yes"
+        shows "vpls --json --instance green" '"macs": 1,'
+        shows "vpls --instance grey" "grey *65000:400 .* 0/1024 .* ingress-replication *yes"
+        shows "bgp routes" "vpls *65000:301 *ve 1 offset"
+        for topic in "" circuits pseudowires mac snooping; do
+            mvpnctl --socket socket show vpls $topic --instance grey > shown
+            not grep green shown
+        done
+        mvpnctl --socket socket show vpls mac --instance red 2>&1 | grep "no VPLS instance is named"
+        mvpnctl --socket socket show aggregate bindings --vrf green
+        mvpnctl --socket socket show mroute --vrf green 2>&1 | grep "no VRF is named"
+    "#);
+}
