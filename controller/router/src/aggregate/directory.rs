@@ -61,10 +61,10 @@ impl Directory {
         next.is_some_and(|&(found, _)| found == pe)
     }
 
-    /// Whether its members are VPLS instances, as their labels tell.
-    pub(super) fn is_bridged(&self, target: RouteTarget) -> bool {
+    /// Whether its members are VPLS instances, as their labels tell, if it has any.
+    pub(super) fn is_bridged(&self, target: RouteTarget) -> Option<bool> {
         let first = self.members.get(&target).and_then(BTreeSet::first);
-        first.is_some_and(|(_, label)| label.framing() != Framing::Ip)
+        first.map(|(_, label)| label.framing() != Framing::Ip)
     }
 
     pub(crate) fn bindings(&self) -> impl Iterator<Item = (&BindingKey, &Binding)> {

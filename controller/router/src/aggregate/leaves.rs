@@ -114,6 +114,14 @@ impl Router {
         let key = claimants.find(|key| key.scope == Scope::Vpn || all.interest.is_wanted(key))?;
         let binding = all.directory.get(key)?;
         let tree = binding.tree;
+        // A tree reaches all members, also those with another MTU or at the same site.
+        if let Some(bridge) = self.vpls.bridges.get(&vrf)
+            && let Some(pe) = binding.sender.or((!tree.is_shared).then_some(tree.root))
+            && pe != self.address
+            && !bridge.has_pseudowire_to(pe)
+        {
+            return None;
+        }
         let demux = Demux {
             vrf,
             sender: binding

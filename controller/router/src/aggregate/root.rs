@@ -28,7 +28,11 @@ impl Router {
         let latest = offers.latest(client);
         let is_there = latest.map(|offer| (offer.tree.group, offer.tree.kind))
             == tree.map(|tree| (tree.group, tree.kind));
-        if is_there && (tree.is_none() || fixed.is_none()) {
+        // A shared tree may have been offered before any member told what it is to carry.
+        let has_wrong_label = latest.is_some_and(|offer| {
+            self.is_bridged(offer.key.target) == Some(offer.key.label.framing() == Framing::Ip)
+        });
+        if is_there && (tree.is_none() || (fixed.is_none() && !has_wrong_label)) {
             return false;
         }
         let older: Vec<_> = offers.of_client(client).copied().collect();
@@ -69,7 +73,7 @@ impl Router {
         tree.is_overlapping = matches!(scope, Scope::Flow(_))
             && self.aggregates.offers.latest(client).is_none()
             && self.vpn_of(client)?.settings.data.switchover == Switchover::Overlapping;
-        let Some(label) = fixed.or_else(|| self.take_upstream_label(now, client, target)) else {
+        let Some(label) = fixed.or_else(|| self.take_upstream_label(now, target)) else {
             tracing::warn!(vpn = %target, "no dynamic label is free for an aggregate tree");
             return None;
         };
@@ -95,17 +99,17 @@ impl Router {
         })
     }
 
-    fn take_upstream_label(
-        &mut self,
-        now: Instant,
-        client: Client,
-        target: RouteTarget,
-    ) -> Option<Label> {
-        let is_bridged = self.vpn_of(client).map(|vpn| vpn.is_bridge);
-        match is_bridged.unwrap_or_else(|| self.aggregates.directory.is_bridged(target)) {
-            true => self.vpls.labels.upstream.take(now),
-            false => self.bgp.as_mut()?.take_label(now),
+    fn take_upstream_label(&mut self, now: Instant, target: RouteTarget) -> Option<Label> {
+        match self.is_bridged(target) {
+            Some(true) => self.vpls.labels.upstream.take(now),
+            _ => self.bgp.as_mut()?.take_label(now),
         }
+    }
+
+    fn is_bridged(&self, target: RouteTarget) -> Option<bool> {
+        let own = self.aggregates.vrfs.get(&target);
+        own.map(|&vrf| self.is_bridge(vrf))
+            .or_else(|| self.aggregates.directory.is_bridged(target))
     }
 
     /// One that has stood for another VPN is never used again, as no pool gives it a rest.

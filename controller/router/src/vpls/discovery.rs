@@ -43,6 +43,12 @@ impl Bridge {
         up.map(|(&pe, _)| pe)
     }
 
+    pub(crate) fn has_pseudowire_to(&self, pe: Ipv4Addr) -> bool {
+        self.pseudowires
+            .get(&pe)
+            .is_some_and(|it| it.tunnel.is_some())
+    }
+
     /// Our first label, which tells other PEs' trees that this is a VPLS.
     pub(crate) fn membership_label(&self) -> Option<Label> {
         self.blocks.get(&offset_for(self.settings.ve_id)).copied()
@@ -191,19 +197,24 @@ impl Router {
                 .blocks
                 .extract_if(.., |offset, _| !needed.contains(offset)),
         );
+        bridge
+            .spare_blocks
+            .extend(spare.iter().map(|&(_, base)| base));
         let mut fresh = Vec::new();
         for offset in needed {
             if !bridge.blocks.contains_key(&offset)
                 && bridge.blocks.len() < MAX_BLOCKS
-                && let Some(base) = self.vpls.labels.take_block(now, ours.control_word)
+                && let Some(base) = bridge
+                    .spare_blocks
+                    .pop_front()
+                    .or_else(|| self.vpls.labels.take_block(now, ours.control_word))
             {
                 bridge.blocks.insert(offset, base);
                 fresh.push((offset, base));
             }
         }
-        for (offset, base) in spare {
+        for (offset, _) in spare {
             self.withdraw(nlri(offset));
-            self.vpls.labels.give_back_block(now, base);
         }
         let info = Layer2Info {
             encapsulation: Layer2Info::VPLS,

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use mvpn_bgp::LabelPool;
-use mvpn_wire::{Framing, Label};
+use mvpn_wire::Label;
 
 pub(super) const BLOCK_SIZE: u16 = 8;
 /// The upper half of those with a control word is for trees.
@@ -38,12 +38,6 @@ impl Labels {
     pub(super) fn take_block(&mut self, now: Instant, has_control_word: bool) -> Option<Label> {
         let number = self.blocks(has_control_word).take(now)?;
         Some(Label::from_bits(number.value() * u32::from(BLOCK_SIZE)))
-    }
-
-    pub(super) fn give_back_block(&mut self, now: Instant, base: Label) {
-        let number = Label::from_bits(base.value() / u32::from(BLOCK_SIZE));
-        self.blocks(base.framing() == Framing::ControlWord)
-            .give_back(now, number);
     }
 
     fn blocks(&mut self, has_control_word: bool) -> &mut LabelPool {

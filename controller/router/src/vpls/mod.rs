@@ -8,7 +8,7 @@ mod propagation;
 mod snooping;
 mod stations;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::net::Ipv4Addr;
 use std::time::{Duration, Instant};
 
@@ -48,6 +48,9 @@ pub(crate) struct Bridge {
     routes: BTreeMap<Nlri, Path>,
     /// The bases of ours, by offset.
     blocks: BTreeMap<u16, Label>,
+    /// Withdrawn ones, oldest first. In the pool they would have to rest, and an instance whose
+    /// PEs come and go could leave none for the others.
+    spare_blocks: VecDeque<Label>,
     pub(crate) pseudowires: BTreeMap<Ipv4Addr, Pseudowire>,
     pub(crate) stations: Stations,
     pub(crate) snooping: Option<Snooping>,
@@ -104,6 +107,7 @@ impl Router {
                 circuits,
                 routes: BTreeMap::new(),
                 blocks: BTreeMap::new(),
+                spare_blocks: VecDeque::new(),
                 pseudowires: BTreeMap::new(),
                 stations: Stations::default(),
                 is_unsettled: true,

@@ -130,16 +130,16 @@ impl Router {
         self.hear_want(instance, key, upstream)
     }
 
-    /// The connection to a PE, or its pseudowire, has come up. The request is for a PE that told
-    /// us its joins before we knew it.
+    /// The connection to a PE, or its pseudowire, has come up. The request makes that PE forget
+    /// our joins, as it may have missed prunes, and tell its own, which we may have missed.
     pub(crate) fn exchange_joins(&mut self, now: Instant, instance: VrfId, pe: Ipv4Addr) {
-        self.tell_all(now, instance, pe);
         let request = JoinPrune {
             upstream_neighbor: pe.into(),
             holdtime: HOLDTIME_FOREVER,
             groups: Vec::new(),
         };
         self.tell_pe(now, instance, pe, &request);
+        self.tell_all(now, instance, pe);
     }
 
     /// It is then not selective either, and gets everything until it has told us again.
@@ -158,6 +158,7 @@ impl Router {
         message: &JoinPrune,
     ) {
         if message.groups.is_empty() {
+            self.forget_pim_joins(instance, pe);
             return self.tell_all(now, instance, pe);
         }
         let router = ipv4(message.upstream_neighbor)

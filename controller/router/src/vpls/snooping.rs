@@ -171,13 +171,15 @@ impl Snooping {
             || self.asking(Want::Route(route)).next().is_some();
         self.waiting.remove(&route);
         if !is_wanted {
-            if self.flows.remove(&route) {
-                self.unsettled.extend(self.waiting.pop_first());
-            }
+            self.flows.remove(&route);
         } else if self.flows.len() < self.limit {
             self.flows.insert(route);
         } else if !self.flows.contains(&route) {
             self.waiting.insert(route);
+        }
+        // Whenever there is room, as the last one called may no longer have been wanted.
+        if self.flows.len() < self.limit {
+            self.unsettled.extend(self.waiting.pop_first());
         }
         self.flows.contains(&route)
     }

@@ -93,3 +93,48 @@ fn a_pe_that_restarts_has_new_labels_and_all_follow() {
     );
     assert_eq!(broadcast(&mut network), others(GREEN[0]));
 }
+
+#[test]
+fn an_instance_whose_pes_come_and_go_takes_no_more_labels() {
+    let mut network = start_with("", at_pe3("ve-id = 3", "ve-id = 1000"));
+    let label = |network: &Network| green(network, 1).pseudowires(network.now)[1].in_label;
+    let before = label(&network);
+    network.cut_off("pe3");
+    network.run_for(200.0);
+    assert_eq!(states(&network, 1), ["up"]);
+    network.reconnect("pe3");
+    network.run_for(200.0);
+    assert_eq!(label(&network), before);
+    assert_eq!(broadcast(&mut network), others(GREEN[0]));
+}
+
+#[test]
+fn a_tree_brings_nothing_from_a_pe_that_has_no_pseudowire() {
+    // In grey, the PEs all know each other.
+    let mtu = at_pe3("name = 'green'", "name = 'green'\nmtu = 1400");
+    let mut network = start_with("aggregate = {}", mtu);
+    assert_eq!(green(&network, 1).summary().tunnel, "source");
+    assert_eq!(broadcast(&mut network), GREEN[1..4]);
+}
+
+#[test]
+fn a_join_that_ended_while_one_end_of_a_pseudowire_was_down_is_forgotten() {
+    // pe1 uses pe3 only while pe2 is away, but pe3 uses pe1 throughout.
+    let same_id = at_pe3("'1:1'\nve-id = 3", "'1:1'\nve-id = 2");
+    let mut network = start_with("snooping.propagation = 'pim'", same_id);
+    let flows = |network: &Network| green(network, 3).summary().flows;
+    network.cut_off("pe2");
+    network.run_for(200.0);
+    report(&mut network, GREEN[1], RecordType::Allow, GROUP);
+    assert_eq!(flows(&network), 1);
+
+    network.reconnect("pe2");
+    network.run_for(400.0);
+    assert_eq!(
+        (green(&network, 1).summary().flows, flows(&network)),
+        (0, 1)
+    );
+    network.cut_off("pe2");
+    network.run_for(200.0);
+    assert_eq!(flows(&network), 0);
+}

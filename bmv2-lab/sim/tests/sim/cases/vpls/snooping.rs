@@ -212,3 +212,22 @@ fn a_flood_of_groups_stops_at_its_instances_limit() {
         assert_eq!(multicast(&mut network, GROUP), [GREEN[4]]);
     }
 }
+
+#[test]
+fn a_waiting_flow_gets_room_though_the_one_before_it_has_left() {
+    let mut network = start_with("snooping.limit = 10", |router, config| match router {
+        1 => config.replace("limit = 10", "limit = 2"),
+        _ => config,
+    });
+    let group = |number| Ipv4Addr::new(232, 2, 2, number);
+    let joins = [GREEN[2], GREEN[1], GREEN[1], GREEN[4]];
+    for (number, site) in (0..).zip(joins) {
+        report(&mut network, site, RecordType::Allow, group(number));
+    }
+    assert_eq!(multicast(&mut network, group(3)), NOWHERE);
+    for number in [1, 2] {
+        report(&mut network, GREEN[1], RecordType::Block, group(number));
+    }
+    network.run_for(3.0);
+    assert_eq!(multicast(&mut network, group(3)), [GREEN[4]]);
+}

@@ -112,3 +112,22 @@ fn a_pes_own_frames_come_back_on_a_shared_tree_and_disturb_nothing() {
         }
     }
 }
+
+#[test]
+fn a_shared_tree_that_was_offered_before_its_members_were_known_carries_frames() {
+    let root = "shared.vpn = [{ route-target = '1:1', group = '239.100.0.1' }]\n";
+    let rp = "[multicast]\nrp = [{ address = '10.255.0.100' }]\n";
+    let mut network = start_with("aggregate.tunnel = 'shared-tree'", |router, config| {
+        let root = if router == 0 { root } else { "" };
+        config.replace("[bgp]", &format!("{root}{rp}[bgp]"))
+    });
+    let pes = ["pe1", "pe2", "pe3"];
+    pes.into_iter().for_each(|pe| network.cut_off(pe));
+    network.restart("p");
+    network.run_for(200.0);
+    pes.into_iter().for_each(|pe| network.reconnect(pe));
+    network.run_igp();
+    network.run_for(200.0);
+    assert_eq!(green(&network, 1).summary().tunnel, "shared-sm");
+    broadcast(&mut network, GREEN[0]);
+}
