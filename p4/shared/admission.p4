@@ -1,9 +1,17 @@
 // Where a frame came from, and what kind of packet it holds.
 
 control Admission(inout Headers hdr, inout IngressState md) {
+    // For frame_kind, which knows whether there is such a packet.
+    action note_packet(in Ipv4 ipv4) {
+        md.frame.source = ipv4.source;
+        md.frame.group = ipv4.destination;
+        md.frame.protocol = ipv4.protocol;
+    }
+
     action from_core(InterfaceId interface) {
         hdr.bridge.ingress_interface = interface;
         md.from_core = 1;
+        note_packet(hdr.inner_ipv4);
     }
 
     action from_site(InterfaceId interface, VrfId vrf) {
@@ -18,6 +26,7 @@ control Admission(inout Headers hdr, inout IngressState md) {
         md.is_bridged = 1;
         md.parsed.destination_mac = hdr.ethernet.destination;
         md.parsed.source_mac = hdr.ethernet.source;
+        note_packet(hdr.ipv4);
     }
 
     action from_vlan_circuit(InterfaceId interface, VrfId vrf) {

@@ -9,19 +9,36 @@ control LiftFrame(inout Headers hdr) {
         hdr.encap_type = { ether_type };
     }
 
-    action lift_with_tag() {
+    action lift_untagged() {
         lift(hdr.ethernet.ether_type);
+    }
+
+    action lift_with_tag() {
+        lift_untagged();
         hdr.encap_vlan = { hdr.vlan.priority, hdr.vlan.id, hdr.vlan.ether_type };
     }
 
-    apply {
-        if (hdr.bridge.loses_tag == 1) {
-            lift(hdr.vlan.ether_type);
-        } else if (hdr.vlan.isValid()) {
-            lift_with_tag();
-        } else {
-            lift(hdr.ethernet.ether_type);
+    action lift_without_tag() {
+        lift(hdr.vlan.ether_type);
+    }
+
+    // A table, because each branch of an `if` would take one of the 16 in a Tofino stage.
+    @hidden
+    table lift_frame {
+        key = {
+            hdr.bridge.loses_tag: ternary;
+            hdr.vlan.isValid(): ternary;
         }
+        actions = { lift_untagged; lift_with_tag; lift_without_tag; }
+        const entries = {
+            (0, true): lift_with_tag;
+            (1, true): lift_without_tag;
+        }
+        const default_action = lift_untagged;
+    }
+
+    apply {
+        lift_frame.apply();
     }
 }
 

@@ -17,7 +17,7 @@ control OuterDscp(in Headers hdr, inout EgressState md) {
         md.outer_dscp = dscp;
     }
 
-    // Without an entry, the DSCP is copied outwards and never inwards.
+    // Without an entry, the DSCP is copied outwards and never inwards. An instance is a pipe.
     table dscp_model {
         key = {
             hdr.bridge.vrf: exact @name("vrf");
@@ -28,9 +28,7 @@ control OuterDscp(in Headers hdr, inout EgressState md) {
     }
 
     apply {
-        if (hdr.bridge.from_circuit == 1) {
-            md.outer_dscp = 0;
-        } else if (hdr.ipv4.isValid()) {
+        if (hdr.ipv4.isValid()) {
             md.outer_dscp = hdr.ipv4.dscp;
         } else {
             take_class_selector();

@@ -4,20 +4,21 @@ control Encapsulation(inout Headers hdr, inout EgressState md) {
     Sequence() identifications;
     bit<16> identification;
     LabelTail carrier_tail;
-    LabelTail own_tail;
 
     action prepare_carrier_labels() {
         REALIGN { carrier_tail = CLASS_OF(md.outer_dscp) ++ 1w0 ++ md.label_ttl; }
     }
 
-    action prepare_own_label() {
-        REALIGN { own_tail = CLASS_OF(md.outer_dscp) ++ md.own_label_is_last ++ md.label_ttl; }
+    action finish_own_label() {
+        REALIGN {
+            hdr.encap_own_label.tail =
+                CLASS_OF(md.outer_dscp) ++ md.own_label_is_last ++ md.label_ttl;
+        }
     }
 
     action push_own_label(bit<16> added_bytes) {
         hdr.encap_own_label.setValid();
         hdr.encap_own_label.label = hdr.bridge.label;
-        hdr.encap_own_label.tail = own_tail;
         md.cargo_length = md.cargo_length + added_bytes;
     }
 
@@ -137,8 +138,9 @@ control Encapsulation(inout Headers hdr, inout EgressState md) {
 
     apply {
         prepare_carrier_labels();
-        prepare_own_label();
-        if (md.has_control_word == 1) {
+        if (hdr.bridge.from_circuit == 1 && (md.framing == Framing.CONTROL_WORD
+                || (md.framing == Framing.BY_LABEL
+                    && RANGE_OF(hdr.bridge.label) == CONTROL_WORD_LABELS))) {
             push_label_and_control_word();
         } else if (hdr.bridge.pushes_label == 1) {
             push_own_label(MPLS_BYTES);
@@ -147,6 +149,7 @@ control Encapsulation(inout Headers hdr, inout EgressState md) {
         // 5.3.1). One sequence serves all, since tunnels can have the same addresses.
         identifications.apply(identification);
         encapsulation.apply();
+        finish_own_label();
 
         if (!hdr.encap_ipv4.isValid()) {
             if (hdr.vlan.isValid()) {

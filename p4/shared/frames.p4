@@ -13,16 +13,16 @@
 #define IGMP_LEAVE 0x17
 #define IGMP_REPORT 0x22
 
+// The first five columns of frame_kind, and the next three.
+#define ANY _, _, _, _, _
+#define CIRCUIT 0, _, _, _, _
+#define TO(groups) _, IPV4_GROUP_MAC, groups
+#define FLOOD(reason) of_kind(FrameKind.BROADCAST, PuntReason.reason)
+
 const Ipv4Address ALL_PIM_ROUTERS = 0xe000000d;
 const Ipv4Address ALL_IGMP_ROUTERS = 0xe0000016;
 
 control ReadFrame(in Headers hdr, inout IngressState md) {
-    action note_packet(in Ipv4 ipv4) {
-        md.frame.source = ipv4.source;
-        md.frame.group = ipv4.destination;
-        md.frame.protocol = ipv4.protocol;
-    }
-
     action refuse_frame(DropReason reason) {
         md.frame.fault = reason;
     }
@@ -47,59 +47,50 @@ control ReadFrame(in Headers hdr, inout IngressState md) {
     // The first line that matches decides. Nothing that another PE sent is snooped.
     table frame_kind {
         key = {
+            md.from_core: ternary @name("from_core");
+            hdr.bridge.loses_tag: ternary @name("loses_tag");
+            hdr.vlan.isValid(): ternary @name("is_tagged");
+            hdr.ipv4.isValid(): ternary @name("is_ipv4");
+            hdr.inner_ipv4.isValid(): ternary @name("is_inner_ipv4");
             md.parsed.source_mac: ternary @name("source");
             md.parsed.destination_mac: ternary @name("destination");
             md.frame.group: ternary @name("group");
             md.frame.protocol: ternary @name("protocol");
             md.parsed.message_type: ternary @name("message_type");
-            md.from_core: ternary @name("from_core");
         }
         actions = { refuse_frame; of_kind; report; join_prune; }
         const entries = {
-            (GROUP_MAC, _, _, _, _, _): refuse_frame(DropReason.MULTICAST_SOURCE);
-            (_, SINGLE_MAC, _, _, _, _): of_kind(FrameKind.UNICAST, PuntReason.NONE);
-            (_, SPANNING_TREE_MAC, _, _, _, _): of_kind(FrameKind.BROADCAST, PuntReason.NONE);
-            (_, RESERVED_MAC, _, _, _, _): refuse_frame(DropReason.LINK_CONTROL);
+            (ANY, GROUP_MAC, _, _, _, _): refuse_frame(DropReason.MULTICAST_SOURCE);
+            (ANY, _, SINGLE_MAC, _, _, _): of_kind(FrameKind.UNICAST, PuntReason.NONE);
+            (ANY, _, SPANNING_TREE_MAC, _, _, _): FLOOD(NONE);
+            (ANY, _, RESERVED_MAC, _, _, _): refuse_frame(DropReason.LINK_CONTROL);
 
-            (_, IPV4_GROUP_MAC, ANY_GROUP, PROTOCOL_IGMP, IGMP_OLD_REPORT, 0):
-                report(PuntReason.IGMP);
-            (_, IPV4_GROUP_MAC, ANY_GROUP, PROTOCOL_IGMP, IGMP_OLD_REPORT, 1):
-                report(PuntReason.NONE);
-            (_, IPV4_GROUP_MAC, ANY_GROUP, PROTOCOL_IGMP, IGMP_LEAVE, 0):
-                report(PuntReason.IGMP);
-            (_, IPV4_GROUP_MAC, ANY_GROUP, PROTOCOL_IGMP, IGMP_LEAVE, 1):
-                report(PuntReason.NONE);
-            (_, IPV4_GROUP_MAC, ANY_GROUP, PROTOCOL_IGMP, IGMP_REPORT, 0):
-                report(PuntReason.IGMP);
-            (_, IPV4_GROUP_MAC, ANY_GROUP, PROTOCOL_IGMP, IGMP_REPORT, 1):
-                report(PuntReason.NONE);
-            (_, IPV4_GROUP_MAC, ANY_GROUP, PROTOCOL_IGMP, _, 0):
-                of_kind(FrameKind.BROADCAST, PuntReason.IGMP);
-            (_, _, _, PROTOCOL_IGMP, _, _): of_kind(FrameKind.BROADCAST, PuntReason.NONE);
+            // It holds no IPv4, or holds it behind a tag that is payload.
+            (1, _, _, _, false, _, _, _, _, _): FLOOD(NONE);
+            (0, _, _, false, _, _, _, _, _, _): FLOOD(NONE);
+            (0, 0, true, _, _, _, _, _, _, _): FLOOD(NONE);
 
-            (_, IPV4_GROUP_MAC, ALL_PIM_ROUTERS, PROTOCOL_PIM, JOIN_PRUNE, 0):
-                join_prune(PuntReason.PIM);
-            (_, IPV4_GROUP_MAC, ALL_PIM_ROUTERS, PROTOCOL_PIM, JOIN_PRUNE, 1):
-                join_prune(PuntReason.NONE);
-            (_, IPV4_GROUP_MAC, LINK_LOCAL_GROUP, PROTOCOL_PIM, _, 0):
-                of_kind(FrameKind.BROADCAST, PuntReason.PIM);
+            (CIRCUIT, TO(ANY_GROUP), PROTOCOL_IGMP, IGMP_OLD_REPORT): report(PuntReason.IGMP);
+            (CIRCUIT, TO(ANY_GROUP), PROTOCOL_IGMP, IGMP_LEAVE): report(PuntReason.IGMP);
+            (CIRCUIT, TO(ANY_GROUP), PROTOCOL_IGMP, IGMP_REPORT): report(PuntReason.IGMP);
+            (CIRCUIT, TO(ANY_GROUP), PROTOCOL_IGMP, _): FLOOD(IGMP);
+            (CIRCUIT, TO(ALL_PIM_ROUTERS), PROTOCOL_PIM, JOIN_PRUNE): join_prune(PuntReason.PIM);
+            (CIRCUIT, TO(LINK_LOCAL_GROUP), PROTOCOL_PIM, _): FLOOD(PIM);
+
+            (ANY, TO(ANY_GROUP), PROTOCOL_IGMP, IGMP_OLD_REPORT): report(PuntReason.NONE);
+            (ANY, TO(ANY_GROUP), PROTOCOL_IGMP, IGMP_LEAVE): report(PuntReason.NONE);
+            (ANY, TO(ANY_GROUP), PROTOCOL_IGMP, IGMP_REPORT): report(PuntReason.NONE);
+            (ANY, TO(ANY_GROUP), PROTOCOL_IGMP, _): FLOOD(NONE);
+            (ANY, TO(ALL_PIM_ROUTERS), PROTOCOL_PIM, JOIN_PRUNE): join_prune(PuntReason.NONE);
 
             // RFC 4541 section 2.1.2.
-            (_, _, LINK_LOCAL_GROUP, _, _, _): of_kind(FrameKind.BROADCAST, PuntReason.NONE);
-            (_, IPV4_GROUP_MAC, ANY_GROUP, _, _, _): of_kind(FrameKind.GROUP, PuntReason.NONE);
+            (ANY, TO(LINK_LOCAL_GROUP), _, _): FLOOD(NONE);
+            (ANY, TO(ANY_GROUP), _, _): of_kind(FrameKind.GROUP, PuntReason.NONE);
         }
-        const default_action = of_kind(FrameKind.BROADCAST, PuntReason.NONE);
+        const default_action = FLOOD(NONE);
     }
 
-    // Behind a tag that is payload, IPv4 is not looked at.
     apply {
-        if (hdr.bridge.from_circuit == 0) {
-            if (hdr.inner_ipv4.isValid()) {
-                note_packet(hdr.inner_ipv4);
-            }
-        } else if (hdr.ipv4.isValid() && (hdr.bridge.loses_tag == 1 || !hdr.vlan.isValid())) {
-            note_packet(hdr.ipv4);
-        }
         frame_kind.apply();
     }
 }

@@ -146,7 +146,7 @@ header Ipv4 {
     Ipv4Address destination;
 }
 
-#define MAY_FRAGMENT(ip) (ip.fragment[14:14] == 0)
+#define MAY_FRAGMENT 0 &&& 0x4000
 
 #define BEFORE_CHECKSUM(ip) \
     ip.version, ip.ihl, ip.dscp, ip.ecn, ip.total_length, ip.identification, ip.fragment, \
@@ -156,6 +156,18 @@ header Ipv4 {
 header PimRegister {
     bit<32> type_and_checksum;
     bit<32> flags;
+}
+
+// The parser only looks ahead at these two. RFC 7761 section 4.9.5.
+header JoinPruneStart {
+    bit<32> type_and_checksum;
+    bit<16> family_and_encoding;
+    Ipv4Address upstream_neighbor;
+}
+
+header OptionAndIgmp {
+    bit<32> option;
+    bit<8> message_type;
 }
 
 header Gre {
@@ -249,7 +261,7 @@ struct Frame {
     FrameKind kind;
     // Why it goes up if its instance snoops.
     PuntReason control_packet;
-    // Zero unless it holds IPv4. The addresses are those of the flow that it follows.
+    // Of the IPv4 packet in it, if any. The addresses become those of the flow that it follows.
     bit<8> protocol;
     Ipv4Address source;
     Ipv4Address group;
@@ -352,7 +364,6 @@ struct EgressState {
     bit<8> label_ttl;
     bit<1> own_label_is_last;
     Framing framing;
-    bit<1> has_control_word;
     Dscp outer_dscp;
     bit<1> is_uniform;
 

@@ -21,6 +21,26 @@ control TunnelMtu(in Headers hdr, inout IngressState md) {
         size = VRFS;
     }
 
+    action fits(Fit fit) {
+        md.fit = fit;
+    }
+
+    @hidden
+    table judge_fit {
+        key = {
+            excess: ternary;
+            hdr.ipv4.fragment: ternary;
+            md.lookup: ternary;
+        }
+        actions = { fits; }
+        const entries = {
+            (0, _, _): fits(Fit.WHOLE);
+            (_, MAY_FRAGMENT, _): fits(Fit.FRAGMENT);
+            (_, _, Lookup.MULTICAST): fits(Fit.DISCARD);
+        }
+        const default_action = fits(Fit.REPORT);
+    }
+
     // Tofino can subtract one field from another, but not ask which is the greater.
     apply {
         tunnel_mtu.apply();
@@ -29,15 +49,6 @@ control TunnelMtu(in Headers hdr, inout IngressState md) {
         } else {
             excess = hdr.ipv4.total_length |-| unicast_mtu;
         }
-
-        if (excess != 0) {
-            if (MAY_FRAGMENT(hdr.ipv4)) {
-                md.fit = Fit.FRAGMENT;
-            } else if (md.lookup == Lookup.MULTICAST) {
-                md.fit = Fit.DISCARD;
-            } else {
-                md.fit = Fit.REPORT;
-            }
-        }
+        judge_fit.apply();
     }
 }

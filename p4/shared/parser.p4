@@ -77,9 +77,8 @@ parser FrameParser(packet_in packet, out Ethernet ethernet, out Vlan vlan, out I
         }
     }
 
-    // RFC 7761 section 4.9.5: the address follows the header, its family and its encoding.
     state join_prune {
-        parsed.upstream_neighbor = packet.lookahead<bit<80>>()[31:0];
+        parsed.upstream_neighbor = packet.lookahead<JoinPruneStart>().upstream_neighbor;
         parsed.message_type = JOIN_PRUNE;
         transition accept;
     }
@@ -90,7 +89,7 @@ parser FrameParser(packet_in packet, out Ethernet ethernet, out Vlan vlan, out I
     }
 
     state igmp_after_option {
-        parsed.message_type = packet.lookahead<bit<40>>()[7:0];
+        parsed.message_type = packet.lookahead<OptionAndIgmp>().message_type;
         transition accept;
     }
 

@@ -50,6 +50,7 @@ control Payload(inout Headers hdr, inout IngressState md) {
     // the controller can name a PE that uses the wrong one.
     table payload_kind {
         key = {
+            hdr.inner_type.isValid(): ternary @name("is_frame");
             md.lookup: ternary @name("lookup");
             md.demux: ternary @name("demux");
             md.parsed.wrapping: ternary @name("wrapping");
@@ -62,43 +63,43 @@ control Payload(inout Headers hdr, inout IngressState md) {
         }
         actions = { refuse_payload; punt_payload; route_payload; }
         const entries = {
-            (_, _, Wrapping.OPAQUE, _, _, _, _, _, _): punt_payload(PuntReason.UNOPENED);
-            (_, _, _, _, false, _, _, _, _): REFUSE_AS_BAD;
-            (_, Demux.NONE, Wrapping.LABELS, _, _, _, _, _, _): REFUSE_AS_BAD;
-            (_, Demux.MEMBERSHIP, Wrapping.LABELS, _, _, _, _, _, _): REFUSE_AS_BAD;
-            (_, _, _, _, _, 1, _, _, _): refuse_payload(DropReason.MALFORMED);
-            (_, _, _, _, _, _, _, THIS_NETWORK, _): refuse_payload(DropReason.MARTIAN);
-            (_, _, _, _, _, _, _, LOOPBACK, _): refuse_payload(DropReason.MARTIAN);
-            (_, _, _, _, _, _, _, CLASS_D_OR_E, _): refuse_payload(DropReason.MARTIAN);
+            // A frame that gets here has no instance, and a pseudowire that does holds no frame.
+            (true, _, _, _, _, _, _, _, _, _): REFUSE_AS_BAD;
+            (_, _, Demux.PSEUDOWIRE, _, _, _, _, _, _, _): REFUSE_AS_BAD;
 
-            (Lookup.UNICAST, _, _, _, _, _, _, _, ANY_GROUP): REFUSE_AS_BAD;
-            (Lookup.UNICAST, _, _, _, _, _, 5, _, _): route_payload;
-            (Lookup.UNICAST, _, _, _, _, _, _, _, _): refuse_payload(DropReason.IP_OPTIONS);
+            (_, _, _, Wrapping.OPAQUE, _, _, _, _, _, _): punt_payload(PuntReason.UNOPENED);
+            (_, _, _, _, _, false, _, _, _, _): REFUSE_AS_BAD;
+            (_, _, Demux.NONE, Wrapping.LABELS, _, _, _, _, _, _): REFUSE_AS_BAD;
+            (_, _, Demux.MEMBERSHIP, Wrapping.LABELS, _, _, _, _, _, _): REFUSE_AS_BAD;
+            (_, _, _, _, _, _, 1, _, _, _): refuse_payload(DropReason.MALFORMED);
+            (_, _, _, _, _, _, _, _, THIS_NETWORK, _): refuse_payload(DropReason.MARTIAN);
+            (_, _, _, _, _, _, _, _, LOOPBACK, _): refuse_payload(DropReason.MARTIAN);
+            (_, _, _, _, _, _, _, _, CLASS_D_OR_E, _): refuse_payload(DropReason.MARTIAN);
+
+            (_, Lookup.UNICAST, _, _, _, _, _, _, _, ANY_GROUP): REFUSE_AS_BAD;
+            (_, Lookup.UNICAST, _, _, _, _, _, 5, _, _): route_payload;
+            (_, Lookup.UNICAST, _, _, _, _, _, _, _, _): refuse_payload(DropReason.IP_OPTIONS);
 
             // No label is on an MDT, and no control packet on an aggregate tree.
-            (_, Demux.NONE, Wrapping.LABEL, _, _, _, _, _, _): REFUSE_AS_BAD;
-            (_, Demux.UPSTREAM, _, _, _, _, _, _, LINK_LOCAL_GROUP): REFUSE_AS_BAD;
-            (_, Demux.UPSTREAM, _, _, _, _, _, _, AUTO_RP_ANNOUNCE): REFUSE_AS_BAD;
-            (_, Demux.UPSTREAM, _, _, _, _, _, _, AUTO_RP_DISCOVERY): REFUSE_AS_BAD;
+            (_, _, Demux.NONE, Wrapping.LABEL, _, _, _, _, _, _): REFUSE_AS_BAD;
+            (_, _, Demux.UPSTREAM, _, _, _, _, _, _, LINK_LOCAL_GROUP): REFUSE_AS_BAD;
+            (_, _, Demux.UPSTREAM, _, _, _, _, _, _, AUTO_RP_ANNOUNCE): REFUSE_AS_BAD;
+            (_, _, Demux.UPSTREAM, _, _, _, _, _, _, AUTO_RP_DISCOVERY): REFUSE_AS_BAD;
 
-            (_, _, _, _, _, _, _, _, LINK_LOCAL_GROUP): punt_payload(PuntReason.TUNNEL);
-            (_, _, _, _, _, _, _, _, AUTO_RP_ANNOUNCE): punt_payload(PuntReason.TUNNEL);
-            (_, _, _, _, _, _, _, _, AUTO_RP_DISCOVERY): punt_payload(PuntReason.TUNNEL);
-            (_, _, Wrapping.GRE, 1, _, _, _, _, _): refuse_payload(DropReason.WRONG_ENCAPSULATION);
-            (_, _, Wrapping.IP_IN_IP, 0, _, _, _, _, _):
+            (_, _, _, _, _, _, _, _, _, LINK_LOCAL_GROUP): punt_payload(PuntReason.TUNNEL);
+            (_, _, _, _, _, _, _, _, _, AUTO_RP_ANNOUNCE): punt_payload(PuntReason.TUNNEL);
+            (_, _, _, _, _, _, _, _, _, AUTO_RP_DISCOVERY): punt_payload(PuntReason.TUNNEL);
+            (_, _, _, Wrapping.GRE, 1, _, _, _, _, _):
                 refuse_payload(DropReason.WRONG_ENCAPSULATION);
-            (_, _, _, _, _, _, 5, _, ANY_GROUP): route_payload;
-            (_, _, _, _, _, _, 5, _, _): REFUSE_AS_BAD;
+            (_, _, _, Wrapping.IP_IN_IP, 0, _, _, _, _, _):
+                refuse_payload(DropReason.WRONG_ENCAPSULATION);
+            (_, _, _, _, _, _, _, 5, _, ANY_GROUP): route_payload;
+            (_, _, _, _, _, _, _, 5, _, _): REFUSE_AS_BAD;
         }
         const default_action = refuse_payload(DropReason.IP_OPTIONS);
     }
 
-    // A frame that gets here has no instance, and a pseudowire that does holds no frame.
     apply {
-        if (hdr.inner_type.isValid() || md.demux == Demux.PSEUDOWIRE) {
-            REFUSE_AS_BAD;
-        } else {
-            payload_kind.apply();
-        }
+        payload_kind.apply();
     }
 }

@@ -118,22 +118,28 @@ control IngressDeparser(packet_out packet, inout Headers hdr, in IngressState md
     }
 }
 
-parser EgressParser(packet_in packet, out Headers hdr, out EgressState md,
+// Nothing reads the parser's notes. Were they a local variable, the compiler would remove the
+// assignment of a lookahead and then refuse what is left.
+struct EgressMetadata {
+    EgressState egress;
+    Parsed unused;
+}
+
+parser EgressParser(packet_in packet, out Headers hdr, out EgressMetadata md,
                     out egress_intrinsic_metadata_t intrinsic) {
     FrameParser() frame;
-    Parsed unused;
 
     state start {
         packet.extract(intrinsic);
         packet.extract(hdr.bridge);
-        md.replica = intrinsic.egress_rid;
-        md.frame_length = intrinsic.pkt_length;
-        frame.apply(packet, FRAME(hdr), unused);
+        md.egress.replica = intrinsic.egress_rid;
+        md.egress.frame_length = intrinsic.pkt_length;
+        frame.apply(packet, FRAME(hdr), md.unused);
         transition accept;
     }
 }
 
-control MvpnEgress(inout Headers hdr, inout EgressState md,
+control MvpnEgress(inout Headers hdr, inout EgressMetadata md,
                    in egress_intrinsic_metadata_t intrinsic,
                    in egress_intrinsic_metadata_from_parser_t from_parser,
                    inout egress_intrinsic_metadata_for_deparser_t for_deparser,
@@ -142,21 +148,21 @@ control MvpnEgress(inout Headers hdr, inout EgressState md,
 
     apply {
         if (intrinsic.egress_port == CPU_PORT) {
-            md.to_controller = 1;
+            md.egress.to_controller = 1;
         }
 #if __TARGET_TOFINO__ == 1
         else if (intrinsic.egress_port == CPU_PORT_OF_TWO_PIPES) {
-            md.to_controller = 1;
+            md.egress.to_controller = 1;
         }
 #endif
-        transmission.apply(hdr, md);
-        if (md.drop != DropReason.NONE || md.is_echo == 1) {
+        transmission.apply(hdr, md.egress);
+        if (md.egress.drop != DropReason.NONE || md.egress.is_echo == 1) {
             for_deparser.drop_ctl = 1;
         }
     }
 }
 
-control EgressDeparser(packet_out packet, inout Headers hdr, in EgressState md,
+control EgressDeparser(packet_out packet, inout Headers hdr, in EgressMetadata md,
                        in egress_intrinsic_metadata_for_deparser_t for_deparser) {
     Checksum() encap_register_checksum;
     Checksum() encap_checksum;
@@ -169,14 +175,14 @@ control EgressDeparser(packet_out packet, inout Headers hdr, in EgressState md,
         hdr.encap_register_ipv4.checksum =
             encap_register_checksum.update(CHECKSUMMED(hdr.encap_register_ipv4));
         hdr.encap_ipv4.checksum = encap_checksum.update(CHECKSUMMED(hdr.encap_ipv4));
-        if (md.ipv4_changed) {
+        if (md.egress.ipv4_changed) {
             hdr.ipv4.checksum = checksum.update(CHECKSUMMED(hdr.ipv4));
         }
-        if (md.registered_ipv4_changed) {
+        if (md.egress.registered_ipv4_changed) {
             hdr.registered_ipv4.checksum =
                 registered_checksum.update(CHECKSUMMED(hdr.registered_ipv4));
         }
-        if (md.inner_ipv4_changed) {
+        if (md.egress.inner_ipv4_changed) {
             hdr.inner_ipv4.checksum = inner_checksum.update(CHECKSUMMED(hdr.inner_ipv4));
         }
         frame.apply(packet, hdr);

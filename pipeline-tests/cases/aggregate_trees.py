@@ -39,7 +39,7 @@ from harness.packets import (
     under_labels,
 )
 
-SPACE, OTHER_SPACE, RED_LABEL, BLUE_LABEL = 40, 41, 5000, 0xFFFFF
+SPACE, OTHER_SPACE, RED_LABEL, BLUE_LABEL = 40, 41, 5000, 0xDFFFF
 PACKET = datagram()
 
 

@@ -27,7 +27,7 @@ from harness.packets import (
     router_alert,
 )
 
-TUNNEL, RED_LABEL, BLUE_LABEL = 5, 1000, 0xFFFFF
+TUNNEL, RED_LABEL, BLUE_LABEL = 5, 1000, 0xDFFFF
 
 
 def to_host(**fields):

@@ -5,15 +5,16 @@ from contextlib import ExitStack
 from random import Random
 
 from random_aggregates import RandomAggregates
+from random_bridges import RandomBridges
 from random_packets import RandomPackets
 from random_tables import RandomTables
 
-from harness.aggregates import AggregateRouter
+from harness.bridges import BridgingRouter
 from harness.case import ComparisonTest
 from harness.evidence import Evidence
 from harness.traffic import Frame, Input, Outcome
 
-ROUNDS, PACKETS_A_ROUND, BATCH = 8, 448, 32
+ROUNDS, PACKETS_A_ROUND, BATCH = 8, 544, 32
 
 # What the packets must achieve for the agreement to mean something.
 LEAST_FORWARDED = 0.25
@@ -41,7 +42,7 @@ class SameFateForRandomPackets(ComparisonTest):
     def run_round(self, seed: str) -> int:
         """Returns the number of copies that left by a port."""
         with ExitStack() as stack:
-            routers = [AggregateRouter(self.reference), AggregateRouter(self.embedded)]
+            routers = [BridgingRouter(self.reference), BridgingRouter(self.embedded)]
             for router in routers:
                 stack.callback(router.clear)
                 random = Random(seed)
@@ -49,6 +50,7 @@ class SameFateForRandomPackets(ComparisonTest):
                 tables.install(list(self.reference.schema.punt_reasons))
                 aggregates = RandomAggregates(random, router)
                 aggregates.install()
+                RandomBridges(random, router, aggregates).install()
 
             source = RandomPackets(random, tables, aggregates)
             packets = [source.next() for _ in range(PACKETS_A_ROUND)]

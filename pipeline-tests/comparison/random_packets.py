@@ -15,6 +15,7 @@ from random_aggregates import (
     UPSTREAM_LABELS,
     RandomAggregates,
 )
+from random_bridges import CIRCUITS, FRAME_LABELS, STATIONS
 from random_tables import (
     DESTINATIONS,
     GROUPS,
@@ -31,6 +32,7 @@ from scapy.packet import Packet
 from scapy.utils import checksum
 
 from harness import packets
+from harness.bridges import frame_of, labelled, tagged
 from harness.network import (
     AGGREGATE,
     AUTO_RP_GROUPS,
@@ -40,6 +42,7 @@ from harness.network import (
     ETHERTYPE_IPV4,
     ETHERTYPE_MPLS,
     ETHERTYPE_UPSTREAM_MPLS,
+    GROUP,
     INTERFACES,
     THIS_PE,
     Interface,
@@ -72,8 +75,9 @@ class RandomPackets:
             self._unicast,
             self._labelled_unicast,
             self._control,
+            self._bridged,
         ]
-        frame = random.choices(kinds, (4, 6, 7, 3, 4, 1))[0]()
+        frame = random.choices(kinds, (4, 6, 7, 3, 4, 1, 6))[0]()
         damages: list[Callable[[bytes], bytes]] = [
             bytes,
             self._mutate,
@@ -127,6 +131,37 @@ class RandomPackets:
         ]
         return self._arriving(self._aggregates.upstream, random.choices(kinds, (4, 2, 2, 2, 2))[0])
 
+    def _bridged(self) -> Frame:
+        """From a circuit, on a pseudowire, or on an aggregate tree or its way to one."""
+        random, frame = self._random, self._customer_frame()
+        if random.random() < 0.5:
+            circuit = random.choice(CIRCUITS)
+            # The whole port has interfaces too, which take its untagged frames.
+            return circuit.carries(frame if circuit.vlan else tagged(frame, 7))
+        sender, stack = random.choice(SENDERS[:3]), labelled(random.choice(FRAME_LABELS), frame)
+        kinds = [
+            stack,
+            packets.in_gre(sender, THIS_PE, stack, self._gre(ETHERTYPE_MPLS)),
+            packets.in_gre(sender, random.choice((AGGREGATE, SHARED)), stack),
+            packets.under_labels([BRANCH_LABELS[0]], stack),
+            packets.in_register(sender, THIS_PE, packets.in_gre(sender, SHARED, stack)),
+        ]
+        return self._arriving(self._aggregates.upstream, random.choice(kinds))
+
+    def _customer_frame(self) -> bytes:
+        random = self._random
+        source = random.choice(SOURCES)
+        contents: list[Packet | bytes] = [
+            self._customer_packet(GROUP),
+            packets.igmp_report(source),
+            packets.pim_hello(source),
+            packets.join_prune(source),
+        ]
+        to = random.choice((*[None] * 5, *STATIONS, BROADCAST, "01:80:c2:00:00:02"))
+        sender = random.choice(STATIONS) if random.random() < 0.95 else BROADCAST
+        frame = frame_of(random.choices(contents, (3, 1, 1, 1))[0], to, sender)
+        return tagged(frame, random.randrange(4096)) if random.random() < 0.1 else frame
+
     def _unicast(self) -> Frame:
         packet = self._customer_packet(self._random.choice(DESTINATIONS))
         return self._arriving(self._random.choice(INTERFACES), packet)
@@ -169,13 +204,13 @@ class RandomPackets:
         random = self._random
         unicast, multicast = self._mutate(self._unicast().data), self._site_multicast().data
         sender = random.choice(self._aggregates.senders)
-        labelled = sender.receives(self._customer_packet(random.choice(LABELLED_GROUPS))).data
+        from_pe = sender.receives(self._customer_packet(random.choice(LABELLED_GROUPS))).data
         kinds = [
             PacketOut(unicast, port=random.choice(TEST_PORTS)),
             PacketOut(unicast, routed_in=random.choice(INTERFACES).vrf),
             PacketOut(multicast, tunnel=random.choice(MULTICAST_TUNNELS), vrf=random.choice(VPNS)),
             PacketOut(multicast, decapsulated_in=random.choice(VPNS)),
-            PacketOut(labelled, decapsulated_in=random.choice(VPNS), sender=sender.id),
+            PacketOut(from_pe, decapsulated_in=random.choice(VPNS), sender=sender.id),
         ]
         return random.choice(kinds)
 

@@ -14,7 +14,7 @@ from ptf import testutils
 from ptf.base_tests import BaseTest
 
 from harness import RunError, target
-from harness.aggregates import AggregateRouter
+from harness.bridges import BridgingRouter
 from harness.device import Device
 from harness.evidence import Evidence
 from harness.network import INTERFACES
@@ -66,7 +66,7 @@ class PipelineTest(SwitchTest):
     def setUp(self) -> None:
         super().setUp()  # type: ignore[no-untyped-call]
         (self.device,) = devices()
-        self.router = AggregateRouter(self.device)
+        self.router = BridgingRouter(self.device)
         self.addCleanup(self.router.clear)
         for interface in INTERFACES:
             self.router.interface(interface)

@@ -139,6 +139,12 @@ def pim_hello(source: str) -> Packet:
     return ipv4(source, ALL_PIM_ROUTERS, message, proto=PROTOCOL_PIM, ttl=1, tos=0xC0)
 
 
+def join_prune(upstream: str) -> Packet:
+    """RFC 7761 section 4.9.5, with no groups."""
+    body = b"\x01\0" + inet_aton(upstream) + struct.pack("!BBH", 0, 0, 210)
+    return ipv4(SOURCE, ALL_PIM_ROUTERS, _checksummed(b"\x23\0", body), proto=PROTOCOL_PIM, ttl=1)
+
+
 def igmp_report(source: str, destination: str = GROUP) -> bytes:
     """RFC 2236 section 2, padded."""
     message = _checksummed(b"\x16\0", inet_aton(GROUP))
@@ -150,7 +156,7 @@ def arp_request() -> bytes:
     return padded(ARP(hwsrc="02:cc:00:00:00:01", psrc=SOURCE, pdst=HOST))
 
 
-def padded(packet: Packet) -> bytes:
+def padded(packet: Packet | bytes) -> bytes:
     return bytes(packet).ljust(LEAST_PAYLOAD, b"\0")
 
 

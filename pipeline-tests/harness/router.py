@@ -185,6 +185,13 @@ class Router:
         ttl: int = TUNNEL_TTL,
         labels: Sequence[int] = (),
     ) -> Entry:
+        carrier = self._carriers[tunnel] = self.carrier(endpoint, labels, ttl)
+        params = {"next_hop": next_hop, "carrier": carrier}
+        return self.add("tunnel", {"tunnel": tunnel}, "towards_endpoint", **params)
+
+    def carrier(
+        self, endpoint: str | None, labels: Sequence[int] = (), ttl: int = TUNNEL_TTL
+    ) -> int:
         """In GRE if it has an endpoint. The labels go above each packet's own."""
         names = ("upper", "lower") if len(labels) == 2 else ("label",)
         headers: dict[str, Value] = dict(zip(names, labels, strict=False))
@@ -193,8 +200,7 @@ class Router:
         else:
             action = ("mpls_in_gre", "under_label_in_gre")[len(labels)]
             headers.update(source=THIS_PE, destination=endpoint, ttl=ttl)
-        params = {"next_hop": next_hop, "carrier": self._carrier(tunnel, action, **headers)}
-        return self.add("tunnel", {"tunnel": tunnel}, "towards_endpoint", **params)
+        return self._carrier(NONE, action, **headers)
 
     def remove_carrier(self, tunnel: int) -> None:
         self.remove("encapsulation", carrier=self._carriers[tunnel])

@@ -70,6 +70,7 @@ class Schema:
             raise RunError(f"{path} is not a P4Info: {error}") from None
         self.drop_reasons = self._enum("DropReason")
         self.punt_reasons = self._enum("PuntReason")
+        self.frame_kinds = self._enum("FrameKind")
 
     def find(self, kind: str, name: str) -> Message:
         """`kind` is a list of P4Info, such as "tables"."""
@@ -79,8 +80,7 @@ class Schema:
         return found[0]
 
     def tables(self) -> list[Message]:
-        """Without those that only hold room on a chip."""
-        return [t for t in self.p4info.tables if not short_name(t).startswith("reserved_")]
+        return list(self.p4info.tables)
 
     def writable_tables(self) -> list[Message]:
         return [table for table in self.tables() if not table.is_const_table]

@@ -10,6 +10,8 @@ use crate::pipeline::Pipeline;
 
 /// One for each kind of frame.
 pub(crate) const FLOODINGS_PER_INSTANCE: usize = 3;
+/// The outer DSCP of every frame, whatever it holds.
+const BEST_EFFORT: u8 = 0;
 
 /// Where a frame goes, by id.
 #[derive(Clone, Copy)]
@@ -47,7 +49,7 @@ impl Pipeline {
         unknown: Outlets,
         broadcast: Outlets,
         unjoined: Option<Outlets>,
-    ) -> Result<[Object; FLOODINGS_PER_INSTANCE], ValueError> {
+    ) -> Result<[Object; FLOODINGS_PER_INSTANCE + 1], ValueError> {
         let stage = &self.flooding;
         let [flood, flood_and_snoop, follow_flows] = &stage.actions;
         let entry = |kind: u128, action, Outlets { site_set, tunnel }| {
@@ -58,10 +60,13 @@ impl Pipeline {
             None => (flood, flood),
         };
         let [unicast_kind, broadcast_kind, group_kind] = self.frame_kinds;
+        let [_, pipe] = &self.dscp_model.actions;
         Ok([
             entry(unicast_kind, flood, unknown)?,
             entry(broadcast_kind, for_broadcast, broadcast)?,
             entry(group_kind, for_groups, unjoined.unwrap_or(broadcast))?,
+            self.dscp_model
+                .entry(exact![instance], pipe, arguments![BEST_EFFORT])?,
         ])
     }
 

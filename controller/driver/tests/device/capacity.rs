@@ -103,6 +103,34 @@ fn a_configuration_is_checked_against_sizes_and_widths() {
 }
 
 #[test]
+fn instances_and_circuits_count_with_vrfs_and_interfaces() {
+    let mut text = include_str!("../../../../examples/pe.toml").replace("mtu = 1528", "mtu = 1550");
+    text += "[[bgp.neighbor]]\naddress = '10.255.0.9'\nfamilies = ['vpls']\n";
+    for (number, port) in [(1, 3), (2, 511)] {
+        text += &format!(
+            "[[vpls]]\nname = 'lan{number}'\nrd = '1:{number}'\nroute-target = '1:{number}'\n\
+             ve-id = 1\nmac-limit = 600\n\
+             [[circuit]]\nname = 'ac{number}'\nvpls = 'lan{number}'\nport = {port}\n"
+        );
+    }
+    let config = Config::parse("pe.toml", text.as_bytes()).unwrap();
+    let small = program(|p4info| {
+        table(p4info, "flooding").size = 9;
+        table(p4info, "egress_interface").size = 4;
+        table(p4info, "source_mac").size = 1199;
+    });
+    assert_eq!(
+        small.faults_in(&config),
+        [
+            "circuit ac2: on bmv2, port is 511; it must be from 0 to 509",
+            "there are 4 VRFs and VPLS instances; the bmv2 pipeline holds 3",
+            "there are 5 interfaces and circuits; the bmv2 pipeline holds 4",
+            "there are 1200 MAC addresses in all mac-limits; the bmv2 pipeline holds 1199",
+        ]
+    );
+}
+
+#[test]
 fn both_tofinos_have_every_name_and_room_for_as_many_vrfs() {
     let tofino1 = include_bytes!("../../../../p4/generated/tofino1/p4info.bin");
     let tofino2 = include_bytes!("../../../../p4/generated/tofino2/p4info.bin");
@@ -112,5 +140,6 @@ fn both_tofinos_have_every_name_and_room_for_as_many_vrfs() {
         assert_eq!(program.capacity().vrfs, 1023);
         assert_eq!(program.capacity().labels, 16_384);
         assert_eq!(program.capacity().replicas, 16_384);
+        assert_eq!(program.capacity().stations, 16_384);
     }
 }

@@ -3,6 +3,7 @@
 #![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
 
 mod aggregate;
+mod bridging;
 mod capacity;
 mod churn;
 mod intents;

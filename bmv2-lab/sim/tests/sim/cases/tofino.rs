@@ -6,8 +6,8 @@ use std::net::Ipv4Addr;
 use mvpn_config::Target;
 use mvpn_driver::{Driver, Program};
 use mvpn_intent::{
-    Carrier, Change, Demux, Intent, InterfaceId, Outer, OverlapId, RelayId, Replica, Transmit,
-    TreeId, TreeRole, UpstreamLabel, VrfId,
+    Arrival, Bridge, Carrier, Change, Circuit, Demux, Intent, InterfaceId, LabelAction, Outer,
+    OverlapId, RelayId, Replica, Transmit, TreeId, TreeRole, Tunnel, UpstreamLabel, VrfId,
 };
 use mvpn_p4runtime::proto::config::match_field::{Match, MatchType};
 use mvpn_p4runtime::proto::config::{P4Info, Table, action_ref::Scope};
@@ -169,6 +169,7 @@ fn labelled_multicast() -> Vec<Request> {
         mac: Some(MacAddr::BROADCAST),
         carrier,
         label: None,
+        control_word: false,
     });
     let relay = |id| Intent::Relay {
         id,
@@ -216,6 +217,59 @@ fn labelled_multicast() -> Vec<Request> {
     ]
 }
 
+/// For the tables of VPLS, with the widest values. Port 1 is one that the validator knows.
+fn bridging() -> Request {
+    let (pe, instance) = (Ipv4Addr::new(203, 0, 113, 1), VrfId(1023));
+    let (label, tunnel) = (Label::from_bits(0xf_ffff), Some(Tunnel::Fanout(2)));
+    let (vlan, whole_port) = (InterfaceId(4095), InterfaceId(4096));
+    let circuit = |id, vlan| {
+        Intent::Circuit(
+            id,
+            Circuit {
+                port: 1,
+                vlan,
+                instance,
+            },
+        )
+    };
+    let pseudowire = Replica {
+        interface: InterfaceId(1),
+        mac: Some(MacAddr::BROADCAST),
+        carrier: Carrier::Mpls([Some(label); 2]),
+        label: Some(label),
+        control_word: true,
+    };
+    let bridge = Bridge {
+        circuits: vec![vlan, whole_port],
+        unknown: tunnel,
+        broadcast: tunnel,
+        unjoined: Some((vec![vlan], None)),
+    };
+    let intents = [
+        circuit(vlan, Some(4094)),
+        circuit(whole_port, None),
+        Intent::Punts(instance),
+        Intent::Label {
+            label,
+            endpoint: pe,
+            action: LabelAction::Bridge(instance, pe),
+        },
+        Intent::Fanout {
+            id: 2,
+            label: None,
+            replicas: vec![pseudowire],
+        },
+        Intent::Bridge(instance, bridge),
+        Intent::Station {
+            instance,
+            mac: MacAddr([0xfe; 6]),
+            place: Arrival::Pe(pe),
+            tunnel,
+        },
+    ];
+    Request::Round(intents.map(Change::Set).into())
+}
+
 #[test]
 fn every_request_of_the_scenario_is_valid_on_both_chips() {
     let networks = [scenario(), with_bidirectional_trees(), with_policies()];
@@ -236,7 +290,9 @@ fn every_request_of_the_scenario_is_valid_on_both_chips() {
             changes.extend(transcript.updates.iter().map(Update::r#type));
         }
         let pe = &networks[0].nodes["pe1"];
-        let (mut transcript, _) = Transcript::with_more(pe, target, p4info, labelled_multicast());
+        let mut more = labelled_multicast();
+        more.push(bridging());
+        let (mut transcript, _) = Transcript::with_more(pe, target, p4info, more);
         assert_eq!(transcript.validate(), Ok(()), "labels on {target}");
         tables.extend(transcript.validator.entries.into_keys());
 

@@ -108,6 +108,7 @@ fn replica(port: u16, carrier: Carrier) -> Replica {
         mac: Some(MacAddr([2; 6])),
         carrier,
         label: None,
+        control_word: false,
     }
 }
 
