@@ -8,6 +8,11 @@ use crate::entries::{ENTRIES_PER_LABEL, FLOODINGS_PER_INSTANCE, POLICERS_PER_VRF
 use crate::pipeline::Pipeline;
 use crate::profile::{Profile, Server};
 
+/// The flows that steer a snooping instance's reports and Join/Prunes, beside those of its limit:
+/// an (S,G) for each PIM neighbour, and two (*,G).
+const STEERING_SOURCE_FLOWS: usize = 256;
+const STEERING_SHARED_FLOWS: usize = 2;
+
 /// The most of each thing that a switch can hold. Ids of each kind run from 1 to that number,
 /// but for those of replicas.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -122,6 +127,11 @@ impl Program {
         };
         let mac_limits = config.vpls.iter().map(|vpls| vpls.mac_limit as usize);
         let stations = mac_limits.fold(0, usize::saturating_add);
+        let flows = |steering: usize| {
+            let snooping = config.vpls.iter().filter_map(|vpls| vpls.snooping);
+            let each = snooping.map(|it| steering.saturating_add(it.limit as usize));
+            each.fold(0, usize::saturating_add)
+        };
         let needs = [
             (
                 tables,
@@ -134,6 +144,16 @@ impl Program {
                 room.interfaces.into(),
             ),
             ("MAC addresses in all mac-limits", stations, room.stations),
+            (
+                "(S,G) flows in all snooping limits",
+                flows(STEERING_SOURCE_FLOWS),
+                self.pipeline.customer_sg.size(),
+            ),
+            (
+                "(*,G) flows in all snooping limits",
+                flows(STEERING_SHARED_FLOWS),
+                self.pipeline.customer_star_g.size(),
+            ),
             ("Default MDTs", mdts, room.tunnels.into()),
             ("static, connected and local routes", routes, room.routes),
         ];

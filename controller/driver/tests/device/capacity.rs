@@ -105,11 +105,11 @@ fn a_configuration_is_checked_against_sizes_and_widths() {
 #[test]
 fn instances_and_circuits_count_with_vrfs_and_interfaces() {
     let mut text = include_str!("../../../../examples/pe.toml").replace("mtu = 1528", "mtu = 1550");
-    text += "[[bgp.neighbor]]\naddress = '10.255.0.9'\nfamilies = ['vpls']\n";
+    text += "[[bgp.neighbor]]\naddress = '10.255.0.9'\nfamilies = ['vpls', 'mvpn']\n";
     for (number, port) in [(1, 3), (2, 511)] {
         text += &format!(
             "[[vpls]]\nname = 'lan{number}'\nrd = '1:{number}'\nroute-target = '1:{number}'\n\
-             ve-id = 1\nmac-limit = 600\n\
+             ve-id = 1\nmac-limit = 600\nsnooping.limit = 100\n\
              [[circuit]]\nname = 'ac{number}'\nvpls = 'lan{number}'\nport = {port}\n"
         );
     }
@@ -118,6 +118,8 @@ fn instances_and_circuits_count_with_vrfs_and_interfaces() {
         table(p4info, "flooding").size = 9;
         table(p4info, "egress_interface").size = 4;
         table(p4info, "source_mac").size = 1199;
+        table(p4info, "customer_sg").size = 711;
+        table(p4info, "customer_star_g").size = 203;
     });
     assert_eq!(
         small.faults_in(&config),
@@ -126,6 +128,8 @@ fn instances_and_circuits_count_with_vrfs_and_interfaces() {
             "there are 4 VRFs and VPLS instances; the bmv2 pipeline holds 3",
             "there are 5 interfaces and circuits; the bmv2 pipeline holds 4",
             "there are 1200 MAC addresses in all mac-limits; the bmv2 pipeline holds 1199",
+            "there are 712 (S,G) flows in all snooping limits; the bmv2 pipeline holds 711",
+            "there are 204 (*,G) flows in all snooping limits; the bmv2 pipeline holds 203",
         ]
     );
 }
