@@ -13,7 +13,7 @@ fn parse(text: &str) -> Result<Config, String> {
 }
 
 fn assert_refused(text: &str, cause: &str) {
-    let error = parse(text).expect_err(cause);
+    let error = parse(text).unwrap_err();
     assert!(error.contains(cause), "{error:?} does not say {cause:?}");
 }
 
