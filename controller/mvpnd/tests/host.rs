@@ -96,6 +96,19 @@ fn iproute_an_orderly_stop_leaves_nothing() {
 
 #[test]
 #[ignore = "needs ip"]
+fn iproute_a_listener_that_missed_the_addresses_hears_them_again() {
+    run(r#"
+        start pe.toml core0
+        ip -oneline -4 monitor address > heard &
+        await grep -q "core0 .*inet 10.0.1.1/30" heard
+        await grep -q "lo .*inet 10.255.0.1/32" heard
+        not grep -q Deleted heard
+        has_route core0
+    "#);
+}
+
+#[test]
+#[ignore = "needs ip"]
 fn iproute_what_a_crash_left_is_replaced_under_any_name() {
     run(r#"
         start pe.toml core0

@@ -57,6 +57,14 @@ impl Netlink {
         result.map_err(|error| refused(error, format!("add address {address} to {link}")))
     }
 
+    /// Has the kernel tell its listeners of a link's address again.
+    pub async fn repeat_address(&self, link: LinkIndex, address: Ipv4Net) -> io::Result<()> {
+        let addresses = self.handle.address();
+        let request = addresses.add(link.0, address.addr().into(), address.prefix_len());
+        let result = request.replace().execute().await;
+        result.map_err(|error| refused(error, format!("repeat address {address} of {link}")))
+    }
+
     /// Takes an address from a link.
     pub async fn delete_address(&self, link: LinkIndex, address: Ipv4Net) -> io::Result<()> {
         let message = AddressMessageBuilder::<Ipv4Addr>::new()

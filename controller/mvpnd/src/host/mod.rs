@@ -123,7 +123,10 @@ impl Host {
             self.tasks
                 .spawn(Carriers::of_twins(stack)?.follow(self.report.clone()));
         }
+        self.tasks
+            .spawn(self.provider.repeat_addresses(self.loopback));
         for (&vrf, stack) in &self.customers {
+            self.tasks.spawn(stack.repeat_addresses(None));
             self.tasks
                 .spawn(KernelRoutes::open(vrf, stack)?.follow(self.report.clone()));
         }

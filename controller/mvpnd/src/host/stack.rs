@@ -2,16 +2,20 @@
 
 use std::io;
 use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::bail;
+use ipnet::Ipv4Net;
 use mvpn_linux::LinkSetting::{Alias, Mac, Mtu, NoArp, Up};
 use mvpn_linux::{
     AsyncPacketSocket, LinkIndex, LinkSetting, Namespace, Netlink, PacketSocket, disable_offloads,
 };
 use mvpn_router::{Interface, InterfaceId};
+use tokio::time::sleep;
 
 /// Marks our links, so that one left by a crash is replaced and no other link ever is.
 const ALIAS: &str = "p4mvpn interface";
+const REPEAT_AFTER_SECONDS: [u64; 3] = [1, 4, 16];
 
 pub(super) struct Stack {
     /// `None` for the one that the daemon runs in.
@@ -25,6 +29,7 @@ pub(super) struct Twin {
     pub(super) interface: InterfaceId,
     pub(super) name: String,
     pub(super) link: LinkIndex,
+    address: Ipv4Net,
 }
 
 /// Both ends are in one namespace, so that a customer's frames reach no other IP stack.
@@ -76,8 +81,30 @@ impl Stack {
             interface: interface.id,
             name: name.clone(),
             link: pair.near_end,
+            address: interface.address,
         });
         Ok(pair)
+    }
+
+    /// FRR 8.4's zebra hears of links and of addresses on separate sockets. If it reads an address
+    /// before its new link, it drops it for good, and the IGP never starts there.
+    pub(super) fn repeat_addresses(
+        &self,
+        loopback: Option<Ipv4Net>,
+    ) -> impl Future<Output = ()> + use<> {
+        let twins = self.twins.iter().map(|twin| (twin.link, twin.address));
+        let addresses = Vec::from_iter(twins.chain(loopback.map(|it| (LinkIndex::LOOPBACK, it))));
+        let netlink = self.netlink.clone();
+        async move {
+            for seconds in REPEAT_AFTER_SECONDS {
+                sleep(Duration::from_secs(seconds)).await;
+                for &(link, address) in &addresses {
+                    if let Err(error) = netlink.repeat_address(link, address).await {
+                        tracing::debug!(%error, "cannot tell Linux of an address again");
+                    }
+                }
+            }
+        }
     }
 
     /// `settings` are for the near end, which is the kernel's.
