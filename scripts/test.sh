@@ -40,10 +40,23 @@ compiled_pipeline() {
     if have p4c-bm2-ss "compiling the pipeline"; then
         step p4/build.sh v1model "$scratch/v1model"
     fi
-    if have p4c-barefoot "compiling for Tofino" && have bfas "assembling for Tofino"; then
-        step p4/build.sh tofino1 "$scratch/tofino1"
-        step p4/build.sh tofino2 "$scratch/tofino2"
-    fi
+}
+
+# Each chip takes minutes, so they are compiled beside the pipeline tests, which mostly wait.
+compilers=()
+start_tofino_compilers() {
+    have p4c-barefoot "compiling for Tofino" && have bfas "assembling for Tofino" || return 0
+    for chip in tofino1 tofino2; do
+        printf '\n== p4/build.sh %s, in the background\n' "$chip"
+        nice p4/build.sh "$chip" "$scratch/$chip" &
+        compilers+=($!)
+    done
+}
+
+await_tofino_compilers() {
+    for compiler in "${compilers[@]}"; do
+        wait "$compiler"
+    done
 }
 
 # A test that needs a tool is #[ignore]d, and has that tool's prefix in its name.
@@ -77,13 +90,15 @@ pipeline_tests() {
 }
 
 scratch=$(mktemp -d)
-trap 'rm -rf "$scratch"' EXIT
+trap 'wait; rm -rf "$scratch"' EXIT
 
 lint
 if [ "${1:-}" != lint ]; then
     compiled_pipeline
     rust_tests
+    start_tofino_compilers
     pipeline_tests
+    await_tofino_compilers
 fi
 
 echo
