@@ -66,6 +66,11 @@ impl ArpCache {
         self.entries.get(&neighbor)?.mac
     }
 
+    /// Whether any route or tunnel leads through it.
+    pub(crate) fn is_gateway(&self, neighbor: NextHop) -> bool {
+        self.entries.get(&neighbor).is_some_and(|it| it.pins > 0)
+    }
+
     /// The entries of one interface that are within `prefix`.
     pub(crate) fn within(
         &self,

@@ -102,7 +102,10 @@ impl Router {
                     .push_back(Change::of(Subject::Neighbor(neighbor), intent));
                 self.program_route(vrf, neighbor.address.into());
                 if vrf == VrfId::GLOBAL {
-                    self.review_replicas(Ipv4Net::default());
+                    self.review_replicas(match self.arp.is_gateway(neighbor) {
+                        true => Ipv4Net::default(),
+                        false => neighbor.address.into(),
+                    });
                 }
             }
         }

@@ -14,7 +14,7 @@ use super::{Leg, space_of};
 use crate::Router;
 
 impl Router {
-    /// The global route to `prefix` has changed, or for the default prefix a neighbour's MAC address.
+    /// The way to the routers within `prefix` may have changed.
     pub(crate) fn review_replicas(&mut self, prefix: Ipv4Net) {
         for id in self.aggregates.fanouts.towards(prefix) {
             self.program_fanout(id);

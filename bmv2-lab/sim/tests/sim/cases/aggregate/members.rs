@@ -1,6 +1,8 @@
 //! Neighbours that BGP tells of, and the joins between them.
 
-use mvpn_router::{IgpRoute, NextHop, Transmit};
+use mvpn_router::{Change, IgpRoute, Intent, NextHop, Transmit};
+use mvpn_wire::MacAddr;
+use mvpn_wire::frame::{Arp, Ethernet, ether_type};
 
 use super::*;
 use crate::node::Request;
@@ -247,4 +249,28 @@ fn an_egress_takes_a_flow_only_from_the_pe_that_it_chose() {
             .data_received,
         0
     );
+}
+
+#[test]
+fn a_host_that_appears_on_a_core_link_disturbs_no_tunnel() {
+    let mut network = Star::new(REPLICATION, &[&[1, 2]]).start();
+    network.join("red2", "red1", GROUP);
+    let source = MacAddr([2, 9, 9, 9, 9, 9]);
+    let request = Arp::request(source, [10, 0, 1, 9].into(), [10, 0, 1, 2].into());
+    let frame = Ethernet {
+        destination: MacAddr::BROADCAST,
+        source,
+        vlan: None,
+        ether_type: ether_type::ARP,
+        payload: &request.encode(),
+    };
+    let node = network.nodes.get_mut("pe1").unwrap();
+    node.receive(network.now, 1, &frame.encode());
+    let changes = Vec::from_iter(std::iter::from_fn(|| node.router.poll_change()));
+    let has = |is_kind: fn(&Intent) -> bool| {
+        let mut changes = changes.iter();
+        changes.any(|change| matches!(change, Change::Set(intent) if is_kind(intent)))
+    };
+    assert!(has(|it| matches!(it, Intent::Neighbor(..))));
+    assert!(!has(|it| matches!(it, Intent::Fanout { .. })));
 }
