@@ -16,7 +16,8 @@ use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tokio::time::{sleep_until, timeout};
 
-use crate::api::{self, Query};
+use crate::api;
+use crate::handle::{Errand, Handle};
 use crate::host::{Host, HostEvent};
 use crate::reload::{Reloads, log_outcome};
 use crate::setup::Setup;
@@ -44,7 +45,8 @@ pub(crate) async fn run(path: &Path, setup: Setup) -> anyhow::Result<()> {
     let host = Host::set_up(config, &router).await?;
     let (switch, from_switch) = Switch::start(target.options, target.program, target.foreign);
     let switch = Arc::new(switch);
-    let queries = socket.serve(config, Arc::clone(&switch))?;
+    let (handle, errands) = Handle::new(Arc::clone(&switch));
+    socket.serve(handle)?;
     tracing::info!(address = %config.router.address, "started");
 
     let mut daemon = Daemon {
@@ -55,7 +57,7 @@ pub(crate) async fn run(path: &Path, setup: Setup) -> anyhow::Result<()> {
         bgp,
         pim,
         reloads,
-        queries,
+        errands,
         reading: JoinSet::new(),
         phase: Phase::AwaitingSwitch,
     };
@@ -85,7 +87,7 @@ struct Daemon {
     bgp: Sockets,
     pim: Sockets,
     reloads: Reloads,
-    queries: mpsc::Receiver<Query>,
+    errands: mpsc::Receiver<Errand>,
     /// The reading of counters that is under way, if one is.
     reading: JoinSet<Result<HashMap<Subject, Counts>, mvpn_driver::Error>>,
     phase: Phase,
@@ -139,7 +141,7 @@ impl Daemon {
                 }
             }
             () = wake, if deadline.is_some() => router.handle_timeout(Instant::now()),
-            Some(query) = self.queries.recv() => query(router),
+            Some(errand) = self.errands.recv() => errand(router),
         }
     }
 

@@ -2,6 +2,7 @@
 
 mod api;
 mod daemon;
+mod handle;
 mod host;
 mod reload;
 mod setup;

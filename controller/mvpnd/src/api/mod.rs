@@ -13,18 +13,13 @@ use std::io;
 use std::os::unix::fs::{FileTypeExt, PermissionsExt};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use anyhow::Context;
 use mvpn_api::v1::management_server::ManagementServer;
 use mvpn_config::Config;
-use mvpn_driver::Switch;
-use mvpn_router::Router;
-use tokio::sync::mpsc;
 use tokio_stream::wrappers::UnixListenerStream;
 
-/// A look at the router, taken by the event loop between two events.
-pub(crate) type Query = Box<dyn FnOnce(&Router) + Send>;
+use crate::handle::Handle;
 
 /// A listening socket, whose file is removed when it is dropped.
 pub(crate) struct Socket {
@@ -41,19 +36,10 @@ impl Socket {
         Ok(Self { path, listener })
     }
 
-    /// Starts answering, and returns the queries that the event loop must run.
-    pub(crate) fn serve(
-        &self,
-        config: &Config,
-        switch: Arc<Switch>,
-    ) -> io::Result<mpsc::Receiver<Query>> {
+    /// Starts answering.
+    pub(crate) fn serve(&self, handle: Handle) -> io::Result<()> {
         let listener = tokio::net::UnixListener::from_std(self.listener.try_clone()?)?;
-        let (queries, receiver) = mpsc::channel(1);
-        let service = service::Service {
-            config: Arc::new(config.clone()),
-            queries,
-            switch,
-        };
+        let service = service::Service { handle };
         let server = tonic::transport::Server::builder().serve_with_incoming(
             ManagementServer::new(service),
             UnixListenerStream::new(listener),
@@ -63,7 +49,7 @@ impl Socket {
                 tracing::error!(%error, "the management API has stopped");
             }
         });
-        Ok(receiver)
+        Ok(())
     }
 }
 

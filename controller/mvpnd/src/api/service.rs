@@ -2,43 +2,27 @@
 
 use std::collections::HashMap;
 use std::pin::Pin;
-use std::sync::Arc;
 use std::time::Instant;
 
 use mvpn_api::v1::management_server::Management;
 use mvpn_api::v1::{self, Everything, Filter, VplsFilter};
-use mvpn_config::Config;
-use mvpn_driver::{Counts, Switch};
+use mvpn_driver::Counts;
 use mvpn_router::view::{Instance, Table};
 use mvpn_router::{Router, Subject, VrfId};
-use tokio::sync::{mpsc, oneshot};
 use tokio_stream::Stream;
 use tonic::{Request, Response, Status};
 
-use super::{Query, aggregate_rows, bgp_rows, mdt_rows, membership_rows, rows, vpls_rows};
+use super::{aggregate_rows, bgp_rows, mdt_rows, membership_rows, rows, vpls_rows};
+use crate::handle::Handle;
 
 type Rows<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
 type Reply<T> = Result<Response<Rows<T>>, Status>;
 
 pub(super) struct Service {
-    pub(super) config: Arc<Config>,
-    pub(super) queries: mpsc::Sender<Query>,
-    pub(super) switch: Arc<Switch>,
+    pub(super) handle: Handle,
 }
 
 impl Service {
-    async fn ask<T: Send + 'static>(
-        &self,
-        look: impl FnOnce(&Router) -> T + Send + 'static,
-    ) -> Result<T, Status> {
-        let (answer, answered) = oneshot::channel();
-        let query: Query = Box::new(|router| _ = answer.send(look(router)));
-        _ = self.queries.send(query).await;
-        answered
-            .await
-            .map_err(|_| Status::unavailable("the router is stopping"))
-    }
-
     /// The rows of each table that the filter admits.
     async fn ask_tables<T: Send + 'static>(
         &self,
@@ -51,7 +35,7 @@ impl Service {
             let now = Instant::now();
             Ok(tables.flat_map(|table| rows(table, now)).collect())
         };
-        self.ask(look).await?
+        self.handle.ask(look).await?
     }
 
     /// The rows of each VPLS instance that the filter admits.
@@ -71,7 +55,7 @@ impl Service {
             let (instances, now) = (instances.into_iter(), Instant::now());
             Ok(instances.flat_map(|it| rows(router, it, now)).collect())
         };
-        self.ask(look).await?
+        self.handle.ask(look).await?
     }
 
     /// A look that is told which VRF or VPLS instance the filter names, if any.
@@ -88,12 +72,12 @@ impl Service {
             };
             Ok(look(router, vrf.map(find).transpose()?))
         };
-        self.ask(look).await?
+        self.handle.ask(look).await?
     }
 
     /// Whether it is installed and, if not, why.
     fn installation(&self, subject: Subject) -> (bool, Option<String>) {
-        let reason = match self.switch.status(subject) {
+        let reason = match self.handle.switch.status(subject) {
             Some(mvpn_driver::Status::Installed) => return (true, None),
             Some(mvpn_driver::Status::Pending) => "waiting for the switch".to_owned(),
             Some(mvpn_driver::Status::Refused(reason)) => reason,
@@ -111,7 +95,12 @@ impl Service {
 
     /// Empty if the switch cannot be read, since the rest of an answer is still worth having.
     async fn traffic(&self, subjects: Vec<Subject>) -> HashMap<Subject, v1::Traffic> {
-        let counts = self.switch.traffic(&subjects).await.unwrap_or_default();
+        let counts = self
+            .handle
+            .switch
+            .traffic(&subjects)
+            .await
+            .unwrap_or_default();
         let row = |(subject, Counts { packets, bytes })| (subject, v1::Traffic { packets, bytes });
         counts.into_iter().map(row).collect()
     }
@@ -188,7 +177,7 @@ impl Management for Service {
     }
 
     async fn list_labels(&self, _: Request<Everything>) -> Reply<v1::Label> {
-        let labels = self.ask(rows::labels).await?;
+        let labels = self.handle.ask(rows::labels).await?;
         let complete = |(subject, mut row): (Subject, v1::Label)| {
             (row.installed, row.reason) = self.installation(subject);
             row
@@ -197,14 +186,17 @@ impl Management for Service {
     }
 
     async fn list_bgp_neighbors(&self, _: Request<Everything>) -> Reply<v1::BgpNeighbor> {
-        let config = Arc::clone(&self.config);
-        let rows =
-            self.ask(move |router| Some(bgp_rows::neighbors(router.bgp()?, config.bgp.as_ref()?)));
+        let rows = self.handle.ask(move |router| {
+            Some(bgp_rows::neighbors(
+                router.bgp()?,
+                router.config().bgp.as_ref()?,
+            ))
+        });
         Ok(reply(rows.await?.unwrap_or_default()))
     }
 
     async fn list_bgp_routes(&self, _: Request<Everything>) -> Reply<v1::BgpRoute> {
-        let rows = self.ask(|router| router.bgp().map(bgp_rows::routes));
+        let rows = self.handle.ask(|router| router.bgp().map(bgp_rows::routes));
         Ok(reply(rows.await?.unwrap_or_default()))
     }
 
@@ -233,7 +225,7 @@ impl Management for Service {
 
     async fn list_mroutes(&self, filter: Request<Filter>) -> Reply<v1::Mroute> {
         let routes = self.ask_tables(filter, rows::mroutes).await?;
-        let mut rooted = self.ask(aggregate_rows::rooted_routes).await?;
+        let mut rooted = self.handle.ask(aggregate_rows::rooted_routes).await?;
         let with_subjects = |(subject, row)| {
             (
                 rooted.remove(&subject).unwrap_or_else(|| vec![subject]),
@@ -319,8 +311,9 @@ impl Management for Service {
     }
 
     async fn list_memberships(&self, _: Request<Everything>) -> Reply<v1::Membership> {
-        let address = self.config.router.address;
-        let rows = self.ask(move |router| membership_rows::memberships(router, address));
+        let rows = self.handle.ask(move |router| {
+            membership_rows::memberships(router, router.config().router.address)
+        });
         rows.await.map(reply)
     }
 
@@ -374,12 +367,12 @@ impl Management for Service {
     }
 
     async fn list_drops(&self, _: Request<Everything>) -> Reply<v1::Drop> {
-        let in_switch = self.switch.drops().await;
+        let in_switch = self.handle.switch.drops().await;
         let in_switch = in_switch.map_err(|error| Status::unavailable(error.to_string()))?;
-        let mut in_controller = self.ask(Router::discards).await?;
+        let mut in_controller = self.handle.ask(Router::discards).await?;
         in_controller.insert(
             "switch_connection".to_owned(),
-            self.switch.health().packets_lost,
+            self.handle.switch.health().packets_lost,
         );
 
         let in_switch = in_switch.into_iter().map(|count| ("switch", count));
@@ -395,10 +388,14 @@ impl Management for Service {
     }
 
     async fn get_switch(&self, _: Request<Everything>) -> Result<Response<v1::Switch>, Status> {
-        let health = self.switch.health();
+        let health = self.handle.switch.health();
+        let settings = self
+            .handle
+            .ask(|router| router.config().switch.clone())
+            .await?;
         Ok(Response::new(v1::Switch {
-            address: self.config.switch.address.clone(),
-            target: self.config.switch.target.to_string(),
+            address: settings.address,
+            target: settings.target.to_string(),
             connected: health.connected,
             last_error: health.last_error,
             installed: health.totals.installed as u64,

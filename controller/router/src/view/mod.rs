@@ -9,6 +9,7 @@ use std::collections::BTreeMap;
 use std::fmt::Debug;
 
 use mvpn_bgp::Speaker;
+use mvpn_config::Config;
 use mvpn_pim::{InterfaceId, RouteId};
 use mvpn_rp::Discovery;
 
@@ -28,7 +29,12 @@ pub struct Table<'a> {
 }
 
 impl Router {
-    /// The global table, then each VRF in the order of the configuration.
+    /// The running configuration.
+    pub fn config(&self) -> &Config {
+        &self.config
+    }
+
+    /// The global table, then each VRF in the order of their ids.
     pub fn tables(&self) -> impl Iterator<Item = Table<'_>> {
         let table = |(&id, vrf)| Table {
             router: self,
