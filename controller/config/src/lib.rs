@@ -5,7 +5,9 @@
 
 mod aggregate;
 mod bgp;
+mod encoding;
 mod error;
+mod management;
 mod mdt;
 mod model;
 mod mpls;
@@ -19,9 +21,11 @@ mod vpls;
 
 pub use aggregate::*;
 pub use bgp::*;
+pub use encoding::{DecodeError, decode};
 pub use error::ConfigError;
+pub use management::{Management, ManagementTcp};
 pub use mdt::{DataMdts, Encapsulation, FlowRule, Mdt, MdtTree, Threshold};
-pub use model::{Config, DscpModel, Interface, Management, Router, StaticRoute, Vrf};
+pub use model::{Config, DscpModel, Interface, Router, StaticRoute, Vrf};
 pub use mpls::*;
 pub use multicast::{
     AutoRp, BsrCandidate, Multicast, Rp, RpCandidate, SptSwitchover, SsmMap, StaticJoin,
