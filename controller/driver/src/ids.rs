@@ -6,6 +6,7 @@ use std::hash::Hash;
 use bitvec::vec::BitVec;
 
 use crate::error::PlanError;
+use crate::{Resource, Usage};
 
 /// In every id of the pipeline, zero means none.
 pub(crate) const NONE: u16 = 0;
@@ -62,6 +63,15 @@ impl<T: Clone + Eq + Hash> Ids<T> {
 
     pub(crate) fn available(&self) -> usize {
         self.taken.len() - 1 - self.ids.len()
+    }
+
+    pub(crate) fn usage(&self, resource: Resource) -> Usage {
+        Usage {
+            resource,
+            name: self.kind.to_owned(),
+            used: self.ids.len(),
+            capacity: self.taken.len() - 1,
+        }
     }
 
     pub(crate) fn hold(&mut self, value: T) -> Result<u16, PlanError> {

@@ -81,8 +81,10 @@ enum Operation {
 /// One batch is in flight at a time, and nothing is set or unset until its outcome is in.
 #[derive(Debug)]
 pub(crate) struct Ledger {
-    occupancy: Occupancy,
+    pub(crate) occupancy: Occupancy,
     slots: HashMap<Key, Slot>,
+    /// How many slots hold what is desired.
+    installed: usize,
     to_write: BTreeSet<Key>,
     to_delete: BTreeSet<Key>,
     in_flight: Vec<(Key, Operation)>,
@@ -96,6 +98,7 @@ impl Ledger {
         Self {
             occupancy,
             slots: HashMap::new(),
+            installed: 0,
             to_write: BTreeSet::new(),
             to_delete: BTreeSet::new(),
             in_flight: Vec::new(),
@@ -123,6 +126,7 @@ impl Ledger {
         let slot = self.slots.entry(key.clone()).or_default();
         if slot.held == Held::Desired {
             slot.held = Held::SomethingElse;
+            self.installed -= 1;
         }
         self.refused.remove(&key);
         self.schedule(key);
@@ -239,6 +243,7 @@ impl Ledger {
             }
             (_, None) => {
                 slot.held = Held::Desired;
+                self.installed += 1;
                 self.refused.remove(&key);
             }
             (_, Some((code, message))) => {
@@ -271,6 +276,8 @@ impl Ledger {
                 Held::SomethingElse
             };
         }
+        let is_installed = |slot: &&Slot| slot.held == Held::Desired;
+        self.installed = self.slots.values().filter(is_installed).count();
         let slots = self.slots.iter();
         let held = slots.filter(|(_, slot)| slot.held != Held::Nothing);
         self.occupancy.recount(held.map(|(key, _)| key));
@@ -301,9 +308,7 @@ impl Ledger {
     }
 
     pub(crate) fn totals(&self) -> Totals {
-        let held = |slot: &&Slot| slot.held == Held::Desired;
-        let installed = self.slots.values().filter(held).count();
-        let refused = self.refused.len();
+        let (installed, refused) = (self.installed, self.refused.len());
         Totals {
             installed,
             pending: self.slots.len().saturating_sub(installed + refused),

@@ -22,6 +22,7 @@ mod spaces;
 mod stratum;
 mod switch;
 mod traffic;
+mod usage;
 
 pub use capacity::Capacity;
 pub use driver::Driver;
@@ -32,3 +33,4 @@ pub use mvpn_p4runtime::{Counts, Identity, Options, Tls};
 pub use program::Program;
 pub use switch::{Event, Health, Switch};
 pub use traffic::Reading;
+pub use usage::{Resource, Usage};

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use mvpn_p4runtime::Table;
 
 use crate::ledger::Key;
+use crate::{Resource, Usage};
 
 /// Counts the entries that are in each table or on their way there.
 ///
@@ -50,6 +51,15 @@ impl Occupancy {
                 *used += 1;
             }
         }
+    }
+
+    pub(crate) fn usage(&self) -> impl Iterator<Item = Usage> {
+        self.tables.values().map(|(table, used)| Usage {
+            resource: Resource::Table,
+            name: table.name().to_owned(),
+            used: *used,
+            capacity: table.size(),
+        })
     }
 
     fn table_of(&mut self, key: &Key) -> Option<&mut (Table, usize)> {

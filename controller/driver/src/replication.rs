@@ -9,11 +9,11 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use mvpn_intent::VrfId;
 use mvpn_p4runtime::Replica;
 
-use crate::Capacity;
 use crate::error::PlanError;
 use crate::ids::{Ids, NONE};
 use crate::ledger::{Key, Ledger, Object, Value};
 use crate::pipeline::Pipeline;
+use crate::{Capacity, Resource, Usage};
 
 /// The copies of a packet: a core set and a site set, by id, and perhaps one for the controller.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -113,6 +113,13 @@ impl Replication {
             groups: Ids::new("replication group", capacity.groups),
             junctions: HashMap::new(),
         }
+    }
+
+    pub(crate) fn usage(&self) -> [Usage; 2] {
+        [
+            self.groups.usage(Resource::Groups),
+            self.sets.usage(Resource::Ids),
+        ]
     }
 
     pub(crate) fn hold_set(&mut self, replicas: BTreeSet<Replica>) -> Result<u16, PlanError> {

@@ -9,7 +9,7 @@ use tokio::sync::{Notify, mpsc};
 use tokio::task::AbortHandle;
 
 use crate::loader::Loader;
-use crate::{Driver, Error, ForeignPipeline, Program, Status, Totals, session};
+use crate::{Driver, Error, ForeignPipeline, Program, Status, Totals, Usage, session};
 
 /// Beyond this, packets wait in the session's own queue, which drops and counts the excess.
 const EVENT_QUEUE_LEN: usize = 256;
@@ -133,6 +133,11 @@ impl Switch {
             totals: state.driver.totals(),
             packets_lost: state.packets_lost + state.client.as_ref().map_or(0, packets_lost),
         }
+    }
+
+    /// See [`Driver::usage`].
+    pub fn usage(&self) -> Vec<Usage> {
+        self.shared.lock().driver.usage()
     }
 
     /// Reads what the switch has counted for those of `subjects` that are flows, trees, stations

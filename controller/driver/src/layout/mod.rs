@@ -14,7 +14,6 @@ use mvpn_intent::{Carrier, Intent, InterfaceId, NextHop, Replica, Subject, TreeI
 use mvpn_p4runtime::EntryKey;
 
 use self::replicas::{Holding, Purpose, Shared};
-use crate::Program;
 use crate::error::PlanError;
 use crate::ids::{ABOVE_INTERFACES, Ids, LAST_INTERFACE};
 use crate::ledger::{Key, Ledger, Status};
@@ -23,6 +22,7 @@ use crate::pipeline::Pipeline;
 use crate::profile::Profile;
 use crate::replication::{Fanout, Junction, Member, Replication, Side};
 use crate::spaces::{Party, Spaces};
+use crate::{Program, Resource, Usage};
 
 /// A hold on something shared. Claims are released in this order, so a set outlasts its groups.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -166,6 +166,20 @@ impl Layout {
             Claim::Shared(shared) => self.release_shared(shared),
             Claim::Replica(id) => _ = self.replicas.release(id),
         }
+    }
+
+    pub(crate) fn usage(&self) -> Vec<Usage> {
+        let pools = [
+            self.tunnels.usage(Resource::Ids),
+            self.carriers.usage(Resource::Ids),
+            self.next_hops.usage(Resource::Ids),
+            self.space_ids.usage(Resource::Ids),
+            self.senders.usage(Resource::Ids),
+            self.replicas.usage(Resource::Ids),
+        ];
+        let tables = self.ledger.occupancy.usage();
+        let with_groups = tables.chain(self.replication.usage());
+        with_groups.chain(pools).collect()
     }
 
     pub(crate) fn has(&self, subject: Subject) -> bool {
