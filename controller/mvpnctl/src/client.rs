@@ -1,35 +1,61 @@
 //! The connection to a router's management API.
 
-use std::path::Path;
+use std::error::Error;
+use std::fmt;
+use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::{Context, anyhow};
+use anyhow::anyhow;
+use clap::Args;
 use mvpn_api::v1::management_client::ManagementClient;
 use tonic::transport::{Channel, Endpoint};
-use tonic::{Response, Status, Streaming};
+use tonic::{Code, Response, Status, Streaming};
 
 /// Longer than the router waits for its switch, so that its account of a failure arrives first.
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(45);
 
 pub(crate) type Router = ManagementClient<Channel>;
 
+/// Where the router is.
+#[derive(Args)]
+#[command(about = None, long_about = None, next_help_heading = "Global options")]
+pub(crate) struct Remote {
+    /// The management socket of the router
+    #[arg(long, global = true, value_name = "PATH", env = "MVPN_SOCKET")]
+    #[arg(default_value = mvpn_api::DEFAULT_SOCKET)]
+    socket: PathBuf,
+}
+
+/// The router did not answer, or stopped answering. This has an exit status of its own.
+#[derive(Debug)]
+pub(crate) struct Unreachable(pub(crate) String);
+
+impl fmt::Display for Unreachable {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&self.0)
+    }
+}
+
+impl Error for Unreachable {}
+
 pub(crate) fn ask<T>(
-    socket: &Path,
-    questions: impl AsyncFnOnce(Router) -> anyhow::Result<T>,
+    remote: &Remote,
+    questions: impl AsyncFnOnce(Channel) -> anyhow::Result<T>,
 ) -> anyhow::Result<T> {
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build()?;
-    runtime.block_on(async { questions(connect(socket).await?).await })
+    runtime.block_on(async { questions(connect(remote).await?).await })
 }
 
-async fn connect(socket: &Path) -> anyhow::Result<Router> {
-    let endpoint = Endpoint::from_shared(format!("unix:{}", socket.display()))?;
+async fn connect(remote: &Remote) -> anyhow::Result<Channel> {
+    let place = remote.socket.display();
+    let endpoint = Endpoint::from_shared(format!("unix:{place}"))?;
     let channel = endpoint.timeout(ANSWER_TIMEOUT).connect().await;
-    let channel = channel
-        .map_err(|error| anyhow!("{}", anyhow::Error::new(error).root_cause()))
-        .with_context(|| format!("cannot reach mvpnd at {}", socket.display()))?;
-    Ok(ManagementClient::new(channel))
+    channel.map_err(|error| {
+        let cause = root_cause(&error);
+        Unreachable(format!("cannot reach mvpnd at {place}: {cause}")).into()
+    })
 }
 
 /// The whole of an answer.
@@ -44,6 +70,18 @@ pub(crate) async fn rows<T>(
     Ok(rows)
 }
 
+/// Tells the router's own refusal from a failure of the connection.
 pub(crate) fn refusal(status: Status) -> anyhow::Error {
-    anyhow!("{}", status.message())
+    match status.source() {
+        Some(error) => Unreachable(format!("lost mvpnd: {}", root_cause(error))).into(),
+        None if status.code() == Code::Unavailable => Unreachable(status.message().into()).into(),
+        None if status.code() == Code::Unimplemented => {
+            anyhow!("this mvpnd is too old for the command")
+        }
+        None => anyhow!("{}", status.message()),
+    }
+}
+
+fn root_cause<'a>(error: &'a (dyn Error + 'static)) -> &'a (dyn Error + 'static) {
+    error.source().map_or(error, root_cause)
 }

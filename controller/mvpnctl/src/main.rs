@@ -2,9 +2,11 @@
 
 mod client;
 mod decode;
+mod outcome;
 mod plan;
 mod show;
 mod table;
+mod text;
 
 use std::io::{self, BufWriter, StdoutLock, Write};
 use std::path::PathBuf;
@@ -12,17 +14,18 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
+use crate::client::Remote;
+use crate::outcome::{EXIT_STATUSES, Outcome, exit_status};
+
 /// Inspects a p4mvpn router and its control traffic.
 #[derive(Parser)]
-#[command(version)]
+#[command(version, after_help = EXIT_STATUSES)]
 struct Cli {
     /// Print JSON instead of text
-    #[arg(long, global = true)]
+    #[arg(long, global = true, help_heading = "Global options")]
     json: bool,
-    /// The management socket of the router
-    #[arg(long, global = true, value_name = "PATH", env = "MVPN_SOCKET")]
-    #[arg(default_value = mvpn_api::DEFAULT_SOCKET)]
-    socket: PathBuf,
+    #[command(flatten)]
+    remote: Remote,
     #[command(subcommand)]
     command: Command,
 }
@@ -44,27 +47,28 @@ enum Command {
 fn main() -> ExitCode {
     let cli = Cli::parse();
     let outcome = match &cli.command {
-        Command::Show(topic) => print(|out| show::run(topic, &cli.socket, cli.json, out)),
-        Command::Plan(options) => print(|out| plan::run(options, &cli.socket, cli.json, out)),
-        Command::Decode { file } => decode::run(file, cli.json, &mut io::stdout().lock()),
-    };
-    match outcome {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            eprintln!("mvpnctl: {error:#}");
-            ExitCode::FAILURE
+        Command::Show(topic) => print(|out| show::run(topic, &cli.remote, cli.json, out)),
+        Command::Plan(options) => print(|out| plan::run(options, &cli.remote, cli.json, out)),
+        Command::Decode { file } => {
+            decode::run(file, cli.json, &mut io::stdout().lock()).map(Outcome::from)
         }
-    }
+    };
+    exit_status(outcome, cli.json)
 }
 
-fn print(
-    command: impl FnOnce(&mut BufWriter<StdoutLock<'_>>) -> anyhow::Result<()>,
-) -> anyhow::Result<()> {
-    let mut out = BufWriter::new(io::stdout().lock());
-    let outcome = command(&mut out).and_then(|()| Ok(out.flush()?));
+fn print<T: Into<Outcome>>(
+    command: impl FnOnce(&mut BufWriter<StdoutLock<'_>>) -> anyhow::Result<T>,
+) -> anyhow::Result<Outcome> {
     // A reader such as `head` has seen enough.
-    outcome.or_else(|error| match error.downcast_ref().map(io::Error::kind) {
-        Some(io::ErrorKind::BrokenPipe) => Ok(()),
-        _ => Err(error),
-    })
+    let is_unread = |error: &io::Error| error.kind() == io::ErrorKind::BrokenPipe;
+    let mut out = BufWriter::new(io::stdout().lock());
+    let outcome = match command(&mut out) {
+        Ok(outcome) => outcome.into(),
+        Err(error) if error.downcast_ref().is_some_and(is_unread) => Outcome::Good,
+        Err(error) => return Err(error),
+    };
+    match out.flush() {
+        Err(error) if !is_unread(&error) => Err(error.into()),
+        _ => Ok(outcome),
+    }
 }

@@ -2,6 +2,13 @@
 
 use std::io::{self, Write};
 
+use unicode_width::UnicodeWidthStr;
+
+use crate::text::printable;
+
+/// A longer cell is written in full, but does not widen its column for the other lines.
+const WIDEST_COLUMN: usize = 60;
+
 /// A message that can be shown in a table.
 pub(crate) trait Columns {
     const HEADINGS: &[&str];
@@ -30,54 +37,68 @@ pub(crate) fn or_dash(value: &Option<impl ToString>) -> String {
 }
 
 pub(crate) fn print_table<T: Columns>(rows: &[T], out: &mut impl Write) -> io::Result<()> {
-    let headings = T::HEADINGS
-        .iter()
-        .map(|&heading| heading.to_owned())
-        .collect();
-    let cells = |line: Vec<String>| line.iter().map(|cell| printable(cell)).collect();
-    let mut lines: Vec<Vec<String>> = vec![headings];
-    lines.extend(rows.iter().flat_map(T::lines).map(cells));
-
-    let mut widths = vec![0; T::HEADINGS.len()];
-    for line in &lines {
-        for (width, cell) in widths.iter_mut().zip(line) {
-            *width = cell.chars().count().max(*width);
-        }
-    }
-    for line in &lines {
-        let padded = line
-            .iter()
-            .zip(&widths)
-            .map(|(cell, width)| format!("{cell:width$}  "));
-        writeln!(out, "{}", padded.collect::<String>().trim_end())?;
-    }
-    Ok(())
+    Table::default().print(rows, out)
 }
 
-/// A description or a switch's message must not be able to steer the terminal.
-pub(crate) fn printable(cell: &str) -> String {
-    const LONGEST: usize = 4096;
-    let plain = |c: char| if c.is_control() { ' ' } else { c };
-    cell.chars().take(LONGEST).map(plain).collect()
+/// A table that is printed in parts. A later part may widen a column, and none narrows it.
+#[derive(Default)]
+pub(crate) struct Table {
+    /// Empty until the headings are out.
+    widths: Vec<usize>,
+}
+
+impl Table {
+    pub(crate) fn print<T: Columns>(&mut self, rows: &[T], out: &mut impl Write) -> io::Result<()> {
+        let headings = T::HEADINGS.iter().map(|&heading| heading.to_owned());
+        let headings = self.widths.is_empty().then(|| headings.collect());
+        let cells = |line: Vec<String>| line.iter().map(|it| printable(it).into_owned()).collect();
+        let lines = rows.iter().flat_map(T::lines).map(cells);
+        let lines: Vec<Vec<String>> = headings.into_iter().chain(lines).collect();
+
+        self.widths.resize(T::HEADINGS.len(), 0);
+        for line in &lines {
+            for (width, cell) in self.widths.iter_mut().zip(line) {
+                *width = cell.width().min(WIDEST_COLUMN).max(*width);
+            }
+        }
+        for line in &lines {
+            let mut text = String::new();
+            for (cell, width) in line.iter().zip(&self.widths) {
+                text += cell;
+                text.extend(std::iter::repeat_n(
+                    ' ',
+                    width.saturating_sub(cell.width()) + 2,
+                ));
+            }
+            writeln!(out, "{}", text.trim_end())?;
+        }
+        Ok(())
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    impl Columns for (&'static str, u32) {
-        const HEADINGS: &[&str] = &["NAME", "N"];
+    columns!((&'static str, u32), |row| {
+        "NAME" => row.0,
+        "N" => row.1,
+    });
 
-        fn lines(&self) -> Vec<Vec<String>> {
-            vec![vec![self.0.to_owned(), self.1.to_string()]]
-        }
+    #[test]
+    fn columns_line_up_on_a_terminal_and_controls_are_escaped() {
+        let mut out = Vec::new();
+        print_table(&[("Zu\u{308}rich", 1), ("東京", 2), ("a\n", 33)], &mut out).unwrap();
+        let expected = "NAME    N\nZu\u{308}rich  1\n東京    2\na\\n     33\n";
+        assert_eq!(String::from_utf8(out).unwrap(), expected);
     }
 
     #[test]
-    fn columns_line_up_and_control_characters_are_blanked() {
-        let mut out = Vec::new();
-        print_table(&[("Zürich", 1), ("a\x1b[2J", 22)], &mut out).unwrap();
-        let expected = "NAME    N\nZürich  1\na [2J   22\n";
+    fn a_later_part_has_no_headings_and_keeps_the_widths() {
+        let (mut table, mut out) = (Table::default(), Vec::new());
+        table.print(&[("longest", 1)], &mut out).unwrap();
+        table.print(&[("a", 2)], &mut out).unwrap();
+        let expected = "NAME     N\nlongest  1\na        2\n";
         assert_eq!(String::from_utf8(out).unwrap(), expected);
     }
 }

@@ -9,7 +9,7 @@ mod text;
 
 use std::fs;
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, ensure};
 use clap::{Args, value_parser};
@@ -86,7 +86,7 @@ impl Options {
 
 pub(crate) fn run(
     options: &Options,
-    socket: &Path,
+    remote: &client::Remote,
     json: bool,
     out: &mut impl Write,
 ) -> anyhow::Result<()> {
@@ -100,7 +100,7 @@ pub(crate) fn run(
             name
         }
         None => {
-            ask_router(socket, &mut network)?;
+            ask_router(remote, &mut network)?;
             "the live network".to_owned()
         }
     };
@@ -124,8 +124,9 @@ pub(crate) fn run(
     Ok(())
 }
 
-fn ask_router(socket: &Path, network: &mut Network) -> anyhow::Result<()> {
-    let memberships = client::ask(socket, async |mut router| {
+fn ask_router(remote: &client::Remote, network: &mut Network) -> anyhow::Result<()> {
+    let memberships = client::ask(remote, async |channel| {
+        let mut router = client::Router::new(channel);
         client::rows(router.list_memberships(Everything {}).await).await
     })?;
     let mut memberships = memberships.into_iter();

@@ -1,7 +1,7 @@
 //! Core state against wasted bandwidth, in SVG.
 
 use super::report::{Report, Setting};
-use crate::table::printable;
+use crate::text::printable;
 
 const WIDTH: f64 = 760.0;
 const LEFT: f64 = 80.0;

@@ -7,7 +7,8 @@ use mvpn_plan::{Outcome, Policy, survey};
 use serde::Serialize;
 
 use super::network::Network;
-use crate::table::{columns, or_dash, print_table, printable};
+use crate::table::{columns, or_dash, print_table};
+use crate::text::printable;
 
 #[derive(Serialize)]
 pub(super) struct Report {

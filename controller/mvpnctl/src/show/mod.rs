@@ -5,14 +5,13 @@ mod columns;
 mod vpls;
 
 use std::io::{self, Write};
-use std::path::Path;
 
 use clap::{Args, Subcommand};
 use mvpn_api::v1::{Everything, Filter};
 use serde::Serialize;
 use tonic::{Response, Status, Streaming};
 
-use crate::client::{self, Router, refusal};
+use crate::client::{self, Remote, Router, refusal};
 use crate::table::{Columns, print_table};
 
 #[derive(Subcommand)]
@@ -108,12 +107,12 @@ impl Scope {
 
 pub(crate) fn run(
     topic: &Topic,
-    socket: &Path,
+    remote: &Remote,
     json: bool,
     out: &mut impl Write,
 ) -> anyhow::Result<()> {
-    client::ask(socket, async |router| {
-        show(topic, router, &mut Printer { json, out }).await
+    client::ask(remote, async |channel| {
+        show(topic, Router::new(channel), &mut Printer { json, out }).await
     })
 }
 
