@@ -160,6 +160,8 @@ fn each_notation_selects_its_type() {
         ("4200000000:1", "02", "fa56ea00 0001", "4200000000:1"),
         ("1.10:1", "02", "0001000a 0001", "65546:1"),
         ("0.10:1", "02", "0000000a 0001", "0.10:1"),
+        ("10L:1", "02", "0000000a 0001", "0.10:1"),
+        ("4200000000L:1", "02", "fa56ea00 0001", "4200000000:1"),
     ] {
         let rd: RouteDistinguisher = text.parse().unwrap();
         let target: RouteTarget = text.parse().unwrap();
@@ -175,7 +177,7 @@ fn each_notation_selects_its_type() {
 #[test]
 fn numbers_that_do_not_fit_their_type_are_refused() {
     let bad = "65000 :1 1: +1:1 1:+1 1:2:3 1:4294967296 65536:65536 10.0.0.1:65536 4294967296:1 \
-               65536.1:1 1.2.3:1";
+               65536.1:1 1.2.3:1 1L:65536 1.1L:1 L:1 origin:1:1 target:1";
     for text in bad.split(' ') {
         assert!(text.parse::<RouteDistinguisher>().is_err(), "{text}");
         assert!(text.parse::<RouteTarget>().is_err(), "{text}");

@@ -31,4 +31,4 @@ pub use update::{
     ExtendedCommunity, Layer2Info, Nlri, Origin, PathAttributes, Route, Segment, SegmentKind,
     SkippedNlri, TreeAttribute, TreeKind, UnknownAttribute, Update, UpdatePacker,
 };
-pub use vpn_ids::{RouteDistinguisher, RouteTarget};
+pub use vpn_ids::{RouteDistinguisher, RouteTarget, parse_as_number};

@@ -1,4 +1,5 @@
-//! Route distinguishers and route targets, which share a layout and a notation.
+//! Route distinguishers and route targets, which share a layout and a notation, and the AS numbers
+//! in them.
 
 use std::fmt;
 use std::net::Ipv4Addr;
@@ -13,6 +14,9 @@ const IPV4_ADDRESS: u8 = 1;
 const FOUR_OCTET_AS: u8 = 2;
 
 const ROUTE_TARGET_SUBTYPE: u8 = 2;
+
+/// What Junos and SR OS write before a route target, and what IOS XR and FRR show there.
+const TARGET_PREFIXES: [&str; 3] = ["target:", "RT:", "rt:"];
 
 /// Makes the addresses of one VPN distinct from those of another (RFC 4364 section 4.2).
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -48,7 +52,7 @@ impl FromStr for RouteDistinguisher {
     fn from_str(text: &str) -> Result<Self, ParseError> {
         let expected = "a route distinguisher such as 65000:1 or 10.0.0.1:1";
         let (kind, [a, b, c, d, e, f]) =
-            parse_pair(text).ok_or_else(|| ParseError::new(text, expected))?;
+            parse_pair(text.trim(), expected).map_err(|wanted| ParseError::new(text, wanted))?;
         Ok(Self([0, kind, a, b, c, d, e, f]))
     }
 }
@@ -84,7 +88,10 @@ impl FromStr for RouteTarget {
 
     fn from_str(text: &str) -> Result<Self, ParseError> {
         let expected = "a route target such as 65000:1 or 10.0.0.1:1";
-        let (kind, value) = parse_pair(text).ok_or_else(|| ParseError::new(text, expected))?;
+        let without = |prefix: &&str| text.trim().strip_prefix(prefix);
+        let pair = TARGET_PREFIXES.iter().find_map(without);
+        let (kind, value) = parse_pair(pair.unwrap_or(text.trim()), expected)
+            .map_err(|wanted| ParseError::new(text, wanted))?;
         Ok(Self { kind, value })
     }
 }
@@ -106,25 +113,41 @@ fn write_pair(out: &mut fmt::Formatter<'_>, kind: u8, value: [u8; 6]) -> fmt::Re
     }
 }
 
-fn parse_pair(text: &str) -> Option<(u8, [u8; 6])> {
-    let (administrator, number) = text.split_once(':')?;
+/// An error says what the text is not: `expected`, unless there is something more exact to say.
+fn parse_pair(text: &str, expected: &'static str) -> Result<(u8, [u8; 6]), &'static str> {
+    let (administrator, number) = text.split_once(':').ok_or(expected)?;
+    let number = decimal::<u128>(number).ok_or(expected)?;
     if let Some(asn) = decimal::<u16>(administrator) {
+        let too_large = "in range: the number after the colon is at most 4294967295";
         let [a, b] = asn.to_be_bytes();
-        let [c, d, e, f] = decimal::<u32>(number)?.to_be_bytes();
-        return Some((TWO_OCTET_AS, [a, b, c, d, e, f]));
+        let [c, d, e, f] = u32::try_from(number).or(Err(too_large))?.to_be_bytes();
+        return Ok((TWO_OCTET_AS, [a, b, c, d, e, f]));
     }
     let (kind, [a, b, c, d]) = match administrator.parse::<Ipv4Addr>() {
         Ok(address) => (IPV4_ADDRESS, address.octets()),
-        Err(_) => (FOUR_OCTET_AS, parse_asn(administrator)?.to_be_bytes()),
+        Err(_) => (
+            FOUR_OCTET_AS,
+            as_number(administrator).ok_or(expected)?.to_be_bytes(),
+        ),
     };
-    let [e, f] = decimal::<u16>(number)?.to_be_bytes();
-    Some((kind, [a, b, c, d, e, f]))
+    let too_large = "in range: the number after an address or a 4-octet AS number is at most 65535";
+    let [e, f] = u16::try_from(number).or(Err(too_large))?.to_be_bytes();
+    Ok((kind, [a, b, c, d, e, f]))
 }
 
-/// Reads asplain or asdot (RFC 5396 section 2).
-fn parse_asn(text: &str) -> Option<u32> {
+/// Reads an AS number in asplain or asdot (RFC 5396 section 2), with or without `AS` before it.
+pub fn parse_as_number(text: &str) -> Result<u32, ParseError> {
+    let number = match text.trim().split_at_checked(2) {
+        Some((prefix, rest)) if prefix.eq_ignore_ascii_case("AS") => rest.trim_start(),
+        _ => text.trim(),
+    };
+    as_number(number).ok_or_else(|| ParseError::new(text, "an AS number such as 65000 or 1.10"))
+}
+
+/// Junos marks a number as having four octets with an `L`.
+fn as_number(text: &str) -> Option<u32> {
     let Some((high, low)) = text.split_once('.') else {
-        return decimal(text);
+        return decimal(text.strip_suffix(['L', 'l']).unwrap_or(text));
     };
     Some(u32::from(decimal::<u16>(high)?) << 16 | u32::from(decimal::<u16>(low)?))
 }
