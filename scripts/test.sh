@@ -69,6 +69,7 @@ rust_tests() {
     have vtysh "scenarios with FRR (frr_*)" && have linux.uml "scenarios with FRR (frr_*)" ||
         skip+=(--skip frr_)
     have ip "mvpnd's Linux interfaces (iproute_*)" || skip+=(--skip iproute_)
+    have jsonschema "the configuration's schema (jsonschema_*)" || skip+=(--skip jsonschema_)
     have tcpdump "reading captures with tcpdump (tcpdump_*, captures_*)" ||
         skip+=(--skip tcpdump_ --skip captures_)
     if [ -z "${MVPN_CAPTURES:-}" ]; then

@@ -5,21 +5,24 @@ use std::net::Ipv4Addr;
 use ipnet::Ipv4Net;
 use mvpn_wire::PGroup;
 use mvpn_wire::bgp::RouteTarget;
-use serde::Deserialize;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
 use crate::mdt::every_group;
-use crate::{Threshold, Vrf, values};
+use crate::{Threshold, Vrf, schema, values};
 
 /// What the VPNs on aggregate trees have in common.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct Aggregate {
     /// The groups that the policy gives to this router's Aggregate Default Trees.
     #[serde(deserialize_with = "values::prefixes")]
+    #[schemars(with = "Vec<schema::Prefix>")]
     pub pool: Vec<Ipv4Net>,
     /// Those for its Aggregate Data Trees.
     #[serde(deserialize_with = "values::prefixes")]
+    #[schemars(with = "Vec<schema::Prefix>")]
     pub data_pool: Vec<Ipv4Net>,
     /// The protocol type of GRE that holds an upstream-assigned label.
     pub gre_protocol: u16,
@@ -45,7 +48,7 @@ impl Default for Aggregate {
 }
 
 /// The knobs of section 10. They hold for each pool by itself.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct AggregationPolicy {
@@ -68,12 +71,13 @@ impl Default for AggregationPolicy {
 }
 
 /// Trees on which every PE of a VPN sends (sections 11.2 and 11.3).
-#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct SharedTrees {
     /// The groups that the policy gives them.
     #[serde(deserialize_with = "values::prefixes")]
+    #[schemars(with = "Vec<schema::Prefix>")]
     pub pool: Vec<Ipv4Net>,
     /// The VPNs that they carry, which need no VRF here.
     #[serde(rename = "vpn")]
@@ -89,15 +93,17 @@ impl SharedTrees {
 }
 
 /// A VPN on a shared tree.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct SharedVpn {
     /// Names it.
     #[serde(deserialize_with = "values::parsed")]
+    #[schemars(with = "schema::RouteTarget")]
     pub route_target: RouteTarget,
     /// Its tree, if the policy is not to choose.
     #[serde(default, deserialize_with = "values::p_group_option")]
+    #[schemars(with = "Option<Ipv4Addr>")]
     pub group: Option<PGroup>,
     /// The kbit/s that the policy reckons with.
     #[serde(default)]
@@ -105,17 +111,20 @@ pub struct SharedVpn {
 }
 
 /// A VRF's part in a multicast VPN whose PEs find each other by BGP.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct VrfAggregate {
+    /// Names the VPN, if not the one target that the VRF both imports and exports.
     #[serde(default, deserialize_with = "values::parsed_option")]
+    #[schemars(with = "Option<schema::RouteTarget>")]
     pub(crate) route_target: Option<RouteTarget>,
     /// What carries its packets to the other PEs.
     #[serde(default)]
     pub tunnel: AggregateTunnel,
     /// Its source tree, if the policy is not to choose.
     #[serde(default, deserialize_with = "values::p_group_option")]
+    #[schemars(with = "Option<Ipv4Addr>")]
     pub group: Option<PGroup>,
     /// Its upstream label on that tree, if not a dynamic one.
     pub label: Option<u32>,
@@ -154,7 +163,7 @@ impl Vrf {
 }
 
 /// The ways of section 6.4.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum AggregateTunnel {
     /// A tree that this router roots.
@@ -167,7 +176,7 @@ pub enum AggregateTunnel {
 }
 
 /// Which flows leave for an Aggregate Data Tree, and how (sections 6.5.2 and 6.5.7).
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct DataTrees {
@@ -213,7 +222,7 @@ impl DataTrees {
 }
 
 /// The two approaches of section 6.5.7.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Switchover {
     /// The ingress changes trees, some time after it has announced the new one.
@@ -224,15 +233,17 @@ pub enum Switchover {
 }
 
 /// The threshold of some flows.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct DataRule {
     /// Their sources.
     #[serde(default, deserialize_with = "values::prefix")]
+    #[schemars(with = "schema::Prefix")]
     pub sources: Ipv4Net,
     /// Their groups.
     #[serde(default = "every_group", deserialize_with = "values::prefix")]
+    #[schemars(with = "schema::Prefix")]
     pub groups: Ipv4Net,
     /// Their threshold. With `never`, waste does not move them either.
     pub threshold: Threshold,

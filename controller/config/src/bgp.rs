@@ -7,28 +7,33 @@ use std::time::Duration;
 
 use ipnet::Ipv4Net;
 use mvpn_wire::bgp::CodePoints;
+use schemars::JsonSchema;
 use serde::de::Error;
-use serde::{Deserialize, Deserializer};
+use serde::{Deserialize, Deserializer, Serialize};
 
-use crate::{Config, Interface, values};
+use crate::{Config, Interface, schema, values};
 
 /// The BGP speaker.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct Bgp {
     /// This router's AS number.
+    #[serde(deserialize_with = "values::as_number")]
+    #[schemars(with = "schema::AsNumber")]
     pub asn: u32,
     /// The hold time to offer, in seconds. Zero turns keepalives off.
     #[serde(default = "values::short::<90>")]
     pub hold_time: u16,
     /// The time between attempts to connect.
     #[serde(default = "values::secs::<30>", deserialize_with = "values::seconds")]
+    #[schemars(with = "schema::Seconds")]
     pub connect_retry: Duration,
     /// The cluster that it reflects for, if not the one named by the router's address.
     pub cluster_id: Option<Ipv4Addr>,
     /// The loopbacks of this AS that it advertises in labelled unicast.
     #[serde(default, deserialize_with = "values::prefixes")]
+    #[schemars(with = "Vec<schema::Prefix>")]
     pub networks: Vec<Ipv4Net>,
     /// The SAFI of the MVPN family, which was never assigned one.
     #[serde(default = "values::byte::<{ CodePoints::DEFAULT.mvpn_safi.0 }>")]
@@ -50,20 +55,22 @@ impl Bgp {
 }
 
 /// A BGP peer.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct Neighbor {
     /// Its address.
     pub address: Ipv4Addr,
     /// Free text.
-    #[serde(default)]
+    #[serde(default, deserialize_with = "values::free_text")]
     pub description: String,
     /// Its AS number, if not this router's.
+    #[serde(default, deserialize_with = "values::as_number_option")]
+    #[schemars(with = "Option<schema::AsNumber>")]
     pub asn: Option<u32>,
-    /// The address to connect from, if not the default of [`Neighbor::source`].
+    /// The address to connect from, if not ours on a border link, and elsewhere the router's.
     pub local_address: Option<Ipv4Addr>,
-    /// The TTL of the session's packets, if not the default of [`Neighbor::ttl`].
+    /// The TTL of the session's packets, if not 1 on a border link, and elsewhere 255.
     pub multihop: Option<u8>,
     /// The address families to offer.
     #[serde(default = "Family::of_vpns")]
@@ -98,6 +105,7 @@ pub struct Neighbor {
     pub max_prefixes_warning: u8,
     /// How long the peer is then refused.
     #[serde(default = "values::secs::<300>", deserialize_with = "values::seconds")]
+    #[schemars(with = "schema::Seconds")]
     pub max_prefixes_restart: Duration,
 }
 
@@ -137,7 +145,7 @@ impl Config {
 }
 
 /// A BGP address family.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Family {
     /// VPN-IPv4 unicast (RFC 4364).
@@ -159,7 +167,7 @@ impl Family {
 }
 
 /// Which of a neighbour's families a setting applies to.
-#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(
     untagged,
     expecting = "expected true, false, or a list of families: \"vpnv4\", \"mdt\", \"mvpn\", \"labeled-unicast\", \"vpls\""
@@ -188,7 +196,7 @@ impl Default for FamilyChoice {
 }
 
 /// The layouts of the Connector attribute that routers use.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum ConnectorForm {
     /// 14 octets, with the route's RD: what deployed routers send.
@@ -201,7 +209,8 @@ pub enum ConnectorForm {
 }
 
 /// A TCP-MD5 key (RFC 2385). Neither `Debug` nor any error shows it.
-#[derive(Clone, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq, JsonSchema)]
+#[schemars(with = "String", description = "")]
 pub struct Password(Vec<u8>);
 
 impl Password {

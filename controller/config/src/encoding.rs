@@ -69,10 +69,9 @@ fn units(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> impl Iterator<Item = u16> {
 fn looks_like_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> bool {
     let sample = &bytes[..bytes.len().min(SAMPLE_BYTES)];
     let is_ascii = |unit: &u16| (1..0x80).contains(unit);
-    let begins_as_utf8 = sample
-        .iter()
-        .take(16)
-        .all(|byte| (b' '..=b'~').contains(byte));
+    // PowerShell appends UTF-16 to any file.
+    let is_plain = |byte: &u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace();
+    let begins_as_utf8 = sample.iter().take(12).all(is_plain);
     !begins_as_utf8 && units(sample, unit).filter(is_ascii).count() > sample.len() / 8
 }
 

@@ -2,6 +2,9 @@
 
 use std::fmt;
 
+use crate::DecodeError;
+use crate::characters::escaped;
+
 /// Everything found wrong with one file. Shown as one `file:line: cause` a line.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ConfigError {
@@ -13,18 +16,25 @@ impl ConfigError {
     /// `causes` holds byte offsets into `text`.
     pub(crate) fn new(
         file: &str,
-        text: &[u8],
+        text: &str,
         causes: impl IntoIterator<Item = (usize, String)>,
     ) -> Self {
-        let line_ends: Vec<usize> = (0..text.len()).filter(|&at| text[at] == b'\n').collect();
+        let line_ends: Vec<usize> = text.match_indices('\n').map(|(at, _)| at).collect();
         let line_of = |offset| line_ends.partition_point(|&end| end < offset) + 1;
         let mut causes: Vec<_> = causes
             .into_iter()
-            .map(|(offset, cause)| (line_of(offset), cause))
+            .map(|(offset, cause)| (line_of(offset), escaped(&cause)))
             .collect();
         causes.sort();
         let file = file.to_owned();
         Self { file, causes }
+    }
+
+    pub(crate) fn undecodable(file: &str, error: &DecodeError) -> Self {
+        Self {
+            file: file.to_owned(),
+            causes: vec![(error.line, error.cause.to_owned())],
+        }
     }
 }
 

@@ -5,6 +5,7 @@
 
 mod aggregate;
 mod bgp;
+mod characters;
 mod encoding;
 mod error;
 mod management;
@@ -13,7 +14,9 @@ mod model;
 mod mpls;
 mod multicast;
 mod parse;
+mod schema;
 mod switch;
+mod syntax;
 mod timers;
 mod validate;
 mod values;
@@ -31,6 +34,8 @@ pub use multicast::{
     AutoRp, BsrCandidate, Multicast, Rp, RpCandidate, SptSwitchover, SsmMap, StaticJoin,
 };
 pub use parse::MAX_FILE_BYTES;
+pub use schema::schema;
 pub use switch::{Switch, Target, Tls};
+pub use syntax::{TomlError, from_toml};
 pub use timers::{DataMdtTimers, Igmp, Pim};
 pub use vpls::{Circuit, Propagation, Snooping, Vpls};

@@ -4,17 +4,19 @@ use std::net::Ipv4Addr;
 
 use ipnet::Ipv4Net;
 use mvpn_wire::PGroup;
-use serde::Deserialize;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
-use crate::values;
+use crate::{schema, values};
 
 /// A VRF's multicast domain (draft-rosen-vpn-mcast-07 section 4).
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct Mdt {
     /// The group of the Default MDT, the same on every PE of the VPN.
     #[serde(deserialize_with = "values::p_group")]
+    #[schemars(with = "Ipv4Addr")]
     pub default_group: PGroup,
     /// Whether the MDT-SAFI route carries the VRF's export targets.
     #[serde(default = "values::yes")]
@@ -42,7 +44,7 @@ impl Mdt {
 }
 
 /// The kinds of Default MDT (draft-rosen-vpn-mcast-07 section 5.4).
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum MdtTree {
     /// A source tree from each PE that MDT-SAFI tells of.
@@ -53,7 +55,7 @@ pub enum MdtTree {
 }
 
 /// The headers between the outer IP header and the customer's packet (section 5.7).
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Encapsulation {
     /// GRE.
@@ -64,15 +66,17 @@ pub enum Encapsulation {
 }
 
 /// Which flows leave the Default MDT, and for which groups (section 7).
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct DataMdts {
     /// The groups that this router sends on. Without any, it only receives.
     #[serde(deserialize_with = "values::prefixes")]
+    #[schemars(with = "Vec<schema::Prefix>")]
     pub pool: Vec<Ipv4Net>,
     /// The groups that other PEs may send on, beside those of the pool.
     #[serde(deserialize_with = "values::prefixes")]
+    #[schemars(with = "Vec<schema::Prefix>")]
     pub accept: Vec<Ipv4Net>,
     /// For the flows that no rule names.
     pub threshold: Threshold,
@@ -119,15 +123,17 @@ impl DataMdts {
 }
 
 /// The threshold of some flows.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct FlowRule {
     /// Their sources.
     #[serde(default, deserialize_with = "values::prefix")]
+    #[schemars(with = "schema::Prefix")]
     pub sources: Ipv4Net,
     /// Their groups.
     #[serde(default = "every_group", deserialize_with = "values::prefix")]
+    #[schemars(with = "schema::Prefix")]
     pub groups: Ipv4Net,
     /// Their threshold.
     pub threshold: Threshold,
@@ -138,13 +144,23 @@ pub(crate) fn every_group() -> Ipv4Net {
 }
 
 /// The rate above which a flow moves to a Data MDT.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, JsonSchema)]
 #[serde(try_from = "toml::Value")]
+#[schemars(with = "schema::Threshold")]
 pub enum Threshold {
     /// In kbit/s.
     Kbps(u32),
     /// It stays on the Default MDT.
     Never,
+}
+
+impl Serialize for Threshold {
+    fn serialize<S: serde::Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        match *self {
+            Self::Kbps(rate) => out.serialize_u32(rate),
+            Self::Never => out.serialize_str("never"),
+        }
+    }
 }
 
 impl TryFrom<toml::Value> for Threshold {

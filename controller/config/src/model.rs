@@ -1,29 +1,31 @@
 //! What can be configured. Field names are the file's keys, with `-` for `_`.
 
 use std::net::Ipv4Addr;
-use std::path::PathBuf;
 
 use ipnet::Ipv4Net;
 use mvpn_wire::MacAddr;
 use mvpn_wire::bgp::{RouteDistinguisher, RouteTarget};
-use serde::Deserialize;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
 use crate::aggregate::{Aggregate, VrfAggregate};
 use crate::bgp::Bgp;
+use crate::management::Management;
 use crate::mdt::Mdt;
 use crate::mpls::Mpls;
 use crate::multicast::{Multicast, StaticJoin};
 use crate::switch::Switch;
 use crate::timers::{DataMdtTimers, Igmp, Pim};
-use crate::values;
 use crate::vpls::{Circuit, Vpls};
+use crate::{schema, values};
 
 /// One router's whole configuration.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct Config {
     /// The version of the file format.
+    #[schemars(extend("const" = crate::parse::FORMAT_VERSION))]
     pub version: u32,
     /// Who this router is.
     pub router: Router,
@@ -71,7 +73,7 @@ pub struct Config {
 }
 
 /// The router's identity.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct Router {
@@ -82,35 +84,29 @@ pub struct Router {
     pub tunnel_ttl: u8,
 }
 
-/// The management API.
-#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
-#[serde(deny_unknown_fields, rename_all = "kebab-case")]
-#[non_exhaustive]
-pub struct Management {
-    /// The Unix socket to serve it on, if not the one that `mvpnctl` tries by default.
-    pub socket: Option<PathBuf>,
-}
-
 /// One VPN's routing instance on this router.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct Vrf {
     /// The name that interfaces and routes know it by.
     pub name: String,
     /// Free text.
-    #[serde(default)]
+    #[serde(default, deserialize_with = "values::free_text")]
     pub description: String,
     /// Keeps its routes apart from other VPNs' in BGP.
     #[serde(deserialize_with = "values::parsed")]
+    #[schemars(with = "schema::RouteDistinguisher")]
     pub rd: RouteDistinguisher,
-    /// The label of its routes, if not that of its place in the file.
+    /// The label of its routes, if the router is not to choose one.
     pub label: Option<u32>,
     /// It takes the routes that carry any of these.
     #[serde(default, deserialize_with = "values::parsed_list")]
+    #[schemars(with = "Vec<schema::RouteTarget>")]
     pub import: Vec<RouteTarget>,
     /// Its own routes carry all of these.
     #[serde(default, deserialize_with = "values::parsed_list")]
+    #[schemars(with = "Vec<schema::RouteTarget>")]
     pub export: Vec<RouteTarget>,
     /// Its multicast domain.
     pub mdt: Option<Mdt>,
@@ -131,7 +127,7 @@ pub struct Vrf {
 }
 
 /// The models of RFC 2983 section 3.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum DscpModel {
     /// The customer's DSCP arrives as it was sent.
@@ -142,14 +138,14 @@ pub enum DscpModel {
 }
 
 /// A port, or one VLAN of it.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct Interface {
     /// Its name, which a core interface also has in Linux.
     pub name: String,
     /// Free text.
-    #[serde(default)]
+    #[serde(default, deserialize_with = "values::free_text")]
     pub description: String,
     /// The switch's port.
     pub port: u32,
@@ -159,9 +155,11 @@ pub struct Interface {
     pub vrf: Option<String>,
     /// The router's address and the length of the subnet.
     #[serde(deserialize_with = "values::prefix")]
+    #[schemars(with = "schema::Prefix")]
     pub address: Ipv4Net,
     /// The router's MAC address, if not the derived one.
     #[serde(default, deserialize_with = "values::parsed_option")]
+    #[schemars(with = "Option<schema::MacAddress>")]
     pub mac: Option<MacAddr>,
     /// The largest IP packet that the router itself sends here.
     #[serde(default = "values::short::<1500>")]
@@ -172,6 +170,7 @@ pub struct Interface {
     /// The PIM designated router priority.
     #[serde(default = "values::long::<1>")]
     pub dr_priority: u32,
+    /// Whether IGMP runs here. Unless told, it does in a VRF and not in the global table.
     igmp: Option<bool>,
     /// The IGMP version of the queries sent here.
     #[serde(default = "values::byte::<3>")]
@@ -181,6 +180,7 @@ pub struct Interface {
     pub static_joins: Vec<StaticJoin>,
     /// The groups that cross this interface in neither direction.
     #[serde(default, deserialize_with = "values::prefixes")]
+    #[schemars(with = "Vec<schema::Prefix>")]
     pub boundary: Vec<Ipv4Net>,
     /// Whether bootstrap messages stop here.
     #[serde(default)]
@@ -205,7 +205,7 @@ impl Interface {
 }
 
 /// A route through a neighbour on a connected subnet.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct StaticRoute {
@@ -213,6 +213,7 @@ pub struct StaticRoute {
     pub vrf: Option<String>,
     /// Where it leads.
     #[serde(deserialize_with = "values::prefix")]
+    #[schemars(with = "schema::Prefix")]
     pub prefix: Ipv4Net,
     /// The neighbour.
     pub via: Ipv4Addr,

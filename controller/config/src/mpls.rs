@@ -4,22 +4,18 @@ use std::net::Ipv4Addr;
 use std::ops::RangeInclusive;
 
 use mvpn_wire::{Label, PGroup};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::{Vrf, values};
 
-/// One for each VRF that there may be, so that adding a VRF never takes a label in transit.
-pub(crate) const VRF_LABELS: RangeInclusive<u32> = 16..=1038;
-
 impl Vrf {
-    /// The label of its routes. `index` is its place among the file's VRFs.
-    pub fn label_at(&self, index: usize) -> u32 {
-        self.label.unwrap_or(VRF_LABELS.start() + index as u32)
-    }
+    /// One for each VRF that there may be, so that adding a VRF never takes a label in transit.
+    pub const LABELS: RangeInclusive<u32> = 16..=1038;
 }
 
 /// The labels that carry VPN unicast across an MPLS core.
-#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct Mpls {
@@ -41,7 +37,7 @@ pub struct Mpls {
 }
 
 /// Consecutive labels.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct LabelRange {
@@ -65,7 +61,7 @@ impl Default for LabelRange {
 }
 
 /// The way to a BGP next hop, in place of GRE.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct Push {
@@ -78,7 +74,7 @@ pub struct Push {
 }
 
 /// A label to replace.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct Swap {
@@ -91,7 +87,7 @@ pub struct Swap {
 }
 
 /// A label to remove, one hop before the end of its path (RFC 3031 section 3.16).
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct Pop {
@@ -102,7 +98,7 @@ pub struct Pop {
 }
 
 /// One router's part of an aggregate tree with MPLS encapsulation.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct MplsTree {
@@ -110,6 +106,7 @@ pub struct MplsTree {
     pub root: Ipv4Addr,
     /// With the root, its name in BGP. No packet carries it.
     #[serde(deserialize_with = "values::p_group")]
+    #[schemars(with = "Ipv4Addr")]
     pub group: PGroup,
     /// Where its packets arrive, except at the root.
     pub interface: Option<String>,
@@ -121,7 +118,7 @@ pub struct MplsTree {
 }
 
 /// The next hop of a point-to-multipoint path.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct Branch {

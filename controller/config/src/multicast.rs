@@ -3,20 +3,22 @@
 use std::net::Ipv4Addr;
 
 use ipnet::Ipv4Net;
-use serde::Deserialize;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
-use crate::values;
+use crate::{schema, values};
 
 const ALL_GROUPS: Ipv4Net = Ipv4Net::new_assert(Ipv4Addr::new(224, 0, 0, 0), 4);
 const SSM_GROUPS: Ipv4Net = Ipv4Net::new_assert(Ipv4Addr::new(232, 0, 0, 0), 8);
 
 /// `[multicast]` for the global table, and `[vrf.multicast]` for a VRF.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct Multicast {
     /// The groups that can be joined only by source.
     #[serde(deserialize_with = "values::prefixes")]
+    #[schemars(with = "Vec<schema::Prefix>")]
     pub ssm_ranges: Vec<Ipv4Net>,
     /// The sources that stand in for an old host's join of an SSM group.
     #[serde(rename = "ssm-map")]
@@ -49,7 +51,7 @@ impl Default for Multicast {
 }
 
 /// SwitchToSptDesired of RFC 7761 section 4.2.1.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum SptSwitchover {
     /// At a source's first packet.
@@ -59,19 +61,20 @@ pub enum SptSwitchover {
 }
 
 /// Sources for hosts that cannot name any.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct SsmMap {
     /// Within an SSM range.
     #[serde(deserialize_with = "values::prefix")]
+    #[schemars(with = "schema::Prefix")]
     pub groups: Ipv4Net,
     /// What a join of any of them stands for.
     pub sources: Vec<Ipv4Addr>,
 }
 
 /// A rendezvous point and its groups.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct Rp {
@@ -79,6 +82,7 @@ pub struct Rp {
     pub address: Ipv4Addr,
     /// The groups that it serves.
     #[serde(default = "all_groups", deserialize_with = "values::prefixes")]
+    #[schemars(with = "Vec<schema::Prefix>")]
     pub groups: Vec<Ipv4Net>,
     /// Whether they are bidirectional (RFC 5015).
     #[serde(default)]
@@ -86,7 +90,7 @@ pub struct Rp {
 }
 
 /// A candidate bootstrap router (RFC 5059).
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct BsrCandidate {
@@ -101,7 +105,7 @@ pub struct BsrCandidate {
 }
 
 /// A candidate RP (RFC 5059).
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct RpCandidate {
@@ -109,6 +113,7 @@ pub struct RpCandidate {
     pub address: Ipv4Addr,
     /// The groups that it offers to serve.
     #[serde(default = "all_groups", deserialize_with = "values::prefixes")]
+    #[schemars(with = "Vec<schema::Prefix>")]
     pub groups: Vec<Ipv4Net>,
     /// Whether they are bidirectional.
     #[serde(default)]
@@ -119,7 +124,7 @@ pub struct RpCandidate {
 }
 
 /// Auto-RP's roles, beside listening.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct AutoRp {
@@ -133,7 +138,7 @@ pub struct AutoRp {
 }
 
 /// A membership that needs no host.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct StaticJoin {

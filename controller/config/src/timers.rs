@@ -2,50 +2,63 @@
 
 use std::time::Duration;
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::values;
+use crate::{schema, values};
 
 /// PIM's timers (RFC 7761 section 4.11), for every instance and interface.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct Pim {
     /// Hello_Period.
     #[serde(deserialize_with = "values::seconds")]
+    #[schemars(with = "schema::Seconds")]
     pub hello_interval: Duration,
     /// Triggered_Hello_Delay.
     #[serde(deserialize_with = "values::seconds")]
+    #[schemars(with = "schema::Seconds")]
     pub triggered_hello_delay: Duration,
     /// t_periodic.
     #[serde(deserialize_with = "values::seconds")]
+    #[schemars(with = "schema::Seconds")]
     pub join_prune_interval: Duration,
     /// Propagation_Delay.
     #[serde(deserialize_with = "values::seconds")]
+    #[schemars(with = "schema::Seconds")]
     pub propagation_delay: Duration,
     /// Override_Interval.
     #[serde(deserialize_with = "values::seconds")]
+    #[schemars(with = "schema::Seconds")]
     pub override_interval: Duration,
     /// Keepalive_Period.
     #[serde(deserialize_with = "values::seconds")]
+    #[schemars(with = "schema::Seconds")]
     pub keepalive_period: Duration,
     /// Register_Suppression_Time.
     #[serde(deserialize_with = "values::seconds")]
+    #[schemars(with = "schema::Seconds")]
     pub register_suppression_time: Duration,
     /// Register_Probe_Time.
     #[serde(deserialize_with = "values::seconds")]
+    #[schemars(with = "schema::Seconds")]
     pub register_probe_time: Duration,
     /// Assert_Time.
     #[serde(deserialize_with = "values::seconds")]
+    #[schemars(with = "schema::Seconds")]
     pub assert_time: Duration,
     /// BS_Period of RFC 5059.
     #[serde(deserialize_with = "values::seconds")]
+    #[schemars(with = "schema::Seconds")]
     pub bootstrap_interval: Duration,
     /// C_RP_Adv_Period of RFC 5059.
     #[serde(deserialize_with = "values::seconds")]
+    #[schemars(with = "schema::Seconds")]
     pub candidate_rp_interval: Duration,
     /// The period of Auto-RP's announcements and mappings.
     #[serde(deserialize_with = "values::seconds")]
+    #[schemars(with = "schema::Seconds")]
     pub auto_rp_interval: Duration,
 }
 
@@ -69,7 +82,7 @@ impl Default for Pim {
 }
 
 /// IGMP's timers (RFC 3376 section 8), for every interface.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct Igmp {
@@ -77,12 +90,15 @@ pub struct Igmp {
     pub robustness: u8,
     /// Query Interval.
     #[serde(deserialize_with = "values::seconds")]
+    #[schemars(with = "schema::Seconds")]
     pub query_interval: Duration,
     /// Query Response Interval.
     #[serde(deserialize_with = "values::seconds")]
+    #[schemars(with = "schema::Seconds")]
     pub query_response_interval: Duration,
     /// Last Member Query Interval.
     #[serde(deserialize_with = "values::seconds")]
+    #[schemars(with = "schema::Seconds")]
     pub last_member_query_interval: Duration,
 }
 
@@ -98,24 +114,29 @@ impl Default for Igmp {
 }
 
 /// The timers of Data MDTs (draft-rosen-vpn-mcast-07 section 8.3), for every VRF.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct DataMdtTimers {
     /// MDT_DATA_DELAY.
     #[serde(deserialize_with = "values::seconds")]
+    #[schemars(with = "schema::Seconds")]
     pub delay: Duration,
     /// MDT_DATA_TIMEOUT.
     #[serde(deserialize_with = "values::seconds")]
+    #[schemars(with = "schema::Seconds")]
     pub timeout: Duration,
     /// MDT_DATA_HOLDOWN.
     #[serde(deserialize_with = "values::seconds")]
+    #[schemars(with = "schema::Seconds")]
     pub holddown: Duration,
     /// MDT_INTERVAL.
     #[serde(deserialize_with = "values::seconds")]
+    #[schemars(with = "schema::Seconds")]
     pub interval: Duration,
     /// The time over which a flow's rate is measured.
     #[serde(deserialize_with = "values::seconds")]
+    #[schemars(with = "schema::Seconds")]
     pub rate_interval: Duration,
 }
 

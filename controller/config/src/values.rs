@@ -7,8 +7,10 @@ use std::time::Duration;
 
 use ipnet::Ipv4Net;
 use mvpn_wire::PGroup;
+use mvpn_wire::bgp::parse_as_number;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
+use unicode_normalization::UnicodeNormalization;
 
 /// A string read through `FromStr`, so that a bad list item is reported at its own line.
 struct Parsed<T>(T);
@@ -37,6 +39,29 @@ pub(crate) fn parsed_list<'de, D: Deserializer<'de>, T: FromStr<Err: Display>>(
 ) -> Result<Vec<T>, D::Error> {
     let items = Vec::<Parsed<T>>::deserialize(input)?;
     Ok(items.into_iter().map(|parsed| parsed.0).collect())
+}
+
+/// An accent is the same whether it was saved as part of its letter or after it.
+pub(crate) fn free_text<'de, D: Deserializer<'de>>(input: D) -> Result<String, D::Error> {
+    Ok(String::deserialize(input)?.nfc().collect())
+}
+
+pub(crate) fn as_number<'de, D: Deserializer<'de>>(input: D) -> Result<u32, D::Error> {
+    let text = match toml::Value::deserialize(input)? {
+        toml::Value::String(text) => text,
+        toml::Value::Float(_) => {
+            let cause = "put an AS number with a dot in quotes: to TOML, 1.10 is the same as 1.1";
+            return Err(D::Error::custom(cause));
+        }
+        other => other.to_string(),
+    };
+    parse_as_number(&text).map_err(D::Error::custom)
+}
+
+pub(crate) fn as_number_option<'de, D: Deserializer<'de>>(
+    input: D,
+) -> Result<Option<u32>, D::Error> {
+    as_number(input).map(Some)
 }
 
 pub(crate) fn prefix<'de, D: Deserializer<'de>>(input: D) -> Result<Ipv4Net, D::Error> {

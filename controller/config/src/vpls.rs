@@ -3,25 +3,28 @@
 use std::time::Duration;
 
 use mvpn_wire::bgp::{RouteDistinguisher, RouteTarget};
-use serde::Deserialize;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
-use crate::{VrfAggregate, values};
+use crate::{VrfAggregate, schema, values};
 
 /// One emulated LAN's bridge on this router.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct Vpls {
     /// The name that circuits know it by.
     pub name: String,
     /// Free text.
-    #[serde(default)]
+    #[serde(default, deserialize_with = "values::free_text")]
     pub description: String,
     /// Keeps its routes apart from others' in BGP.
     #[serde(deserialize_with = "values::parsed")]
+    #[schemars(with = "schema::RouteDistinguisher")]
     pub rd: RouteDistinguisher,
     /// Names the LAN, on all of its PEs.
     #[serde(deserialize_with = "values::parsed")]
+    #[schemars(with = "schema::RouteTarget")]
     pub route_target: RouteTarget,
     /// This PE's number in it.
     pub ve_id: u16,
@@ -36,6 +39,7 @@ pub struct Vpls {
     pub mac_limit: u32,
     /// How long a silent address is kept.
     #[serde(default = "values::secs::<300>", deserialize_with = "values::seconds")]
+    #[schemars(with = "schema::Seconds")]
     pub mac_aging: Duration,
     /// Without it, multicast is flooded.
     pub snooping: Option<Snooping>,
@@ -44,7 +48,7 @@ pub struct Vpls {
 }
 
 /// IGMP and PIM snooping, on attachment circuits.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct Snooping {
@@ -57,7 +61,7 @@ pub struct Snooping {
 }
 
 /// The two ways of draft-raggarwa-l3vpn-mvpn-vpls-mcast-01 section 7.3.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Propagation {
     /// Routes of the MVPN SAFI.
@@ -68,14 +72,14 @@ pub enum Propagation {
 }
 
 /// A port, or one VLAN of it, that is bridged.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct Circuit {
     /// Its name.
     pub name: String,
     /// Free text.
-    #[serde(default)]
+    #[serde(default, deserialize_with = "values::free_text")]
     pub description: String,
     /// Its instance.
     pub vpls: String,

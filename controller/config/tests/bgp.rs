@@ -165,17 +165,14 @@ fn a_vrfs_label_is_its_own_and_among_the_vrfs() {
         )
     };
     let config = parse(&vrfs("label = 1038", "")).unwrap();
-    assert_eq!([0, 1].map(|at| config.vrfs[at].label_at(at)), [1038, 17]);
+    assert_eq!([0, 1].map(|at| config.vrfs[at].label), [Some(1038), None]);
     for (first, second, cause) in [
         ("", "label = 15", "from 16 to 1038"),
         ("", "label = 1039", "from 16 to 1038"),
-        ("", "label = 16", "label 16 is also that of VRF a"),
         ("label = 99", "label = 99", "label 99 is also that of VRF a"),
     ] {
         assert_refused(&vrfs(first, second), cause);
     }
-    let by_place = parse(&vrfs("label = 17", "")).unwrap_err();
-    assert!(by_place.contains("label 17 is also that of VRF a"));
 }
 
 #[test]

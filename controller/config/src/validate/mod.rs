@@ -4,6 +4,7 @@ mod addressing;
 mod aggregate;
 mod bgp;
 mod groups;
+mod management;
 mod mdt;
 mod mpls;
 mod multicast;
@@ -23,6 +24,7 @@ pub(crate) fn validate(config: &Config) -> Vec<(Place, String)> {
     let mut faults = Faults::default();
     router(config, &mut faults);
     switch::check(config, &mut faults);
+    management::check(config, &mut faults);
     vrfs::check(config, &mut faults);
     let mut uses = groups::global_uses(config);
     mdt::check(config, &mut uses, &mut faults);

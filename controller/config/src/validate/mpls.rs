@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::net::Ipv4Addr;
 
 use super::{Faults, Place};
-use crate::mpls::VRF_LABELS;
+use crate::Vrf;
 use crate::{Config, LabelRange, MplsTree};
 
 const HIGHEST_LABEL: u32 = (1 << 20) - 1;
@@ -114,11 +114,9 @@ fn check_tree(config: &Config, place: &Place, tree: &MplsTree, faults: &mut Faul
 
 fn check_vrf_labels(config: &Config, faults: &mut Faults) {
     let mut owners = HashMap::new();
-    for (index, (place, vrf)) in Place::of("vrf").each(&config.vrfs).enumerate() {
-        if let Some(label) = vrf.label {
-            faults.require_within(place.key("label"), label, VRF_LABELS);
-        }
-        let label = vrf.label_at(index);
+    for (place, vrf) in Place::of("vrf").each(&config.vrfs) {
+        let Some(label) = vrf.label else { continue };
+        faults.require_within(place.key("label"), label, Vrf::LABELS);
         if let Some(other) = owners.insert(label, &vrf.name) {
             let cause = format!("label {label} is also that of VRF {other}; set another `label`");
             faults.add(place.key("label"), cause);
@@ -159,8 +157,8 @@ pub(super) fn require_static_label(
 
 /// Returns whether this router may give `label` a meaning.
 fn require_own_label(place: Place, label: u32, faults: &mut Faults) -> bool {
-    let (first, last) = VRF_LABELS.into_inner();
-    let cause = if VRF_LABELS.contains(&label) {
+    let (first, last) = Vrf::LABELS.into_inner();
+    let cause = if Vrf::LABELS.contains(&label) {
         Some(format!(
             "label {label} is among the VRFs', {first} to {last}"
         ))

@@ -42,7 +42,7 @@ fn check_tls(tls: &Tls, place: &Place, faults: &mut Faults) {
 }
 
 /// Errors quote a path, so a key that was pasted in its place must not get that far.
-fn check_path(path: Option<&PathBuf>, place: Place, faults: &mut Faults) {
+pub(super) fn check_path(path: Option<&PathBuf>, place: Place, faults: &mut Faults) {
     let is_no_path = |text: &str| text.is_empty() || text.contains('\n') || text.contains("-----");
     if path.is_some_and(|path| is_no_path(&path.to_string_lossy())) {
         let cause = format!("{} must be a path", place.name());

@@ -2,11 +2,14 @@
 
 #![allow(clippy::unwrap_used)]
 
+mod saved;
+mod schema;
+
 use std::time::Duration;
 
 use mvpn_config::{Config, ConnectorForm, Family};
 
-const EXAMPLE: &str = include_str!("../../../examples/pe.toml");
+const EXAMPLE: &str = include_str!("../../../../examples/pe.toml");
 
 fn parse(text: &str) -> Result<Config, String> {
     Config::parse("pe.toml", text.as_bytes()).map_err(|error| error.to_string())
@@ -25,12 +28,6 @@ fn the_example_gets_its_values_and_the_defaults() {
     let neighbor = &config.bgp.unwrap().neighbors[0];
     assert_eq!(neighbor.families, [Family::Vpnv4, Family::Mdt]);
     assert_eq!(neighbor.connector, ConnectorForm::WithRd);
-}
-
-#[test]
-fn a_byte_order_mark_and_crlf_change_nothing() {
-    let windows = format!("\u{feff}{}", EXAMPLE.replace('\n', "\r\n"));
-    assert_eq!(parse(&windows).unwrap(), parse(EXAMPLE).unwrap());
 }
 
 /// Each case rewrites the last occurrence of some text. The error must name the last line of what
@@ -138,19 +135,6 @@ fn all_faults_are_reported_at_once_in_file_order() {
     let error = parse(&text).unwrap_err();
     let lines: Vec<_> = error.lines().collect();
     assert!(matches!(lines[..], [a, b] if a.contains("AS number") && b.contains("vlan")));
-}
-
-#[test]
-fn other_encodings_are_named() {
-    let utf16: Vec<u8> = EXAMPLE.encode_utf16().flat_map(u16::to_le_bytes).collect();
-    let error = Config::parse("pe.toml", &utf16).unwrap_err().to_string();
-    assert_eq!(error, "pe.toml:1: the file is UTF-16; save it as UTF-8");
-    let error = Config::parse("pe.toml", b"version = 1\n# Z\xfcrich\n").unwrap_err();
-    assert!(
-        error
-            .to_string()
-            .starts_with("pe.toml:2: this line is not UTF-8")
-    );
 }
 
 #[test]
