@@ -12,6 +12,7 @@ pub(super) struct Row {
     pub(super) cells: Vec<String>,
 }
 
+#[derive(Clone)]
 pub(super) struct Reader<'a> {
     rest: &'a str,
     line: usize,
@@ -25,6 +26,11 @@ impl<'a> Reader<'a> {
             line: 1,
             delimiter,
         }
+    }
+
+    pub(super) fn skip_line(&mut self) {
+        self.rest = self.rest.split_once('\n').map_or("", |(_, rest)| rest);
+        self.line += 1;
     }
 
     /// The next row that has anything in it.

@@ -1,6 +1,8 @@
 //! `mvpnctl plan`: what settings of the aggregation policy would cost a network.
 
 mod csv;
+mod header;
+mod names;
 mod network;
 mod plot;
 mod report;

@@ -4,9 +4,11 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use anyhow::{anyhow, bail, ensure};
+use anyhow::ensure;
 
 const MAX_MIB: u64 = 32;
+/// How files of .xlsx or .ods, and of .xls, begin.
+const WORKBOOKS: [&[u8]; 2] = [b"PK\x03\x04", b"\xd0\xcf\x11\xe0"];
 
 /// With every line ending in a line feed alone.
 pub(super) fn read(path: &Path) -> anyhow::Result<String> {
@@ -18,39 +20,11 @@ pub(super) fn read(path: &Path) -> anyhow::Result<String> {
         bytes.len() as u64 <= MAX_MIB << 20,
         "it is larger than {MAX_MIB} MiB"
     );
-    let text = match bytes.as_slice() {
-        [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
-            bail!("it is a workbook; save the sheet as CSV")
-        }
-        [0xff, 0xfe, ..] | [1..=255, 0, ..] => utf16(&bytes, u16::from_le_bytes)?,
-        [0xfe, 0xff, ..] | [0, 1..=255, ..] => utf16(&bytes, u16::from_be_bytes)?,
-        _ => String::from_utf8(bytes).map_err(|error| {
-            let valid = &error.as_bytes()[..error.utf8_error().valid_up_to()];
-            let line = line_after(&String::from_utf8_lossy(valid));
-            anyhow!("line {line}: the text is neither UTF-8 nor UTF-16; save it as \"CSV UTF-8\"")
-        })?,
-    };
-    Ok(with_line_feeds(text.trim_start_matches('\u{feff}')))
-}
-
-fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> anyhow::Result<String> {
-    let units = bytes.chunks_exact(2).map(|pair| unit([pair[0], pair[1]]));
-    let mut text = String::new();
-    let is_whole = char::decode_utf16(units).all(|decoded| decoded.map(|c| text.push(c)).is_ok());
     ensure!(
-        is_whole && bytes.len().is_multiple_of(2),
-        "line {}: a UTF-16 character is cut short",
-        line_after(&text)
+        !WORKBOOKS.iter().any(|magic| bytes.starts_with(magic)),
+        "it is a workbook; save the sheet as CSV"
     );
-    Ok(text)
-}
-
-fn with_line_feeds(text: &str) -> String {
-    text.replace("\r\n", "\n").replace('\r', "\n")
-}
-
-fn line_after(text: &str) -> usize {
-    with_line_feeds(text).matches('\n').count() + 1
+    Ok(mvpn_config::decode(&bytes)?)
 }
 
 /// A cell as a message shows it: short, and unable to steer the terminal.

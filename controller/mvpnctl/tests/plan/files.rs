@@ -23,6 +23,15 @@ fn every_spelling_of_a_sheet_gives_the_same_plan() {
         format!("sep=;\n{}", CLEAN.replace(',', ";")).into(),
         format!("\n,,\n{CLEAN},,\n\n").into(),
         quoted.into(),
+        format!("\"sep=:\"\n{}", CLEAN.replace(',', ":")).into(),
+        CLEAN.replace(',', "|").into(),
+        format!("\"VPNs; by PE\",,\nExported,2024-05-01,\n\nVPN,,\n{CLEAN}").into(),
+        CLEAN.replace("blue,a", "\u{feff}vpn,pe,kbps\nblue,a").into(),
+        CLEAN.replace("ü", "u\u{308}").into(),
+        CLEAN.replace("red,b", "red\u{200b},\u{a0}b").into(),
+        CLEAN.replace(',', ";").replace("1500", "1\u{202f}500,00").into(),
+        CLEAN.replace("1500", "1'500").into(),
+        "VRF name,PE name,Rate [Gbit/s]\nred,a,0.0015\nred,b,0\nred,Zürich,0\nblue,a,7e-5\nblue,b,5e-5".into(),
         utf16(&format!("\u{feff}{tabs}"), u16::to_le_bytes),
         utf16(&format!("\u{feff}{crlf}"), u16::to_be_bytes),
         utf16(CLEAN, u16::to_le_bytes),
@@ -49,13 +58,34 @@ fn a_fault_is_named_with_its_line() {
         (b"PK\x03\x04", "it is a workbook"),
         (
             b"red,a,1\n",
-            "line 1: no column is headed \"vpn\"; the first row has \"red, a, 1\"",
+            "line 1: no column is headed \"vpn\"; this row has \"red, a, 1\"",
         ),
         (b"vpn;site\n", "line 1: no column is headed \"pe\""),
+        (b"Plan\n\nvpn;site\n", "line 3: no column is headed \"pe\""),
+        (
+            b"vpn,pe,kbps\nred,a,1\nTotal,,1\n",
+            "line 3: the PE is missing; unmerge merged cells, and remove rows of",
+        ),
+        (
+            b"vpn,pe\nred,a\nRed,b\n",
+            "line 3: the VPN \"Red\" is \"red\" on line 2",
+        ),
+        (
+            b"vpn,pe\nred,a\nblue,a.\n",
+            "line 3: the PE \"a.\" is \"a\" on line 2",
+        ),
+        (
+            "vpn,pe\nred,a\nｒｅｄ,b\n".as_bytes(),
+            "line 3: the VPN \"ｒｅｄ\" is \"red\" on line 2",
+        ),
+        (
+            b"vpn,pe,kbps\nred,a,1 50\n",
+            "line 2: the rate \"1 50\" is not a number",
+        ),
         (b"vpn,pe,kbps,mbps\n", "line 1: two columns give the rate"),
         (
             b"vpn,pe\r\nred,a\r\nred,K\xf6ln\r\n",
-            "line 3: the text is neither UTF-8 nor UTF-16",
+            "line 3: this line is not UTF-8, but in a code page",
         ),
         (
             b"\xff\xfea\0\n\0b",

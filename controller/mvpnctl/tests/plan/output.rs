@@ -86,11 +86,15 @@ fn names_stay_text() {
     let name = "<b>&\"\x1b[2J\u{ffff}";
     let cell = format!("red,\"{}\"", name.replace('"', "\"\""));
     let folder = Folder::with(SMALL.replace("red,c", &cell));
-    assert!(folder.text("--svg plot.svg").contains("12 (<b>&\" [2J"));
+    assert!(
+        folder
+            .text("--svg plot.svg")
+            .contains(r#"12 (<b>&"\u{1b}[2J"#)
+    );
     assert!(
         folder
             .read("plot.svg")
-            .contains("at &lt;b&gt;&amp;\" [2J ;")
+            .contains(r#"at &lt;b&gt;&amp;"\u{1b}[2J ;"#)
     );
     assert_eq!(
         folder.json("--min-congruency 0")["settings"][0]["worst_pe"],
@@ -103,7 +107,7 @@ fn what_cannot_be_done_is_refused() {
     let folder = Folder::with(SMALL);
     let many = format!("vpns.csv --max-trees {}1", "1,".repeat(20));
     for (arguments, status, cause) in [
-        ("", 1, "cannot reach mvpnd at absent.sock"),
+        ("", 3, "cannot reach mvpnd at absent.sock"),
         ("absent.csv", 1, "absent.csv: No such file"),
         (
             "vpns.csv --svg absent/plot.svg",
