@@ -5,7 +5,18 @@ use std::net::Ipv4Addr;
 use mvpn_wire::Label;
 use mvpn_wire::bgp::Nlri;
 
-use crate::{Path, RemoteLabel};
+use crate::{Path, RemoteLabel, SessionError, State};
+
+/// A neighbour has entered another state.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Transition {
+    /// Its address.
+    pub neighbor: Ipv4Addr,
+    /// The new state.
+    pub state: State,
+    /// What set it back, if it was.
+    pub cause: Option<SessionError>,
+}
 
 /// A change that the owner must follow. Changes that cancel out between two polls are not reported.
 #[derive(Clone, Debug, PartialEq, Eq)]

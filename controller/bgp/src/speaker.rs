@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::net::Ipv4Addr;
+use std::ops::{Bound, RangeBounds};
 use std::time::Instant;
 
 use mvpn_tcp::ConnectionIds;
@@ -17,7 +18,7 @@ use crate::neighbor::Neighbor;
 use crate::rib::Rib;
 use crate::{
     Action, Config, ConnectionId, Endpoint, Event, LocalRoute, NeighborStatus, NextHopCost, Path,
-    RemoteLabel, RouteStatus, TooManyRouteTargets,
+    RemoteLabel, RouteStatus, TooManyRouteTargets, Transition,
 };
 
 /// What all neighbours work on.
@@ -29,6 +30,7 @@ pub(crate) struct Shared {
     pub(crate) labels: Labels,
     pub(crate) local_routes: LocalRoutes,
     pub(crate) actions: VecDeque<Action>,
+    pub(crate) transitions: VecDeque<Transition>,
     pub(crate) rng: SmallRng,
     pub(crate) connection_ids: ConnectionIds,
 }
@@ -46,8 +48,7 @@ pub struct Speaker {
 impl Speaker {
     /// Starts every neighbour. `seed` decides the jitter of the timers, and the first label.
     pub fn new(config: Config, now: Instant, seed: u64) -> Self {
-        let hold_times = config.neighbors.iter().map(|peer| peer.hold_time);
-        let hold_time = hold_times.max().unwrap_or_default();
+        let hold_time = config.longest_hold_time();
         let mut shared = Shared {
             local: Identity {
                 router_id: config.router_id,
@@ -58,6 +59,7 @@ impl Speaker {
             labels: Labels::new(config.labels, hold_time, !seed),
             local_routes: LocalRoutes::new(),
             actions: VecDeque::new(),
+            transitions: VecDeque::new(),
             rng: SmallRng::seed_from_u64(seed),
             connection_ids: ConnectionIds::default(),
         };
@@ -70,6 +72,55 @@ impl Speaker {
             neighbors,
             shared,
             now,
+        }
+    }
+
+    /// Takes new settings, but for the range of labels. A session goes on unless what it has
+    /// agreed on or advertised would change.
+    pub fn reconfigure(&mut self, now: Instant, config: Config) {
+        self.now = now;
+        let hold_time = config.longest_hold_time();
+        let (shared, asn, router_id) = (&mut self.shared, config.asn, config.router_id);
+        shared.labels.resize(config.labels.capacity, hold_time);
+        let local = Identity { router_id, asn };
+        let is_same_speaker = (shared.local, shared.cluster_id) == (local, config.cluster_id);
+        let mut wanted = BTreeMap::from_iter(config.neighbors.into_iter().map(|it| (it.address, it)));
+        let count = self.neighbors.len();
+        self.neighbors.retain(|address, neighbor| {
+            let new = wanted.get(address);
+            let is_kept = new.is_some_and(|new| is_same_speaker && neighbor.adjust(new));
+            if !is_kept {
+                let code = match new {
+                    Some(_) => ErrorCode::OTHER_CONFIGURATION_CHANGE,
+                    None => ErrorCode::PEER_DECONFIGURED,
+                };
+                neighbor.stop(now, code, shared);
+            }
+            is_kept
+        });
+        (shared.local, shared.cluster_id) = (local, config.cluster_id);
+        wanted.retain(|address, _| !self.neighbors.contains_key(address));
+        if self.neighbors.len() != count || !wanted.is_empty() {
+            for (address, config) in wanted {
+                let neighbor = Neighbor::new(now, config, shared);
+                self.neighbors.insert(address, neighbor);
+            }
+            self.review_labels();
+        }
+    }
+
+    /// Which routes need a label of ours depends on who the peers are.
+    fn review_labels(&mut self) {
+        let best = self.shared.rib.paths(..).filter(|&(.., is_best)| is_best);
+        let labels = best.filter_map(|(nlri, path, _)| {
+            let is_needed = self.label_to_swap(&nlri, path).is_some();
+            Some((nlri, RemoteLabel::of(&nlri, path)?, is_needed))
+        });
+        for (nlri, remote, is_needed) in Vec::from_iter(labels) {
+            match is_needed {
+                true => self.shared.labels.acquire(remote, nlri),
+                false => self.shared.labels.release(remote, &nlri),
+            }
         }
     }
 
@@ -94,6 +145,11 @@ impl Speaker {
     /// The next thing to do to a socket.
     pub fn poll_action(&mut self) -> Option<Action> {
         self.shared.actions.pop_front()
+    }
+
+    /// The next change of a neighbour's state.
+    pub fn poll_transition(&mut self) -> Option<Transition> {
+        self.shared.transitions.pop_front()
     }
 
     /// Closes a neighbour's session with a Cease and starts it again. `false` if there is no such
@@ -260,7 +316,41 @@ impl Speaker {
 
     /// Every learned path, by destination.
     pub fn routes(&self) -> impl Iterator<Item = RouteStatus<'_>> {
-        self.shared.rib.paths().map(|(nlri, path, best)| {
+        self.routes_within(..)
+    }
+
+    /// The learned paths to one destination, and the route that we originate to it.
+    pub fn routes_to(
+        &self,
+        nlri: Nlri,
+    ) -> (impl Iterator<Item = RouteStatus<'_>>, Option<&LocalRoute>) {
+        (
+            self.routes_within(nlri..=nlri),
+            self.shared.local_routes.get(&nlri),
+        )
+    }
+
+    /// The destinations of learned and originated routes, in order, from after one on. That one
+    /// need not exist.
+    pub fn destinations_after(&self, after: Option<Nlri>) -> impl Iterator<Item = Nlri> {
+        let next = move |after: Option<Nlri>| {
+            let from = after.map_or(Bound::Unbounded, Bound::Excluded);
+            let own = self
+                .shared
+                .local_routes
+                .range((from, Bound::Unbounded))
+                .next();
+            let learned = self.shared.rib.next_destination(from);
+            own.map(|(&nlri, _)| nlri).into_iter().chain(learned).min()
+        };
+        std::iter::successors(next(after), move |&nlri| next(Some(nlri)))
+    }
+
+    fn routes_within(
+        &self,
+        range: impl RangeBounds<Nlri>,
+    ) -> impl Iterator<Item = RouteStatus<'_>> {
+        self.shared.rib.paths(range).map(|(nlri, path, best)| {
             let remote = best.then(|| self.label_to_swap(&nlri, path)).flatten();
             RouteStatus {
                 nlri,

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use mvpn_p4runtime::{
-    ActionCall, Code, EntryKey, MAX_BATCH_LEN, MulticastGroup, Replica, Update, WriteError,
+    ActionCall, Code, Counts, EntryKey, MAX_BATCH_LEN, MulticastGroup, Replica, Update, WriteError,
 };
 
 use crate::occupancy::Occupancy;
@@ -91,6 +91,8 @@ pub(crate) struct Ledger {
     refused: BTreeMap<Key, String>,
     /// Objects that the switch would not delete. They may name any id.
     stuck: BTreeSet<Key>,
+    /// What entries had counted when an operator cleared them. A new entry counts from zero.
+    pub(crate) cleared: HashMap<EntryKey, Counts>,
 }
 
 impl Ledger {
@@ -104,6 +106,7 @@ impl Ledger {
             in_flight: Vec::new(),
             refused: BTreeMap::new(),
             stuck: BTreeSet::new(),
+            cleared: HashMap::new(),
         }
     }
 
@@ -227,6 +230,9 @@ impl Ledger {
     }
 
     fn settle_one(&mut self, key: Key, operation: Operation, rejection: Option<(Code, String)>) {
+        if let (Operation::Insert | Operation::Delete, Key::Entry(_, entry)) = (operation, &key) {
+            self.cleared.remove(entry);
+        }
         let Some(slot) = self.slots.get_mut(&key) else {
             return;
         };

@@ -152,6 +152,16 @@ impl Switch {
         self.read_traffic(subjects).await
     }
 
+    /// See [`Driver::clear_counts`]. The switch's own counters run on.
+    pub fn clear_counts(&self, counts: HashMap<Subject, Counts>) {
+        self.shared.lock().driver.clear_counts(counts);
+    }
+
+    /// See [`Driver::since_cleared`].
+    pub fn since_cleared(&self, subject: Subject, counts: Counts) -> Counts {
+        self.shared.lock().driver.since_cleared(subject, counts)
+    }
+
     async fn read_traffic(&self, subjects: &[Subject]) -> Result<HashMap<Subject, Counts>, Error> {
         let (client, reading) = {
             let state = self.shared.lock();

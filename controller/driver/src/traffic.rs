@@ -41,6 +41,25 @@ impl Driver {
         Reading { queries, entries }
     }
 
+    /// Makes these counts the zero of [`Self::since_cleared`], for as long as their entries last.
+    pub fn clear_counts(&mut self, counts: HashMap<Subject, Counts>) {
+        for (subject, counts) in counts {
+            if let Some(entry) = self.layout.counted_entry(subject).cloned() {
+                self.layout.ledger.cleared.insert(entry, counts);
+            }
+        }
+    }
+
+    /// What is left of a subject's counts after what was cleared.
+    pub fn since_cleared(&self, subject: Subject, counts: Counts) -> Counts {
+        let entry = self.layout.counted_entry(subject);
+        let zero = entry.and_then(|entry| self.layout.ledger.cleared.get(entry));
+        zero.map_or(counts, |zero| Counts {
+            packets: counts.packets.saturating_sub(zero.packets),
+            bytes: counts.bytes.saturating_sub(zero.bytes),
+        })
+    }
+
     /// Picks the subjects' counts out of the switch's answer.
     pub fn finish_reading(
         &self,

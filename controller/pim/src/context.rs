@@ -7,7 +7,7 @@ use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 
 use crate::timers::{Time, Timers};
-use crate::{Config, Counters, Packet};
+use crate::{Config, Counters, Event, Packet};
 
 #[derive(Debug)]
 pub(crate) struct Context {
@@ -16,6 +16,8 @@ pub(crate) struct Context {
     pub(crate) now: Time,
     pub(crate) timers: Timers,
     pub(crate) outbox: VecDeque<Packet>,
+    /// `None` in a snooper, whose owner polls none.
+    pub(crate) events: Option<VecDeque<Event>>,
     pub(crate) counters: Counters,
     pub(crate) rng: SmallRng,
 }
@@ -27,8 +29,20 @@ impl Context {
             now: Time::START,
             timers: Timers::default(),
             outbox: VecDeque::new(),
+            events: None,
             counters: Counters::default(),
             rng: SmallRng::seed_from_u64(seed),
+        }
+    }
+
+    pub(crate) fn with_events(self) -> Self {
+        let events = Some(VecDeque::new());
+        Self { events, ..self }
+    }
+
+    pub(crate) fn note(&mut self, event: Event) {
+        if let Some(events) = &mut self.events {
+            events.push_back(event);
         }
     }
 

@@ -29,6 +29,7 @@ mod context;
 mod counters;
 mod datagram;
 mod df;
+mod event;
 mod forwarding;
 mod igmp;
 mod instance;
@@ -50,6 +51,7 @@ pub use config::{
     Config, IgmpConfig, InterfaceConfig, Limits, PimConfig, SptSwitchover, SsmMapping,
 };
 pub use counters::{Counters, Discard};
+pub use event::Event;
 pub use forwarding::{Admission, Forwarding, Incoming, Range, Signal};
 pub use instance::Instance;
 pub use mrib::{Metric, Mrib, Rp, Rpf};

@@ -12,7 +12,7 @@ use crate::address::{from_wire, is_unicast};
 use crate::context::Context;
 use crate::counters::count_for_log;
 use crate::timers::{Deadline, Time, Timer};
-use crate::{Address, Discard, InterfaceId, PimConfig};
+use crate::{Address, Discard, Event, InterfaceId, PimConfig};
 
 #[derive(Debug)]
 pub(crate) struct Neighbor {
@@ -154,6 +154,7 @@ impl Neighbors {
         if change.started {
             neighbor.up_since = cx.now;
             tracing::info!(interface = %self.name, neighbor = %primary, "PIM neighbor up");
+            cx.note(Event::NeighborUp(self.interface, primary));
         }
         let timer = Timer::NeighborLiveness(self.interface, primary);
         cx.timers.set(
@@ -172,11 +173,17 @@ impl Neighbors {
         Ok(change)
     }
 
-    pub(crate) fn remove(&mut self, cx: &mut Context, primary: Address, reason: &str) -> Change {
+    pub(crate) fn remove(
+        &mut self,
+        cx: &mut Context,
+        primary: Address,
+        reason: &'static str,
+    ) -> Change {
         let Some(mut neighbor) = self.by_primary.remove(&primary) else {
             return Change::default();
         };
         tracing::info!(interface = %self.name, neighbor = %primary, reason, "PIM neighbor down");
+        cx.note(Event::NeighborDown(self.interface, primary, reason));
         cx.timers.stop(
             Timer::NeighborLiveness(self.interface, primary),
             &mut neighbor.liveness,

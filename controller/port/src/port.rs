@@ -40,6 +40,16 @@ impl Shared {
     }
 }
 
+impl Timers {
+    fn connect_retry(&self) -> Duration {
+        self.connect_retry.max(MIN_CONNECT_RETRY)
+    }
+
+    fn holdtime(&self) -> u16 {
+        self.hold_time.as_secs().try_into().unwrap_or(u16::MAX)
+    }
+}
+
 /// One router's end of PIM over TCP. See the [crate] documentation for how to drive it.
 #[derive(Debug)]
 pub struct Port {
@@ -55,8 +65,8 @@ impl Port {
     pub fn new(local: Ipv4Addr, timers: Timers, seed: u64) -> Self {
         let shared = Shared {
             local,
-            connect_retry: timers.connect_retry.max(MIN_CONNECT_RETRY),
-            holdtime: timers.hold_time.as_secs().try_into().unwrap_or(u16::MAX),
+            connect_retry: timers.connect_retry(),
+            holdtime: timers.holdtime(),
             ids: ConnectionIds::default(),
             rng: SmallRng::seed_from_u64(seed),
             actions: VecDeque::new(),
@@ -68,6 +78,12 @@ impl Port {
             shared,
             is_shut_down: false,
         }
+    }
+
+    /// Changes the timers of the connections to come.
+    pub fn set_timers(&mut self, timers: Timers) {
+        self.shared.connect_retry = timers.connect_retry();
+        self.shared.holdtime = timers.holdtime();
     }
 
     /// Starts to connect to `address`, or to accept its connection. Doing so again does nothing.
@@ -94,6 +110,11 @@ impl Port {
         while let Some(&address) = self.peers.keys().next() {
             self.remove_peer(now, address);
         }
+    }
+
+    /// Every peer, by address.
+    pub fn peers(&self) -> impl Iterator<Item = Ipv4Addr> {
+        self.peers.keys().copied()
     }
 
     /// Whether [`Port::send`] reaches the peer. Events that lead up to this may still wait.

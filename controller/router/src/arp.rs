@@ -5,6 +5,7 @@
 
 use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::net::Ipv4Addr;
+use std::ops::Bound::{Excluded, Unbounded};
 use std::time::{Duration, Instant};
 
 use ipnet::Ipv4Net;
@@ -82,6 +83,21 @@ impl ArpCache {
             .entries
             .range(at(prefix.network())..=at(prefix.broadcast()));
         entries.map(|(neighbor, _)| neighbor.address)
+    }
+
+    pub(crate) fn neighbors_after(&self, after: Option<NextHop>) -> impl Iterator<Item = NextHop> {
+        let range = (after.map_or(Unbounded, Excluded), Unbounded);
+        self.entries.range(range).map(|(&neighbor, _)| neighbor)
+    }
+
+    /// Forgets a neighbour's MAC address, and asks for it again.
+    pub(crate) fn clear(&mut self, now: Instant, neighbor: NextHop) {
+        if let Some(entry) = self.entries.get_mut(&neighbor) {
+            entry.unanswered = 0;
+            let changed = entry.mac.take().map(|_| ArpEvent::Changed(neighbor));
+            self.events.extend(changed);
+            self.timers.set(neighbor, Some(now));
+        }
     }
 
     /// Moves one pin from a gateway to another.

@@ -13,7 +13,7 @@ use mvpn_wire::bgp::RouteDistinguisher;
 use crate::greeting::Greeting;
 use crate::interface::MULTICAST_TUNNEL;
 use crate::router::Timer;
-use crate::{Change, Router, Subject, Tunnel, VrfId};
+use crate::{Change, Event, EventKind, Router, Subject, Tunnel, VrfId};
 
 /// How long a removed MDT's tunnel stays, for the last hello and prunes to go through it.
 const FAREWELL_TIME: Duration = Duration::from_secs(1);
@@ -128,17 +128,18 @@ impl Router {
         }
     }
 
-    /// Follows the routes of a group again, for a VRF that has only now been given it.
-    pub(crate) fn rediscover(&mut self, now: Instant, wanted: PGroup) {
-        let routes = self.bgp.iter().flat_map(|speaker| speaker.routes());
+    /// Follows the routes of some groups again, for VRFs that are new or have changed.
+    pub(crate) fn rediscover(&mut self, now: Instant, groups: &BTreeSet<PGroup>) {
+        let speaker = self.bgp.iter().filter(|_| !groups.is_empty());
+        let routes = speaker.flat_map(|speaker| speaker.routes());
         let routes = routes.filter_map(|route| match route.nlri {
-            Nlri::Mdt { rd, pe, group } if route.best && group == wanted => {
-                Some((rd, pe, route.path.clone()))
+            Nlri::Mdt { rd, pe, group } if route.best && groups.contains(&group) => {
+                Some((rd, pe, group, route.path.clone()))
             }
             _ => None,
         });
-        for (rd, pe, path) in Vec::from_iter(routes) {
-            self.discover(now, rd, pe, wanted, Some(path));
+        for (rd, pe, group, path) in Vec::from_iter(routes) {
+            self.discover(now, rd, pe, group, Some(path));
         }
     }
 
@@ -151,6 +152,7 @@ impl Router {
         rds.insert(rd);
         if is_new {
             tracing::info!(%group, %pe, "found a PE of the multicast domain");
+            self.note_mdt_peer(group, pe, "up");
             self.with_pim(VrfId::GLOBAL, |pim, rib| {
                 if let Err(error) = pim.join(now, SourceGroup::new(pe, group.0), rib) {
                     tracing::warn!(%group, %pe, %error, "cannot join its Default MDT");
@@ -173,9 +175,17 @@ impl Router {
             domain.peers.remove(&pe);
             domain.greeting.forget(pe);
             domain.mismatched.remove(&pe);
+            self.note_mdt_peer(group, pe, "down");
             self.with_pim(VrfId::GLOBAL, |pim, _| {
                 pim.leave(now, SourceGroup::new(pe, group.0))
             });
+        }
+    }
+
+    fn note_mdt_peer(&mut self, group: PGroup, pe: Ipv4Addr, state: &'static str) {
+        if let Some(vrf) = self.domains.get(&group).map(|domain| domain.vrf) {
+            let event = Event::new(EventKind::MdtPeer, state).with_neighbor(pe);
+            self.note_in(vrf, |_| event.with_route(RouteId::star(group.0)));
         }
     }
 

@@ -7,11 +7,13 @@
 mod activity;
 mod aggregate;
 mod arp;
+mod clear;
 mod control;
 mod data_mdt;
 mod deadlines;
 mod discard;
 mod discovery;
+mod event;
 mod export;
 mod flows;
 mod gauge;
@@ -40,6 +42,8 @@ mod vpls;
 mod vpn;
 mod vrf;
 
+pub use clear::{Learned, Relearning};
+pub use event::{Event, EventKind};
 pub use interface::Interface;
 pub use mvpn_intent::{
     Attachment, Change, Intent, InterfaceId, Limits, NextHop, Punt, PuntReason, RouteAction,

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use mvpn_pim::InterfaceId;
 
-use crate::Router;
+use crate::{Event, EventKind, Router};
 
 impl Router {
     /// An interface has gone down, or come up. Each is up until this says otherwise.
@@ -18,6 +18,10 @@ impl Router {
         link.is_up = is_up;
         tracing::info!(interface = %link.name, is_up, "link changed");
         let id = link.attachment.vrf;
+        self.note_in(id, |table| Event {
+            interface: Some(table.interface_name(interface)),
+            ..Event::new(EventKind::Interface, if is_up { "up" } else { "down" })
+        });
 
         // PIM starts first and stops last, so that RPF never names an interface that it lacks.
         if is_up {

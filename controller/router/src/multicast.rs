@@ -28,9 +28,14 @@ impl Router {
         let unicasts: Vec<_> = from_fn(|| pim.poll_unicast()).collect();
         let registered: Vec<_> = from_fn(|| pim.poll_decapsulated()).collect();
         let resyncs: Vec<_> = from_fn(|| pim.poll_resync()).collect();
+        let events: Vec<_> = from_fn(|| pim.poll_event()).collect();
         self.timers.set(Timer::Pim(id), pim.poll_timeout());
 
+        for event in events {
+            self.note_pim(id, event);
+        }
         for (route, forwarding) in routes {
+            self.note_mroute(id, route, forwarding.as_ref());
             let forwarding = for_switch(route, forwarding);
             if id == VrfId::GLOBAL {
                 self.program_tree(now, route, forwarding);

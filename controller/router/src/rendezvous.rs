@@ -11,6 +11,7 @@ use mvpn_rp::{Discovery, Link, Transmit};
 use mvpn_wire::pim;
 
 use crate::aggregate::Member;
+use crate::event::{Event, EventKind};
 use crate::interface::MULTICAST_TUNNEL;
 use crate::multicast::encode;
 use crate::rib::Rib;
@@ -126,6 +127,7 @@ impl Router {
         self.timers.set(Timer::Rps(id), rps.poll_timeout());
 
         if has_changed {
+            self.note_in(id, |_| Event::new(EventKind::Rp, "changed"));
             self.with_pim(id, |pim, routes| pim.rps_changed(now, routes));
             // A shared aggregate tree on PIM-SM needs this router to be its RP.
             if id == VrfId::GLOBAL && !self.config.aggregate.shared.vpns.is_empty() {

@@ -2,10 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::Ipv4Addr;
+use std::time::Instant;
 
 use ipnet::Ipv4Net;
 use mvpn_bgp::{Path, select_best};
 use mvpn_pim::InterfaceId;
+use mvpn_wire::Label;
 use mvpn_wire::bgp::RouteDistinguisher;
 use prefix_trie::PrefixMap;
 
@@ -30,7 +32,7 @@ pub(crate) enum Configured {
 }
 
 impl Configured {
-    fn interface(self) -> Option<InterfaceId> {
+    pub(crate) fn interface(self) -> Option<InterfaceId> {
         match self {
             Self::Local => None,
             Self::Connected(interface) | Self::Static(NextHop { interface, .. }) => Some(interface),
@@ -63,6 +65,16 @@ pub(crate) struct Candidates {
     pub(crate) vpn: BTreeMap<RouteDistinguisher, Path>,
     /// The links of these routes that are down.
     down: BTreeSet<InterfaceId>,
+    /// When the best of them began to lead where it does.
+    since: Option<Instant>,
+}
+
+/// Where a route leads. A change of cost, or of any other attribute, leaves it the same.
+#[derive(PartialEq, Eq)]
+enum Way {
+    Configured(Configured),
+    Igp(Option<NextHop>),
+    Bgp(Ipv4Addr, Option<Label>),
 }
 
 impl Candidates {
@@ -77,6 +89,14 @@ impl Candidates {
         let vpn = || select_best(&self.vpn).map(|(_, path)| Best::Vpn(path));
         let labeled = self.labeled.as_ref().map(Best::Labeled);
         self.best_interior().or(labeled).or_else(vpn)
+    }
+
+    fn way(&self) -> Option<Way> {
+        Some(match self.best()? {
+            Best::Configured(route) => Way::Configured(route),
+            Best::Igp(route) => Way::Igp(route.gateway),
+            Best::Labeled(path) | Best::Vpn(path) => Way::Bgp(path.next_hop, path.label),
+        })
     }
 
     fn best_interior(&self) -> Option<Best<'_>> {
@@ -147,16 +167,48 @@ impl<'a> Best<'a> {
 pub(crate) struct Rib(PrefixMap<Ipv4Net, Candidates>);
 
 impl Rib {
-    pub(crate) fn edit(&mut self, prefix: Ipv4Net, edit: impl FnOnce(&mut Candidates)) {
+    /// Returns whether the prefix now leads elsewhere.
+    pub(crate) fn edit(
+        &mut self,
+        now: Instant,
+        prefix: Ipv4Net,
+        edit: impl FnOnce(&mut Candidates),
+    ) -> bool {
         let candidates = self.0.entry(prefix).or_default();
+        let old = candidates.way();
         edit(candidates);
+        let has_changed = candidates.way() != old;
+        if has_changed {
+            candidates.since = Some(now);
+        }
         if candidates.is_empty() {
             self.0.remove(&prefix);
         }
+        has_changed
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    pub(crate) fn since(&self, prefix: Ipv4Net) -> Option<Instant> {
+        self.0.get(&prefix)?.since
+    }
+
+    pub(crate) fn prefixes_after(&self, after: Option<Ipv4Net>) -> impl Iterator<Item = Ipv4Net> {
+        let all = self
+            .0
+            .iter_from(&after.unwrap_or_default(), after.is_none());
+        all.map(|(prefix, _)| prefix)
     }
 
     pub(crate) fn get(&self, prefix: Ipv4Net) -> Option<Best<'_>> {
         self.0.get(&prefix)?.best()
+    }
+
+    /// The RD of the best VPN route to `prefix`.
+    pub(crate) fn distinguisher(&self, prefix: Ipv4Net) -> Option<RouteDistinguisher> {
+        select_best(&self.0.get(&prefix)?.vpn).map(|(&rd, _)| rd)
     }
 
     pub(crate) fn longest_match(&self, address: Ipv4Addr) -> Option<Best<'_>> {
@@ -175,6 +227,11 @@ impl Rib {
         covering
             .filter_map(|(_, candidates)| candidates.best_interior())
             .last()
+    }
+
+    /// Every prefix that has a route, usable or not, with the kernel's if it has one.
+    pub(crate) fn prefixes(&self) -> impl Iterator<Item = (Ipv4Net, Option<IgpRoute>)> {
+        self.0.iter().map(|(prefix, routes)| (prefix, routes.igp))
     }
 
     /// The prefixes whose best route may change with the state of a link.

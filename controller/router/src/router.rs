@@ -1,7 +1,8 @@
 //! The router's state, and the loop that carries each event through to its effects.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::net::Ipv4Addr;
+use std::sync::Arc;
 use std::time::Instant;
 
 use mvpn_bgp::Speaker;
@@ -10,7 +11,6 @@ use mvpn_intent::VpnPolicy;
 use mvpn_pim::InterfaceId;
 use mvpn_port::Port;
 use mvpn_wire::PGroup;
-use mvpn_wire::bgp::RouteTarget;
 
 use crate::activity::Activity;
 use crate::aggregate::{Aggregates, Alarm};
@@ -18,14 +18,17 @@ use crate::arp::ArpCache;
 use crate::data_mdt::DataMdts;
 use crate::deadlines::Deadlines;
 use crate::discovery::Domain;
+use crate::event::{EventKind, Events};
 use crate::export::Vpn;
 use crate::readings::Readings;
 use crate::receive::Discard;
+use crate::reconfigure::Numbering;
 use crate::slow_path::SlowPath;
 use crate::transport::Transport;
 use crate::vpls::Vpls;
+use crate::vpn::Importers;
 use crate::vrf::Vrf;
-use crate::{Change, ForNamespace, Interface, Transmit, VrfId};
+use crate::{Change, ForNamespace, Interface, Limits, Transmit, VrfId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Timer {
@@ -52,12 +55,17 @@ pub(crate) enum Timer {
     Snooper(VrfId),
     /// The next round of its stations' counters.
     Aging(VrfId),
+    /// The number of something that was removed becomes free.
+    Rest,
 }
 
 /// A provider-edge or core router. See the [crate] documentation for how to drive it.
 #[derive(Debug)]
 pub struct Router {
-    pub(crate) config: Config,
+    pub(crate) config: Arc<Config>,
+    pub(crate) numbering: Numbering,
+    pub(crate) limits: Limits,
+    pub(crate) seed: u64,
     pub(crate) address: Ipv4Addr,
     pub(crate) tunnel_ttl: u8,
     /// The largest packet that the router itself sends across a VPN.
@@ -73,8 +81,7 @@ pub struct Router {
     pub(crate) aggregates: Aggregates,
     pub(crate) vpls: Vpls,
     pub(crate) slow_path: SlowPath,
-    /// The VRFs that import each route target.
-    pub(crate) importers: HashMap<RouteTarget, BTreeSet<VrfId>>,
+    pub(crate) importers: Importers,
     pub(crate) bgp: Option<Speaker>,
     /// PIM over TCP, with refresh reduction.
     pub(crate) port: Option<Port>,
@@ -84,6 +91,7 @@ pub struct Router {
     /// The tables whose multicast protocols may have output or a new timer.
     pub(crate) touched: BTreeSet<VrfId>,
     pub(crate) discards: BTreeMap<Discard, u64>,
+    pub(crate) events: Events,
     pub(crate) changes: VecDeque<Change>,
     pub(crate) transmits: VecDeque<Transmit>,
     pub(crate) for_host: VecDeque<(InterfaceId, Vec<u8>)>,
@@ -113,6 +121,7 @@ impl Router {
                 Timer::Announcements => self.expire_data_mdts(now),
                 Timer::Snooper(instance) => self.run_snooper_timers(now, instance),
                 Timer::Aging(instance) => self.age_stations(now, instance),
+                Timer::Rest => self.rest_numbers(now),
                 Timer::Aggregate(alarm) => self.handle_aggregate_alarm(now, alarm),
             }
         }
@@ -130,6 +139,7 @@ impl Router {
     /// The switch has just become able to send. What was sent before may have been lost, so every
     /// neighbour is greeted and told our joins and Data MDTs.
     pub fn handle_switch_ready(&mut self, now: Instant) {
+        self.note_plain(EventKind::Switch, "up");
         self.set_stranded(false);
         for (&id, vrf) in &mut self.vrfs {
             let neighbors: Vec<_> = vrf.pim.neighbors(now).collect();
@@ -198,7 +208,9 @@ impl Router {
     /// are sent once and to the right neighbour.
     pub(crate) fn settle(&mut self, now: Instant) {
         loop {
-            if let Some(event) = self.bgp.as_mut().and_then(Speaker::poll_event) {
+            if let Some(transition) = self.bgp.as_mut().and_then(Speaker::poll_transition) {
+                self.note_bgp(transition);
+            } else if let Some(event) = self.bgp.as_mut().and_then(Speaker::poll_event) {
                 self.follow_bgp(now, event);
             } else if let Some(event) = self.arp.poll_event() {
                 self.follow_arp(event);

@@ -30,14 +30,15 @@ impl Router {
         let prefix = prefix.trunc();
         let link = route.and_then(|route| self.interfaces.get(&route.interface()?));
         // A gateway in another table would lead one VPN's packets into another.
-        let mut route = route.filter(|_| link.is_none_or(|link| link.attachment.vrf == id));
+        let is_ours = link.is_some_and(|link| link.attachment.vrf == id);
+        let mut route = route.filter(|route| route.gateway.is_none() || is_ours);
         if let Some(vpn) = self.vpns.get_mut(&id)
             && let Err(reason) = vpn.learned.admit(prefix, route)
         {
             *self.discards.entry(reason).or_default() += 1;
             route = None;
         }
-        let state = link.map(|link| (link.id, link.is_up));
+        let state = link.filter(|_| is_ours).map(|link| (link.id, link.is_up));
         self.edit_route(now, id, prefix, |candidates| {
             candidates.igp = route;
             if let Some((interface, is_up)) = state {
@@ -45,6 +46,24 @@ impl Router {
             }
         });
         self.settle(now);
+    }
+
+    pub(crate) fn forget_kernel_routes(
+        &mut self,
+        now: Instant,
+        id: VrfId,
+        is_gone: impl Fn(IgpRoute) -> bool,
+    ) {
+        let all = self.vrfs.get(&id).into_iter().flat_map(|vrf| vrf.rib.prefixes());
+        let gone = all.filter(|(_, route)| route.is_some_and(&is_gone));
+        for (prefix, _) in Vec::from_iter(gone) {
+            self.handle_kernel_route(now, id, prefix, None);
+        }
+    }
+
+    pub(crate) fn prefixes_of(&self, id: VrfId) -> Vec<Ipv4Net> {
+        let all = self.vrfs.get(&id).into_iter().flat_map(|vrf| vrf.rib.prefixes());
+        all.map(|(prefix, _)| prefix).collect()
     }
 
     /// The only way in which a routing table changes.
@@ -60,7 +79,8 @@ impl Router {
         };
         let old = vrf.rib.get(prefix);
         let (old_gateway, old_offer) = (old.and_then(Best::gateway), old.and_then(Best::offer));
-        vrf.rib.edit(prefix, edit);
+        let existed = old.is_some();
+        let has_changed = vrf.rib.edit(now, prefix, edit);
         let new_gateway = vrf.rib.get(prefix).and_then(Best::gateway);
         self.arp.repin(now, old_gateway, new_gateway);
 
@@ -68,6 +88,9 @@ impl Router {
         let interfaces = vrf.interfaces.iter();
         let hosts = interfaces.flat_map(|&interface| self.arp.within(interface, prefix));
         let affected: Vec<Ipv4Net> = hosts.map(Ipv4Net::from).chain([prefix]).collect();
+        if has_changed {
+            self.note_route(id, prefix, existed);
+        }
         for prefix in affected {
             self.program_route(id, prefix);
         }

@@ -16,7 +16,9 @@ use tracing::{debug, info};
 use crate::advertise::Advertiser;
 use crate::session::{Ending, Initiator, Session, Statistics};
 use crate::speaker::Shared;
-use crate::{Action, ConnectionId, NeighborConfig, NeighborStatus, SessionError, State};
+use crate::{
+    Action, ConnectionId, NeighborConfig, NeighborStatus, SessionError, State, Transition,
+};
 use collision::lost_collision;
 use lifecycle::{IdleHold, Phase};
 
@@ -247,6 +249,15 @@ impl Neighbor {
                 State::Established => info!(%neighbor, "session established"),
                 _ => debug!(%neighbor, %from, to = %state, "state changed"),
             }
+            let has_failed = state < from || (from, state) == (State::Connect, State::Active);
+            let cause = self
+                .last_error
+                .filter(|_| has_failed && from != State::Active);
+            shared.transitions.push_back(Transition {
+                neighbor,
+                state,
+                cause,
+            });
             (self.state, self.since) = (state, now);
         }
         self.announce_output(shared);

@@ -6,6 +6,7 @@ mod path;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::Ipv4Addr;
+use std::ops::{Bound, RangeBounds};
 use std::sync::Arc;
 
 use mvpn_wire::bgp::{Nlri, PathAttributes, Route};
@@ -145,12 +146,21 @@ impl Rib {
         self.by_neighbor.get(&neighbor).map_or(0, BTreeSet::len)
     }
 
+    pub(crate) fn next_destination(&self, from: Bound<Nlri>) -> Option<Nlri> {
+        Some(*self.destinations.range((from, Bound::Unbounded)).next()?.0)
+    }
+
     /// Every path, with its destination and whether it is the best.
-    pub(crate) fn paths(&self) -> impl Iterator<Item = (Nlri, &Path, bool)> {
-        self.destinations.iter().flat_map(|(&nlri, destination)| {
-            let paths = destination.paths.iter().enumerate();
-            paths.map(move |(index, path)| (nlri, path, destination.best == Some(index)))
-        })
+    pub(crate) fn paths(
+        &self,
+        within: impl RangeBounds<Nlri>,
+    ) -> impl Iterator<Item = (Nlri, &Path, bool)> {
+        self.destinations
+            .range(within)
+            .flat_map(|(&nlri, destination)| {
+                let paths = destination.paths.iter().enumerate();
+                paths.map(move |(index, path)| (nlri, path, destination.best == Some(index)))
+            })
     }
 }
 

@@ -4,6 +4,7 @@ mod group;
 mod querier;
 
 use std::collections::BTreeMap;
+use std::ops::Bound;
 
 use mvpn_wire::igmp::{Message, Query, RecordType};
 
@@ -16,7 +17,7 @@ use crate::address::{check_group, is_unicast};
 use crate::context::Context;
 use crate::interface::Link;
 use crate::timers::IgmpTimer;
-use crate::{Address, Discard, IgmpConfig, IgmpVersion};
+use crate::{Address, Discard, Event, IgmpConfig, IgmpVersion};
 
 /// The sources of one group whose [`Group::membership`] is worth asking again.
 #[derive(Debug)]
@@ -65,6 +66,18 @@ impl Igmp {
 
     pub(crate) fn groups(&self) -> impl ExactSizeIterator<Item = (Address, &Group)> {
         self.groups.iter().map(|(&address, group)| (address, group))
+    }
+
+    pub(crate) fn groups_from(
+        &self,
+        first: Bound<Address>,
+    ) -> impl Iterator<Item = (Address, &Group)> {
+        let groups = self.groups.range((first, Bound::Unbounded));
+        groups.map(|(&address, group)| (address, group))
+    }
+
+    pub(crate) fn clear_group(&mut self, cx: &mut Context, address: Address) -> Option<Update> {
+        self.with_group(cx, address, Group::clear)
     }
 
     pub(crate) fn source_count(&self) -> usize {
@@ -166,6 +179,7 @@ impl Igmp {
             }
             self.groups
                 .insert(record.group, Group::new(cx.now, record.reporter));
+            cx.note(Event::GroupJoined(self.querier.link.id, record.group));
         }
         Ok(self.with_group(cx, record.group, |group, scope| {
             group.receive(scope, record)
@@ -233,6 +247,9 @@ impl Igmp {
         if group.is_empty() {
             group.clear(&mut scope);
             self.groups.remove(&address);
+            scope
+                .cx
+                .note(Event::GroupLeft(self.querier.link.id, address));
         }
         Some(scope.update)
     }

@@ -15,6 +15,8 @@ use crate::{Discard, InterfaceId, Mrib, Packet, RouteId};
 impl Interface {
     /// What the hosts here want of a route, whichever router is to serve them.
     fn receivers(&self, id: RouteId, is_bidir: bool) -> Option<Receivers> {
+        // A membership may be older than the boundary.
+        self.link.check_boundary(id.group).ok()?;
         if self.static_joins.contains(&id) {
             return Some(Receivers::Include);
         }
@@ -85,13 +87,18 @@ impl Instance {
         }
     }
 
-    fn apply(&mut self, i: InterfaceId, Update { group, sources }: Update, mrib: &dyn Mrib) {
+    pub(super) fn apply(
+        &mut self,
+        i: InterfaceId,
+        Update { group, sources }: Update,
+        mrib: &dyn Mrib,
+    ) {
         for source in sources.into_iter().map(Some).chain([None]) {
             self.update_receivers(RouteId::new(source, group), i, mrib);
         }
     }
 
-    fn update_receivers(&mut self, id: RouteId, i: InterfaceId, mrib: &dyn Mrib) {
+    pub(super) fn update_receivers(&mut self, id: RouteId, i: InterfaceId, mrib: &dyn Mrib) {
         let is_bidir = id.source.is_none() && self.is_bidir(id.group, mrib);
         let receivers = self
             .interfaces

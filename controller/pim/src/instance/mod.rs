@@ -3,6 +3,7 @@
 mod assert;
 mod attributes;
 mod bidir;
+mod clear;
 mod data;
 mod downstream;
 mod downstream_rpt;
@@ -17,6 +18,7 @@ mod register;
 mod rendezvous;
 mod resync;
 mod routes;
+mod settings;
 mod show;
 mod upstream;
 mod upstream_rpt;
@@ -83,7 +85,7 @@ impl Instance {
     pub fn new(now: Instant, config: Config, seed: u64) -> Self {
         Self {
             epoch: now,
-            cx: Context::new(config.clamped(), seed),
+            cx: Context::new(config.clamped(), seed).with_events(),
             interfaces: Interfaces::default(),
             routes: BTreeMap::new(),
             rpf: RpfCache::default(),

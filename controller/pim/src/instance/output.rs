@@ -5,7 +5,8 @@ use std::time::Instant;
 use super::{Instance, Reported};
 use crate::timers::Time;
 use crate::{
-    Admission, Decapsulated, Forwarding, InterfaceId, Packet, Range, RouteId, SourceGroup, Unicast,
+    Admission, Decapsulated, Event, Forwarding, InterfaceId, Packet, Range, RouteId, SourceGroup,
+    Unicast,
 };
 
 impl Instance {
@@ -26,6 +27,11 @@ impl Instance {
             }
         }
         self.cx.outbox.pop_front()
+    }
+
+    /// The next neighbour or membership to have come or gone.
+    pub fn poll_event(&mut self) -> Option<Event> {
+        self.cx.events.as_mut()?.pop_front()
     }
 
     /// The next Register or Register-Stop to route.

@@ -195,10 +195,17 @@ impl Instance {
     }
 
     pub(super) fn neighbor_expires(&mut self, interface: InterfaceId, address: Address) {
+        self.remove_neighbor(interface, address, "holdtime expired");
+    }
+
+    pub(super) fn remove_neighbor(
+        &mut self,
+        interface: InterfaceId,
+        address: Address,
+        reason: &'static str,
+    ) {
         if let Some(pim) = self.interfaces.pim_mut(interface) {
-            let change = pim
-                .neighbors
-                .remove(&mut self.cx, address, "holdtime expired");
+            let change = pim.neighbors.remove(&mut self.cx, address, reason);
             self.neighbor_changes(Peer { interface, address }, change);
         }
     }

@@ -84,7 +84,7 @@ impl Instance {
         }
     }
 
-    fn schedule_resync(&mut self, i: InterfaceId, needs_room: bool) {
+    pub(super) fn schedule_resync(&mut self, i: InterfaceId, needs_room: bool) {
         let now = self.cx.now;
         let pace = self.resyncs.pacing.entry(i).or_insert(Pace {
             timer: Deadline::default(),

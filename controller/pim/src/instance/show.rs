@@ -1,5 +1,6 @@
 //! Builds the values of [`view`].
 
+use std::ops::Bound::{Excluded, Unbounded};
 use std::time::Instant;
 
 use super::Instance;
@@ -52,11 +53,24 @@ impl Instance {
 
     /// Every IGMP group, by interface and address.
     pub fn igmp_groups(&self, now: Instant) -> impl Iterator<Item = view::IgmpGroup> {
+        self.igmp_groups_after(now, None)
+    }
+
+    /// The same, from after a group on. That group need not exist.
+    pub fn igmp_groups_after(
+        &self,
+        now: Instant,
+        after: Option<(InterfaceId, Address)>,
+    ) -> impl Iterator<Item = view::IgmpGroup> {
         let now = self.time(now);
-        self.igmp_interfaces().flat_map(move |igmp| {
-            igmp.groups()
-                .map(move |(address, group)| show_group(now, igmp, address, group))
-        })
+        let is_ahead = move |igmp: &&Igmp| after.is_none_or(|(i, _)| i <= igmp.querier.link.id);
+        self.igmp_interfaces()
+            .filter(is_ahead)
+            .flat_map(move |igmp| {
+                let after = after.filter(|&(i, _)| i == igmp.querier.link.id);
+                igmp.groups_from(after.map_or(Unbounded, |(_, group)| Excluded(group)))
+                    .map(move |(address, group)| show_group(now, igmp, address, group))
+            })
     }
 
     /// Every route, by group and source.
@@ -65,6 +79,13 @@ impl Instance {
         self.routes
             .keys()
             .filter_map(move |&id| self.show_route(now, id))
+    }
+
+    /// The ids that hold state, in order, from after one on. [`route`](Self::route) has nothing
+    /// for a source that is only muted.
+    pub fn route_ids_after(&self, after: Option<RouteId>) -> impl Iterator<Item = RouteId> {
+        let range = (after.map_or(Unbounded, Excluded), Unbounded);
+        self.routes.range(range).map(|(&id, _)| id)
     }
 
     /// One route.

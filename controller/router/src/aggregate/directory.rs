@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::Ipv4Addr;
+use std::ops::Bound::{Excluded, Unbounded};
 use std::time::Instant;
 
 use ipnet::Ipv4Net;
@@ -12,7 +13,7 @@ use mvpn_wire::{Framing, Label, PGroup};
 
 use super::advert::{Advert, MemberKey};
 use super::{BindingKey, Scope, Work, space_of};
-use crate::Router;
+use crate::{Router, vpls};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Binding {
@@ -67,8 +68,33 @@ impl Directory {
         first.map(|(_, label)| label.framing() != Framing::Ip)
     }
 
-    pub(crate) fn bindings(&self) -> impl Iterator<Item = (&BindingKey, &Binding)> {
-        self.bindings.iter()
+    pub(crate) fn bindings_after(
+        &self,
+        after: Option<BindingKey>,
+    ) -> impl Iterator<Item = (&BindingKey, &Binding)> {
+        self.bindings
+            .range((after.map_or(Unbounded, Excluded), Unbounded))
+    }
+
+    /// The label space that follows `after`, by group and root.
+    pub(crate) fn next_space(&self, after: Option<TreeId>) -> Option<TreeId> {
+        let last_claim = |it: TreeId| Excluded((it.group, it.root, Label::from_bits(u32::MAX)));
+        let mut later = self
+            .claims
+            .range((after.map_or(Unbounded, last_claim), Unbounded));
+        later
+            .next()
+            .map(|(&(group, root, _), _)| TreeId { root, group })
+    }
+
+    pub(crate) fn bindings_on(
+        &self,
+        TreeId { root, group }: TreeId,
+    ) -> impl Iterator<Item = (&BindingKey, &Binding)> {
+        let claims = self.claims.range((group, root, Label::from_bits(0))..);
+        let claims = claims.take_while(move |(claim, _)| (claim.0, claim.1) == (group, root));
+        let keys = claims.flat_map(|(_, keys)| keys);
+        keys.filter_map(|key| self.bindings.get_key_value(key))
     }
 
     pub(super) fn get(&self, key: &BindingKey) -> Option<Binding> {
@@ -76,7 +102,7 @@ impl Directory {
     }
 
     /// A VPN's bindings, in the order of their scopes from this one on.
-    pub(super) fn bindings_from(
+    pub(crate) fn bindings_from(
         &self,
         target: RouteTarget,
         scope: Scope,
@@ -179,9 +205,7 @@ impl Router {
         mut old: Option<Path>,
         mut new: Option<Path>,
     ) {
-        let is_join = |path: &mut Path| {
-            nlri.rd() != Some(RouteDistinguisher::ZERO) && path.attributes.tree.is_none()
-        };
+        let is_join = |path: &mut Path| vpls::is_join(nlri, path);
         if let Some(path) = old.take_if(is_join) {
             // If it was refused, that has been counted.
             _ = self.follow_vpls_join(nlri, &path, false);

@@ -43,6 +43,9 @@ impl Router {
         match event {
             Event::Up(pe) | Event::Down(pe) => {
                 let is_up = matches!(event, Event::Up(_));
+                let state = if is_up { "up" } else { "down" };
+                let noted = crate::Event::new(crate::EventKind::PimConnection, state);
+                self.note(|_| Some(noted.with_neighbor(pe)));
                 for vrf in Vec::from_iter(self.aggregates.pes.vrfs_of(pe)) {
                     match (self.is_bridge(vrf), is_up) {
                         (true, true) => self.exchange_joins(now, vrf, pe),

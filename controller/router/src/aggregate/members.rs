@@ -6,12 +6,11 @@ use std::time::Instant;
 
 use ipnet::Ipv4Net;
 use mvpn_intent::{Change, Intent, Subject, VrfId};
-use mvpn_pim::{InterfaceConfig, InterfaceId};
+use mvpn_pim::InterfaceId;
 use mvpn_wire::Label;
 
 use crate::Router;
 use crate::receive::Discard;
-use crate::settings::pim_timers;
 
 /// Far above the real interfaces.
 const FIRST_INTERFACE: u16 = 0x8000;
@@ -47,7 +46,7 @@ impl Pes {
         self.vrfs.get(&(pe, label)).copied()
     }
 
-    pub(super) fn vrfs_of(&self, pe: Ipv4Addr) -> impl Iterator<Item = VrfId> {
+    pub(crate) fn vrfs_of(&self, pe: Ipv4Addr) -> impl Iterator<Item = VrfId> {
         let from = self.vrfs.range((pe, Label::from_bits(0))..);
         from.take_while(move |(key, _)| key.0 == pe)
             .map(|(_, &vrf)| vrf)
@@ -128,11 +127,7 @@ impl Router {
                 since: now,
             },
         );
-        let mut link = InterfaceConfig::new(self.address, None);
-        link.name = format!("pe/{pe}");
-        link.mtu = self.tunnel_mtu;
-        link.pim = Some(pim_timers(&self.config.pim));
-        link.peer = Some(pe);
+        let link = self.tunnel_link(vrf, Some(pe));
         self.with_pim(vrf, |pim, routes| {
             pim.add_interface(now, interface, link, routes)
         });

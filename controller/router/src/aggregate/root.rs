@@ -247,7 +247,7 @@ impl Router {
             .collect()
     }
 
-    fn own_tree(&self, group: PGroup) -> Option<TreeAttribute> {
+    pub(crate) fn own_tree(&self, group: PGroup) -> Option<TreeAttribute> {
         Some(self.aggregates.offers.on_group(group).next()?.tree)
     }
 

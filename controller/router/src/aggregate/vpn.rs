@@ -15,6 +15,7 @@ use super::migration::Migration;
 use super::offers::{Client, Phase};
 use super::{Alarm, Scope, Work};
 use crate::Router;
+use crate::event::{Event, EventKind};
 use crate::greeting::Greeting;
 use crate::transport::LabelOwner;
 
@@ -52,6 +53,13 @@ impl Vpn {
         }
     }
 
+    fn set_settings(&mut self, settings: VrfAggregate) {
+        if self.settings.data != settings.data {
+            self.traffic = Traffic::default();
+        }
+        self.settings = settings;
+    }
+
     /// Whether a label is for frames if this is an instance, and for packets if it is a VRF.
     pub(super) fn can_carry(&self, label: Label) -> bool {
         self.is_bridge == (label.framing() != Framing::Ip)
@@ -73,14 +81,13 @@ impl Router {
                 migration: Migration::new(is_live),
                 ..Vpn::new(target, given.rd, settings.clone())
             });
-            if vpn.settings.data != settings.data {
-                vpn.traffic = Traffic::default();
-            }
-            vpn.settings = settings.clone();
+            vpn.set_settings(settings.clone());
             self.open_vpn(now, vrf, target);
         }
         self.follow_all_flows(now, vrf);
-        self.reconsider_all(now);
+        if given.aggregate.is_some() {
+            self.reconsider_all(now);
+        }
     }
 
     /// Every instance receives on trees. Its membership route says so, to the roots of trees.
@@ -95,6 +102,11 @@ impl Router {
             .aggregate
             .clone()
             .unwrap_or_else(VrfAggregate::replicating);
+        if let Some(vpn) = self.aggregates.vpns.get_mut(&instance) {
+            vpn.set_settings(settings);
+            self.reconsider_all(now);
+            return self.open_vpn(now, instance, target);
+        }
         let label = self
             .vpls
             .bridges
@@ -141,6 +153,7 @@ impl Router {
         self.settle_members(now, vrf);
         if let Some(vpn) = self.aggregates.vpns.remove(&vrf) {
             self.aggregates.vrfs.remove(&vpn.target);
+            self.reconsider_all(now);
             self.follow_all_bindings(now, vpn.target);
             if self.aggregates.vrfs.is_empty() {
                 self.changes
@@ -160,6 +173,7 @@ impl Router {
     /// The switch can no longer be written, or heard. It may well go on forwarding, so the
     /// memberships last for as long as a neighbour would wait for a hello.
     pub fn handle_switch_lost(&mut self, now: Instant) {
+        self.note_plain(EventKind::Switch, "down");
         self.hasten_alarm(
             Alarm::Stranded,
             now + self.config.pim.hello_interval * 7 / 2,
@@ -190,6 +204,11 @@ impl Router {
         if has_moved {
             let tree = default_tree.map(|(tree, _)| (tree.root, tree.group.0));
             tracing::info!(vpn = %vpn.target, ?tree, "changed the default tree");
+            self.note_in_vpn(vrf, || {
+                let tunnel = tree.map(|(root, group)| format!("to ({root}, {group})"));
+                let tunnel = tunnel.unwrap_or_else(|| "to ingress-replication".to_owned());
+                Event::new(EventKind::Aggregate, "moved").with_detail(tunnel)
+            });
         }
         if is_bridge {
             self.unsettle_bridge(vrf);

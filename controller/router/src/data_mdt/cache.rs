@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::Ipv4Addr;
+use std::ops::Bound::{Excluded, Unbounded};
 use std::time::Instant;
 
 use mvpn_intent::{TreeId, VrfId};
@@ -165,11 +166,17 @@ impl Cache {
         self.between(vrf, first, last)
     }
 
+    /// Those of the same VRF that follow `key`.
+    pub(crate) fn after(&self, key: Announcement) -> impl Iterator<Item = (&Announcement, &Entry)> {
+        let later = self.entries.range((Excluded(key), Unbounded));
+        later.take_while(move |(it, _)| it.vrf == key.vrf)
+    }
+
     pub(crate) fn expiry(&self, key: Announcement) -> Option<Instant> {
         self.expiries.get(key)
     }
 
-    fn between(
+    pub(crate) fn between(
         &self,
         vrf: VrfId,
         first: SourceGroup,
@@ -206,7 +213,7 @@ impl Cache {
         self.claims.entry(tree).or_default().entry(vrf).or_default()
     }
 
-    fn forget(&mut self, key: Announcement) -> Option<Entry> {
+    pub(super) fn forget(&mut self, key: Announcement) -> Option<Entry> {
         self.set_wanted(key, false);
         self.expiries.set(key, None);
         let entry = self.entries.remove(&key)?;

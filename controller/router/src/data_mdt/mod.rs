@@ -4,6 +4,7 @@
 //! exactly one. So a move neither loses nor repeats a packet.
 
 mod cache;
+mod configure;
 mod join_tlv;
 mod pool;
 mod primer;
@@ -15,13 +16,14 @@ use std::net::Ipv4Addr;
 use std::time::Instant;
 
 use ipnet::Ipv4Net;
-use mvpn_config::{DataMdtTimers, Mdt};
+use mvpn_config::DataMdtTimers;
 use mvpn_intent::{Change, FlowId, Subject, Tunnel, VrfId};
 use mvpn_pim::{InterfaceId, RouteId, SourceGroup};
 use mvpn_wire::PGroup;
 use prefix_trie::PrefixMap;
 
-use self::cache::{Announcement, Cache};
+pub(crate) use self::cache::Announcement;
+use self::cache::Cache;
 pub(crate) use self::join_tlv::holds_mdt_tlvs;
 pub(crate) use self::primer::is_primer;
 use self::sender::{Event, Sender};
@@ -69,38 +71,6 @@ impl DataMdts {
 }
 
 impl Router {
-    pub(crate) fn start_data_mdts(&mut self, now: Instant, vrf: VrfId, mdt: &Mdt) {
-        let all = &mut self.data_mdts;
-        for range in mdt.groups() {
-            all.owners.insert(range, vrf);
-        }
-        all.confined.extend(mdt.data.groups().next().map(|_| vrf));
-        if !mdt.data.pool.is_empty() {
-            let mdts = self.config.vrfs.iter().filter_map(|vrf| vrf.mdt.as_ref());
-            let sending = mdts.filter(|mdt| !mdt.data.pool.is_empty()).count();
-            let limit = (all.max_trees / sending.max(1)).min(mdt.data.limit.into());
-            all.senders
-                .insert(vrf, Sender::new(now, &mdt.data, &all.timers, limit));
-            self.timers.hasten(Timer::Rates, now);
-        }
-    }
-
-    pub(crate) fn end_data_mdts(&mut self, now: Instant, vrf: VrfId) {
-        let all = &mut self.data_mdts;
-        all.owners.retain(|_, owner| *owner != vrf);
-        all.confined.remove(&vrf);
-        all.senders.remove(&vrf);
-        let roots = BTreeSet::from_iter(all.cache.of_vrf(vrf).map(|(key, _)| key.root));
-        let groups = all.own_trees.iter().filter(|&(_, &owner)| owner == vrf);
-        for group in Vec::from_iter(groups.map(|(&group, _)| group)) {
-            self.end_data_tree(now, group);
-        }
-        roots
-            .into_iter()
-            .for_each(|root| self.forget_data_mdts(vrf, root));
-        self.timers.set(Timer::Sender(vrf), None);
-    }
-
     fn with_sender(&mut self, vrf: VrfId, act: impl FnOnce(&mut Sender)) {
         if let Some(sender) = self.data_mdts.senders.get_mut(&vrf) {
             act(sender);
@@ -231,11 +201,24 @@ impl Router {
             match event {
                 Event::TreeStarts(group) => self.start_data_tree(now, vrf, group),
                 Event::TreeEnds(group) => self.end_data_tree(now, group),
-                Event::Moves(sg) => self.reprogram_flow(vrf, sg.into()),
+                Event::Moves(sg) => self.move_flow(vrf, sg),
                 Event::Prime(group) => self.send_primer(group),
                 Event::Announce(flows) => self.send_join_tlvs(vrf, &flows, may_pack),
             }
         }
+    }
+
+    fn move_flow(&mut self, vrf: VrfId, sg: SourceGroup) {
+        let group = self.data_mdts.group_of(vrf, sg);
+        self.note_in(vrf, |_| {
+            let event =
+                |state| crate::Event::new(crate::EventKind::DataMdt, state).with_route(sg.into());
+            match group {
+                Some(group) => event("sending").with_detail(format!("on {group}")),
+                None => event("returned"),
+            }
+        });
+        self.reprogram_flow(vrf, sg.into());
     }
 
     fn start_data_tree(&mut self, now: Instant, vrf: VrfId, group: PGroup) {

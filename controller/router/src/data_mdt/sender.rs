@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::iter::from_fn;
+use std::ops::Bound::{Excluded, Unbounded};
 use std::time::{Duration, Instant};
 
 use mvpn_config::{DataMdtTimers, DataMdts, Threshold};
@@ -86,8 +87,6 @@ impl Sender {
         timers: &DataMdtTimers,
         limit: usize,
     ) -> Self {
-        let spare = timers.timeout.saturating_sub(timers.interval);
-        let spare_bursts = spare.div_duration_f64(BURST_GAP).max(1.0);
         let mut alarms = Deadlines::default();
         alarms.set(Alarm::Refresh, Some(now + timers.interval));
         Self {
@@ -97,13 +96,30 @@ impl Sender {
             default_mdt: Gauge::default(),
             flows: BTreeMap::new(),
             bindings: BTreeMap::new(),
-            max_bindings: MAX_BINDINGS.min(spare_bursts as usize * ROUTINE_SHARE),
+            max_bindings: max_bindings(timers),
             urgent: BTreeSet::new(),
             routine: Turns::default(),
             next_burst: now,
             alarms,
             events: VecDeque::new(),
         }
+    }
+
+    /// Takes new settings, unless they leave out a group that is in use.
+    pub(super) fn adjust(
+        &mut self,
+        now: Instant,
+        policy: &DataMdts,
+        timers: &DataMdtTimers,
+        limit: usize,
+    ) -> bool {
+        let can = !policy.pool.is_empty() && self.pool.adjust(&policy.pool, limit);
+        if can {
+            (self.policy, self.timers) = (policy.clone(), timers.clone());
+            self.max_bindings = max_bindings(timers);
+            self.alarms.hasten(Alarm::Refresh, now + timers.interval);
+        }
+        can
     }
 
     /// The flow enters the tunnel, now or still.
@@ -113,6 +129,8 @@ impl Sender {
             if self.policy.immediate {
                 self.bind(now, sg);
             }
+        } else {
+            self.remove_flow(now, sg);
         }
     }
 
@@ -211,7 +229,17 @@ impl Sender {
     }
 
     pub(crate) fn bindings(&self) -> impl Iterator<Item = (SourceGroup, &Binding)> {
-        self.bindings.iter().map(|(&sg, binding)| (sg, binding))
+        self.bindings_after(None)
+    }
+
+    pub(crate) fn bindings_after(
+        &self,
+        after: Option<SourceGroup>,
+    ) -> impl Iterator<Item = (SourceGroup, &Binding)> {
+        let range = (after.map_or(Unbounded, Excluded), Unbounded);
+        self.bindings
+            .range(range)
+            .map(|(&sg, binding)| (sg, binding))
     }
 
     pub(crate) fn bits_per_second(&self, sg: SourceGroup) -> Option<u64> {
@@ -339,6 +367,12 @@ impl Sender {
         self.next_burst = now + BURST_GAP;
         self.schedule_burst(now);
     }
+}
+
+fn max_bindings(timers: &DataMdtTimers) -> usize {
+    let spare = timers.timeout.saturating_sub(timers.interval);
+    let spare_bursts = spare.div_duration_f64(BURST_GAP).max(1.0);
+    MAX_BINDINGS.min(spare_bursts as usize * ROUTINE_SHARE)
 }
 
 #[cfg(test)]

@@ -1,6 +1,7 @@
 //! Aggregate trees, their bindings, and the members of their VPNs.
 
 use std::collections::BTreeMap;
+use std::iter::successors;
 use std::net::Ipv4Addr;
 use std::time::{Duration, Instant};
 
@@ -12,7 +13,7 @@ use mvpn_wire::{Label, PGroup};
 
 use super::Table;
 use crate::aggregate::{Binding, BindingKey, Leg, Scope, Stage, space_of};
-use crate::{Router, Subject, Tunnel, VrfId};
+use crate::{Router, Subject, TreeId, Tunnel, VrfId};
 
 pub(super) const INGRESS_REPLICATION: &str = "ingress-replication";
 
@@ -97,6 +98,10 @@ pub struct AggregateBinding {
     pub uptime: Duration,
 }
 
+/// A place in the order of bindings.
+#[derive(Clone, Copy, Debug)]
+pub struct BindingPosition(BindingKey);
+
 /// Any multicast VPN that BGP tells of.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Membership {
@@ -142,6 +147,17 @@ impl Table<'_> {
         })
     }
 
+    /// All that the switch holds for one of its routes. The provider's route of an aggregate tree
+    /// that starts here has an entry for each way into the tree, and so none while it is idle.
+    pub fn subjects_of(&self, route: RouteId) -> Vec<Subject> {
+        let subject = self.subject_of(route);
+        let rooted = match subject {
+            Subject::Tunnel(Tunnel::Tree(group)) => self.router.own_tree(group),
+            _ => None,
+        };
+        rooted.map_or_else(|| vec![subject], |tree| self.router.tree_subjects(tree))
+    }
+
     /// The ways by which one of its routes reaches other PEs, in words, if a label is among them.
     pub fn aggregate_tunnel(&self, route: RouteId) -> Vec<String> {
         describe_legs(self.router.aggregates.fanouts.legs_of(self.id, route))
@@ -151,12 +167,28 @@ impl Table<'_> {
 impl Router {
     /// The aggregate trees that it roots or has joined, by root and group.
     pub fn aggregate_trees(&self) -> Vec<AggregateTree> {
-        let mut trees = BTreeMap::new();
-        for (key, binding) in self.aggregates.directory.bindings() {
-            let (tree, space) = (binding.tree, space_of(binding.tree));
-            if tree.root == self.address || self.aggregates.leaves.is_joined(space) {
-                let view = || self.aggregate_tree(key, tree);
-                trees.entry((tree.root, tree.group)).or_insert_with(view);
+        let spaces = self.label_spaces_after(None);
+        let mut trees = Vec::from_iter(spaces.flat_map(|space| self.trees_of(space, None)));
+        trees.sort_by_key(|tree| (tree.root, tree.group));
+        trees
+    }
+
+    /// The label spaces of all aggregate trees that BGP tells of, from after one on.
+    pub fn label_spaces_after(&self, after: Option<TreeId>) -> impl Iterator<Item = TreeId> {
+        let directory = &self.aggregates.directory;
+        successors(directory.next_space(after), |&it| {
+            directory.next_space(Some(it))
+        })
+    }
+
+    /// The trees of a label space that it roots or has joined, and that carry `vpn` if one is given.
+    pub fn trees_of(&self, space: TreeId, vpn: Option<VrfId>) -> Vec<AggregateTree> {
+        let (all, mut trees) = (&self.aggregates, BTreeMap::new());
+        for (key, Binding { tree, .. }) in all.directory.bindings_on(space) {
+            let is_used = tree.root == self.address || all.leaves.is_joined(space);
+            if is_used && (vpn.is_none() || all.vrfs.get(&key.target) == vpn.as_ref()) {
+                let view = || self.aggregate_tree(key, *tree);
+                trees.entry(tree.root).or_insert_with(view);
             }
         }
         trees.into_values().collect()
@@ -164,10 +196,23 @@ impl Router {
 
     /// Its own bindings, and those of the VPNs that have a VRF here, by VPN.
     pub fn aggregate_bindings(&self, now: Instant) -> impl Iterator<Item = AggregateBinding> {
-        let bindings = self.aggregates.directory.bindings();
-        bindings.filter_map(move |(key, binding)| {
+        let all = self.aggregate_bindings_after(now, None);
+        all.filter_map(|(_, binding)| binding)
+    }
+
+    /// The same, from after a position on. The positions of other VPNs' bindings come with `None`.
+    pub fn aggregate_bindings_after(
+        &self,
+        now: Instant,
+        after: Option<BindingPosition>,
+    ) -> impl Iterator<Item = (BindingPosition, Option<AggregateBinding>)> {
+        let bindings = self
+            .aggregates
+            .directory
+            .bindings_after(after.map(|it| it.0));
+        bindings.map(move |(key, binding)| {
             let vrf = self.aggregates.vrfs.get(&key.target).copied();
-            (vrf.is_some() || key.root == self.address).then(|| AggregateBinding {
+            let view = (vrf.is_some() || key.root == self.address).then(|| AggregateBinding {
                 route_target: key.target,
                 vrf,
                 root: key.root,
@@ -178,7 +223,8 @@ impl Router {
                 flows: key.scope.prefixes(),
                 state: self.binding_state(key, binding),
                 uptime: now - binding.since,
-            })
+            });
+            (BindingPosition(*key), view)
         })
     }
 

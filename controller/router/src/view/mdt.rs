@@ -9,6 +9,7 @@ use mvpn_pim::{Incoming, InterfaceId, RouteId, SourceGroup};
 use mvpn_wire::PGroup;
 
 use super::Table;
+use crate::data_mdt::Announcement;
 use crate::interface::MULTICAST_TUNNEL;
 use crate::{Subject, TreeId, Tunnel, VrfId};
 
@@ -140,20 +141,47 @@ impl<'a> Table<'a> {
 
     /// The flows that it sends on Data MDTs, then those that other PEs do.
     pub fn data_mdts(&self, now: Instant) -> Vec<DataMdt> {
-        let (senders, cache) = (&self.router.data_mdts.senders, &self.router.data_mdts.cache);
-        let sent = senders.get(&self.id).into_iter().flat_map(|sender| {
-            sender.bindings().map(|(flow, binding)| DataMdt {
-                subject: Subject::Tunnel(Tunnel::Tree(binding.group)),
-                flow,
-                root: self.router.address,
-                group: binding.group,
-                state: binding.moved.map_or("announced", |_| "sending"),
-                uptime: now - binding.since,
-                expires: None,
-                bits_per_second: sender.bits_per_second(flow),
-            })
+        self.data_mdts_after(now, None).collect()
+    }
+
+    /// The same, from after one of them on. That one need not exist any more.
+    pub fn data_mdts_after(
+        &self,
+        now: Instant,
+        after: Option<DataMdt>,
+    ) -> impl Iterator<Item = DataMdt> + use<'a> {
+        let Self { router, id, .. } = *self;
+        let (senders, cache) = (&router.data_mdts.senders, &router.data_mdts.cache);
+        let last_heard = after
+            .filter(|it| it.root != router.address)
+            .map(|it| Announcement {
+                vrf: id,
+                flow: it.flow,
+                root: it.root,
+                group: it.group,
+            });
+        let sender = senders.get(&id).filter(|_| last_heard.is_none());
+        let sent = sender.into_iter().flat_map(move |sender| {
+            sender
+                .bindings_after(after.map(|it| it.flow))
+                .map(move |(flow, binding)| DataMdt {
+                    subject: Subject::Tunnel(Tunnel::Tree(binding.group)),
+                    flow,
+                    root: router.address,
+                    group: binding.group,
+                    state: binding.moved.map_or("announced", |_| "sending"),
+                    uptime: now - binding.since,
+                    expires: None,
+                    bits_per_second: sender.bits_per_second(flow),
+                })
         });
-        let heard = cache.of_vrf(self.id).map(|(&key, entry)| DataMdt {
+        let all = last_heard
+            .is_none()
+            .then(|| cache.of_vrf(id))
+            .into_iter()
+            .flatten();
+        let later = last_heard.into_iter().flat_map(move |key| cache.after(key));
+        let heard = all.chain(later).map(move |(&key, entry)| DataMdt {
             subject: Subject::Tree(entry.tree),
             flow: key.flow,
             root: key.root,
@@ -167,6 +195,6 @@ impl<'a> Table<'a> {
             expires: cache.expiry(key).map(|at| at - now),
             bits_per_second: None,
         });
-        sent.chain(heard).collect()
+        sent.chain(heard)
     }
 }

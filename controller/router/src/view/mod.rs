@@ -2,8 +2,10 @@
 
 mod aggregate;
 mod mdt;
+mod neighbors;
 mod unicast;
 mod vpls;
+mod vrfs;
 
 use std::collections::BTreeMap;
 use std::fmt::Debug;
@@ -15,6 +17,7 @@ use mvpn_rp::Discovery;
 
 pub use self::aggregate::*;
 pub use self::mdt::{DataMdt, Mdt, MdtPeer};
+pub use self::neighbors::{ArpEntry, PimConnection};
 pub use self::unicast::*;
 pub use self::vpls::{CircuitState, Instance, InstanceSummary, Pseudowire, SnoopedFlow, Station};
 use crate::vrf::Vrf;
@@ -42,6 +45,12 @@ impl Router {
             vrf,
         };
         self.vrfs.iter().map(table)
+    }
+
+    /// The table with this id.
+    pub fn table(&self, id: VrfId) -> Option<Table<'_>> {
+        let (router, vrf) = (self, self.vrfs.get(&id)?);
+        Some(Table { router, id, vrf })
     }
 
     /// Every interface but the multicast tunnels.

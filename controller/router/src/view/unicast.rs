@@ -1,6 +1,9 @@
 //! Unicast routes and labels.
 
+use std::iter::successors;
 use std::net::Ipv4Addr;
+use std::ops::Bound::{Excluded, Unbounded};
+use std::time::Instant;
 
 use ipnet::Ipv4Net;
 use mvpn_intent::{Carrier, LabelAction};
@@ -27,6 +30,8 @@ pub struct Route {
     pub interface: Option<InterfaceId>,
     /// The BGP next hop's label.
     pub label: Option<Label>,
+    /// When it began to lead there.
+    pub since: Instant,
 }
 
 /// One of this router's labels.
@@ -89,8 +94,17 @@ impl Router {
 
     /// The VRFs' labels, then its others, each in ascending order.
     pub fn labels(&self) -> impl Iterator<Item = LocalLabel> {
+        self.vrf_labels().chain(self.other_labels_after(None))
+    }
+
+    /// The VRFs' labels.
+    pub fn vrf_labels(&self) -> impl Iterator<Item = LocalLabel> {
         let vpns = self.vpns.iter();
-        let own = vpns.map(|(&id, vpn)| self.local_label(vpn.label, LabelAction::Route(id), "vrf"));
+        vpns.map(|(&id, vpn)| self.local_label(vpn.label, LabelAction::Route(id), "vrf"))
+    }
+
+    /// Its other labels in ascending order, from after one on.
+    pub fn other_labels_after(&self, after: Option<Label>) -> impl Iterator<Item = LocalLabel> {
         let transit = |(&label, &TransitLabel { action, owner })| {
             let owner = match owner {
                 LabelOwner::Reserved => "reserved",
@@ -102,7 +116,8 @@ impl Router {
             };
             self.local_label(label, action, owner)
         };
-        own.chain(self.transport.labels.iter().map(transit))
+        let range = (after.map_or(Unbounded, Excluded), Unbounded);
+        self.transport.labels.range(range).map(transit)
     }
 
     fn local_label(&self, label: Label, action: LabelAction, owner: &'static str) -> LocalLabel {
@@ -139,28 +154,61 @@ impl Router {
 impl<'a> Table<'a> {
     /// Its unicast routes, by prefix.
     pub fn routes(&self) -> impl Iterator<Item = Route> + use<'a> {
-        let Self { router, id, vrf } = *self;
-        vrf.rib.iter().map(move |(prefix, best)| {
-            let gateway = best.gateway();
-            let mut route = Route {
-                subject: Subject::Route(id, prefix),
-                prefix,
-                protocol: protocol(best),
-                next_hop: gateway.map(|gateway| gateway.address),
-                interface: gateway.map(|gateway| gateway.interface),
-                label: None,
-            };
-            match best {
-                Best::Configured(Configured::Connected(link)) => route.interface = Some(link),
-                Best::Labeled(path) | Best::Vpn(path) => {
-                    route.next_hop = best.bgp_next_hop();
-                    route.interface = router.interface_towards(path.next_hop);
-                    route.label = path.label;
-                }
-                _ => {}
+        let table = *self;
+        let prefixes = self.prefixes_after(None);
+        prefixes.filter_map(move |prefix| table.route(prefix))
+    }
+
+    /// Its prefixes in order, from after one on. That one need not exist.
+    pub fn prefixes_after(
+        &self,
+        after: Option<Ipv4Net>,
+    ) -> impl Iterator<Item = Ipv4Net> + use<'a> {
+        self.vrf.rib.prefixes_after(after)
+    }
+
+    /// The route that packets to `address` take.
+    pub fn route_to(&self, address: Ipv4Addr) -> Option<Route> {
+        let mut covering = successors(Some(Ipv4Net::from(address)), Ipv4Net::supernet);
+        covering.find_map(|prefix| self.route(prefix))
+    }
+
+    /// The route to exactly this prefix. There is none while its links are down.
+    pub fn route(&self, prefix: Ipv4Net) -> Option<Route> {
+        let best = self.vrf.rib.get(prefix)?;
+        let gateway = best.gateway();
+        let mut route = Route {
+            subject: Subject::Route(self.id, prefix),
+            prefix,
+            protocol: protocol(best),
+            next_hop: gateway.map(|gateway| gateway.address),
+            interface: gateway.map(|gateway| gateway.interface),
+            label: None,
+            since: self.vrf.rib.since(prefix)?,
+        };
+        match best {
+            Best::Configured(Configured::Connected(link)) => route.interface = Some(link),
+            Best::Igp(_) if self.is_static(&route) => route.protocol = "static",
+            Best::Labeled(path) | Best::Vpn(path) => {
+                route.next_hop = best.bgp_next_hop();
+                route.interface = self.router.interface_towards(path.next_hop);
+                route.label = path.label;
             }
-            route
-        })
+            _ => {}
+        }
+        Some(route)
+    }
+
+    /// The global table's static routes come to it by way of the kernel.
+    fn is_static(&self, route: &Route) -> bool {
+        let mut global = self
+            .router
+            .config
+            .routes
+            .iter()
+            .filter(|it| it.vrf.is_none());
+        self.id == VrfId::GLOBAL
+            && global.any(|it| (it.prefix, Some(it.via)) == (route.prefix, route.next_hop))
     }
 }
 

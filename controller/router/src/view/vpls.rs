@@ -1,6 +1,7 @@
 //! VPLS instances: their pseudowires, addresses and snooped state.
 
 use std::net::Ipv4Addr;
+use std::ops::Bound::{Excluded, Unbounded};
 use std::time::{Duration, Instant};
 
 use mvpn_config as config;
@@ -177,19 +178,43 @@ impl<'a> Instance<'a> {
 
     /// Its MAC addresses, in order.
     pub fn stations(&self, now: Instant) -> Vec<Station> {
-        let stations = self.bridge.stations.iter().map(|(mac, station)| Station {
-            subject: Subject::Station(self.id, mac),
-            mac,
-            place: self.name_of(station.place),
-            idle: now - station.last_seen,
-        });
-        stations.collect()
+        self.stations_after(now, None).collect()
+    }
+
+    /// The same, from after an address on.
+    pub fn stations_after(
+        self,
+        now: Instant,
+        after: Option<MacAddr>,
+    ) -> impl Iterator<Item = Station> + use<'a> {
+        self.bridge
+            .stations
+            .after(after)
+            .map(move |(mac, station)| Station {
+                subject: Subject::Station(self.id, mac),
+                mac,
+                place: self.name_of(station.place),
+                idle: now - station.last_seen,
+            })
     }
 
     /// Its snooped flows, by group and source.
     pub fn flows(&self) -> Vec<SnoopedFlow> {
-        let routes = self.bridge.snooping.iter().flat_map(|it| &it.flows);
-        let flows = routes.map(|&route| {
+        self.flows_after(None).collect()
+    }
+
+    /// The same, from after a flow on.
+    pub fn flows_after(
+        self,
+        after: Option<RouteId>,
+    ) -> impl Iterator<Item = SnoopedFlow> + use<'a> {
+        let range = (after.map_or(Unbounded, Excluded), Unbounded);
+        let routes = self
+            .bridge
+            .snooping
+            .iter()
+            .flat_map(move |it| it.flows.range(range));
+        routes.map(move |&route| {
             let RouteId { source, group } = route;
             let Outputs { circuits, pes } = self.bridge.outputs(Some(route));
             let places = circuits
@@ -206,8 +231,7 @@ impl<'a> Instance<'a> {
                 outgoing: places.map(|place| self.name_of(place)).collect(),
                 tunnel: describe_legs(self.router.aggregates.fanouts.legs_of(self.id, route)),
             }
-        });
-        flows.collect()
+        })
     }
 
     fn name_of(&self, place: Arrival) -> String {

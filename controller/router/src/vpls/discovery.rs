@@ -5,14 +5,16 @@ use std::net::Ipv4Addr;
 use std::time::Instant;
 
 use mvpn_bgp::{LocalRoute, Nlri, Path, select_best};
-use mvpn_intent::{LabelAction, Tunnel, VrfId};
+use mvpn_config as config;
+use mvpn_intent::{Arrival, LabelAction, Tunnel, VrfId};
 use mvpn_wire::Label;
-use mvpn_wire::bgp::Layer2Info;
+use mvpn_wire::bgp::{Layer2Info, RouteTarget};
 
 use super::Bridge;
 use super::labels::{BLOCK_SIZE, label_in_block, offset_for};
 use crate::Router;
 use crate::aggregate::{Leg, User};
+use crate::event::{Event, EventKind};
 use crate::receive::Discard;
 use crate::transport::LabelOwner;
 
@@ -135,16 +137,8 @@ impl Router {
         }
     }
 
-    /// A route that names two instances would join their LANs.
     pub(super) fn instance_of(&self, path: &Path) -> Result<Option<VrfId>, Discard> {
-        let targets = path.attributes.route_targets();
-        let instances = targets.filter_map(|target| self.vpls.by_target.get(&target).copied());
-        let mut instances = BTreeSet::from_iter(instances);
-        let first = instances.pop_first();
-        instances
-            .is_empty()
-            .then_some(first)
-            .ok_or(Discard::AmbiguousVplsRoute)
+        instance_among(&self.vpls.by_target, path)
     }
 
     pub(super) fn discover_pseudowires(&mut self, now: Instant, instance: VrfId) {
@@ -185,12 +179,7 @@ impl Router {
         let ours = bridge.settings.clone();
         let ves = bridge.remote_ves().into_values().map(|(ve_id, _)| ve_id);
         let needed: BTreeSet<_> = ves.chain([ours.ve_id]).map(offset_for).collect();
-        let nlri = |offset| Nlri::Vpls {
-            rd: ours.rd,
-            ve_id: ours.ve_id,
-            offset,
-            size: BLOCK_SIZE,
-        };
+        let nlri = |offset| block_route(&ours, offset);
 
         let spare = Vec::from_iter(
             bridge
@@ -233,6 +222,19 @@ impl Router {
         }
     }
 
+    pub(super) fn withdraw_blocks(&mut self, now: Instant, instance: VrfId) {
+        let Some(bridge) = self.vpls.bridges.get(&instance) else {
+            return;
+        };
+        for &base in bridge.blocks.values().chain(&bridge.spare_blocks) {
+            self.vpls.labels.give_back_block(now, base);
+        }
+        let offsets = bridge.blocks.keys();
+        for nlri in Vec::from_iter(offsets.map(|&offset| block_route(&bridge.settings, offset))) {
+            self.withdraw(nlri);
+        }
+    }
+
     fn start_pseudowire(
         &mut self,
         now: Instant,
@@ -251,6 +253,7 @@ impl Router {
             .or(admitted.and_then(Result::err).map(|_| "no-label"));
         tracing::info!(vpls = %bridge.settings.name, %pe, state = wire.fault.unwrap_or("up"), "pseudowire");
         bridge.pseudowires.insert(pe, wire);
+        self.note_pseudowire(instance, pe, wire.fault.unwrap_or("up"));
         let Some(label) = label.filter(|_| wire.fault.is_none()) else {
             return;
         };
@@ -274,7 +277,14 @@ impl Router {
         self.exchange_joins(now, instance, pe);
     }
 
+    fn note_pseudowire(&mut self, instance: VrfId, pe: Ipv4Addr, state: &'static str) {
+        self.note_in_vpn(instance, || {
+            Event::new(EventKind::Pseudowire, state).with_neighbor(pe)
+        });
+    }
+
     fn end_pseudowire(&mut self, now: Instant, instance: VrfId, pe: Ipv4Addr, wire: Pseudowire) {
+        self.note_pseudowire(instance, pe, "down");
         self.vpls
             .bridges
             .entry(instance)
@@ -283,10 +293,31 @@ impl Router {
             return;
         };
         self.unbind_label(label);
-        self.forget_stations_at(instance, pe);
+        self.forget_stations_at(instance, Arrival::Pe(pe));
         self.forget_pim_joins(instance, pe);
         self.tunnel_for(User::Pseudowire(instance, pe), instance, Vec::new());
         self.release_pe(now, pe, label);
         self.unsettle_bridge(instance);
+    }
+}
+
+/// A route that names two instances would join their LANs.
+pub(super) fn instance_among(
+    by_target: &BTreeMap<RouteTarget, VrfId>,
+    path: &Path,
+) -> Result<Option<VrfId>, Discard> {
+    let targets = path.attributes.route_targets();
+    let mut instances = BTreeSet::from_iter(targets.filter_map(|it| by_target.get(&it).copied()));
+    let first = instances.pop_first();
+    let is_sole = instances.is_empty();
+    is_sole.then_some(first).ok_or(Discard::AmbiguousVplsRoute)
+}
+
+fn block_route(ours: &config::Vpls, offset: u16) -> Nlri {
+    Nlri::Vpls {
+        rd: ours.rd,
+        ve_id: ours.ve_id,
+        offset,
+        size: BLOCK_SIZE,
     }
 }

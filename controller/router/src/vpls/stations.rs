@@ -1,7 +1,7 @@
 //! MAC learning, moves and ageing (RFC 4761 section 4.2).
 
 use std::collections::BTreeMap;
-use std::net::Ipv4Addr;
+use std::ops::Bound::{Excluded, Unbounded};
 use std::time::Instant;
 
 use mvpn_intent::{Arrival, Change, Intent, Subject, VrfId};
@@ -36,7 +36,17 @@ impl Stations {
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = (MacAddr, &Station)> {
-        self.known.iter().map(|(&mac, station)| (mac, station))
+        self.after(None)
+    }
+
+    pub(crate) fn after(
+        &self,
+        after: Option<MacAddr>,
+    ) -> impl Iterator<Item = (MacAddr, &Station)> {
+        let range = (after.map_or(Unbounded, Excluded), Unbounded);
+        self.known
+            .range(range)
+            .map(|(&mac, station)| (mac, station))
     }
 }
 
@@ -140,8 +150,17 @@ impl Router {
         }
     }
 
-    pub(super) fn forget_stations_at(&mut self, instance: VrfId, pe: Ipv4Addr) {
-        self.forget_stations(instance, |station| station.place == Arrival::Pe(pe));
+    pub(crate) fn forget_station(&mut self, instance: VrfId, mac: MacAddr) {
+        if let Some(bridge) = self.vpls.bridges.get_mut(&instance)
+            && bridge.stations.known.remove(&mac).is_some()
+        {
+            let subject = Subject::Station(instance, mac);
+            self.changes.push_back(Change::Remove(subject));
+        }
+    }
+
+    pub(super) fn forget_stations_at(&mut self, instance: VrfId, place: Arrival) {
+        self.forget_stations(instance, |station| station.place == place);
     }
 
     fn forget_stations(&mut self, instance: VrfId, is_gone: impl Fn(&Station) -> bool) {
