@@ -11,6 +11,7 @@ mod expectations;
 mod harness;
 mod inter_as;
 mod interop;
+mod manual;
 mod scenarios;
 mod show;
 mod standing;
