@@ -2,6 +2,8 @@
 
 #![allow(clippy::unwrap_used)]
 
+mod operation;
+
 use std::process::Command;
 
 const EXAMPLE: &str = include_str!("../../../examples/pe.toml");
@@ -47,7 +49,7 @@ const PRELUDE: &str = r#"
         printf '%s\n' '[[bgp.neighbor]]' 'address = "192.0.2.2"' \
             'families = ["labeled-unicast"]' "$1" >> pe.toml
         mvpn-switch --no-p4 --device-id 1 -- --cpu-port 510 &
-        MVPN_LOG=debug,h2=off "$MVPND" --config pe.toml 2> log &
+        MVPN_LOG=trace "$MVPND" --config pe.toml 2> log &
     }
     is_established() { shows "bgp neighbors" "192.0.2.2.*established"; }
     has_counted() { nstat -asz TcpExt$1 | grep -q "$1 *[1-9]"; }
@@ -366,6 +368,12 @@ fn iproute_a_password_file_that_is_of_no_use_stops_the_check_and_the_start() {
         refused "key must hold a password of 1 to 80 bytes"
         printf '%081d\n' 0 > key
         refused "key must hold"
+        printf 'open\nsesame\n' > key
+        refused "key must hold .* on one line"
+        printf 's\351same\n' > key
+        refused "key: line 1: this line is not UTF-8"
+        printf '%080d\r\n\r\n' 0 | iconv -t UTF-16 > key
+        "$MVPND" --config pe.toml --check
         printf '%080d\n' 0 > key
         "$MVPND" --config pe.toml --check
     "#);

@@ -5,6 +5,7 @@ use std::net::Ipv4Addr;
 use std::ops::RangeInclusive;
 
 use ipnet::Ipv4Net;
+use mvpn_config::{TomlError, from_toml};
 use serde::Deserialize;
 use toml::Spanned;
 
@@ -169,13 +170,9 @@ pub(super) fn within<T: Copy + Display + PartialOrd>(
     }
 }
 
-impl From<toml::de::Error> for Fault {
-    fn from(error: toml::de::Error) -> Self {
-        let cause = error
-            .message()
-            .replace("unknown field", "unknown key")
-            .replace("missing field", "missing key");
-        Self::At(error.span().map_or(0, |span| span.start), cause)
+impl From<TomlError> for Fault {
+    fn from(error: TomlError) -> Self {
+        Self::At(error.offset, error.cause)
     }
 }
 
@@ -187,13 +184,13 @@ impl File {
             version: Spanned<u32>,
         }
 
-        let Versioned { version } = toml::from_str(text)?;
+        let Versioned { version } = from_toml(text)?;
         if *version.get_ref() != FORMAT_VERSION {
             let cause = format!(
                 "format version {version} is not supported; this release reads {FORMAT_VERSION}"
             );
             return Err(Fault::at(&version, cause));
         }
-        Ok(toml::from_str(text)?)
+        Ok(from_toml(text)?)
     }
 }

@@ -88,10 +88,8 @@ impl Source {
             bytes.len() as u64 <= MAX_FILE_BYTES,
             "{file}: larger than {limit} MiB"
         );
-        let text = String::from_utf8(bytes).map_err(|error| {
-            let line = line_at(error.as_bytes(), error.utf8_error().valid_up_to());
-            anyhow!("{file}:{line}: this line is not UTF-8; save the file as UTF-8")
-        })?;
+        let text = mvpn_config::decode(&bytes)
+            .map_err(|error| anyhow!("{file}:{}: {}", error.line, error.cause))?;
         Ok(Self { file, text })
     }
 
@@ -110,11 +108,7 @@ impl Source {
     }
 
     pub(super) fn line_at(&self, offset: usize) -> usize {
-        line_at(self.text.as_bytes(), offset)
+        let before = self.text.bytes().take(offset);
+        before.filter(|&byte| byte == b'\n').count() + 1
     }
-}
-
-fn line_at(text: &[u8], offset: usize) -> usize {
-    let before = text.iter().take(offset);
-    before.filter(|&&byte| byte == b'\n').count() + 1
 }

@@ -112,7 +112,7 @@ fn config(source: &Source, text: &Spanned<String>) -> Result<Config, Fault> {
     // drops a line break that follows the opening quotes.
     let start = text.span().start;
     let after_quotes = source.text.get(start + "'''".len()..).unwrap_or_default();
-    let skipped = usize::from(after_quotes.starts_with(['\r', '\n']));
+    let skipped = usize::from(after_quotes.starts_with('\n'));
     let padded = "\n".repeat(source.line_at(start) - 1 + skipped) + text.get_ref();
     let config = Config::parse(&source.file, padded.as_bytes()).map_err(Fault::Config)?;
     forbid_management(text.get_ref(), text)?;

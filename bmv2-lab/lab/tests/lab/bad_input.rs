@@ -9,6 +9,7 @@ const MISTAKES: &[(&str, &str, &str)] = &[
     ("description =", "descripton =", "unknown key `descripton`"),
     ("vlan = 10, address", "vlna = 10, address", "unknown key `vlna`"),
     ("name = \"pe1\"", "name = pe1", "string values must be quoted"),
+    ("name = \"pe1\"", "name = “pe1”", "a curly quote"),
     ("name = \"pe3\"", "name = \"pe1\"", "already a node named pe1"),
     ("name = \"west\"", "name = \"../west\"", "is not a name"),
     ("\"pe1:1\", ", "", "a link has two ends"),
@@ -58,6 +59,11 @@ fn what_is_no_scenario_is_refused() {
     let bench = Bench::new();
     bench.write("empty.toml", "");
     bench.write("latin1.toml", b"version = 1\n# caf\xe9\n");
+    let utf16 = "\u{feff}# Zürich\rversion = 2".encode_utf16();
+    bench.write(
+        "utf16.toml",
+        Vec::from_iter(utf16.flat_map(u16::to_le_bytes)),
+    );
     bench.write("idle.toml", "version = 1\nrouter = []\n");
     for (name, cause) in [
         (
@@ -66,6 +72,7 @@ fn what_is_no_scenario_is_refused() {
         ),
         ("empty.toml", "empty.toml:1: missing key `version`"),
         ("latin1.toml", "latin1.toml:2: this line is not UTF-8"),
+        ("utf16.toml", "utf16.toml:2: format version 2"),
         ("idle.toml", "nothing to check"),
         (".", "cannot read ."),
     ] {

@@ -149,13 +149,16 @@ fn password(neighbor: &Neighbor) -> anyhow::Result<Option<Password>> {
 }
 
 fn read_password(path: &Path) -> anyhow::Result<Password> {
+    /// Far more than the longest key takes in UTF-16.
+    const MAX_PASSWORD_FILE_BYTES: u64 = 4096;
     let (name, most) = (path.display(), Password::MAX_LEN);
     let mut bytes = Vec::new();
-    // One byte more than the longest key and its line ending is enough to refuse the file.
     File::open(path)
-        .and_then(|file| file.take(most as u64 + 3).read_to_end(&mut bytes))
+        .and_then(|file| file.take(MAX_PASSWORD_FILE_BYTES).read_to_end(&mut bytes))
         .with_context(|| format!("cannot read {name}"))?;
-    let line = bytes.strip_suffix(b"\r\n").or(bytes.strip_suffix(b"\n"));
-    Password::new(line.unwrap_or(&bytes))
-        .with_context(|| format!("{name} must hold a password of 1 to {most} bytes"))
+    let text = mvpn_config::decode(&bytes).with_context(|| name.to_string())?;
+    let mut lines = text.lines().filter(|line| !line.trim().is_empty());
+    let line = lines.next().filter(|_| lines.next().is_none());
+    line.and_then(|line| Password::new(line.as_bytes()))
+        .with_context(|| format!("{name} must hold a password of 1 to {most} bytes, on one line"))
 }
