@@ -33,6 +33,11 @@ impl Config {
             neighbors,
         }
     }
+
+    pub(crate) fn longest_hold_time(&self) -> Duration {
+        let hold_times = self.neighbors.iter().map(|peer| peer.hold_time);
+        hold_times.max().unwrap_or_default()
+    }
 }
 
 /// The labels that a speaker may give out.

@@ -92,6 +92,8 @@ impl Capacity {
 impl From<Capacity> for Limits {
     fn from(capacity: Capacity) -> Self {
         Self {
+            vrfs: capacity.vrfs,
+            interfaces: capacity.interfaces,
             next_hops: capacity.next_hops.into(),
             tunnels: capacity.tunnels.into(),
             labels: capacity.labels,

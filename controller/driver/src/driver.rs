@@ -69,11 +69,13 @@ impl Driver {
     }
 
     fn begin_round(&mut self) {
-        for (subject, intent) in std::mem::take(&mut self.inbox) {
-            let Some(intent) = intent else {
-                self.layout.remove(subject);
-                continue;
-            };
+        // Removals go first, as another subject may take over an entry: a port's, for one.
+        for (subject, _) in self.inbox.extract_if(.., |_, intent| intent.is_none()) {
+            self.layout.remove(subject);
+        }
+        let intents = std::mem::take(&mut self.inbox).into_values().flatten();
+        for intent in intents {
+            let subject = intent.subject();
             match self.layout.place(&intent) {
                 Ok(()) => _ = self.unplaced.remove(&subject),
                 Err(error) => {

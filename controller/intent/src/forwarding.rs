@@ -139,6 +139,10 @@ pub enum Upstream {
 /// The sizes of the switch that the router must keep within by itself.
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
+    /// The highest [`VrfId`].
+    pub vrfs: u16,
+    /// The highest id of an interface or a circuit.
+    pub interfaces: u16,
     /// Gateways and connected hosts together.
     pub next_hops: usize,
     /// Tunnels that start here, of all kinds together.

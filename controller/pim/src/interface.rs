@@ -13,7 +13,8 @@ use crate::neighbors::{Negotiated, Neighbors};
 use crate::packing::{Batch, pack};
 use crate::timers::{Deadline, Timer};
 use crate::{
-    Address, Discard, InterfaceConfig, InterfaceId, Message, Packet, PimConfig, Prefix, RouteId,
+    Address, Discard, IgmpConfig, InterfaceConfig, InterfaceId, Message, Packet, PimConfig, Prefix,
+    RouteId,
 };
 
 #[derive(Debug)]
@@ -38,6 +39,18 @@ pub(crate) struct Link {
 }
 
 impl Link {
+    fn new(id: InterfaceId, config: &InterfaceConfig) -> Self {
+        Self {
+            id,
+            name: config.name.as_str().into(),
+            boundary: config.boundary.as_slice().into(),
+            address: config.address,
+            subnet: config.subnet,
+            max_payload: config.max_payload(),
+            peer: config.peer,
+        }
+    }
+
     /// Refuses a sender that cannot be another system on this link.
     pub(crate) fn check_sender(&self, sender: Address) -> Result<(), Discard> {
         if sender == self.address {
@@ -77,15 +90,7 @@ impl Link {
 impl Interface {
     pub(crate) fn start(cx: &mut Context, id: InterfaceId, config: InterfaceConfig) -> Self {
         let config = config.normalized();
-        let link = Link {
-            id,
-            name: config.name.as_str().into(),
-            boundary: config.boundary.as_slice().into(),
-            address: config.address,
-            subnet: config.subnet,
-            max_payload: config.max_payload(),
-            peer: config.peer,
-        };
+        let link = Link::new(id, &config);
         Self {
             static_joins: usable_static_joins(cx, &link, &config.static_joins),
             pim: config
@@ -96,6 +101,34 @@ impl Interface {
                 .map(|igmp| Box::new(Igmp::start(cx, link.clone(), igmp.clamped(), Role::Router))),
             link,
         }
+    }
+
+    /// Whether its neighbours would know it for the same router under these settings.
+    pub(crate) fn can_become(&self, config: &InterfaceConfig) -> bool {
+        let link = &self.link;
+        (link.address, link.subnet, link.peer) == (config.address, config.subnet, config.peer)
+            && self.pim.is_some() == config.pim.is_some()
+    }
+
+    pub(crate) fn update(&mut self, cx: &mut Context, config: InterfaceConfig) {
+        self.link = Link::new(self.link.id, &config);
+        self.static_joins = usable_static_joins(cx, &self.link, &config.static_joins);
+        if let (Some(pim), Some(config)) = (&mut self.pim, config.pim) {
+            pim.update(cx, self.link.clone(), config.clamped());
+        }
+        let link = self.link.clone();
+        self.igmp = match (self.igmp.take(), config.igmp.map(IgmpConfig::clamped)) {
+            (Some(mut igmp), Some(config)) => {
+                igmp.querier.link = link;
+                igmp.querier.set_config(cx, config);
+                Some(igmp)
+            }
+            (None, Some(config)) => Some(Box::new(Igmp::start(cx, link, config, Role::Router))),
+            (igmp, None) => {
+                igmp.into_iter().for_each(|igmp| igmp.stop(cx));
+                None
+            }
+        };
     }
 
     /// Says goodbye and stops every timer.
@@ -179,6 +212,18 @@ impl PimInterface {
             has_sent_hello: false,
             hello_timer,
             triggered_hello_timer: Deadline::default(),
+        }
+    }
+
+    /// Section 4.3.1: a change that concerns the neighbours is told at once.
+    fn update(&mut self, cx: &mut Context, link: Link, config: PimConfig) {
+        self.link = link;
+        if self.config != config {
+            self.config = config;
+            self.renegotiate();
+            if !self.is_peer() {
+                self.hello_timer_expires(cx);
+            }
         }
     }
 

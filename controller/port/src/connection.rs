@@ -172,7 +172,8 @@ impl Connection {
             if !self.output.is_empty() {
                 return Err(Ending::Stalled);
             }
-            self.enqueue(now, encode_keep_alive(shared.holdtime), shared);
+            let holdtime = self.own_hold_time.map_or(0, |it| it.as_secs() as u16);
+            self.enqueue(now, encode_keep_alive(holdtime), shared);
         }
         Ok(())
     }

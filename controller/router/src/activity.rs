@@ -36,6 +36,12 @@ impl Activity {
             sources: HashMap::new(),
         }
     }
+
+    /// Returns whether that is a change.
+    pub(crate) fn set_period(&mut self, keepalive_period: Duration) -> bool {
+        let interval = keepalive_period / READINGS_PER_KEEPALIVE;
+        std::mem::replace(&mut self.interval, interval) != interval
+    }
 }
 
 impl Router {

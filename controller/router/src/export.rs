@@ -30,7 +30,7 @@ pub(crate) struct Vpn {
 }
 
 impl Vpn {
-    pub(crate) fn new(given: &config::Vrf, label: Label, pe: Ipv4Addr) -> Self {
+    fn new(given: &config::Vrf, label: Label, pe: Ipv4Addr) -> Self {
         Self {
             rd: given.rd,
             label,
@@ -90,19 +90,38 @@ impl LearnedRoutes {
 }
 
 impl Router {
+    pub(crate) fn originate(&mut self, route: LocalRoute) {
+        let nlri = route.nlri;
+        if let Some(Err(error)) = self.bgp.as_mut().map(|speaker| speaker.originate(route)) {
+            tracing::error!(?nlri, %error, "cannot advertise a route");
+        }
+    }
+
     pub(crate) fn withdraw(&mut self, nlri: Nlri) {
         if let Some(speaker) = &mut self.bgp {
             speaker.withdraw(&nlri);
         }
     }
 
-    pub(crate) fn set_connector(&mut self, id: VrfId, given: &config::Vrf) {
-        let new = connector(given, self.address);
-        if let (Some(vpn), Some(vrf)) = (self.vpns.get_mut(&id), self.vrfs.get(&id))
-            && std::mem::replace(&mut vpn.connector, new) != new
-        {
-            for prefix in Vec::from_iter(vrf.rib.iter().map(|(prefix, _)| prefix)) {
-                self.export(id, prefix);
+    /// Advertises the VRF's routes as `given` says, and offers them to its namespace.
+    pub(crate) fn set_vpn(&mut self, id: VrfId, given: &config::Vrf, label: Label) {
+        let mut vpn = Vpn::new(given, label, self.address);
+        vpn.learned = self
+            .vpns
+            .remove(&id)
+            .map(|it| it.learned)
+            .unwrap_or_default();
+        self.vpns.insert(id, vpn);
+        for prefix in self.prefixes_of(id) {
+            self.export(id, prefix);
+            self.offer(id, prefix, None);
+        }
+    }
+
+    pub(crate) fn withdraw_all(&mut self, id: VrfId) {
+        if let Some(rd) = self.vpns.get(&id).map(|vpn| vpn.rd) {
+            for prefix in self.prefixes_of(id) {
+                self.withdraw(Nlri::Vpnv4 { rd, prefix });
             }
         }
     }

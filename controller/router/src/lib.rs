@@ -14,6 +14,7 @@ mod deadlines;
 mod discard;
 mod discovery;
 mod event;
+pub mod explain;
 mod export;
 mod flows;
 mod gauge;

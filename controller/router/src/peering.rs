@@ -9,25 +9,49 @@ use mvpn_bgp::{
 use mvpn_config::{self as config, Config, FamilyChoice};
 use mvpn_wire::bgp::{AttributeType, Safi};
 
-use crate::Limits;
+use crate::settings::port_timers;
+use crate::{Limits, Router};
 
-pub(crate) fn speaker(
-    config: &Config,
-    bgp: &config::Bgp,
-    limits: Limits,
-    now: Instant,
-    seed: u64,
-) -> Speaker {
+impl Router {
+    /// Returns whether the router has only now got a speaker. It keeps that for good.
+    pub(crate) fn start_bgp(&mut self, now: Instant) -> bool {
+        let (None, Some(bgp)) = (&self.bgp, &self.config.bgp) else {
+            return false;
+        };
+        let settings = speaker(&self.config, bgp, self.limits);
+        self.bgp = Some(Speaker::new(settings, now, self.seed));
+        true
+    }
+
+    pub(crate) fn configure_peers(&mut self, now: Instant) {
+        let config = &self.config;
+        let settings = match &config.bgp {
+            Some(bgp) => speaker(config, bgp, self.limits),
+            None => mvpn_bgp::Config::new(0, self.address, Vec::new()),
+        };
+        if let Some(speaker) = &mut self.bgp {
+            speaker.reconfigure(now, settings);
+        }
+        if let (Some(port), Some(bgp)) = (&mut self.port, &config.bgp) {
+            port.set_timers(port_timers(bgp));
+        }
+    }
+}
+
+pub(crate) fn hold_time(config: &Config) -> Duration {
+    Duration::from_secs(config.bgp.as_ref().map_or(0, |bgp| bgp.hold_time.into()))
+}
+
+fn speaker(config: &Config, bgp: &config::Bgp, limits: Limits) -> mvpn_bgp::Config {
     let router_id = config.router.address;
     let neighbors = bgp.neighbors.iter();
-    let settings = mvpn_bgp::Config {
+    mvpn_bgp::Config {
         asn: bgp.asn,
         router_id,
         cluster_id: bgp.cluster_id.unwrap_or(router_id),
         labels: label_space(config, bgp, limits.labels),
         neighbors: neighbors.map(|it| neighbor(config, bgp, it)).collect(),
-    };
-    Speaker::new(settings, now, seed)
+    }
 }
 
 /// The range, and what the configuration leaves of the switch's `room`.
@@ -35,7 +59,6 @@ fn label_space(config: &Config, bgp: &config::Bgp, room: usize) -> LabelSpace {
     let (mpls, networks) = (&config.mpls, bgp.networks.len());
     let explicit_null = usize::from(bgp.speaks(config::Family::LabeledUnicast));
     let transit = mpls.swaps.len() + mpls.pops.len();
-    // Any VRF may get a membership label, if only when the file is read again.
     let per_vrf = 1 + usize::from(bgp.speaks(config::Family::Mvpn));
     let configured = config.vrfs.len() * per_vrf + transit + networks + explicit_null;
     LabelSpace {
@@ -58,7 +81,7 @@ fn neighbor(config: &Config, bgp: &config::Bgp, given: &config::Neighbor) -> Nei
             mvpn_safi: Safi(bgp.mvpn_safi),
             tree_attribute: AttributeType(bgp.tree_attribute),
         },
-        hold_time: Duration::from_secs(bgp.hold_time.into()),
+        hold_time: hold_time(config),
         connect_retry: bgp.connect_retry,
         passive: given.passive,
         client: given.reflector_client,

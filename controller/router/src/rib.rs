@@ -240,9 +240,4 @@ impl Rib {
         let affected = all.filter(|(_, candidates)| candidates.depends_on(interface));
         affected.map(|(prefix, _)| prefix).collect()
     }
-
-    pub(crate) fn iter(&self) -> impl Iterator<Item = (Ipv4Net, Best<'_>)> {
-        let all = self.0.iter();
-        all.filter_map(|(prefix, candidates)| Some((prefix, candidates.best()?)))
-    }
 }

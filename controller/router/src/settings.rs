@@ -99,15 +99,16 @@ pub(crate) fn rp_discovery(multicast: &config::Multicast, timers: &config::Pim) 
     }
 }
 
-/// Its connections have the timers of BGP's.
 pub(crate) fn port(config: &config::Config, seed: u64) -> Option<Port> {
-    let bgp = config
-        .bgp
-        .as_ref()
-        .filter(|_| config.aggregate.refresh_reduction)?;
-    let timers = mvpn_port::Timers {
+    let bgp = config.bgp.as_ref();
+    let bgp = bgp.filter(|_| config.aggregate.refresh_reduction)?;
+    Some(Port::new(config.router.address, port_timers(bgp), seed))
+}
+
+/// Its connections have the timers of BGP's.
+pub(crate) fn port_timers(bgp: &config::Bgp) -> mvpn_port::Timers {
+    mvpn_port::Timers {
         connect_retry: bgp.connect_retry,
         hold_time: Duration::from_secs(bgp.hold_time.into()),
-    };
-    Some(Port::new(config.router.address, timers, seed))
+    }
 }

@@ -13,15 +13,13 @@ use crate::context::Context;
 use crate::rp_set::{Mode, RpSet};
 use crate::timers::{Intervals, earliest};
 use crate::view::{self, Origin};
-use crate::{
-    Address, Arrival, Config, Counters, Discard, InterfaceId, Mapping, Prefix, Table, Transmit,
-};
+use crate::{Address, Arrival, Config, Counters, Discard, InterfaceId, Mapping, Table, Transmit};
 
 /// RP discovery for one routing table.
 #[derive(Debug)]
 pub struct Discovery {
     cx: Context,
-    ssm_ranges: Vec<Prefix>,
+    config: Config,
     static_rps: RpSet,
     bsr: Bsr,
     auto_rp: Option<AutoRp>,
@@ -44,8 +42,8 @@ impl Discovery {
         let mut discovery = Self {
             static_rps: RpSet::of_static(&config.static_rps),
             bsr: Bsr::new(&cx, &config),
-            auto_rp: config.auto_rp.map(|config| AutoRp::new(&cx, config)),
-            ssm_ranges: config.ssm_ranges,
+            auto_rp: (config.auto_rp.clone()).map(|roles| AutoRp::new(&cx, roles)),
+            config,
             mapping: Mapping::default(),
             is_mapping_new: true,
             deadline: None,
@@ -54,6 +52,31 @@ impl Discovery {
         discovery.choose_rps();
         discovery.settle(Ok(()));
         discovery
+    }
+
+    /// Takes new settings, but for the limits. Only the roles that have changed start again, and
+    /// what was learned lasts for its holdtime.
+    pub fn reconfigure(&mut self, now: Instant, config: Config, table: &impl Table) {
+        let old = std::mem::replace(&mut self.config, config);
+        let (cx, new) = (&mut self.cx, &self.config);
+        cx.now = now;
+        cx.intervals = Intervals::new(new);
+        self.static_rps = RpSet::of_static(&new.static_rps);
+        self.bsr.reconfigure(cx, table, &old, new);
+        if old.auto_rp != new.auto_rp || old.auto_rp_period != new.auto_rp_period {
+            let mut former = self.auto_rp.take();
+            let announced = |config: &Config| config.auto_rp.clone()?.announce;
+            if let Some(former) = former
+                .as_mut()
+                .filter(|_| announced(&old) != announced(new))
+            {
+                former.stop_announcing(cx, table);
+            }
+            let roles = new.auto_rp.clone();
+            self.auto_rp = roles.map(|roles| AutoRp::new(cx, roles).succeeding(former));
+        }
+        self.choose_rps();
+        self.settle(Ok(()));
     }
 
     /// A Bootstrap message has arrived.
@@ -223,7 +246,11 @@ impl Discovery {
     }
 
     fn choose_rps(&mut self) {
-        let mapping = Mapping::new(&self.ssm_ranges, &self.sets(), self.bsr.hash_mask_len());
+        let mapping = Mapping::new(
+            &self.config.ssm_ranges,
+            &self.sets(),
+            self.bsr.hash_mask_len(),
+        );
         self.is_mapping_new |= mapping != self.mapping;
         self.mapping = mapping;
     }

@@ -92,6 +92,23 @@ impl Network {
             .insert(name.to_owned(), Node::start(config, self.now, self.seed));
     }
 
+    /// Gives a running router another configuration.
+    pub(crate) fn reconfigure(&mut self, name: &str, text: &str) -> Result<(), String> {
+        let config = mvpn_config::Config::parse(name, text.as_bytes()).unwrap();
+        let node = self.nodes.get_mut(name).unwrap();
+        let outcome = node.router.reconfigure(self.now, &config);
+        outcome.map_err(|error| error.to_string())?;
+        node.config = config;
+        self.settle();
+        Ok(())
+    }
+
+    /// How many entries and groups each switch holds.
+    pub(crate) fn switch_sizes(&self) -> Vec<usize> {
+        let nodes = self.nodes.values();
+        nodes.map(|node| node.switch.contents().len()).collect()
+    }
+
     /// Replaces a router with a new one, without a goodbye.
     pub(crate) fn restart(&mut self, name: &str) {
         self.close_sockets_of(name);

@@ -25,6 +25,8 @@ pub(crate) struct Node {
     /// All that the router has asked of its switch, in order.
     pub(crate) history: Vec<Request>,
     pub(crate) counters_read: usize,
+    /// Whether a test has made its switch too small.
+    pub(crate) may_refuse: bool,
     /// Frames that have left the switch, with their ports.
     sent: Vec<(u32, Vec<u8>)>,
 }
@@ -52,6 +54,7 @@ impl Node {
             switch,
             history: Vec::new(),
             counters_read: 0,
+            may_refuse: false,
             sent,
         }
     }
@@ -83,7 +86,7 @@ impl Node {
             self.switch.driver.submit(change);
         }
         self.switch.converge();
-        assert!(!self.switch.driver.has_refusals());
+        assert!(self.may_refuse || !self.switch.driver.has_refusals());
         self.flush_packets(now)
     }
 

@@ -59,6 +59,11 @@ impl Switch {
             .collect()
     }
 
+    pub(crate) fn drops(&self) -> Vec<(String, u64)> {
+        let records = self.read(&self.driver.drop_queries());
+        self.driver.count_drops(&records)
+    }
+
     fn read(&self, queries: &[Entity]) -> Vec<Record> {
         let entities = queries
             .iter()

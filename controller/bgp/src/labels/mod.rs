@@ -52,8 +52,9 @@ struct Binding {
 #[derive(Debug)]
 pub(crate) struct Labels {
     pool: LabelPool,
-    /// How many more the switch holds.
-    room: usize,
+    /// How many the switch holds.
+    capacity: usize,
+    bound: usize,
     bindings: BTreeMap<RemoteLabel, Binding>,
     /// The bindings with users and no label.
     waiting: BTreeSet<RemoteLabel>,
@@ -69,13 +70,20 @@ impl Labels {
     pub(crate) fn new(space: LabelSpace, hold_time: Duration, seed: u64) -> Self {
         Self {
             pool: LabelPool::new(space.range, hold_time, seed),
-            room: space.capacity,
+            capacity: space.capacity,
+            bound: 0,
             bindings: BTreeMap::new(),
             waiting: BTreeSet::new(),
             unused: BTreeSet::new(),
             lent: BTreeSet::new(),
             is_exhausted: false,
         }
+    }
+
+    /// Those beyond a lower capacity stay until their routes go.
+    pub(crate) fn resize(&mut self, capacity: usize, hold_time: Duration) {
+        self.capacity = capacity;
+        self.pool.allow_for(hold_time);
     }
 
     pub(crate) fn lend(&mut self, now: Instant) -> Option<Label> {
@@ -124,7 +132,7 @@ impl Labels {
 
     /// When a label will be free for a binding that waits. One that is free `now` needs no timer.
     pub(crate) fn poll_timeout(&self, now: Instant) -> Option<Instant> {
-        let is_wanted = self.room > 0 && !self.waiting.is_empty();
+        let is_wanted = self.bound < self.capacity && !self.waiting.is_empty();
         self.pool.next_rested().filter(|&at| is_wanted && at > now)
     }
 
@@ -140,7 +148,7 @@ impl Labels {
         while let Some(remote) = self.unused.pop_first() {
             if let Some(local) = self.bindings.remove(&remote).and_then(|it| it.local) {
                 self.pool.give_back(now, local);
-                self.room += 1;
+                self.bound -= 1;
                 return Some(Event::LabelUnbound(local));
             }
         }
@@ -148,11 +156,14 @@ impl Labels {
     }
 
     fn bind_next(&mut self, now: Instant) -> Option<Event> {
-        let remote = *self.waiting.first().filter(|_| self.room > 0)?;
+        let remote = *self
+            .waiting
+            .first()
+            .filter(|_| self.bound < self.capacity)?;
         let local = self.pool.take(now)?;
         self.bindings.entry(remote).or_default().local = Some(local);
         self.waiting.remove(&remote);
-        self.room -= 1;
+        self.bound += 1;
         Some(Event::LabelBound { local, remote })
     }
 

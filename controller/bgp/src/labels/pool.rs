@@ -32,9 +32,19 @@ impl LabelPool {
         };
         Self {
             never_used: (start..range.end).chain(range.start..start),
-            rest_time: MIN_REST_TIME.max(hold_time.saturating_mul(2)),
+            rest_time: Self::rest_time(hold_time),
             resting: VecDeque::new(),
         }
+    }
+
+    /// How long a label rests, if no session has a longer hold time.
+    pub fn rest_time(hold_time: Duration) -> Duration {
+        MIN_REST_TIME.max(hold_time.saturating_mul(2))
+    }
+
+    /// From now on a session may have this hold time. Older ones may keep theirs.
+    pub fn allow_for(&mut self, hold_time: Duration) {
+        self.rest_time = self.rest_time.max(Self::rest_time(hold_time));
     }
 
     /// A label that was never used, or else one that has rested.

@@ -7,7 +7,7 @@ use mvpn_wire::bgp::ErrorCode;
 use super::Neighbor;
 use crate::session::jitter;
 use crate::speaker::Shared;
-use crate::{Action, SessionError, State};
+use crate::{Action, NeighborConfig, SessionError, State};
 
 const MIN_IDLE_HOLD: Duration = Duration::from_secs(1);
 const MAX_IDLE_HOLD: Duration = Duration::from_secs(120);
@@ -111,6 +111,23 @@ impl Neighbor {
             let until = now + jitter(self.idle_hold.escalate(), &mut shared.rng);
             self.phase = Phase::Held { until };
         }
+    }
+
+    /// Takes new settings, if it can without starting again. An established session keeps the hold
+    /// time that it has agreed on.
+    pub(crate) fn adjust(&mut self, new: &NeighborConfig) -> bool {
+        let adjusted = NeighborConfig {
+            hold_time: new.hold_time,
+            connect_retry: new.connect_retry,
+            passive: new.passive,
+            prefix_limit: new.prefix_limit,
+            ..self.config.clone()
+        };
+        let can = self.config == *new || (self.state == State::Established && adjusted == *new);
+        if can {
+            self.config = adjusted;
+        }
+        can
     }
 
     /// Event 2.

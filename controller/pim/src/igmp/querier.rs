@@ -64,6 +64,13 @@ impl Querier {
             .stop(self.timer_name(IgmpTimer::Querier), &mut self.timer);
     }
 
+    /// Queries at once, as memberships were timed for the old interval.
+    pub(crate) fn set_config(&mut self, cx: &mut Context, config: IgmpConfig) {
+        if mem::replace(&mut self.config, config) != config && self.is_elected() {
+            self.timer_expires(cx);
+        }
+    }
+
     pub(super) fn timer_name(&self, timer: IgmpTimer) -> Timer {
         Timer::Igmp(self.link.id, timer)
     }

@@ -128,13 +128,17 @@ impl Instance {
     /// Takes an interface out of every route.
     pub(super) fn drop_from_routes(&mut self, interface: InterfaceId) {
         for id in self.routes_on(interface) {
-            self.end_join(id, interface);
-            self.end_rpt_prune(id, interface);
-            self.end_assert(id, interface);
-            self.change_route(id, |route| {
-                route.update(interface, |link| link.receivers = None)
-            });
+            self.drop_from_route(id, interface);
         }
+    }
+
+    pub(super) fn drop_from_route(&mut self, id: RouteId, interface: InterfaceId) {
+        self.end_join(id, interface);
+        self.end_rpt_prune(id, interface);
+        self.end_assert(id, interface);
+        self.change_route(id, |route| {
+            route.update(interface, |link| link.receivers = None)
+        });
     }
 
     /// On a LAN the need for this is rare enough to search, which spares every route an index entry.

@@ -55,6 +55,13 @@ impl Circuit {
         }
     }
 
+    pub(super) fn stop(mut self, cx: &mut Context, timers: &mut Timers<SnoopTimer>) {
+        let reminder = SnoopTimer::Reminder(self.igmp.querier.link.id);
+        timers.stop(reminder, &mut self.reminder);
+        self.neighbors.clear(cx);
+        self.igmp.stop(cx);
+    }
+
     /// The addresses of its PIM routers, each once.
     pub(super) fn addresses(&self) -> impl Iterator<Item = Address> {
         self.neighbors.iter().flat_map(|(primary, neighbor)| {

@@ -86,15 +86,11 @@ impl Snooper {
             },
             ..Config::default()
         };
-        let igmp = IgmpConfig {
-            version: IgmpVersion::V3,
-            ..config.igmp
-        };
         Self {
             epoch: now,
             cx: Context::new(shared, seed),
             timers: Timers::default(),
-            igmp: igmp.clamped(),
+            igmp: as_version_3(config.igmp),
             circuits: BTreeMap::new(),
             interests: Interests::new(config.limit),
             have_routers_changed: false,
@@ -109,6 +105,32 @@ impl Snooper {
             self.have_routers_changed |= is_router_port;
             Circuit::start(&mut self.cx, id, self.igmp, is_router_port)
         });
+    }
+
+    /// Forgets a circuit, with all that it wanted.
+    pub fn remove_circuit(&mut self, now: Instant, id: InterfaceId) {
+        self.advance(now);
+        let Some(circuit) = self.circuits.remove(&id) else {
+            return;
+        };
+        circuit.stop(&mut self.cx, &mut self.timers);
+        self.have_routers_changed = true;
+        for route in Vec::from_iter(self.interests.routes()) {
+            let interest = self.interests.update(route, id, mem::take);
+            for (upstream, mut join) in interest.joins {
+                let timer = SnoopTimer::Join(route, id, upstream);
+                self.timers.stop(timer, &mut join.timer);
+            }
+        }
+    }
+
+    /// Changes the timers of every circuit.
+    pub fn set_timers(&mut self, now: Instant, igmp: IgmpConfig) {
+        self.advance(now);
+        self.igmp = as_version_3(igmp);
+        for circuit in self.circuits.values_mut() {
+            circuit.igmp.querier.set_config(&mut self.cx, self.igmp);
+        }
     }
 
     /// Learns from a message that a circuit has brought.
@@ -223,6 +245,11 @@ impl Snooper {
         let now = Time::START + now.saturating_duration_since(self.epoch);
         self.cx.now = self.cx.now.max(now);
     }
+}
+
+fn as_version_3(igmp: IgmpConfig) -> IgmpConfig {
+    let version = IgmpVersion::V3;
+    IgmpConfig { version, ..igmp }.clamped()
 }
 
 fn find(

@@ -107,7 +107,7 @@ impl Router {
 
     /// The tree to join, if the VRF may have it. Anyone can send on a shared tree, so a VRF joins
     /// one only in the ranges that were set aside for it.
-    fn announced_tree(
+    pub(super) fn announced_tree(
         &self,
         Announcement {
             vrf, root, group, ..

@@ -31,6 +31,16 @@ impl Pool {
         }
     }
 
+    /// Takes other ranges, if they hold every group in use. A lower limit only stops it growing.
+    pub(super) fn adjust(&mut self, ranges: &[Ipv4Net], limit: usize) -> bool {
+        let is_held = |group: &PGroup| ranges.iter().any(|range| range.contains(&group.0));
+        let can = self.trees.keys().all(is_held);
+        if can {
+            (self.ranges, self.limit) = (ranges.to_vec(), limit);
+        }
+        can
+    }
+
     /// Starts to use another group, if there is one within the limit.
     pub(super) fn grow(&mut self) -> Option<PGroup> {
         if self.trees.len() >= self.limit {

@@ -17,6 +17,8 @@ pub(crate) struct Endpoints {
     dependents: BTreeSet<(Ipv4Addr, Ipv4Addr)>,
     /// Those that the configuration needs, whether or not BGP does.
     kept: BTreeSet<Ipv4Addr>,
+    /// The next hops of BGP.
+    used: BTreeSet<Ipv4Addr>,
 }
 
 impl Endpoints {
@@ -65,13 +67,26 @@ impl Endpoints {
 }
 
 impl Router {
-    pub(super) fn keep_endpoint(&mut self, now: Instant, endpoint: Ipv4Addr) {
-        self.transport.endpoints.kept.insert(endpoint);
+    /// Also looks again for the way to every endpoint, which the configuration has a part in.
+    pub(super) fn keep_endpoints(&mut self, now: Instant, kept: BTreeSet<Ipv4Addr>) {
+        let all = &mut self.transport.endpoints;
+        let (wanted, former) = (&kept | &all.used, std::mem::replace(&mut all.kept, kept));
+        for &endpoint in former.difference(&wanted) {
+            self.set_endpoint(now, endpoint, None);
+        }
+        for endpoint in wanted {
+            self.resolve_endpoint(now, endpoint);
+        }
+    }
+
+    pub(crate) fn use_endpoint(&mut self, now: Instant, endpoint: Ipv4Addr) {
+        self.transport.endpoints.used.insert(endpoint);
         self.resolve_endpoint(now, endpoint);
     }
 
     /// BGP has no more use for a next hop.
     pub(crate) fn release_endpoint(&mut self, now: Instant, endpoint: Ipv4Addr) {
+        self.transport.endpoints.used.remove(&endpoint);
         if !self.transport.endpoints.kept.contains(&endpoint) {
             self.set_endpoint(now, endpoint, None);
         }
@@ -84,7 +99,7 @@ impl Router {
         }
     }
 
-    pub(crate) fn resolve_endpoint(&mut self, now: Instant, endpoint: Ipv4Addr) {
+    fn resolve_endpoint(&mut self, now: Instant, endpoint: Ipv4Addr) {
         let resolution = self.resolve(endpoint);
         let (cost, is_reachable) = (resolution.cost, resolution.way.is_some());
         self.set_endpoint(now, endpoint, Some(resolution));

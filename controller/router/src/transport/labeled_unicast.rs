@@ -1,33 +1,63 @@
 //! IPv4 labelled unicast (RFC 8277), which joins the PEs of two ASes (RFC 4364 section 10 c).
 
+use std::collections::BTreeSet;
 use std::net::Ipv4Addr;
 use std::time::Instant;
 
 use ipnet::Ipv4Net;
 use mvpn_bgp::{EXPLICIT_NULL, IMPLICIT_NULL, LocalRoute, Nlri, Path};
 use mvpn_intent::LabelAction;
+use mvpn_wire::Label;
 
 use super::LabelOwner;
 use crate::{Interface, NextHop, RouteAction, Router, Tunnel, VrfId};
 
 impl Router {
-    pub(super) fn start_labeled_unicast(&mut self, now: Instant, networks: &[Ipv4Net]) {
+    pub(super) fn set_networks(&mut self, now: Instant, wanted: &BTreeSet<Ipv4Addr>) {
         let route_globally = LabelAction::Route(VrfId::GLOBAL);
         self.bind_label(EXPLICIT_NULL, route_globally, LabelOwner::Reserved);
-        for address in networks.iter().map(Ipv4Net::addr) {
-            // Not by its place in the file: after an edit, a stale label would lead to another PE.
-            let Some(label) = self.bgp.as_mut().and_then(|bgp| bgp.take_label(now)) else {
-                continue;
-            };
-            self.transport.networks.insert(address, label);
-            if address == self.address {
-                // The switch looks up one label only, so a VRF's must arrive on top.
-                let route = LocalRoute::labeled_unicast(address.into(), IMPLICIT_NULL, address);
-                self.originate(route);
-            } else {
-                self.keep_endpoint(now, address);
+        let held = BTreeSet::from_iter(self.transport.networks.keys().copied());
+        for &address in held.symmetric_difference(wanted) {
+            match self.transport.networks.remove(&address) {
+                Some(label) => self.end_network(now, address, label),
+                None => self.start_network(now, address),
             }
         }
+        // Which routes the router knows better than depends on its networks and its links.
+        let routes = self.bgp.iter().flat_map(|speaker| speaker.routes());
+        let routes = routes.filter_map(|route| match route.nlri {
+            Nlri::LabeledUnicast { prefix } if route.best => Some((prefix, route.path.clone())),
+            _ => None,
+        });
+        for (prefix, path) in Vec::from_iter(routes) {
+            self.follow_labeled_route(now, prefix, Some(path));
+        }
+    }
+
+    fn start_network(&mut self, now: Instant, address: Ipv4Addr) {
+        // Not by its place in the file: after an edit, a stale label would lead to another PE.
+        let Some(label) = self.bgp.as_mut().and_then(|bgp| bgp.take_label(now)) else {
+            return tracing::warn!(%address, "no dynamic label is free for a network");
+        };
+        self.transport.networks.insert(address, label);
+        if address == self.address {
+            // The switch looks up one label only, so a VRF's must arrive on top.
+            self.originate(LocalRoute::labeled_unicast(
+                address.into(),
+                IMPLICIT_NULL,
+                address,
+            ));
+        }
+    }
+
+    fn end_network(&mut self, now: Instant, address: Ipv4Addr, label: Label) {
+        self.unbind_label(label);
+        self.withdraw(Nlri::LabeledUnicast {
+            prefix: address.into(),
+        });
+        self.bgp
+            .iter_mut()
+            .for_each(|bgp| bgp.give_back_label(now, label));
     }
 
     /// Advertises `address`, if it is one of `networks`, for as long as it is reachable.

@@ -46,10 +46,14 @@ impl Router {
         })
     }
 
-    /// Empty without refresh reduction.
-    pub fn pim_connections(&self) -> impl Iterator<Item = PimConnection> {
+    /// By address, from after one on. There are none without refresh reduction.
+    pub fn pim_connections_after(
+        &self,
+        after: Option<Ipv4Addr>,
+    ) -> impl Iterator<Item = PimConnection> {
         let peers = self.port.iter().flat_map(|port| port.peers());
-        peers.map(|neighbor| PimConnection {
+        let ahead = peers.filter(move |&peer| Some(peer) > after);
+        ahead.map(|neighbor| PimConnection {
             neighbor,
             is_up: self.is_connected_to(neighbor),
             vpns: self.aggregates.pes.vrfs_of(neighbor).count(),

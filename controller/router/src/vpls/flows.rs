@@ -81,6 +81,15 @@ impl Router {
         pes
     }
 
+    /// Ends what an instance has even without circuits and pseudowires.
+    pub(super) fn end_bridged_flows(&mut self, now: Instant, instance: VrfId) {
+        if self.with_snooping(instance, |_| ()).is_some() {
+            self.advertise_want(now, instance, Want::Selective, None);
+            self.program_bridged_flow(instance, REPORTS, None);
+            self.program_bridged_flow(instance, JOIN_PRUNES, None);
+        }
+    }
+
     fn program_flooding(&mut self, instance: VrfId) -> Option<()> {
         let bridge = self.vpls.bridges.get(&instance)?;
         let (circuits, pes) = (

@@ -40,6 +40,19 @@ impl Labels {
         Some(Label::from_bits(number.value() * u32::from(BLOCK_SIZE)))
     }
 
+    pub(super) fn give_back_block(&mut self, now: Instant, base: Label) {
+        let number = Label::from_bits(base.value() / u32::from(BLOCK_SIZE));
+        self.blocks(base >= Label::FIRST_CONTROL_WORD)
+            .give_back(now, number);
+    }
+
+    pub(super) fn allow_for(&mut self, hold_time: Duration) {
+        let blocks = [&mut self.plain_blocks, &mut self.control_word_blocks];
+        for pool in blocks.into_iter().chain([&mut self.upstream]) {
+            pool.allow_for(hold_time);
+        }
+    }
+
     fn blocks(&mut self, has_control_word: bool) -> &mut LabelPool {
         match has_control_word {
             true => &mut self.control_word_blocks,

@@ -1,5 +1,6 @@
 //! VPLS (RFC 4761), with the multicast of draft-raggarwa-l3vpn-mvpn-vpls-mcast-01 section 7.
 
+mod configure;
 mod discovery;
 mod flows;
 mod frames;
@@ -10,11 +11,11 @@ mod stations;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::net::Ipv4Addr;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use mvpn_bgp::{Nlri, Path};
 use mvpn_config::{self as config, Config};
-use mvpn_intent::{Change, Circuit, Intent, VrfId};
+use mvpn_intent::VrfId;
 use mvpn_pim::InterfaceId;
 use mvpn_wire::Label;
 use mvpn_wire::bgp::RouteTarget;
@@ -22,10 +23,12 @@ use mvpn_wire::bgp::RouteTarget;
 use self::discovery::Pseudowire;
 pub(crate) use self::flows::Flood;
 use self::labels::Labels;
+pub(crate) use self::propagation::is_join;
 pub(crate) use self::snooping::Outputs;
 use self::snooping::Snooping;
 use self::stations::Stations;
 use crate::Router;
+use crate::peering::hold_time;
 use crate::router::Timer;
 
 #[derive(Debug)]
@@ -60,11 +63,10 @@ pub(crate) struct Bridge {
 
 impl Vpls {
     pub(crate) fn new(config: &Config, seed: u64) -> Self {
-        let hold_time = config.bgp.as_ref().map_or(0, |bgp| bgp.hold_time);
         Self {
             bridges: BTreeMap::new(),
             by_target: BTreeMap::new(),
-            labels: Labels::new(Duration::from_secs(hold_time.into()), seed),
+            labels: Labels::new(hold_time(config), seed),
             undiscovered: BTreeSet::new(),
             touched: BTreeSet::new(),
         }
@@ -72,54 +74,6 @@ impl Vpls {
 }
 
 impl Router {
-    /// Instances are numbered after the VRFs, and circuits after the interfaces.
-    pub(crate) fn start_vpls(&mut self, now: Instant, config: &Config, seed: u64) {
-        let circuits = (1..)
-            .map(InterfaceId)
-            .skip(config.interfaces.len())
-            .zip(&config.circuits);
-        let mut by_instance: BTreeMap<_, BTreeMap<_, _>> = BTreeMap::new();
-        for (id, circuit) in circuits {
-            by_instance
-                .entry(&circuit.vpls)
-                .or_default()
-                .insert(id, circuit.clone());
-        }
-        for (instance, given) in (1..).map(VrfId).skip(config.vrfs.len()).zip(&config.vpls) {
-            let circuits = by_instance.remove(&given.name).unwrap_or_default();
-            self.changes.push_back(Change::Set(Intent::Punts(instance)));
-            for (&id, &config::Circuit { port, vlan, .. }) in &circuits {
-                self.changes.push_back(Change::Set(Intent::Circuit(
-                    id,
-                    Circuit {
-                        port,
-                        vlan,
-                        instance,
-                    },
-                )));
-            }
-            let seed = seed.wrapping_add(instance.0.into());
-            let bridge = Bridge {
-                settings: given.clone(),
-                snooping: given
-                    .snooping
-                    .map(|it| Snooping::new(now, it, &config.igmp, &circuits, seed)),
-                circuits,
-                routes: BTreeMap::new(),
-                blocks: BTreeMap::new(),
-                spare_blocks: VecDeque::new(),
-                pseudowires: BTreeMap::new(),
-                stations: Stations::default(),
-                is_unsettled: true,
-            };
-            self.vpls.bridges.insert(instance, bridge);
-            self.vpls.by_target.insert(given.route_target, instance);
-            self.discover_pseudowires(now, instance);
-            self.configure_bridge_trees(now, instance, given);
-            self.age_stations(now, instance);
-        }
-    }
-
     /// Does the work of one instance. Returns whether there was any.
     pub(crate) fn settle_vpls(&mut self, now: Instant) -> bool {
         if let Some(instance) = self.vpls.undiscovered.pop_first() {

@@ -9,6 +9,7 @@ use mvpn_config::Propagation;
 use mvpn_intent::VrfId;
 use mvpn_pim::RouteId;
 use mvpn_wire::Label;
+use mvpn_wire::bgp::RouteDistinguisher;
 use mvpn_wire::pim::{GroupSet, HOLDTIME_FOREVER, JoinPrune, Source, SourceKind};
 
 use super::flows::REPORTS;
@@ -215,6 +216,11 @@ impl Router {
             port.send(now, pe, label.value(), message);
         }
     }
+}
+
+/// An MVPN route with an RD and no tree tells of snooped state.
+pub(crate) fn is_join(nlri: Nlri, path: &Path) -> bool {
+    nlri.rd() != Some(RouteDistinguisher::ZERO) && path.attributes.tree.is_none()
 }
 
 fn want_of(set: &GroupSet, source: &Source) -> Result<Want, Discard> {

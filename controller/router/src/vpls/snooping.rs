@@ -63,17 +63,12 @@ impl Snooping {
         now: Instant,
         given: config::Snooping,
         timers: &config::Igmp,
-        circuits: &BTreeMap<InterfaceId, config::Circuit>,
         seed: u64,
     ) -> Self {
         let (igmp, limit) = (igmp_timers(IgmpVersion::V3, timers), given.limit as usize);
-        let mut snooper = Snooper::new(now, SnoopConfig { igmp, limit }, seed);
-        for (&id, circuit) in circuits {
-            snooper.add_circuit(now, id, circuit.router_port);
-        }
         Self {
-            greedy: snooper.greedy_ports(),
-            snooper,
+            greedy: Vec::new(),
+            snooper: Snooper::new(now, SnoopConfig { igmp, limit }, seed),
             propagation: given.propagation,
             limit,
             remote: BTreeMap::new(),

@@ -13,6 +13,7 @@ use mvpn_pim::Vector;
 use mvpn_wire::PGroup;
 use mvpn_wire::bgp::RouteDistinguisher;
 
+use super::Vrf;
 use crate::rib::{Best, Configured, Rib};
 use crate::{Router, VrfId};
 
@@ -67,6 +68,17 @@ impl MdtRoutes {
             proxy: path.next_hop,
             rd: Some(rd),
         })
+    }
+}
+
+impl Vrf {
+    /// A PE's best MDT-SAFI paths, whether or not they are of our VPNs.
+    pub(crate) fn mdt_routes_of(
+        &self,
+        pe: Ipv4Addr,
+    ) -> impl Iterator<Item = (RouteDistinguisher, PGroup, &Path)> {
+        let paths = self.mdt_routes.0.get(&pe).into_iter().flatten();
+        paths.map(|(&(rd, group), path)| (rd, group, path))
     }
 }
 

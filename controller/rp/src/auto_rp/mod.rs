@@ -55,6 +55,17 @@ impl AutoRp {
         }
     }
 
+    /// Keeps what an earlier configuration had heard.
+    pub(crate) fn succeeding(mut self, former: Option<Self>) -> Self {
+        if let Some(former) = former {
+            self.learned = former.learned;
+            if let (Some(agent), Some(former)) = (&mut self.agent, former.agent) {
+                agent.announced = former.announced;
+            }
+        }
+        self
+    }
+
     pub(crate) fn receive(
         &mut self,
         cx: &mut Context,
@@ -122,6 +133,10 @@ impl AutoRp {
 
     pub(crate) fn shut_down(&mut self, cx: &mut Context, table: &dyn Table) {
         self.agent = None;
+        self.stop_announcing(cx, table);
+    }
+
+    pub(crate) fn stop_announcing(&mut self, cx: &mut Context, table: &dyn Table) {
         if let Some(announcer) = self.announcer.take() {
             self.say(
                 cx,

@@ -163,11 +163,40 @@ impl Bsr {
         self.learned.rp_set.expire(cx.now);
     }
 
-    /// The last paragraph of section 3.3, and the fourth of section 3.2.
+    pub(crate) fn reconfigure(
+        &mut self,
+        cx: &mut Context,
+        table: &dyn Table,
+        old: &Config,
+        new: &Config,
+    ) {
+        self.accept_unicast = new.accept_unicast_bootstrap;
+        if old.rp_candidate != new.rp_candidate {
+            self.withdraw_candidate_rp(cx);
+            self.candidate_rp = new.rp_candidate.clone().map(CandidateRp::new);
+        }
+        if old.bsr_candidate != new.bsr_candidate {
+            self.resign(cx, table);
+            self.election = Election::new(cx, new.bsr_candidate);
+        }
+        self.follow_election(cx);
+    }
+
     pub(crate) fn shut_down(&mut self, cx: &mut Context, table: &dyn Table) {
+        self.withdraw_candidate_rp(cx);
+        self.resign(cx, table);
+        self.election = Election::new(cx, None);
+    }
+
+    /// The fourth paragraph of section 3.2.
+    fn withdraw_candidate_rp(&mut self, cx: &mut Context) {
         if let Some(candidate) = self.candidate_rp.take() {
             self.advertise(cx, candidate.withdraw());
         }
+    }
+
+    /// The last paragraph of section 3.3.
+    fn resign(&mut self, cx: &mut Context, table: &dyn Table) {
         if let Some(office) = self.election.office() {
             let farewell = Bootstrap {
                 bsr_priority: 0,
@@ -175,7 +204,6 @@ impl Bsr {
             };
             flood::to_all(cx, table, &farewell);
         }
-        self.election = Election::new(cx, None);
     }
 
     fn follow_election(&mut self, cx: &mut Context) {

@@ -352,7 +352,7 @@ fn a_vrf_that_keeps_its_label_gets_only_its_own_packets_after_a_restart() {
     assert_eq!(by_place, ["blue2", "red2"], "the old labels are in use");
     let pinned = reached_after_unnoticed_restart(|config| {
         for (index, vrf) in config.vrfs.iter_mut().enumerate() {
-            vrf.label = Some(vrf.label_at(index));
+            vrf.label = Some(16 + index as u32);
         }
         config.vrfs.reverse();
     });
@@ -378,6 +378,29 @@ fn the_kernel_is_given_the_far_loopbacks_and_its_packets_reach_them() {
             router.handle_host_packet(VrfId::GLOBAL, packet);
             network.settle();
             assert_eq!(discards(&network, name), before + 1, "{name} {core:?}");
+        }
+    }
+}
+
+#[test]
+fn running_routers_change_their_core_and_their_border_option() {
+    for (before, after) in [
+        ((Border::OptionB, Core::Gre), (Border::OptionB, Core::Mpls)),
+        (
+            (Border::OptionC, Core::Mpls),
+            (Border::OptionCByReflectors, Core::Gre),
+        ),
+    ] {
+        let mut network = start(before.0, [before.1; 2]);
+        for (index, name) in LINE.iter().enumerate() {
+            let text = Place(index).config(after.0, after.1);
+            network.reconfigure(name, &text).unwrap();
+        }
+        network.run_for(40.0);
+        let mut fresh = start(after.0, [after.1; 2]);
+        assert_eq!([reached(&mut network), reached(&mut fresh)], [ALL; 2]);
+        for name in LINE {
+            assert_eq!(labels(&network, name), labels(&fresh, name), "{name}");
         }
     }
 }

@@ -3,6 +3,7 @@ mod bad_input;
 mod bud_node;
 mod data_mdt;
 mod default_mdt;
+mod explain;
 mod import;
 mod inter_as;
 mod kernel_routes;

@@ -146,7 +146,7 @@ fn a_core_without_pim_leaves_ingress_replication() {
         .text(0)
         .replace("[[interface]]\n", "[[interface]]\npim = false\n");
     network.nodes.get_mut("p").unwrap().config =
-        Config::parse("p", without_pim.as_bytes()).unwrap();
+        mvpn_config::Config::parse("p", without_pim.as_bytes()).unwrap();
     network.restart("p");
     network.run_igp();
     network.run_for(240.0);

@@ -103,30 +103,6 @@ fn one_pe_runs_both_kinds_of_vpn() {
 }
 
 #[test]
-fn any_other_change_is_refused_whole() {
-    let mut star = Star::new(MDT, &[&[1, 2, 3]]);
-    let mut network = joined(&star);
-    star.set(0, 1, &both());
-    let refusal = star
-        .clone()
-        .at(1, "router.tunnel-ttl = 9")
-        .apply(&mut network, 1)
-        .unwrap_err();
-    assert!(refusal.contains("setting of the router"), "{refusal}");
-    star.set(0, 1, &both().replace("232.0.0.1", "232.0.0.2"));
-    assert!(
-        star.apply(&mut network, 1)
-            .unwrap_err()
-            .starts_with("VRF red has changed")
-    );
-    assert_eq!(
-        network.nodes["pe1"].table("red").aggregate(network.now),
-        None
-    );
-    stream(&mut network, &STREAMS, 1, 5);
-}
-
-#[test]
 fn a_tree_is_joined_once_no_mdt_has_its_group() {
     let mut star = Star::new(MDT, &[&[2, 3]]);
     star.set(1, 1, "aggregate.group = '232.0.0.1'");

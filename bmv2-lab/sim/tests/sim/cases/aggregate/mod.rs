@@ -1,6 +1,7 @@
 //! Aggregate trees and ingress replication, with the default timers.
 
 mod bad_routes;
+mod changes;
 mod data_trees;
 mod default_trees;
 mod members;
@@ -12,7 +13,6 @@ mod shared_trees;
 use std::fmt::Write;
 use std::net::Ipv4Addr;
 
-use mvpn_config::Config;
 use mvpn_router::view::AggregateVpn;
 
 use crate::network::Network;
@@ -141,14 +141,7 @@ impl Star {
 
     /// Gives a running router what this now says of it.
     fn apply(&self, network: &mut Network, router: usize) -> Result<(), String> {
-        let config = Config::parse("new", self.text(router).as_bytes()).unwrap();
-        let node = network.nodes.get_mut(&name_of(router)).unwrap();
-        node.router
-            .reconfigure(network.now, &config)
-            .map_err(|error| error.to_string())?;
-        node.config = config;
-        network.settle();
-        Ok(())
+        network.reconfigure(&name_of(router), &self.text(router))
     }
 }
 

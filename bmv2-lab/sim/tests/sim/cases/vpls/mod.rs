@@ -1,6 +1,7 @@
 //! VPLS, frame by frame, with the default timers.
 
 mod bridging;
+mod changes;
 mod signalling;
 mod snooping;
 mod trees;

@@ -1,0 +1,135 @@
+//! The ids of tables and interfaces, and the VRFs' labels.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Instant;
+
+use mvpn_config::{self as config, Config};
+use mvpn_wire::Label;
+
+use super::Refused;
+use super::numbers::Numbers;
+use crate::{InterfaceId, Limits, VrfId};
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum TableName {
+    Global,
+    Vrf(String),
+    Instance(String),
+}
+
+/// An interface or a circuit. One that differs in any of this is another.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct LinkName {
+    name: String,
+    port: u32,
+    vlan: Option<u16>,
+    pub(super) table: TableName,
+}
+
+impl LinkName {
+    pub(super) fn of_interface(given: &config::Interface) -> Self {
+        Self {
+            name: given.name.clone(),
+            port: given.port,
+            vlan: given.vlan,
+            table: given.vrf.clone().map_or(TableName::Global, TableName::Vrf),
+        }
+    }
+
+    pub(super) fn of_circuit(given: &config::Circuit) -> Self {
+        Self {
+            name: given.name.clone(),
+            port: given.port,
+            vlan: given.vlan,
+            table: TableName::Instance(given.vpls.clone()),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Numbering {
+    tables: Numbers<TableName>,
+    links: Numbers<LinkName>,
+    labels: Numbers<String>,
+}
+
+impl Numbering {
+    pub(crate) fn new(limits: Limits) -> Self {
+        Self {
+            tables: Numbers::new(1..=limits.vrfs.into()),
+            links: Numbers::new(1..=limits.interfaces.into()),
+            labels: Numbers::new(config::Vrf::LABELS),
+        }
+    }
+
+    pub(super) fn table(&self, name: &TableName) -> Option<VrfId> {
+        match name {
+            TableName::Global => Some(VrfId::GLOBAL),
+            _ => self.tables.get(name)?.try_into().ok().map(VrfId),
+        }
+    }
+
+    pub(super) fn link(&self, name: &LinkName) -> Option<InterfaceId> {
+        self.links.get(name)?.try_into().ok().map(InterfaceId)
+    }
+
+    pub(super) fn label(&self, vrf: &config::Vrf) -> Option<Label> {
+        self.labels.get(&vrf.name).map(Label::from_bits)
+    }
+
+    /// Numbers what is new, in the order of the file. After an error it is half done.
+    pub(crate) fn follow(&mut self, old: &Config, new: &Config) -> Result<(), Refused> {
+        let vrfs = new.vrfs.iter().map(|it| TableName::Vrf(it.name.clone()));
+        let instances = new.vpls.iter().map(|it| it.name.clone());
+        let tables = vrfs.chain(instances.map(TableName::Instance)).collect();
+        renumber(&mut self.tables, tables, "VRFs and VPLS instances")?;
+        let interfaces = new.interfaces.iter().map(LinkName::of_interface);
+        let links = interfaces.chain(new.circuits.iter().map(LinkName::of_circuit));
+        renumber(&mut self.links, links.collect(), "interfaces and circuits")?;
+        self.relabel(old, new)
+    }
+
+    fn relabel(&mut self, old: &Config, new: &Config) -> Result<(), Refused> {
+        let wanted = BTreeMap::from_iter(new.vrfs.iter().map(|vrf| (&vrf.name, vrf.label)));
+        self.labels.retain(|name, held| {
+            let given = wanted.get(name);
+            given.is_some_and(|given| given.is_none_or(|given| given == held))
+        });
+        for (vrf, label) in new.vrfs.iter().filter_map(|vrf| Some((vrf, vrf.label?))) {
+            let was_renamed = |name: &String| {
+                !wanted.contains_key(name)
+                    && (old.vrfs.iter()).any(|it| it.name == *name && it.rd == vrf.rd)
+            };
+            let claimed = self.labels.claim(vrf.name.clone(), label, was_renamed);
+            claimed.map_err(|rival| Refused::label(&vrf.name, label, &rival))?;
+        }
+        for vrf in &new.vrfs {
+            let id = self.tables.get(&TableName::Vrf(vrf.name.clone()));
+            let by_id = id.map(|id| config::Vrf::LABELS.start() + id - 1);
+            let label = self.labels.give(vrf.name.clone(), by_id);
+            label.ok_or_else(|| Refused::shortage("VRFs"))?;
+        }
+        Ok(())
+    }
+
+    /// See [`Numbers::rest`].
+    pub(super) fn rest(&mut self, now: Instant, until: Instant) -> Option<Instant> {
+        let ends = [
+            self.tables.rest(now, until),
+            self.links.rest(now, until),
+            self.labels.rest(now, until),
+        ];
+        ends.into_iter().flatten().min()
+    }
+}
+
+fn renumber<K: Clone + Ord>(
+    numbers: &mut Numbers<K>,
+    owners: Vec<K>,
+    kind: &str,
+) -> Result<(), Refused> {
+    let present = BTreeSet::from_iter(&owners);
+    numbers.retain(|owner, _| present.contains(owner));
+    let mut given = owners.into_iter().map(|owner| numbers.give(owner, None));
+    given.try_for_each(|number| number.map(drop).ok_or_else(|| Refused::shortage(kind)))
+}
