@@ -1,25 +1,35 @@
 //! The operator CLI of p4mvpn.
 
+mod clear;
 mod client;
+mod config;
+mod daemon;
 mod decode;
+mod explain;
+mod filter;
+mod json;
+mod manual;
+mod monitor;
 mod outcome;
 mod plan;
 mod show;
 mod table;
 mod text;
+mod tls;
+mod topology;
 
 use std::io::{self, BufWriter, StdoutLock, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::client::Remote;
-use crate::outcome::{EXIT_STATUSES, Outcome, exit_status};
+use crate::outcome::{EXIT_STATUSES, Outcome, exit_status, usage_status};
 
-/// Inspects a p4mvpn router and its control traffic.
+/// Inspects, changes and debugs a p4mvpn router.
 #[derive(Parser)]
-#[command(version, after_help = EXIT_STATUSES)]
+#[command(version, infer_subcommands = true, after_help = EXIT_STATUSES)]
 struct Cli {
     /// Print JSON instead of text
     #[arg(long, global = true, help_heading = "Global options")]
@@ -33,8 +43,21 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Print the state of a running router
+    Show(show::Request),
+    /// Print a router's events as they happen
+    Monitor(monitor::Options),
+    /// Have a router forget sessions, learned state or counts
     #[command(subcommand)]
-    Show(show::Topic),
+    Clear(clear::Target),
+    /// Check, compare, change or roll back the configuration
+    #[command(subcommand)]
+    Config(config::Action),
+    /// Follow one flow through the router, and name the first thing that stops it
+    Explain(explain::Options),
+    /// Say whether the router does its work, and exit with 4 unless all is well
+    Health,
+    /// Print or change how much the router logs
+    LogLevel(daemon::LogLevel),
     /// Weigh core state against wasted bandwidth, for settings of the aggregation policy
     Plan(plan::Options),
     /// Print the PIM, IGMP, BGP and MDT messages of a capture
@@ -42,12 +65,35 @@ enum Command {
         /// A pcap or pcapng file, or a .hex file with one BGP message a line
         file: PathBuf,
     },
+    /// Print the script with which a shell completes these commands
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    /// Write the man pages
+    #[command(hide = true)]
+    Manual { directory: PathBuf },
 }
 
 fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = match Cli::try_parse() {
+        Ok(cli) => cli,
+        Err(error) => return usage_status(&error),
+    };
     let outcome = match &cli.command {
         Command::Show(topic) => print(|out| show::run(topic, &cli.remote, cli.json, out)),
+        Command::Config(action) => print(|out| action.run(&cli.remote, cli.json, out)),
+        Command::Explain(flow) => print(|out| explain::run(flow, &cli.remote, cli.json, out)),
+        Command::Health => print(|out| daemon::health(&cli.remote, cli.json, out)),
+        Command::LogLevel(level) => print(|out| level.run(&cli.remote, cli.json, out)),
+        Command::Monitor(options) => print(|out| monitor::run(options, &cli.remote, cli.json, out)),
+        Command::Clear(target) => print(|out| clear::run(target, &cli.remote, cli.json, out)),
+        Command::Completions { shell } => {
+            print(|out| manual::completions(Cli::command(), *shell, out))
+        }
+        Command::Manual { directory } => {
+            manual::write_pages(Cli::command(), directory).map(Outcome::from)
+        }
         Command::Plan(options) => print(|out| plan::run(options, &cli.remote, cli.json, out)),
         Command::Decode { file } => {
             decode::run(file, cli.json, &mut io::stdout().lock()).map(Outcome::from)

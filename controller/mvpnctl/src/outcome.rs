@@ -4,9 +4,11 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 use crate::client::Unreachable;
+use crate::json;
 use crate::text::printable;
 
 const FAILED: u8 = 1;
+const WRONG_USAGE: u8 = 2;
 const UNREACHABLE: u8 = 3;
 const BAD_NEWS: u8 = 4;
 
@@ -32,6 +34,26 @@ impl From<()> for Outcome {
     }
 }
 
+/// Prints the help, the version, or what is wrong with the command line.
+pub(crate) fn usage_status(error: &clap::Error) -> ExitCode {
+    let is_json = std::env::args_os().any(|argument| argument == "--json");
+    _ = match error.use_stderr() && is_json {
+        true => print_json_error(error.to_string().trim_start_matches("error: ").trim_end()),
+        false => error.print(),
+    };
+    match error.use_stderr() {
+        true => WRONG_USAGE.into(),
+        false => ExitCode::SUCCESS,
+    }
+}
+
+fn print_json_error(message: &str) -> io::Result<()> {
+    json::print_line(
+        &serde_json::json!({ "error": message }),
+        &mut io::stderr().lock(),
+    )
+}
+
 /// Also prints the error, if there is one.
 pub(crate) fn exit_status(outcome: anyhow::Result<Outcome>, json: bool) -> ExitCode {
     let error = match outcome {
@@ -42,7 +64,7 @@ pub(crate) fn exit_status(outcome: anyhow::Result<Outcome>, json: bool) -> ExitC
     let message = format!("{error:#}");
     // There is nowhere left to report a failure of this.
     _ = if json {
-        writeln!(io::stderr(), "{}", serde_json::json!({ "error": message }))
+        print_json_error(&message)
     } else {
         let lines: Vec<_> = message.lines().map(printable).collect();
         writeln!(io::stderr(), "mvpnctl: {}", lines.join("\n"))

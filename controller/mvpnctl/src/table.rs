@@ -45,9 +45,16 @@ pub(crate) fn print_table<T: Columns>(rows: &[T], out: &mut impl Write) -> io::R
 pub(crate) struct Table {
     /// Empty until the headings are out.
     widths: Vec<usize>,
+    hidden: &'static [&'static str],
 }
 
 impl Table {
+    /// Leaves out the columns with these headings.
+    pub(crate) fn without(hidden: &'static [&'static str]) -> Self {
+        let widths = Vec::new();
+        Self { widths, hidden }
+    }
+
     pub(crate) fn print<T: Columns>(&mut self, rows: &[T], out: &mut impl Write) -> io::Result<()> {
         let headings = T::HEADINGS.iter().map(|&heading| heading.to_owned());
         let headings = self.widths.is_empty().then(|| headings.collect());
@@ -63,7 +70,8 @@ impl Table {
         }
         for line in &lines {
             let mut text = String::new();
-            for (cell, width) in line.iter().zip(&self.widths) {
+            let columns = line.iter().zip(&self.widths).zip(T::HEADINGS);
+            for ((cell, width), _) in columns.filter(|(_, it)| !self.hidden.contains(it)) {
                 text += cell;
                 text.extend(std::iter::repeat_n(
                     ' ',

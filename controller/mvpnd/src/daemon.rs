@@ -17,10 +17,13 @@ use tokio::task::JoinSet;
 use tokio::time::{sleep_until, timeout};
 
 use crate::api;
+use crate::commit::{Commits, Order, Parts};
 use crate::handle::{Errand, Handle};
 use crate::host::{Host, HostEvent};
-use crate::reload::{Reloads, log_outcome};
+use crate::monitor::Monitors;
+use crate::reload::Reloads;
 use crate::setup::Setup;
+use crate::storage::StateDirectory;
 use crate::tcp::{SocketOptions, Sockets};
 
 /// How long goodbyes may take. Those over TCP travel through the switch, so the loop must go on for them.
@@ -28,25 +31,30 @@ const FAREWELL_TIME: Duration = Duration::from_secs(2);
 /// Leaves the last packet-outs time to reach the switch, which does not acknowledge them.
 const LINGER_TIME: Duration = Duration::from_millis(100);
 
-/// Runs the router until SIGTERM or SIGINT. `setup` was read from `path`.
-pub(crate) async fn run(path: &Path, setup: Setup) -> anyhow::Result<()> {
+/// Runs the router until SIGTERM or SIGINT. `setup` was read from `path`, and `state` is the
+/// state directory.
+pub(crate) async fn run(path: &Path, state: &Path, setup: Setup) -> anyhow::Result<()> {
     let (config, target) = (&setup.config, setup.target);
-    let reloads = Reloads::watch(path)?;
+    let reloads = Reloads::watch()?;
     let mut terminate = signal(SignalKind::terminate())?;
     let mut interrupt = signal(SignalKind::interrupt())?;
     // These fail if the router already runs, and must do so before anything is changed.
-    let socket = api::Socket::bind(config)?;
+    let listeners = api::Listeners::bind(config)?;
     let bgp = Sockets::new(setup.bgp)?;
     let pim = Sockets::new(SocketOptions::of_pim(config))?;
 
     let seed = OsRng.try_next_u64().context("cannot get a random seed")?;
     let limits = target.program.capacity().into();
     let router = Router::new(config, limits, Instant::now(), seed);
-    let host = Host::set_up(config, &router).await?;
+    let (host, kernel) = Host::set_up(&router).await?;
+    let state = open_state(state);
+    let (commits, orders) = Commits::start(path, &setup.content, state.as_ref(), kernel);
+    tokio::spawn(reloads.serve(commits.clone()));
     let (switch, from_switch) = Switch::start(target.options, target.program, target.foreign);
     let switch = Arc::new(switch);
     let (handle, errands) = Handle::new(Arc::clone(&switch));
-    socket.serve(handle)?;
+    let monitors = handle.monitors.clone();
+    let _socket_file = listeners.serve(handle, &commits)?;
     tracing::info!(address = %config.router.address, "started");
 
     let mut daemon = Daemon {
@@ -56,8 +64,9 @@ pub(crate) async fn run(path: &Path, setup: Setup) -> anyhow::Result<()> {
         host,
         bgp,
         pim,
-        reloads,
+        orders,
         errands,
+        monitors,
         reading: JoinSet::new(),
         phase: Phase::AwaitingSwitch,
     };
@@ -66,8 +75,24 @@ pub(crate) async fn run(path: &Path, setup: Setup) -> anyhow::Result<()> {
         _ = terminate.recv() => {}
         _ = interrupt.recv() => {}
     }
+    let kernel = tokio::select! {
+        () = daemon.run_until(|_| false) => None,
+        kernel = commits.close() => kernel,
+    };
     daemon.stop().await;
+    if let Some(kernel) = kernel {
+        kernel.tear_down().await;
+    }
     Ok(())
+}
+
+/// A router is of more use without its history than not at all.
+fn open_state(path: &Path) -> Option<StateDirectory> {
+    let warn = |error: &_| {
+        let directory = path.display();
+        tracing::warn!(%directory, %error, "cannot use the state directory; no history is stored");
+    };
+    StateDirectory::open(path).inspect_err(warn).ok()
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -86,8 +111,9 @@ struct Daemon {
     host: Host,
     bgp: Sockets,
     pim: Sockets,
-    reloads: Reloads,
+    orders: mpsc::Receiver<Order>,
     errands: mpsc::Receiver<Errand>,
+    monitors: Monitors,
     /// The reading of counters that is under way, if one is.
     reading: JoinSet<Result<HashMap<Subject, Counts>, mvpn_driver::Error>>,
     phase: Phase,
@@ -130,8 +156,8 @@ impl Daemon {
             },
             event = self.bgp.next_event(), if is_live => self.bgp.handle(event, router),
             event = self.pim.next_event(), if is_live => self.pim.handle(event, router),
-            config = self.reloads.next(), if self.phase != Phase::Stopping => {
-                log_outcome(config.and_then(|config| Ok(router.reconfigure(Instant::now(), &config)?)));
+            Some(order) = self.orders.recv() => {
+                order(Parts { router, host: &mut self.host, bgp: &mut self.bgp });
             }
             Some(reading) = self.reading.join_next() => {
                 // After a failure, the next reading is soon enough.
@@ -152,6 +178,7 @@ impl Daemon {
             self.bgp.flush(&mut self.router);
             self.pim.flush(&mut self.router);
         }
+        self.monitors.follow(&mut self.router);
         let changes = iter::from_fn(|| self.router.poll_change());
         match self.phase {
             Phase::Stopping => changes.for_each(drop),
@@ -184,6 +211,5 @@ impl Daemon {
             _ = timeout(FAREWELL_TIME, self.run_until(is_idle)).await;
             _ = timeout(LINGER_TIME, self.run_until(|_| false)).await;
         }
-        self.host.tear_down().await;
     }
 }

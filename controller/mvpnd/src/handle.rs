@@ -8,6 +8,8 @@ use mvpn_router::Router;
 use tokio::sync::{mpsc, oneshot};
 use tonic::Status;
 
+use crate::monitor::Monitors;
+
 /// Something that the event loop does between two events. It must be brief, as the protocols wait.
 pub(crate) type Errand = Box<dyn FnOnce(&mut Router) + Send>;
 
@@ -15,13 +17,19 @@ pub(crate) type Errand = Box<dyn FnOnce(&mut Router) + Send>;
 pub(crate) struct Handle {
     errands: mpsc::Sender<Errand>,
     pub(crate) switch: Arc<Switch>,
+    pub(crate) monitors: Monitors,
 }
 
 impl Handle {
     /// Also returns the errands that the event loop must run.
     pub(crate) fn new(switch: Arc<Switch>) -> (Self, mpsc::Receiver<Errand>) {
         let (errands, receiver) = mpsc::channel(1);
-        (Self { errands, switch }, receiver)
+        let handle = Self {
+            errands,
+            switch,
+            monitors: Monitors::default(),
+        };
+        (handle, receiver)
     }
 
     pub(crate) async fn ask<T: Send + 'static>(

@@ -1,73 +1,121 @@
 //! The multicast VPN router daemon: sockets, clocks and tasks around [`mvpn_router::Router`].
 
 mod api;
+mod commit;
 mod daemon;
 mod handle;
+mod health;
 mod host;
+mod listen;
+mod logging;
+mod metrics;
+mod monitor;
+mod printable;
 mod reload;
 mod setup;
+mod storage;
+mod systemd;
 mod target;
 mod tcp;
 
-use std::io::{self, IsTerminal};
-use std::path::PathBuf;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::Context;
-use clap::Parser;
-use tracing_subscriber::EnvFilter;
+use clap::{CommandFactory, Parser};
+use clap_complete::Shell;
 
+use crate::logging::{Format, Levels, Log};
+use crate::printable::printable;
 use crate::setup::Setup;
 
 /// A reload that is stuck on its file must not keep the daemon from ending.
 const EXIT_TIME: Duration = Duration::from_secs(1);
 
-/// Run a multicast VPN router on a P4 switch.
+/// Run a multicast VPN router on a P4 switch
 ///
-/// Logs go to standard error. MVPN_LOG sets their level, such as `debug` or `mvpn_bgp=debug`.
-/// SIGHUP applies changes to the aggregate trees in the file.
+/// The router logs to standard error, and is managed with mvpnctl. SIGHUP applies the
+/// configuration file again. SIGTERM and SIGINT make it take leave of its neighbours and end.
+///
+/// The exit status is 1 if the configuration is refused or the router cannot start, and 2 if the
+/// command line is wrong.
 #[derive(Parser)]
 #[command(version)]
 struct Arguments {
     /// The router's TOML configuration
-    #[arg(long, value_name = "FILE")]
-    config: PathBuf,
+    #[arg(long, value_name = "FILE", required = true)]
+    config: Option<PathBuf>,
     /// Only validate the configuration, and the files that it names
     #[arg(long)]
     check: bool,
+    /// Where to keep the history of configurations [default: FILE.state]
+    #[arg(long, value_name = "DIR", env = "STATE_DIRECTORY")]
+    state: Option<PathBuf>,
+    /// error, warn, info, debug or trace, and any exceptions by topic, as in `info,bgp=debug`
+    ///
+    /// The topics are bgp, daemon, igmp, linux, pim, router, rp, switch and vpls.
+    #[arg(long, value_name = "LEVEL", env = "MVPN_LOG", default_value = "info")]
+    log_level: Levels,
+    /// The form of the log's lines
+    #[arg(long, value_name = "FORMAT", env = "MVPN_LOG_FORMAT")]
+    #[arg(default_value = "text")]
+    log_format: Format,
+    /// Print the script that completes these options in a shell
+    #[arg(long, exclusive = true, value_name = "SHELL")]
+    completions: Option<Shell>,
+    /// Write the manual page into a directory
+    #[arg(long, exclusive = true, hide = true, value_name = "DIR")]
+    manual: Option<PathBuf>,
 }
 
 fn main() -> ExitCode {
-    match run(&Arguments::parse()) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            eprintln!("{error:#}");
-            ExitCode::FAILURE
-        }
+    let arguments = Arguments::parse();
+    let outcome = act(&arguments);
+    if let Err(error) = &outcome {
+        report(error, arguments.log_format);
     }
+    if let Some(log) = Log::get() {
+        log.flush();
+    }
+    outcome.map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
 }
 
-fn run(arguments: &Arguments) -> anyhow::Result<()> {
-    let setup = Setup::read(&arguments.config)?;
-    if arguments.check {
-        println!("{}: ok", arguments.config.display());
-        return Ok(());
+fn act(arguments: &Arguments) -> anyhow::Result<()> {
+    if let Some(shell) = arguments.completions {
+        let mut script = Vec::new();
+        clap_complete::generate(shell, &mut Arguments::command(), "mvpnd", &mut script);
+        return Ok(io::stdout().write_all(&script)?);
     }
-    let filter = EnvFilter::builder()
-        .with_env_var("MVPN_LOG")
-        .with_default_directive(tracing::Level::INFO.into())
-        .from_env()
-        .context("MVPN_LOG")?
-        // It warns of every attribute that a kernel newer than itself has lengthened.
-        .add_directive("netlink_packet_route=error".parse()?);
-    tracing_subscriber::fmt()
-        .with_env_filter(filter)
-        .with_writer(io::stderr)
-        .with_ansi(io::stderr().is_terminal())
-        .init();
+    if let Some(directory) = &arguments.manual {
+        return Ok(clap_mangen::generate_to(Arguments::command(), directory)?);
+    }
+    let path = arguments.config.as_ref().context("--config is missing")?;
+    if arguments.check {
+        Setup::read(path)?;
+        let name = printable(&path.to_string_lossy());
+        return Ok(writeln!(io::stdout(), "{name}: ok")?);
+    }
+    run(path, arguments)
+}
+
+fn run(path: &Path, arguments: &Arguments) -> anyhow::Result<()> {
+    Log::start(arguments.log_level.clone(), arguments.log_format)?;
+    let setup = Setup::read(path)?;
+    let state = (arguments.state.clone()).unwrap_or_else(|| path.with_added_extension("state"));
     let runtime = tokio::runtime::Runtime::new()?;
-    let result = runtime.block_on(daemon::run(&arguments.config, setup));
+    let result = runtime.block_on(daemon::run(path, &state, setup));
     runtime.shutdown_timeout(EXIT_TIME);
     result
+}
+
+/// As text, each fault is a bare `file:line: cause`, which editors can follow.
+fn report(error: &anyhow::Error, format: Format) {
+    for fault in format!("{error:#}").lines() {
+        match (format, Log::get()) {
+            (Format::Json, Some(_)) => tracing::error!("{fault}"),
+            _ => _ = writeln!(io::stderr(), "{}", printable(fault)),
+        }
+    }
 }

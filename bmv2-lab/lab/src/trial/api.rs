@@ -2,10 +2,11 @@
 
 use anyhow::Result;
 use futures_util::TryStreamExt;
+use mvpn_api::v1::configuration_client::ConfigurationClient;
 use mvpn_api::v1::management_client::ManagementClient;
 use mvpn_api::v1::{
     self, AggregateMember, AggregateVpn, BgpNeighbor, BgpRoute, DataMdt, Everything, Filter, Mdt,
-    Mroute, Route, Rp, Switch, VplsFilter, VplsInstance, VplsMac, VplsPseudowire,
+    Mroute, Route, Rp, Switch, VplsInstance, VplsMac, VplsPseudowire,
 };
 use tonic::transport::{Channel, Endpoint};
 use tonic::{Response, Status, Streaming};
@@ -26,7 +27,7 @@ impl Api {
     }
 
     pub(super) async fn bgp_neighbors(&self) -> Result<Vec<BgpNeighbor>, Status> {
-        all(self.client().list_bgp_neighbors(Everything {}).await?).await
+        all(self.client().list_bgp_neighbors(Filter::default()).await?).await
     }
 
     pub(super) async fn mdts(&self) -> Result<Vec<Mdt>, Status> {
@@ -70,11 +71,53 @@ impl Api {
     }
 
     pub(super) async fn bgp_routes(&self) -> Result<Vec<BgpRoute>, Status> {
-        all(self.client().list_bgp_routes(Everything {}).await?).await
+        all(self.client().list_bgp_routes(Filter::default()).await?).await
     }
 
     pub(super) async fn drops(&self) -> Result<Vec<v1::Drop>, Status> {
-        all(self.client().list_drops(Everything {}).await?).await
+        all(self.client().list_drops(Filter::default()).await?).await
+    }
+
+    pub(super) async fn apply(
+        &self,
+        text: String,
+        confirm_seconds: Option<u32>,
+    ) -> Result<(), Status> {
+        let request = v1::ConfigApplyRequest {
+            file: Some(v1::ConfigFile {
+                name: "the new file".to_owned(),
+                content: text.into(),
+            }),
+            terms: Some(v1::ConfigTerms {
+                comment: None,
+                confirm_seconds,
+            }),
+        };
+        self.configuration().apply_config(request).await.map(drop)
+    }
+
+    pub(super) async fn confirm(&self) -> Result<(), Status> {
+        let request = v1::ConfigConfirmRequest::default();
+        self.configuration().confirm_config(request).await.map(drop)
+    }
+
+    pub(super) async fn roll_back(&self) -> Result<(), Status> {
+        let request = v1::ConfigRollbackRequest::default();
+        (self.configuration().roll_back_config(request).await).map(drop)
+    }
+
+    pub(super) async fn running_config(&self) -> Result<String, Status> {
+        let request = v1::ConfigTextRequest {
+            choice: None,
+            with_passwords: true,
+        };
+        let answer = self.configuration().get_config(request).await?;
+        Ok(answer.into_inner().text)
+    }
+
+    fn configuration(&self) -> ConfigurationClient<Channel> {
+        ConfigurationClient::new(self.0.clone())
+            .max_decoding_message_size(mvpn_api::MAX_CONFIG_ANSWER_BYTES)
     }
 
     fn client(&self) -> ManagementClient<Channel> {
@@ -85,12 +128,14 @@ impl Api {
 fn only(vrf: &str) -> Filter {
     Filter {
         vrf: Some(vrf.to_owned()),
+        ..Filter::default()
     }
 }
 
-fn instance(name: &str) -> VplsFilter {
-    VplsFilter {
+fn instance(name: &str) -> Filter {
+    Filter {
         instance: Some(name.to_owned()),
+        ..Filter::default()
     }
 }
 

@@ -5,13 +5,13 @@ use serde_json::{Value, json};
 use crate::harness::{Bench, eventually, exits_with, on_both_switches, text};
 
 /// Whether some row of the topic's JSON has all of these fields.
-fn shows(bench: &Bench, router: &str, topic: &str, fields: &Value) -> bool {
+pub(crate) fn shows(bench: &Bench, router: &str, topic: &str, fields: &Value) -> bool {
     let printed = bench.expect(0, &format!("exec {router} -- mvpnctl --json show {topic}"));
     let rows: Vec<Value> = serde_json::from_str(&printed).unwrap();
     rows.iter().any(|row| holds(row, fields))
 }
 
-fn holds(found: &Value, wanted: &Value) -> bool {
+pub(crate) fn holds(found: &Value, wanted: &Value) -> bool {
     match wanted {
         Value::Object(fields) => fields.iter().all(|(key, value)| holds(&found[key], value)),
         _ => found == wanted,
@@ -67,7 +67,7 @@ fn every_topic_tells_of_one_flow(switch: &str) {
         (
             "bgp routes",
             json!({"family": "vpnv4", "rd": "65000:101", "connector": "10.255.0.1",
-            "label": 16, "best": true}),
+            "label": 16, "best": true, "vrfs": ["red"], "installed": true}),
         ),
         (
             "bgp routes",
@@ -77,6 +77,34 @@ fn every_topic_tells_of_one_flow(switch: &str) {
             "route --vrf blue",
             json!({"prefix": "192.168.3.0/24", "label": 17, "installed": true}),
         ),
+        (
+            "route 10.255.0.3",
+            json!({"prefix": "10.255.0.0/24", "protocol": "static"}),
+        ),
+        (
+            "vrf",
+            json!({"name": "red", "import_targets": ["65000:100"], "installed": true}),
+        ),
+        (
+            "arp",
+            json!({"interface": "core0", "gateway": true, "installed": true}),
+        ),
+        (
+            "mpls --vrf blue",
+            json!({"in_label": 17, "installed": true}),
+        ),
+        (
+            "tunnels",
+            json!({"gre_to": "10.255.0.1", "installed": true}),
+        ),
+        ("pim interfaces", json!({"name": "mdt/red", "neighbors": 2})),
+        (
+            "pim join --vrf red",
+            json!({"upstream": "joined", "rpf_neighbor": "10.255.0.1"}),
+        ),
+        ("pim bsr", json!({"vrf": "red", "state": "accept-any"})),
+        ("igmp interfaces", json!({"name": "red0", "groups": 1})),
+        ("pim traffic --vrf red", json!({"vrf": "red"})),
         (
             "interfaces",
             json!({"name": "blue0", "vlan": 20, "querier": "192.168.2.1"}),
@@ -92,12 +120,35 @@ fn every_topic_tells_of_one_flow(switch: &str) {
     eventually(|| shows(&bench, "pe3", "drops", &unwanted));
     assert!(!shows(&bench, "pe2", "mroute --vrf blue", &json!({})));
 
+    for (topic, count) in [
+        ("mroute --group 232.0.0.1", 3),
+        ("mroute --group 232.0.0.0/24 --source 10.255.0.3", 2),
+        ("mroute --neighbor 10.255.0.1", 1),
+        ("mroute --interface red0", 1),
+        ("pim neighbors --neighbor 10.255.0.3", 2),
+        ("route --vrf red 192.168.0.0/16 --neighbor 10.255.0.3", 1),
+        ("bgp routes --vrf red --family mdt", 3),
+        ("bgp routes --neighbor 10.255.0.1 192.168.1.10", 2),
+        ("igmp groups --source 192.168.1.11", 0),
+    ] {
+        let printed = bench.expect(0, &format!("exec pe2 -- mvpnctl --json show {topic}"));
+        let rows: Vec<Value> = serde_json::from_str(&printed).unwrap();
+        assert_eq!(rows.len(), count, "{topic}: {printed}");
+    }
+    let switch = bench.expect(0, "exec pe2 -- mvpnctl show switch");
+    let flows = switch
+        .lines()
+        .find(|it| it.contains(" customer_sg "))
+        .unwrap();
+    assert_eq!(flows.split_whitespace().nth(2), Some("1"), "{switch}");
+    let session = bench.expect(0, "exec pe2 -- mvpnctl sh bgp nei --detail");
+    assert!(session.contains("hold time:"), "{session}");
+
     let plan = bench.expect(0, "exec pe2 -- mvpnctl plan");
     assert!(plan.starts_with("2 VPNs on 3 PEs"), "{plan}");
 
     let refusal = |arguments| text(&exits_with(1, &mut bench.command(arguments)).stderr);
     assert!(refusal("exec pe2 -- mvpnctl show mroute --vrf green").contains("no VRF is named"));
-    assert!(refusal("exec pe2 -- mvpnctl --socket none show mdt").contains("cannot reach mvpnd"));
     assert!(
         refusal("exec pe2 -- mvpnd --config /dev/shm/pe2/mvpnd.toml").contains("another mvpnd")
     );

@@ -47,6 +47,10 @@ fn a_full_table_is_not_written_to_until_an_entry_has_left_it() {
     let full = Status::Refused("table unicast_route is full, with 2 entries".to_owned());
     assert_eq!(switch.driver.status(subject(3)), Some(full));
 
+    let usage = switch.driver.usage();
+    let routes = usage.iter().find(|it| it.name == "unicast_route").unwrap();
+    assert_eq!((routes.used, routes.capacity), (2, 2));
+
     switch.reconnect();
     switch.driver.submit(route(1, RouteAction::Discard));
     assert_eq!(switch.converge(), 1, "a change needs no room");

@@ -31,6 +31,28 @@ pub(super) fn bytes(traffic: Option<v1::Traffic>) -> String {
     or_dash(&traffic.map(|traffic| traffic.bytes))
 }
 
+pub(super) fn packet_rate(traffic: Option<v1::Traffic>) -> String {
+    or_dash(&traffic.and_then(|traffic| traffic.packets_per_second))
+}
+
+pub(super) fn bit_rate(traffic: Option<v1::Traffic>) -> String {
+    or_dash(&traffic.and_then(|it| it.bits_per_second).map(with_prefix))
+}
+
+/// `999`, then `1.0k`.
+fn with_prefix(number: u64) -> String {
+    let (mut scaled, mut shown) = (number as f64, number.to_string());
+    for prefix in ['k', 'M', 'G', 'T'] {
+        // Anything more would be rounded to 1000.0.
+        if scaled < 999.95 {
+            break;
+        }
+        scaled /= 1000.0;
+        shown = format!("{scaled:.1}{prefix}");
+    }
+    shown
+}
+
 /// The outgoing interfaces already name each PE that gets a copy.
 pub(super) fn tunnels(all: &[String]) -> String {
     let is_copy = |tunnel: &&str| tunnel.starts_with("copy to ");
@@ -53,6 +75,12 @@ pub(super) fn clock(seconds: u64) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn rates_take_the_prefix_that_keeps_them_short() {
+        let shown = [0, 999, 1000, 999_949, 999_950, 12_340_000_000].map(with_prefix);
+        assert_eq!(shown, ["0", "999", "1.0k", "999.9k", "1.0M", "12.3G"]);
+    }
 
     #[test]
     fn times_read_as_on_other_routers() {

@@ -1,79 +1,97 @@
-//! The management API's socket.
+//! Where operators and their tools reach the router: the gRPC services, and the metrics.
 
-mod aggregate_rows;
-mod bgp_rows;
-mod mdt_rows;
-mod membership_rows;
-mod rows;
+mod clients;
+mod daemon;
+mod explain;
 mod service;
-mod vpls_rows;
+mod tls;
+mod unix;
 
-use std::fs::{self, Permissions};
-use std::io;
-use std::os::unix::fs::{FileTypeExt, PermissionsExt};
-use std::os::unix::net::{UnixListener, UnixStream};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use anyhow::Context;
+use mvpn_api::v1::daemon_server::DaemonServer;
+use mvpn_api::v1::diagnosis_server::DiagnosisServer;
 use mvpn_api::v1::management_server::ManagementServer;
-use mvpn_config::Config;
-use tokio_stream::wrappers::UnixListenerStream;
+use mvpn_config::{Config, ManagementTcp};
+use tokio::net::{TcpListener, UnixListener};
+use tonic::service::Routes;
+use tonic_health::pb::health_server::HealthServer;
 
+use self::unix::SocketFile;
+use crate::commit::Commits;
 use crate::handle::Handle;
+use crate::{listen, metrics, systemd};
 
-/// A listening socket, whose file is removed when it is dropped.
-pub(crate) struct Socket {
-    path: PathBuf,
-    listener: UnixListener,
+/// Checks the files that `[management]` names. `file` names the configuration in errors.
+pub(crate) fn check(file: &str, config: &Config) -> anyhow::Result<()> {
+    if let Some(settings) = &config.management.tcp {
+        tls::load(settings).with_context(|| format!("{file}: [management.tcp]"))?;
+    }
+    Ok(())
 }
 
-impl Socket {
+/// All that `[management]` asks for, bound but not yet answering.
+pub(crate) struct Listeners {
+    socket_file: SocketFile,
+    unix: UnixListener,
+    tcp: Option<(TcpListener, ManagementTcp)>,
+    metrics: Option<TcpListener>,
+}
+
+impl Listeners {
     pub(crate) fn bind(config: &Config) -> anyhow::Result<Self> {
-        let path = config.management.socket.clone();
-        let path = path.unwrap_or_else(|| mvpn_api::DEFAULT_SOCKET.into());
-        let listener = listen(&path)
+        let settings = &config.management;
+        let default = Path::new(mvpn_api::DEFAULT_SOCKET);
+        let path = settings.socket.as_deref().unwrap_or(default);
+        let (socket_file, unix) = unix::bind(path)
             .with_context(|| format!("cannot serve the management API at {}", path.display()))?;
-        Ok(Self { path, listener })
+        let bind = |what: &str, address| {
+            let bound = listen::bind(address, config);
+            bound.with_context(|| format!("cannot serve the {what} at {address}"))
+        };
+        let tcp = settings.tcp.as_ref();
+        let tcp = tcp.map(|tcp| bind("management API", tcp.address));
+        let metrics = settings.metrics.map(|address| bind("metrics", address));
+        Ok(Self {
+            socket_file,
+            unix,
+            tcp: tcp.transpose()?.zip(settings.tcp.clone()),
+            metrics: metrics.transpose()?,
+        })
     }
 
-    /// Starts answering.
-    pub(crate) fn serve(&self, handle: Handle) -> io::Result<()> {
-        let listener = tokio::net::UnixListener::from_std(self.listener.try_clone()?)?;
-        let service = service::Service { handle };
-        let server = tonic::transport::Server::builder().serve_with_incoming(
-            ManagementServer::new(service),
-            UnixListenerStream::new(listener),
-        );
-        tokio::spawn(async {
-            if let Err(error) = server.await {
-                tracing::error!(%error, "the management API has stopped");
-            }
-        });
-        Ok(())
-    }
-}
-
-impl Drop for Socket {
-    fn drop(&mut self) {
-        _ = fs::remove_file(&self.path);
-    }
-}
-
-fn listen(path: &Path) -> io::Result<UnixListener> {
-    if let Some(directory) = path.parent() {
-        fs::create_dir_all(directory)?;
-    }
-    if fs::symlink_metadata(path).is_ok_and(|found| found.file_type().is_socket()) {
-        match UnixStream::connect(path) {
-            Ok(_) => return Err(io::Error::other("another mvpnd is running there")),
-            Err(error) if error.kind() == io::ErrorKind::ConnectionRefused => {
-                fs::remove_file(path)?
-            }
-            Err(error) => return Err(error),
+    /// Starts answering. The result must be kept for as long as the router runs.
+    pub(crate) fn serve(self, handle: Handle, commits: &Commits) -> anyhow::Result<SocketFile> {
+        let daemon = daemon::Service {
+            handle: handle.clone(),
+        };
+        let routes = reflection()?
+            .add_service(ManagementServer::new(service::Service::new(handle.clone())))
+            .add_service(commits.service())
+            .add_service(DiagnosisServer::new(explain::Service {
+                handle: handle.clone(),
+            }))
+            .add_service(DaemonServer::new(daemon.clone()))
+            .add_service(HealthServer::new(daemon));
+        if let Some((listener, settings)) = self.tcp {
+            tokio::spawn(tls::serve(listener, settings, routes.clone()));
         }
+        tokio::spawn(unix::serve(self.unix, routes));
+        if let Some(listener) = self.metrics {
+            tokio::spawn(metrics::http::serve(listener, handle));
+        }
+        systemd::notify_ready();
+        Ok(self.socket_file)
     }
-    let listener = UnixListener::bind(path)?;
-    fs::set_permissions(path, Permissions::from_mode(0o660))?;
-    listener.set_nonblocking(true)?;
-    Ok(listener)
+}
+
+/// In both versions, as many clients know only the earlier.
+fn reflection() -> anyhow::Result<Routes> {
+    let schema = || {
+        tonic_reflection::server::Builder::configure()
+            .register_encoded_file_descriptor_set(mvpn_api::DESCRIPTORS)
+            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+    };
+    Ok(Routes::new(schema().build_v1()?).add_service(schema().build_v1alpha()?))
 }

@@ -1,6 +1,7 @@
 mod aggregate;
 mod bad_input;
 mod bud_node;
+mod clearing;
 mod data_mdt;
 mod default_mdt;
 mod explain;

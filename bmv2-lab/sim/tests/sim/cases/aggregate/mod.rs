@@ -2,6 +2,7 @@
 
 mod bad_routes;
 mod changes;
+mod clearing;
 mod data_trees;
 mod default_trees;
 mod members;

@@ -1,6 +1,7 @@
 //! One flow's way to a Data MDT and back.
 
 use super::*;
+use crate::cases::clearing;
 
 /// Sends until red's states at pe1 are `wanted`, and returns the seconds that took.
 fn stream_until(network: &mut Network, rate: u32, wanted: &[&str]) -> u32 {
@@ -158,4 +159,22 @@ fn a_flow_returns_when_the_last_pe_leaves_its_tree() {
         network.run_for(1.0);
     }
     assert_eq!(network.send("red1", GROUP), ["red2"]);
+}
+
+#[test]
+fn flows_on_data_mdts_are_listed_in_steps_and_outlast_cleared_neighbors() {
+    let mut network = joined(POOL);
+    let groups = [GROUP, Ipv4Addr::new(232, 1, 1, 2)];
+    network.join("red2", "red1", groups[1]);
+    stream(&mut network, &groups.map(|it| (it, FAST)), TIME_TO_MOVE);
+    for pe in ["pe1", "pe2"] {
+        let table = network.nodes[pe].table("red");
+        clearing::assert_resumes(|after| table.data_mdts_after(network.now, after));
+    }
+
+    let learned = clearing::neighbors(&network, "pe1", "red");
+    let relearning = clearing::forget(&mut network, "pe1", &learned);
+    clearing::relearn(&mut network, "pe1", relearning);
+    assert_eq!(states(&network, "pe2"), ["joined"; 2]);
+    stream(&mut network, &groups.map(|it| (it, FAST)), 2);
 }

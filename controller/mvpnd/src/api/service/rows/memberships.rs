@@ -8,8 +8,10 @@ use mvpn_api::v1;
 use mvpn_bgp::{Nlri, Speaker};
 use mvpn_router::Router;
 use mvpn_router::view::Table;
+use mvpn_wire::PGroup;
+use mvpn_wire::bgp::RouteDistinguisher;
 
-pub(super) fn memberships(router: &Router, own_address: Ipv4Addr) -> Vec<v1::Membership> {
+pub(crate) fn memberships(router: &Router) -> Vec<v1::Membership> {
     // A VRF that has both kinds of tunnel shows that a default group and a route target are one VPN.
     let now = Instant::now();
     let both_names = |table: Table<'_>| {
@@ -18,8 +20,9 @@ pub(super) fn memberships(router: &Router, own_address: Ipv4Addr) -> Vec<v1::Mem
     };
     let targets: HashMap<_, _> = router.tables().filter_map(both_names).collect();
 
+    let own_address = router.config().router.address;
     let mut rates = BTreeMap::new();
-    for nlri in router.bgp().into_iter().flat_map(destinations) {
+    for nlri in router.bgp().into_iter().flat_map(mdt_destinations) {
         if let Nlri::Mdt { pe, group, .. } = nlri {
             let vpn = targets.get(&group).cloned();
             rates.insert((vpn.unwrap_or_else(|| group.to_string()), pe), None);
@@ -39,7 +42,13 @@ pub(super) fn memberships(router: &Router, own_address: Ipv4Addr) -> Vec<v1::Mem
     rates.into_iter().map(row).collect()
 }
 
-fn destinations(speaker: &Speaker) -> impl Iterator<Item = Nlri> {
-    let own = speaker.local_routes().map(|route| route.nlri);
-    own.chain(speaker.routes().map(|route| route.nlri))
+/// They sort together, so the far more numerous VPNv4 routes are not visited.
+fn mdt_destinations(speaker: &Speaker) -> impl Iterator<Item = Nlri> {
+    let before_all = Nlri::Mdt {
+        rd: RouteDistinguisher::ZERO,
+        pe: Ipv4Addr::UNSPECIFIED,
+        group: PGroup(Ipv4Addr::UNSPECIFIED),
+    };
+    let later = speaker.destinations_after(Some(before_all));
+    later.take_while(|nlri| matches!(nlri, Nlri::Mdt { .. }))
 }

@@ -1,52 +1,11 @@
-//! `mvpnctl show vpls`, and its tables.
+//! VPLS.
 
-use std::io::Write;
+use mvpn_api::v1;
 
-use clap::{Args, Subcommand};
-use mvpn_api::v1::{self, VplsFilter};
-
-use super::Printer;
-use super::cells::{bytes, clock, in_switch, list, packets, pair, tunnels, yes_no};
-use crate::client::Router;
+use crate::show::cells::{
+    bit_rate, bytes, clock, in_switch, list, packet_rate, packets, pair, tunnels, yes_no,
+};
 use crate::table::{columns, or_dash};
-
-#[derive(Args)]
-pub(crate) struct Request {
-    #[command(subcommand)]
-    topic: Option<Topic>,
-    /// Only this instance
-    #[arg(long, global = true, value_name = "NAME")]
-    instance: Option<String>,
-}
-
-#[derive(Subcommand)]
-enum Topic {
-    /// The ports and VLANs that each instance bridges
-    Circuits,
-    /// The other PEs of each instance, with the labels to and from them
-    Pseudowires,
-    /// The learned MAC addresses, with the switch's counters
-    #[command(visible_alias = "macs")]
-    Mac,
-    /// Where each snooped group and source is sent, with the switch's counters
-    Snooping,
-}
-
-pub(super) async fn show(
-    request: &Request,
-    mut router: Router,
-    printer: &mut Printer<impl Write>,
-) -> anyhow::Result<()> {
-    let instance = request.instance.clone();
-    let only = VplsFilter { instance };
-    match request.topic {
-        None => printer.list(router.list_vpls_instances(only).await).await,
-        Some(Topic::Circuits) => printer.list(router.list_vpls_circuits(only).await).await,
-        Some(Topic::Pseudowires) => printer.list(router.list_vpls_pseudowires(only).await).await,
-        Some(Topic::Mac) => printer.list(router.list_vpls_macs(only).await).await,
-        Some(Topic::Snooping) => printer.list(router.list_vpls_flows(only).await).await,
-    }
-}
 
 columns!(v1::VplsInstance, |row| {
     "INSTANCE" => row.instance,
@@ -95,6 +54,8 @@ columns!(v1::VplsMac, |row| {
     "IDLE" => clock(row.idle_seconds),
     "PACKETS" => packets(row.traffic),
     "BYTES" => bytes(row.traffic),
+    "PACKETS/S" => packet_rate(row.traffic),
+    "BITS/S" => bit_rate(row.traffic),
     "IN SWITCH" => in_switch(row.installed, &row.reason),
 });
 
@@ -105,6 +66,8 @@ columns!(v1::VplsFlow, |row| {
     "TUNNEL" => tunnels(&row.tunnels),
     "PACKETS" => packets(row.traffic),
     "BYTES" => bytes(row.traffic),
+    "PACKETS/S" => packet_rate(row.traffic),
+    "BITS/S" => bit_rate(row.traffic),
     "IN SWITCH" => in_switch(row.installed, &row.reason),
 });
 
@@ -118,7 +81,7 @@ fn refused(count: u64) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::table::Columns;
+    use crate::show::columns::cell;
 
     #[test]
     fn an_instance_shows_its_tree_and_only_the_limit_that_it_has_met() {
@@ -133,10 +96,7 @@ mod tests {
             upstream_label: Some(983_040),
             ..Default::default()
         };
-        let shown = ["MACS", "FLOWS", "TUNNEL"].map(|heading| {
-            let mut headings = v1::VplsInstance::HEADINGS.iter();
-            row.lines()[0][headings.position(|&it| it == heading).unwrap()].clone()
-        });
+        let shown = ["MACS", "FLOWS", "TUNNEL"].map(|heading| cell(&row, heading));
         let tunnel = "source (10.0.0.1, 232.1.1.1) label 983040";
         assert_eq!(shown, ["8/8 (3 refused)", "2", tunnel]);
     }
