@@ -82,9 +82,22 @@ impl Bench {
     }
 
     pub(crate) fn command(&self, arguments: &str) -> Command {
-        let mut command = Command::new(&self.program);
+        let mut command = self.prepare(&self.program);
+        command.args(arguments.split(' '));
         command
-            .args(arguments.split(' '))
+    }
+
+    /// A shell that has the programs on its PATH.
+    pub(crate) fn shell(&self, script: &str) -> Command {
+        let mut shell = self.prepare(Path::new("sh"));
+        shell.arg("-c").arg(format!("PATH=$1:$PATH\n{script}"));
+        shell.arg("sh").arg(self.program.parent().unwrap());
+        shell
+    }
+
+    fn prepare(&self, program: &Path) -> Command {
+        let mut command = Command::new(program);
+        command
             .current_dir(self.path(""))
             .env("TMPDIR", self.path(""))
             .env("MVPN_LAB", self.name());

@@ -1,8 +1,6 @@
 //! The example configurations, each as it is and all in one network.
 
 use std::fs;
-use std::path::Path;
-use std::process::Command;
 
 use super::{ROOT, blocks, read};
 use crate::harness::{Bench, edit, exits_with, on_both_switches};
@@ -21,7 +19,6 @@ const START: &str = r#"
 #[test]
 #[ignore = "needs ip"]
 fn iproute_every_example_starts_as_it_is() {
-    let programs = Path::new(env!("CARGO_BIN_EXE_mvpn-lab")).parent().unwrap();
     let paths = fs::read_dir(format!("{ROOT}/examples")).unwrap();
     let paths = paths.map(|entry| entry.unwrap().path());
     let examples = Vec::from_iter(paths.filter(|it| it.extension() == Some("toml".as_ref())));
@@ -30,14 +27,10 @@ fn iproute_every_example_starts_as_it_is() {
         println!("{}", example.display());
         let bench = Bench::new();
         bench.write("router.toml", fs::read(example).unwrap());
-        let mut start = Command::new("timeout");
-        start
-            .args("--signal=KILL 60 unshare --map-root-user --net --pid --mount-proc".split(' '))
-            .args(["--kill-child", "sh", "-c"])
-            .arg(format!("PATH=$0:$PATH{START}"))
-            .arg(programs)
-            .current_dir(bench.path(""));
-        exits_with(0, &mut start);
+        bench.write("start", START);
+        let namespaces = "unshare --map-root-user --net --pid --mount-proc --kill-child";
+        let start = format!("timeout --signal=KILL 60 {namespaces} sh start");
+        exits_with(0, &mut bench.shell(&start));
     }
 }
 

@@ -1,6 +1,7 @@
 //! What the manual tells a reader to run.
 
 mod examples;
+mod tutorial;
 
 const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../..");
 
