@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use mvpn_intent::{Change, Punt, Subject, Transmit};
-use mvpn_p4runtime::{Client, Counts, Options, Record};
+use mvpn_p4runtime::{Client, Counts, Options};
 use tokio::sync::{Notify, mpsc};
 use tokio::task::AbortHandle;
 
@@ -177,30 +177,12 @@ impl Switch {
 
     /// Reads how many packets the pipeline has dropped, by the name of the reason.
     pub async fn drops(&self) -> Result<Vec<(String, u64)>, Error> {
-        let (client, queries, reasons) = {
+        let (client, queries) = {
             let state = self.shared.lock();
-            let pipeline = &state.driver.layout.pipeline;
-            let queries = pipeline.drop_counters.iter().map(|counter| counter.query());
-            (
-                state.client.clone(),
-                queries.collect(),
-                pipeline.drop_reasons.clone(),
-            )
+            (state.client.clone(), state.driver.drop_queries())
         };
         let records = client.ok_or(Error::NotConnected)?.read_all(queries).await?;
-        let total = |cell: u128| {
-            let packets = records.iter().filter_map(|record| match *record {
-                Record::Counter { index, counts, .. } if index as u128 == cell => {
-                    Some(counts.packets)
-                }
-                _ => None,
-            });
-            packets.fold(0, u64::saturating_add)
-        };
-        Ok(reasons
-            .into_iter()
-            .map(|(name, cell)| (name, total(cell)))
-            .collect())
+        Ok(self.shared.lock().driver.count_drops(&records))
     }
 }
 

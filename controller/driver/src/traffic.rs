@@ -60,6 +60,29 @@ impl Driver {
         })
     }
 
+    /// The queries whose answers [`Self::count_drops`] takes.
+    pub fn drop_queries(&self) -> Vec<Entity> {
+        let counters = self.layout.pipeline.drop_counters.iter();
+        counters.map(|counter| counter.query()).collect()
+    }
+
+    /// How many packets the pipeline has dropped, by the name of the reason.
+    pub fn count_drops(&self, records: &[Record]) -> Vec<(String, u64)> {
+        let total = |cell: u128| {
+            let packets = records.iter().filter_map(|record| match *record {
+                Record::Counter { index, counts, .. } if index as u128 == cell => {
+                    Some(counts.packets)
+                }
+                _ => None,
+            });
+            packets.fold(0, u64::saturating_add)
+        };
+        let reasons = self.layout.pipeline.drop_reasons.iter();
+        reasons
+            .map(|(name, cell)| (name.clone(), total(*cell)))
+            .collect()
+    }
+
     /// Picks the subjects' counts out of the switch's answer.
     pub fn finish_reading(
         &self,
