@@ -88,6 +88,12 @@ impl Standing {
         serde_json::from_slice::<Source>(&notice.context("the lab is not ready")?)?.parse()
     }
 
+    /// A router's management socket, as it is reached from outside.
+    pub(crate) fn socket_of(&self, router: &str) -> Result<PathBuf> {
+        let socket = NodeFiles::of(router).socket();
+        Ok(self.proc("root").join(socket.strip_prefix("/")?))
+    }
+
     /// Returns when every process of the lab has gone.
     pub(crate) fn remove(self) -> Result<()> {
         kill(self.0, Signal::SIGKILL).context("cannot end the lab")?;
