@@ -26,13 +26,13 @@ impl ConfigError {
             .map(|(offset, cause)| (line_of(offset), escaped(&cause)))
             .collect();
         causes.sort();
-        let file = file.to_owned();
+        let file = escaped(file);
         Self { file, causes }
     }
 
     pub(crate) fn undecodable(file: &str, error: &DecodeError) -> Self {
         Self {
-            file: file.to_owned(),
+            file: escaped(file),
             causes: vec![(error.line, error.cause.to_owned())],
         }
     }
