@@ -22,6 +22,8 @@ pub(super) fn print_detail(message: &impl Serialize, out: &mut impl Write) -> io
 /// Those that are unset or empty are left out.
 fn add_fields(message: &Value, indent: &str, lines: &mut Vec<(String, String)>) {
     for (key, value) in message.as_object().into_iter().flatten() {
+        // Or it would have the name of the state itself.
+        let key = key.replace("state_seconds", "since_seconds");
         let time = key.strip_suffix("_seconds").zip(value.as_u64());
         let name = time
             .map_or(key.as_str(), |(name, _)| name)

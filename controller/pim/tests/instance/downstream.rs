@@ -12,7 +12,7 @@ enum Event {
     Pruned,
     Waited(f64),
 }
-use Event::{Joined, Pruned, Waited};
+use self::Event::{Joined, Pruned, Waited};
 
 /// The state and the seconds that it has left; `None` is NoInfo.
 fn play(router: &mut Router, events: &[Event]) -> Option<(Downstream, Option<f64>)> {

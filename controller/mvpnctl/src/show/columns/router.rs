@@ -19,7 +19,10 @@ columns!(v1::Switch, |row| {
     "INSTALLED" => row.installed,
     "PENDING" => row.pending,
     "REFUSED" => row.refused,
-    "LAST ERROR" => or_dash(&row.last_error),
+    "LAST ERROR" => match &row.last_error {
+        Some(error) if row.connected => format!("before this connection: {error}"),
+        error => or_dash(error),
+    },
 });
 
 columns!(v1::SwitchResource, |row| {

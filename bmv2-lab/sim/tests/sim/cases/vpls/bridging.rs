@@ -1,6 +1,9 @@
 //! Flooding, learning, moves, ageing and the limit.
 
+use mvpn_router::Learned;
+
 use super::*;
+use crate::cases::clearing::{assert_resumes, forget};
 
 #[test]
 fn a_frame_is_flooded_in_its_instance_until_its_station_is_known() {
@@ -99,4 +102,20 @@ fn a_flood_of_addresses_stops_at_its_instances_limit() {
         send(&mut network, (2, 20), frame(mac((2, 20)), mac((1, 20)))),
         [(1, 20)]
     );
+}
+
+#[test]
+fn a_cleared_station_is_flooded_to_again() {
+    let (mut network, from, to) = (start(""), GREEN[0], GREEN[3]);
+    send(&mut network, to, frame(mac(to), mac(from)));
+    assert_eq!(send(&mut network, from, frame(mac(from), mac(to))), [to]);
+    let mut instances = network.nodes["pe1"].router.instances();
+    let green = instances.find(|it| it.settings().name == "green").unwrap();
+    assert_resumes(|after| green.stations_after(network.now, after).map(|it| it.mac));
+
+    let station = Learned::Station(green.id(), mac(to));
+    drop(instances);
+    forget(&mut network, "pe1", &[station]);
+    let reached = send(&mut network, from, frame(mac(from), mac(to)));
+    assert!(reached.contains(&to) && reached.contains(&GREEN[1]));
 }
