@@ -74,6 +74,19 @@ impl RouteWatcher {
         }
     }
 
+    /// The routes as [`Self::next`] has left them.
+    pub fn reported(&self) -> impl Iterator<Item = (Ipv4Net, KernelRoute)> {
+        (self.reported.iter()).map(|(&prefix, &route)| (prefix, route))
+    }
+
+    /// The best route to each prefix, now, in the calling thread's network namespace.
+    pub async fn read_once() -> io::Result<Vec<(Ipv4Net, KernelRoute)>> {
+        let table = dump(&TokioSocket::new(NETLINK_ROUTE)?).await;
+        let table = table.map_err(|error| explain(error, "read the kernel's routes"))?;
+        let best = |prefix| Some((prefix, table.best(prefix)?));
+        Ok(table.prefixes().filter_map(best).collect())
+    }
+
     fn take_change(&mut self) -> Option<(Ipv4Net, Option<KernelRoute>)> {
         while let Some(prefix) = self.touched.pop_first() {
             let best = self.table.best(prefix);

@@ -1,18 +1,18 @@
 //! Keeps in a namespace the routes that only the router knows: a VRF's static and VPN routes, for
 //! a routing daemon to redistribute, or the provider's labelled ones, for BGP's own TCP.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::io;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use ipnet::Ipv4Net;
 use mvpn_linux::{LinkIndex, LinkWatcher, Netlink};
-use mvpn_router::{InterfaceId, OfferedRoute};
-use tokio::sync::Notify;
+use mvpn_router::OfferedRoute;
+use tokio::sync::{Notify, watch};
 use tokio::time::sleep;
 
 use super::ERROR_PAUSE;
-use super::stack::Stack;
+use super::stack::{Stack, TwinLinks};
 
 type Changes = BTreeMap<Ipv4Net, Option<OfferedRoute>>;
 
@@ -40,47 +40,49 @@ impl Offers {
 pub(super) struct OfferWriter {
     netlink: Netlink,
     links: LinkWatcher,
-    twins: HashMap<InterfaceId, LinkIndex>,
+    twins: watch::Receiver<TwinLinks>,
     vpn_link: LinkIndex,
     offers: Arc<Offers>,
     wanted: BTreeMap<Ipv4Net, OfferedRoute>,
 }
 
 impl OfferWriter {
-    pub(super) fn open(stack: &Stack, vpn_link: LinkIndex) -> io::Result<Self> {
-        Ok(Self {
+    pub(super) fn new(
+        stack: &Stack,
+        links: LinkWatcher,
+        vpn_link: LinkIndex,
+        offers: &Arc<Offers>,
+    ) -> Self {
+        Self {
             netlink: stack.netlink.clone(),
-            links: stack.within(LinkWatcher::open)?,
-            twins: stack
-                .twins
-                .iter()
-                .map(|twin| (twin.interface, twin.link))
-                .collect(),
+            links,
+            twins: stack.twin_links.subscribe(),
             vpn_link,
-            offers: Arc::default(),
+            offers: Arc::clone(offers),
             wanted: BTreeMap::new(),
-        })
-    }
-
-    pub(super) fn offers(&self) -> Arc<Offers> {
-        Arc::clone(&self.offers)
+        }
     }
 
     pub(super) async fn run(mut self) {
         loop {
             tokio::select! {
                 () = self.offers.wake.notified() => self.write_changes().await,
+                Ok(()) = self.twins.changed() => self.write_all().await,
                 outcome = self.links.changed() => {
                     if let Err(error) = outcome {
                         tracing::warn!(%error, "cannot follow the kernel's links");
                         sleep(ERROR_PAUSE).await;
                     }
-                    // The kernel drops the routes of a link that is set down, however briefly.
-                    for (&prefix, &route) in &self.wanted {
-                        _ = self.write(prefix, Some(route)).await;
-                    }
+                    self.write_all().await;
                 }
             }
+        }
+    }
+
+    /// The kernel drops the routes of a link that is set down or loses its address, however briefly.
+    async fn write_all(&self) {
+        for (&prefix, &route) in &self.wanted {
+            _ = self.write(prefix, Some(route)).await;
         }
     }
 
@@ -101,7 +103,8 @@ impl OfferWriter {
         let way = route.and_then(|route| match route {
             OfferedRoute::Vpn => Some((self.vpn_link, None)),
             OfferedRoute::Static(gateway) => {
-                Some((*self.twins.get(&gateway.interface)?, Some(gateway.address)))
+                let &(link, _) = self.twins.borrow().get(&gateway.interface)?;
+                Some((link, Some(gateway.address)))
             }
         });
         match way {

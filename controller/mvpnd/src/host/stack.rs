@@ -1,159 +1,166 @@
-//! One network namespace, and the veth pairs that the router has in it.
+//! One network namespace, with all that the router has in it.
 
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::io;
-use std::sync::Arc;
-use std::time::Duration;
 
-use anyhow::bail;
+use anyhow::Context;
 use ipnet::Ipv4Net;
-use mvpn_linux::LinkSetting::{Alias, Mac, Mtu, NoArp, Up};
-use mvpn_linux::{
-    AsyncPacketSocket, LinkIndex, LinkSetting, Namespace, Netlink, PacketSocket, disable_offloads,
-};
-use mvpn_router::{Interface, InterfaceId};
-use tokio::time::sleep;
+use mvpn_linux::{GatewayRoute, LinkIndex, LinkSetting, Netlink, loosen_reverse_path_filter};
+use mvpn_router::{InterfaceId, VrfId};
+use tokio::sync::watch;
+use tokio::task::JoinSet;
 
-/// Marks our links, so that one left by a crash is replaced and no other link ever is.
-const ALIAS: &str = "p4mvpn interface";
-const REPEAT_AFTER_SECONDS: [u64; 3] = [1, 4, 16];
+use super::layout::{Layout, Link, Table};
+use super::links::{Carriers, Reaction, Watched};
+use super::namespaces::Place;
+use super::pair;
+use super::routes::KernelRoutes;
+use super::statics::Statics;
+use super::tenure::Reporter;
+use super::twin::Twin;
+use super::vpn_link::VpnLink;
+
+/// Each twin's link and address, for the tasks that follow and write routes.
+pub(super) type TwinLinks = BTreeMap<InterfaceId, (LinkIndex, Option<Ipv4Net>)>;
 
 pub(super) struct Stack {
-    /// `None` for the one that the daemon runs in.
-    namespace: Option<Namespace>,
+    pub(super) vrf: VrfId,
+    pub(super) place: Place,
     pub(super) netlink: Netlink,
-    pub(super) twins: Vec<Twin>,
-    made: Vec<LinkIndex>,
-}
-
-pub(super) struct Twin {
-    pub(super) interface: InterfaceId,
-    pub(super) name: String,
-    pub(super) link: LinkIndex,
-    address: Ipv4Net,
-}
-
-/// Both ends are in one namespace, so that a customer's frames reach no other IP stack.
-pub(super) struct Pair {
-    pub(super) near_end: LinkIndex,
-    pub(super) far_end: LinkIndex,
-    /// On the far end.
-    pub(super) socket: Arc<AsyncPacketSocket>,
+    pub(super) reporter: Reporter,
+    pub(super) statics: Statics,
+    pub(super) twin_links: watch::Sender<TwinLinks>,
+    twins: BTreeMap<InterfaceId, Twin>,
+    vpn_link: Option<VpnLink>,
+    carriers: Carriers,
+    following_routes: JoinSet<()>,
 }
 
 impl Stack {
-    pub(super) fn open(namespace: Option<Namespace>) -> io::Result<Self> {
-        Ok(Self {
-            netlink: within(namespace.as_ref(), Netlink::open)?,
-            namespace,
-            twins: Vec::new(),
-            made: Vec::new(),
-        })
-    }
-
-    /// Calls `open` in this namespace, where the sockets that it opens stay.
-    pub(super) fn within<T: Send>(
-        &self,
-        open: impl FnOnce() -> io::Result<T> + Send,
-    ) -> io::Result<T> {
-        within(self.namespace.as_ref(), open)
-    }
-
     /// Removes what a crash has left, and brings `lo` up.
-    pub(super) async fn clear(&self) -> io::Result<()> {
-        for link in self.netlink.links().await? {
-            if link.alias.as_deref() == Some(ALIAS) {
-                self.netlink.delete_link(link.index).await?;
-            }
-        }
-        self.netlink.set_link(LinkIndex::LOOPBACK, &[Up]).await
+    pub(super) async fn open(vrf: VrfId, place: Place, reporter: Reporter) -> io::Result<Self> {
+        let netlink = place.within(Netlink::open)?;
+        pair::remove_all(&netlink).await?;
+        (netlink.set_link(LinkIndex::LOOPBACK, &[LinkSetting::Up])).await?;
+        let mut stack = Self {
+            vrf,
+            statics: Statics::new(netlink.clone()),
+            twin_links: watch::Sender::default(),
+            twins: BTreeMap::new(),
+            vpn_link: None,
+            carriers: Carriers::start(&place, reporter.clone())?,
+            following_routes: JoinSet::new(),
+            place,
+            netlink,
+            reporter,
+        };
+        let routes = KernelRoutes::open(&stack)?;
+        stack.following_routes.spawn(routes.follow());
+        Ok(stack)
     }
 
-    pub(super) async fn add_twin(&mut self, interface: &Interface) -> anyhow::Result<Pair> {
-        let (name, far_name) = (&interface.name, format!("mvpn-{}", interface.id.0));
-        let mac = Mac(interface.attachment.mac.0);
-        let pair = self
-            .add_pair(name, &far_name, interface.mtu, &[mac])
-            .await?;
-        self.netlink
-            .add_address(pair.near_end, interface.address)
-            .await?;
-        self.twins.push(Twin {
-            interface: interface.id,
-            name: name.clone(),
-            link: pair.near_end,
-            address: interface.address,
-        });
-        Ok(pair)
+    pub(super) fn has_ended(&self) -> bool {
+        self.reporter.tenure.has_ended()
     }
 
-    /// FRR 8.4's zebra hears of links and of addresses on separate sockets. If it reads an address
-    /// before its new link, it drops it for good, and the IGP never starts there.
-    pub(super) fn repeat_addresses(
+    /// What to do to a twin when its port's carrier changes.
+    pub(super) fn mirror(&self, interface: InterfaceId) -> Option<Reaction> {
+        let far_end = self.twins.get(&interface)?.pair.far_end;
+        Some(Reaction::Mirror(self.netlink.clone(), far_end))
+    }
+
+    pub(super) async fn check_statics(
         &self,
-        loopback: Option<Ipv4Net>,
-    ) -> impl Future<Output = ()> + use<> {
-        let twins = self.twins.iter().map(|twin| (twin.link, twin.address));
-        let addresses = Vec::from_iter(twins.chain(loopback.map(|it| (LinkIndex::LOOPBACK, it))));
-        let netlink = self.netlink.clone();
-        async move {
-            for seconds in REPEAT_AFTER_SECONDS {
-                sleep(Duration::from_secs(seconds)).await;
-                for &(link, address) in &addresses {
-                    if let Err(error) = netlink.repeat_address(link, address).await {
-                        tracing::debug!(%error, "cannot tell Linux of an address again");
-                    }
-                }
+        wanted: &BTreeMap<Ipv4Net, GatewayRoute>,
+    ) -> anyhow::Result<()> {
+        let twins = Vec::from_iter(self.twins.values().map(|twin| twin.pair.near_end));
+        self.statics.check(wanted, &twins).await
+    }
+
+    pub(super) async fn follow(&mut self, table: &Table, layout: &Layout) -> anyhow::Result<()> {
+        let outcome = self.follow_twins(layout).await;
+        self.announce_twins(layout);
+        outcome?;
+
+        if let Some(link) = self.vpn_link.take_if(|link| link.pair.has_ended()) {
+            link.remove().await;
+        }
+        let Some(way) = &table.vpn_link else {
+            return Ok(());
+        };
+        if self.vrf == VrfId::GLOBAL {
+            self.expect_answers_on_twins(layout);
+        }
+        match &mut self.vpn_link {
+            Some(link) => link.pair.set_mtu(way.mtu).await?,
+            None => self.vpn_link = Some(VpnLink::add(self, way).await?),
+        }
+        Ok(())
+    }
+
+    async fn follow_twins(&mut self, layout: &Layout) -> anyhow::Result<()> {
+        // Whatever ends goes first, as another interface may take over its name.
+        let ended = self.twins.extract_if(.., |_, twin| twin.pair.has_ended());
+        for (_, twin) in Vec::from_iter(ended) {
+            twin.remove().await;
+        }
+        for (&id, link) in &layout.links {
+            if link.vrf == self.vrf {
+                let followed = self.follow_twin(id, link).await;
+                followed.with_context(|| format!("interface {}", link.name))?;
+            }
+        }
+        Ok(())
+    }
+
+    async fn follow_twin(&mut self, id: InterfaceId, link: &Link) -> anyhow::Result<()> {
+        let twin = match self.twins.entry(id) {
+            Entry::Occupied(twin) => twin.into_mut(),
+            Entry::Vacant(vacancy) => {
+                let twin = Twin::add(&self.place, &self.netlink, &self.reporter, id, link);
+                vacancy.insert(twin.await?)
+            }
+        };
+        Ok(twin.follow(link).await?)
+    }
+
+    fn announce_twins(&self, layout: &Layout) {
+        let links = (self.twins.iter()).map(|(&id, twin)| (id, (twin.pair.near_end, twin.address)));
+        let links = TwinLinks::from_iter(links);
+        if *self.twin_links.borrow() != links {
+            self.twin_links.send_replace(links);
+        }
+        let watched = self.twins.keys().filter_map(|&interface| {
+            let link = layout.links.get(&interface)?;
+            Some(Watched {
+                interface,
+                tenure: link.wire.tenure.clone(),
+                name: Some(link.name.clone()),
+                had_carrier: link.was_up,
+                reaction: Reaction::Report,
+            })
+        });
+        self.carriers.watch(watched.collect());
+    }
+
+    /// The answers to what leaves by the provider's VPN link arrive on the twins.
+    fn expect_answers_on_twins(&self, layout: &Layout) {
+        for link in layout.links.values().filter(|link| link.vrf == self.vrf) {
+            if let Err(error) = loosen_reverse_path_filter(&link.name) {
+                tracing::warn!(interface = link.name, %error, "cannot make rp_filter loose");
             }
         }
     }
 
-    /// `settings` are for the near end, which is the kernel's.
-    pub(super) async fn add_pair(
-        &mut self,
-        name: &str,
-        far_name: &str,
-        mtu: u16,
-        settings: &[LinkSetting<'_>],
-    ) -> anyhow::Result<Pair> {
-        let (netlink, mtu) = (&self.netlink, Mtu(mtu.into()));
-        if netlink.find_link(name).await?.is_some() {
-            bail!("Linux already has a link named {name}; rename one of the two");
+    pub(super) async fn tear_down(mut self) {
+        drop(self.carriers);
+        self.following_routes.shutdown().await;
+        if let Some(link) = self.vpn_link {
+            link.remove().await;
         }
-        let near_end = netlink.add_veth(name, far_name, None).await?;
-        self.made.push(near_end);
-        netlink
-            .set_link(near_end, &[&[Alias(ALIAS), mtu], settings].concat())
-            .await?;
-        let far_end = netlink.link_index(far_name).await?;
-        netlink.set_link(far_end, &[mtu, NoArp, Up]).await?;
-        let socket = self.within(|| {
-            // The kernel must finish checksums and segments itself: no hardware will.
-            disable_offloads(name)?;
-            AsyncPacketSocket::new(PacketSocket::open(far_name)?)
-        })?;
-        netlink.set_link(near_end, &[Up]).await?;
-        Ok(Pair {
-            near_end,
-            far_end,
-            socket: Arc::new(socket),
-        })
-    }
-
-    pub(super) async fn tear_down(self) {
-        for &link in &self.made {
-            if let Err(error) = self.netlink.delete_link(link).await {
-                tracing::warn!(%error, "cannot remove an interface from Linux");
-            }
+        for twin in self.twins.into_values() {
+            twin.remove().await;
         }
-    }
-}
-
-fn within<T: Send>(
-    namespace: Option<&Namespace>,
-    open: impl FnOnce() -> io::Result<T> + Send,
-) -> io::Result<T> {
-    match namespace {
-        Some(namespace) => namespace.enter(open),
-        None => open(),
     }
 }

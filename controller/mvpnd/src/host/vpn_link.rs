@@ -1,66 +1,63 @@
 //! The link by which a namespace reaches what lies beyond a tunnel: a VRF's remote sites, or the
 //! addresses that the provider knows by labelled unicast.
 
-use std::sync::Arc;
-
 use mvpn_linux::LinkSetting::{Mac, NoArp};
-use mvpn_linux::{AsyncPacketSocket, LinkIndex};
-use mvpn_router::{Router, VrfId};
+use mvpn_linux::LinkWatcher;
 use mvpn_wire::MacAddr;
 use mvpn_wire::frame::{Ethernet, Ipv4, ether_type};
-use tokio::sync::mpsc;
+use tokio::task::JoinSet;
 
+use super::HostEvent;
+use super::layout::VpnWay;
+use super::offers::OfferWriter;
+use super::pair::{Ends, Pair};
 use super::stack::Stack;
-use super::{HostEvent, read_frames};
 
 const NAME: &str = "mvpn-vpn";
 /// No interface has the number zero.
 const FAR_NAME: &str = "mvpn-0";
 /// Without ARP, the kernel sends to this address as well as from it.
 const MAC: MacAddr = MacAddr([2, 0, 0, 0, 0, 1]);
-/// The most that the far side of the core is trusted with.
-const USUAL_MTU: u16 = 1500;
 
 pub(super) struct VpnLink {
-    pub(super) index: LinkIndex,
-    socket: Arc<AsyncPacketSocket>,
+    pub(super) pair: Pair,
+    offering: JoinSet<()>,
 }
 
 impl VpnLink {
-    pub(super) async fn add(stack: &mut Stack, router: &Router) -> anyhow::Result<Self> {
-        let core = router.interfaces().filter(|link| link.is_core());
-        let mtu = core.map(|link| link.mtu).fold(USUAL_MTU, u16::min) - router.unicast_overhead();
-        let pair = stack
-            .add_pair(NAME, FAR_NAME, mtu, &[Mac(MAC.0), NoArp])
-            .await?;
-        Ok(Self {
-            index: pair.near_end,
-            socket: pair.socket,
-        })
-    }
-
-    pub(super) fn read_packets(
-        &self,
-        vrf: VrfId,
-        report: mpsc::Sender<HostEvent>,
-    ) -> impl Future<Output = ()> + use<> {
-        let event = move |frame: &[u8]| Some(HostEvent::Packet(vrf, unicast_in(frame)?.to_vec()));
-        read_frames(Arc::clone(&self.socket), event, report)
-    }
-
-    /// Hands the kernel an IPv4 packet. Like any link, this one may lose it.
-    pub(super) fn deliver(&self, packet: &[u8]) {
-        let frame = Ethernet {
-            destination: MAC,
-            source: MAC,
-            vlan: None,
-            ether_type: ether_type::IPV4,
-            payload: packet,
+    pub(super) async fn add(stack: &Stack, way: &VpnWay) -> anyhow::Result<Self> {
+        let links = stack.place.within(LinkWatcher::open)?;
+        let ends = Ends {
+            name: NAME,
+            far_name: FAR_NAME,
+            mtu: way.mtu,
+            settings: &[Mac(MAC.0), NoArp],
         };
-        if let Err(error) = self.socket.send(&frame.encode()) {
-            tracing::debug!(%error, "cannot pass a packet to a VRF's namespace");
-        }
+        let mut pair = Pair::add(&stack.place, &stack.netlink, ends, &way.wire.tenure).await?;
+        let vrf = stack.vrf;
+        let event = move |frame: &[u8]| Some(HostEvent::Packet(vrf, unicast_in(frame)?.to_vec()));
+        pair.connect(&way.wire, &stack.reporter, event);
+        let mut offering = JoinSet::new();
+        offering.spawn(OfferWriter::new(stack, links, pair.near_end, &way.offers).run());
+        Ok(Self { pair, offering })
     }
+
+    pub(super) async fn remove(mut self) {
+        self.offering.shutdown().await;
+        self.pair.remove().await;
+    }
+}
+
+/// The frame in which the kernel takes an IPv4 packet from this link.
+pub(super) fn frame(packet: &[u8]) -> Vec<u8> {
+    let frame = Ethernet {
+        destination: MAC,
+        source: MAC,
+        vlan: None,
+        ether_type: ether_type::IPV4,
+        payload: packet,
+    };
+    frame.encode()
 }
 
 /// The kernel also speaks IPv6 and IGMP on any link that is up.

@@ -5,8 +5,9 @@ mod tasks;
 
 use std::collections::HashMap;
 use std::future::pending;
-use std::io;
+use std::sync::Arc;
 use std::time::Instant;
+use std::{io, mem};
 
 use mvpn_router::Router;
 use mvpn_tcp::{Action, ConnectionId};
@@ -14,7 +15,7 @@ use tokio::net::TcpStream;
 use tokio::sync::{mpsc, oneshot};
 
 pub(crate) use options::SocketOptions;
-use tasks::{SocketEvent, accept, serve};
+use tasks::{Listener, SocketEvent, serve};
 
 /// When it is full, the tasks stop reading and TCP slows the peers down.
 const EVENT_QUEUE_LEN: usize = 16;
@@ -28,7 +29,8 @@ struct Connection {
 }
 
 pub(crate) struct Sockets {
-    options: SocketOptions,
+    options: Arc<SocketOptions>,
+    listener: Option<Listener>,
     connections: HashMap<ConnectionId, Connection>,
     tasks: usize,
     report: mpsc::Sender<SocketEvent>,
@@ -38,11 +40,9 @@ pub(crate) struct Sockets {
 impl Sockets {
     pub(crate) fn new(options: SocketOptions) -> anyhow::Result<Self> {
         let (report, events) = mpsc::channel(EVENT_QUEUE_LEN);
-        if options.is_enabled {
-            tokio::spawn(accept(options.listen()?, report.clone()));
-        }
         Ok(Self {
-            options,
+            listener: listen(&options)?,
+            options: Arc::new(options),
             connections: HashMap::new(),
             tasks: 0,
             report,
@@ -54,10 +54,44 @@ impl Sockets {
         self.tasks == 0
     }
 
+    /// Fails if `new` needs a port that is not to be had.
+    pub(crate) fn check(&self, new: &SocketOptions) -> anyhow::Result<()> {
+        match self.listener {
+            Some(_) => Ok(()),
+            None => listen(new).map(drop),
+        }
+    }
+
+    /// They apply to connections from now on. Returns the old ones, which an error leaves in force.
+    pub(crate) fn set_options(
+        &mut self,
+        new: Arc<SocketOptions>,
+    ) -> anyhow::Result<Arc<SocketOptions>> {
+        if !new.listens_like(&self.options) || new.is_enabled != self.listener.is_some() {
+            // A new listener, as the old one may hold connections that were made without a key.
+            self.listener = None;
+            match listen(&new) {
+                Ok(listener) => self.listener = listener,
+                Err(error) => {
+                    self.listener = listen(&self.options)?;
+                    return Err(error);
+                }
+            }
+        }
+        Ok(mem::replace(&mut self.options, new))
+    }
+
+    /// Safe to cancel.
     pub(crate) async fn next_event(&mut self) -> SocketEvent {
-        match self.events.recv().await {
-            Some(event) => event,
-            None => pending().await,
+        let accepted = async {
+            match &mut self.listener {
+                Some(listener) => listener.accept().await,
+                None => pending().await,
+            }
+        };
+        tokio::select! {
+            Some(event) = self.events.recv() => event,
+            event = accepted => event,
         }
     }
 
@@ -159,4 +193,9 @@ impl Sockets {
             _ = report.send(SocketEvent::Ended(id)).await;
         });
     }
+}
+
+fn listen(options: &SocketOptions) -> anyhow::Result<Option<Listener>> {
+    let listen = || options.listen().map(Listener::new);
+    options.is_enabled.then(listen).transpose()
 }

@@ -24,12 +24,14 @@ static PIM_PEER: Peer = Peer {
     password: None,
 };
 
+#[derive(PartialEq)]
 struct Peer {
     ttl: u8,
     password: Option<Password>,
 }
 
 /// What the sockets of one service need.
+#[derive(PartialEq)]
 pub(crate) struct SocketOptions {
     pub(super) service: Service,
     pub(super) is_enabled: bool,
@@ -69,6 +71,28 @@ impl SocketOptions {
             address: SocketAddrV4::new(config.router.address, port::TCP_PORT),
             peers: HashMap::new(),
         }
+    }
+
+    /// The peers that `old` has too, with another key or TTL. A connection keeps those that it
+    /// began with.
+    pub(crate) fn peers_changed_since<'a>(
+        &'a self,
+        old: &'a Self,
+    ) -> impl Iterator<Item = Ipv4Addr> + 'a {
+        self.peers
+            .iter()
+            .filter_map(|(&address, peer)| (old.peers.get(&address)? != peer).then_some(address))
+    }
+
+    /// Whether one listener would do for both.
+    pub(super) fn listens_like(&self, other: &Self) -> bool {
+        self.is_enabled == other.is_enabled && self.keys() == other.keys()
+    }
+
+    fn keys(&self) -> HashMap<&Ipv4Addr, &Password> {
+        let peers = self.peers.iter();
+        let keys = peers.filter_map(|(address, peer)| Some((address, peer.password.as_ref()?)));
+        keys.collect()
     }
 
     pub(super) fn listen(&self) -> anyhow::Result<TcpListener> {

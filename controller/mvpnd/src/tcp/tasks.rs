@@ -1,4 +1,4 @@
-//! The tasks that wait on sockets, and what they report to the event loop.
+//! Waiting on sockets, and what that reports to the event loop.
 
 use std::future::pending;
 use std::io;
@@ -9,7 +9,7 @@ use mvpn_tcp::ConnectionId;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{mpsc, oneshot};
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep, sleep_until};
 
 const READ_LEN: usize = 16 << 10;
 /// For a closed connection's last bytes.
@@ -26,18 +26,37 @@ pub(crate) enum SocketEvent {
     Ended(ConnectionId),
 }
 
-pub(super) async fn accept(listener: TcpListener, report: mpsc::Sender<SocketEvent>) {
-    while !report.is_closed() {
-        match listener.accept().await {
-            Ok((stream, SocketAddr::V4(remote))) => {
-                _ = report
-                    .send(SocketEvent::Accepted(stream, *remote.ip()))
-                    .await;
+/// It has no task and no queue, so that no connection that it has let in outlasts it unseen.
+pub(super) struct Listener {
+    socket: TcpListener,
+    paused_until: Option<Instant>,
+}
+
+impl Listener {
+    pub(super) fn new(socket: TcpListener) -> Self {
+        let paused_until = None;
+        Self {
+            socket,
+            paused_until,
+        }
+    }
+
+    /// Safe to cancel.
+    pub(super) async fn accept(&mut self) -> SocketEvent {
+        loop {
+            if let Some(until) = self.paused_until {
+                sleep_until(until).await;
+                self.paused_until = None;
             }
-            Ok(_) => {}
-            Err(error) => {
-                tracing::debug!(%error, "cannot accept a connection");
-                sleep(ACCEPT_PAUSE).await;
+            match self.socket.accept().await {
+                Ok((stream, SocketAddr::V4(remote))) => {
+                    return SocketEvent::Accepted(stream, *remote.ip());
+                }
+                Ok(_) => {}
+                Err(error) => {
+                    tracing::debug!(%error, "cannot accept a connection");
+                    self.paused_until = Some(Instant::now() + ACCEPT_PAUSE);
+                }
             }
         }
     }
