@@ -1,7 +1,8 @@
 //! The connection to a router's management API.
 
 use std::error::Error;
-use std::fmt;
+use std::os::unix::net::UnixStream;
+use std::{fmt, io};
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -11,8 +12,10 @@ use mvpn_api::v1::management_client::ManagementClient;
 use tonic::transport::{Channel, Endpoint};
 use tonic::{Code, Response, Status, Streaming};
 
+use crate::tls::Tls;
+
 /// Longer than the router waits for its switch, so that its account of a failure arrives first.
-const ANSWER_TIMEOUT: Duration = Duration::from_secs(45);
+pub(crate) const ANSWER_TIMEOUT: Duration = Duration::from_secs(45);
 
 pub(crate) type Router = ManagementClient<Channel>;
 
@@ -24,6 +27,18 @@ pub(crate) struct Remote {
     #[arg(long, global = true, value_name = "PATH", env = "MVPN_SOCKET")]
     #[arg(default_value = mvpn_api::DEFAULT_SOCKET)]
     socket: PathBuf,
+    #[command(flatten)]
+    tls: Tls,
+}
+
+impl Remote {
+    /// Whether it is certain that none runs there, as opposed to one that we may not ask.
+    pub(crate) fn has_no_router(&self) -> bool {
+        let is_vacant = |error: io::Error| {
+            [io::ErrorKind::NotFound, io::ErrorKind::ConnectionRefused].contains(&error.kind())
+        };
+        self.tls.tls_address.is_none() && UnixStream::connect(&self.socket).is_err_and(is_vacant)
+    }
 }
 
 /// The router did not answer, or stopped answering. This has an exit status of its own.
@@ -49,6 +64,9 @@ pub(crate) fn ask<T>(
 }
 
 async fn connect(remote: &Remote) -> anyhow::Result<Channel> {
+    if let Some(address) = &remote.tls.tls_address {
+        return remote.tls.connect(address).await;
+    }
     let place = remote.socket.display();
     let endpoint = Endpoint::from_shared(format!("unix:{place}"))?;
     let channel = endpoint.timeout(ANSWER_TIMEOUT).connect().await;
@@ -82,6 +100,6 @@ pub(crate) fn refusal(status: Status) -> anyhow::Error {
     }
 }
 
-fn root_cause<'a>(error: &'a (dyn Error + 'static)) -> &'a (dyn Error + 'static) {
+pub(crate) fn root_cause<'a>(error: &'a (dyn Error + 'static)) -> &'a (dyn Error + 'static) {
     error.source().map_or(error, root_cause)
 }

@@ -45,7 +45,8 @@ const EXIT_TIME: Duration = Duration::from_secs(1);
 #[command(version)]
 struct Arguments {
     /// The router's TOML configuration
-    #[arg(long, value_name = "FILE", required = true)]
+    #[arg(long, value_name = "FILE")]
+    #[arg(required_unless_present_any = ["completions", "manual"])]
     config: Option<PathBuf>,
     /// Only validate the configuration, and the files that it names
     #[arg(long)]
@@ -63,10 +64,10 @@ struct Arguments {
     #[arg(default_value = "text")]
     log_format: Format,
     /// Print the script that completes these options in a shell
-    #[arg(long, exclusive = true, value_name = "SHELL")]
+    #[arg(long, conflicts_with = "config", value_name = "SHELL")]
     completions: Option<Shell>,
     /// Write the manual page into a directory
-    #[arg(long, exclusive = true, hide = true, value_name = "DIR")]
+    #[arg(long, conflicts_with = "config", hide = true, value_name = "DIR")]
     manual: Option<PathBuf>,
 }
 

@@ -7,10 +7,13 @@ use std::path::Path;
 use anyhow::Context;
 use mvpn_config::{Config, MAX_FILE_BYTES};
 
+use crate::api;
 use crate::target::Target;
 use crate::tcp::SocketOptions;
 
 pub(crate) struct Setup {
+    /// The file as it was saved.
+    pub(crate) content: Vec<u8>,
     pub(crate) config: Config,
     pub(crate) target: Target,
     pub(crate) bgp: SocketOptions,
@@ -19,17 +22,27 @@ pub(crate) struct Setup {
 impl Setup {
     /// An error has a line for each fault.
     pub(crate) fn read(path: &Path) -> anyhow::Result<Self> {
-        let name = path.display().to_string();
-        let mut bytes = Vec::new();
-        // One byte over the limit is enough for the file to be refused.
-        File::open(path)
-            .and_then(|file| file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes))
-            .with_context(|| format!("cannot read {name}"))?;
-        let config = Config::parse(&name, &bytes)?;
+        Self::of(&path.display().to_string(), read(path)?)
+    }
+
+    /// `name` only names it in errors.
+    pub(crate) fn of(name: &str, content: Vec<u8>) -> anyhow::Result<Self> {
+        let config = Config::parse(name, &content)?;
+        api::check(name, &config)?;
         Ok(Self {
-            target: Target::prepare(&name, &config)?,
-            bgp: SocketOptions::of_bgp(&name, &config)?,
+            target: Target::prepare(name, &config)?,
+            bgp: SocketOptions::of_bgp(name, &config)?,
             config,
+            content,
         })
     }
+}
+
+/// One byte over the limit is enough for the file to be refused.
+pub(crate) fn read(path: &Path) -> anyhow::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    File::open(path)
+        .and_then(|file| file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes))
+        .with_context(|| format!("cannot read {}", path.display()))?;
+    Ok(bytes)
 }

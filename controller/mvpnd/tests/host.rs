@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used)]
 
+mod commits;
 mod operation;
 
 use std::process::Command;
@@ -419,7 +420,7 @@ fn iproute_sighup_applies_a_good_file_and_no_other() {
         sed 's/^asn = 65000$/asn = 0\nhold-time = 1/' first.toml > pe.toml
         reload "kept the running configuration: pe.toml:.*reserved; pe.toml:.*hold-time"
         aggregate
-        sed -i 's/^asn = 65000$/asn = 65001/' pe.toml
+        sed -i 's/^device-id = 1/device-id = 2/' pe.toml
         reload "kept the running configuration"
         not is_member
         test -z "$(ss -Hltn sport = 8471)"
