@@ -9,7 +9,7 @@ use nix::unistd::Pid;
 use super::firewall::Firewall;
 use super::plan::Seats;
 use super::process::write_config;
-use crate::scenario::{Link, Phase, RouterId, Scenario};
+use crate::scenario::{Action, Link, Phase, RouterId, Scenario};
 
 pub(crate) struct Levers {
     pub(super) firewalls: Vec<(Link, Firewall)>,
@@ -33,11 +33,12 @@ impl Levers {
         }
     }
 
-    /// Gives routers their new files, and tells them so.
-    pub(crate) fn reconfigure(&self, scenario: &Scenario, phase: &Phase) -> Result<()> {
-        for (router, revision) in phase.revisions.iter().filter(|(_, it)| it.is_new) {
-            let name = &scenario[*router].name;
-            write_config(name, &revision.text)?;
+    /// Gives the routers that change by SIGHUP their new files, and the signal.
+    pub(crate) fn signal_changes(&self, scenario: &Scenario, phase: &Phase) -> Result<()> {
+        let changes = phase.revisions.changes.iter();
+        for change in changes.filter(|change| matches!(change.action, Action::Sighup)) {
+            let (router, name) = (&change.router, &scenario[change.router].name);
+            write_config(name, &change.running)?;
             let signal = || {
                 anyhow::Ok(kill(
                     *self.daemons.get(router).context("it has ended")?,

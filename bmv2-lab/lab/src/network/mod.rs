@@ -33,6 +33,7 @@ use self::namespace::Namespace;
 use self::plan::{HOST_INTERFACE, Plan, Seats, drop_interface};
 pub(crate) use self::plugs::Plugs;
 use self::process::Process;
+pub(crate) use self::process::config_file;
 use crate::programs::Programs;
 use crate::report::Failure;
 use crate::scenario::{HostId, Link, Port, Scenario};

@@ -90,12 +90,19 @@ impl Process {
     }
 }
 
+/// A router's whole file, with `config` as a scenario has it.
+pub(crate) fn config_file(node: &str, config: &str) -> String {
+    let socket = NodeFiles::of(node).socket();
+    format!(
+        "{config}\n[management]\nsocket = \"{}\"\n",
+        socket.display()
+    )
+}
+
 pub(super) fn write_config(node: &str, config: &str) -> Result<()> {
-    let files = NodeFiles::of(node);
-    let management = format!("[management]\nsocket = \"{}\"", files.socket().display());
     Ok(fs::write(
-        files.config(),
-        format!("{config}\n{management}\n"),
+        NodeFiles::of(node).config(),
+        config_file(node, config),
     )?)
 }
 
@@ -103,6 +110,8 @@ fn mvpnd(node: &str, config: &str, programs: &Programs) -> Result<Command> {
     write_config(node, config)?;
     let mut mvpnd = Command::new(&programs.mvpnd);
     mvpnd.arg("--config").arg(NodeFiles::of(node).config());
+    // Under systemd, the lab's own would be that of every router.
+    mvpnd.env_remove("STATE_DIRECTORY");
     Ok(mvpnd)
 }
 

@@ -93,6 +93,11 @@ pub(super) struct Phase {
     pub(super) reject: Vec<Rejection>,
     #[serde(default)]
     pub(super) reconfigure: Vec<Edit>,
+    pub(super) apply: Option<Apply>,
+    #[serde(default)]
+    pub(super) confirm: Vec<Spanned<String>>,
+    #[serde(default)]
+    pub(super) rollback: Vec<Spanned<String>>,
     #[serde(default)]
     pub(super) expect: Expect,
 }
@@ -117,6 +122,15 @@ pub(super) struct Edit {
     pub(super) router: Spanned<String>,
     pub(super) replace: Spanned<String>,
     pub(super) with: String,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Apply {
+    pub(super) refused: Option<String>,
+    pub(super) confirm: Option<Spanned<u32>>,
+    #[serde(default)]
+    pub(super) expires: bool,
 }
 
 #[derive(Deserialize)]

@@ -15,11 +15,12 @@ use std::net::Ipv4Addr;
 use std::ops::Index;
 
 use ipnet::Ipv4Net;
-use mvpn_config::Vrf;
+use mvpn_config::{Config, Vrf};
 
 use self::expect::Expectations;
 pub(crate) use self::linux::{Frr, Linux, Speaker, SpeakerKind};
 use self::revision::Revisions;
+pub(crate) use self::revision::{Action, Change};
 pub(crate) use self::router::{Platform, Router};
 pub(crate) use self::sending::Sending;
 pub(crate) use self::source::Source;
@@ -269,8 +270,23 @@ impl Phase {
 
     /// A router's VRFs, as they are configured during it.
     pub(crate) fn vrfs<'a>(&'a self, scenario: &'a Scenario, router: RouterId) -> &'a [Vrf] {
-        let revision = self.revisions.get(&router);
-        revision.map_or(scenario[router].vrfs(), |revision| &revision.config.vrfs)
+        self.config(scenario, router)
+            .map_or(&[], |config| &config.vrfs)
+    }
+
+    /// Whether a host's router has its interface or circuit, once this phase has made its changes.
+    pub(crate) fn serves(&self, scenario: &Scenario, host: HostId) -> bool {
+        let site = &scenario[self.place_of(host)].site;
+        self.config(scenario, site.port.router)
+            .is_none_or(|config| {
+                let interfaces = config.interfaces.iter().map(|interface| &interface.name);
+                let mut names = interfaces.chain(config.circuits.iter().map(|it| &it.name));
+                names.any(|name| *name == site.interface)
+            })
+    }
+
+    fn config<'a>(&'a self, scenario: &'a Scenario, router: RouterId) -> Option<&'a Config> {
+        (self.revisions.configs.get(&router)).or(scenario[router].config())
     }
 
     /// The host at whose first site this one is.

@@ -7,17 +7,21 @@ use toml::Spanned;
 use super::expect::Expectations;
 use super::file::{self, Fault, within};
 use super::sending::{self, fellow, group, host};
-use super::{HostId, Membership, Phase, Port, Recabling, Rejection, Scenario, revision, topology};
+use super::{HostId, Membership, Phase, Port, Recabling, Rejection, Revisions, Scenario, topology};
 
 const DEFAULT_PACKETS: u32 = 100;
 const MAX_PACKETS: u32 = 10_000;
 const MAX_RATE: u32 = 1_000;
 
-pub(super) fn resolve(scenario: &Scenario, written: &[file::Phase]) -> Result<Vec<Phase>, Fault> {
+pub(super) fn resolve(
+    scenario: &Scenario,
+    written: &[file::Phase],
+    revisions: Vec<Revisions>,
+) -> Result<Vec<Phase>, Fault> {
     let mut phases: Vec<Phase> = Vec::new();
     let (mut members, mut failed) = (BTreeSet::new(), BTreeSet::new());
     let mut moved = BTreeMap::new();
-    for phase in written {
+    for (phase, revisions) in written.iter().zip(revisions) {
         let name = phase.name.get_ref().clone();
         if phases.iter().any(|earlier| earlier.name == name) {
             let cause = format!("there is already a phase named {name:?}");
@@ -58,8 +62,6 @@ pub(super) fn resolve(scenario: &Scenario, written: &[file::Phase]) -> Result<Ve
         let sendings = sendings.map(|written| sending::resolve(scenario, written));
         let sendings: Vec<_> = sendings.collect::<Result<_, _>>()?;
         let rejections = phase.reject.iter().map(|rule| rejection(scenario, rule));
-        let earlier = phases.last().map(|last| &last.revisions);
-        let revisions = revision::resolve(scenario, earlier, &phase.reconfigure)?;
         phases.push(Phase {
             name,
             members: members.clone(),

@@ -15,6 +15,8 @@ pub(crate) struct Router {
     /// The customer that it belongs to, if it is not the provider's.
     pub(crate) vpn: Option<String>,
     pub(crate) platform: Platform,
+    /// What phases make of its configuration.
+    pub(super) later_configs: Vec<Config>,
     /// All of a Linux router's protocols, or those that run beside an `mvpnd`.
     pub(crate) frr: Option<Frr>,
     /// What a Linux router has in place of FRR.
@@ -48,6 +50,11 @@ impl Router {
         }
     }
 
+    /// Every one that it ever has, from the first.
+    pub(super) fn configs(&self) -> impl Iterator<Item = &Config> {
+        self.config().into_iter().chain(&self.later_configs)
+    }
+
     pub(crate) fn vrfs(&self) -> &[Vrf] {
         self.config().map_or(&[], |config| &config.vrfs)
     }
@@ -58,7 +65,7 @@ impl Router {
 
     /// The one that takes a port's frames with this tag. That of a whole port takes any.
     pub(super) fn circuit(&self, port: u32, vlan: Option<u16>) -> Option<&Circuit> {
-        let mut circuits = self.config()?.circuits.iter();
+        let mut circuits = self.configs().flat_map(|config| &config.circuits);
         circuits.find(|it| it.port == port && (it.vlan == vlan || it.vlan.is_none()))
     }
 
@@ -108,9 +115,9 @@ impl Router {
     /// Enough for every interface of the port, and never too little for a full-size packet.
     pub(crate) fn mtu(&self, port: u32) -> u16 {
         let mtu = match &self.platform {
-            Platform::P4 { config, .. } => {
-                let interfaces = config.interfaces.iter().filter(|i| i.port == port);
-                interfaces.map(|i| i.mtu).max()
+            Platform::P4 { .. } => {
+                let interfaces = self.configs().flat_map(|config| &config.interfaces);
+                interfaces.filter(|i| i.port == port).map(|i| i.mtu).max()
             }
             Platform::Linux(linux) => linux.on_port(port).map(|i| i.mtu),
         };

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use serde::{Deserialize, Serialize};
 
 use super::file::{Fault, File};
-use super::{Scenario, phases, topology};
+use super::{Scenario, phases, revision, topology};
 
 /// Each name with the text of its file.
 macro_rules! embed {
@@ -41,6 +41,7 @@ const BUILT_IN: &[(&str, &str)] = embed![
     "ingress-replication",
     "refresh-reduction",
     "migrate",
+    "reconfigure",
     "vpls",
     "vpls-snooping",
     "vpls-aggregate",
@@ -102,8 +103,11 @@ impl Source {
 
     fn resolve(&self) -> Result<Scenario, Fault> {
         let file = File::parse(&self.text)?;
-        let mut scenario = topology::resolve(self, &file)?;
-        scenario.phases = phases::resolve(&scenario, &file.phase)?;
+        let mut scenario = topology::routers(self, &file)?;
+        // A host may be on an interface that only a later configuration has.
+        let revisions = revision::resolve(&mut scenario, &file.phase)?;
+        topology::connect(&mut scenario, &file)?;
+        scenario.phases = phases::resolve(&scenario, &file.phase, revisions)?;
         Ok(scenario)
     }
 

@@ -17,8 +17,8 @@ const LONGEST_NAME: usize = 15;
 const HIGHEST_PORT: u32 = CPU_PORT - 1;
 const LINK_MTUS: RangeInclusive<u16> = 576..=9_216;
 
-/// The scenario, as yet without its phases.
-pub(super) fn resolve(source: &Source, file: &File) -> Result<Scenario, Fault> {
+/// The scenario, as yet with nothing but its routers.
+pub(super) fn routers(source: &Source, file: &File) -> Result<Scenario, Fault> {
     let mut scenario = Scenario {
         name: source.file.clone(),
         description: file.description.clone(),
@@ -32,14 +32,19 @@ pub(super) fn resolve(source: &Source, file: &File) -> Result<Scenario, Fault> {
         let router = new_router(source, &scenario, written)?;
         scenario.routers.push(router);
     }
+    Ok(scenario)
+}
+
+/// Adds the links, LANs and hosts.
+pub(super) fn connect(scenario: &mut Scenario, file: &File) -> Result<(), Fault> {
     for written in &file.link {
-        scenario.links.push(link(&scenario, written)?);
+        scenario.links.push(link(scenario, written)?);
     }
     for written in &file.lan {
-        scenario.lans.push(lan(&scenario, written)?);
+        scenario.lans.push(lan(scenario, written)?);
     }
     for written in &file.host {
-        let host = host(&scenario, written)?;
+        let host = host(scenario, written)?;
         if scenario.lan_of(host.site.port).is_empty() {
             scenario.lans.push(vec![host.site.port]);
         }
@@ -51,7 +56,7 @@ pub(super) fn resolve(source: &Source, file: &File) -> Result<Scenario, Fault> {
             linux.check(&written.name, &cabled)?;
         }
     }
-    Ok(scenario)
+    Ok(())
 }
 
 fn new_router(
@@ -96,6 +101,7 @@ fn new_router(
         name,
         vpn: written.vpn.as_ref().map(plain_name).transpose()?,
         platform,
+        later_configs: Vec::new(),
         frr: written.frr.clone(),
         speaker: speakers.pop(),
     };
@@ -220,8 +226,8 @@ fn host(scenario: &Scenario, written: &file::Host) -> Result<Host, Fault> {
 /// The name, table and address of an interface that may have hosts.
 fn site_interface(router: &Router, port: u32, vlan: Option<u16>) -> Option<(&str, &str, Ipv4Net)> {
     match &router.platform {
-        Platform::P4 { config, .. } => {
-            let mut interfaces = config.interfaces.iter();
+        Platform::P4 { .. } => {
+            let mut interfaces = router.configs().flat_map(|config| &config.interfaces);
             let interface = interfaces.find(|i| (i.port, i.vlan) == (port, vlan))?;
             let customers_table = router.vpn.as_ref().map(|_| GLOBAL);
             let table = interface.vrf.as_deref().or(customers_table)?;

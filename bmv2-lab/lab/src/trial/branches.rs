@@ -80,7 +80,11 @@ fn branches<'a>(
     channel: Channel,
 ) -> BTreeSet<Branch<'a>> {
     let root = &scenario[channel.source].site;
-    let members = phase.receivers(scenario, Stream::Multicast(channel));
+    if !phase.serves(scenario, channel.source) {
+        return BTreeSet::new();
+    }
+    let mut members = phase.receivers(scenario, Stream::Multicast(channel));
+    members.retain(|&host| phase.serves(scenario, host));
     let member_sites = || members.iter().map(|&host| &scenario[host].site);
 
     let sites = scenario

@@ -1,7 +1,7 @@
 //! The states that routers must reach, worked out from the scenario.
 
 use mvpn_api::v1::{BgpNeighbor, Mdt, Mroute, Switch};
-use tonic::Status;
+use tonic::{Code, Status};
 
 use super::api::Api;
 use super::{branches, expectation, vpls};
@@ -78,7 +78,13 @@ impl Goal<'_> {
             Self::Trees(phase) => {
                 let mut lacks = branches::lacking(scenario, router, phase, &mroutes);
                 for due in phase.expect.states.iter().filter(|e| e.router == router) {
-                    lacks.extend(expectation::unmet(due, api, &mroutes).await?);
+                    lacks.extend(match expectation::unmet(due, api, &mroutes).await {
+                        // A VRF that a phase has removed has no entries.
+                        Err(unknown) if unknown.code() == Code::NotFound => {
+                            (!due.absent).then(|| unknown.message().to_owned())
+                        }
+                        lack => lack?,
+                    });
                 }
                 lacks
             }

@@ -59,13 +59,15 @@ fn markers(scenario: &Scenario, phase: &Phase) -> Vec<Sending> {
     let marks = |&host: &HostId| {
         senders.contains(&host) || !scenario.fellows(host).any(|other| senders.contains(&other))
     };
+    let is_served = |&host: &HostId| phase.serves(scenario, host);
     let to_fellows = |from| {
-        let fellows = scenario.fellows(from);
+        let fellows = scenario.fellows(from).filter(is_served);
         fellows.map(move |to| Sending::short(Stream::Unicast { from, to }))
     };
     let mut markers = phase.sendings.clone();
     if scenario.carries_unicast() {
-        markers.extend(scenario.host_ids().filter(marks).flat_map(to_fellows));
+        let hosts = scenario.host_ids().filter(is_served);
+        markers.extend(hosts.filter(marks).flat_map(to_fellows));
     }
     markers
 }

@@ -6,6 +6,7 @@
 mod api;
 mod branches;
 mod burst;
+mod changes;
 mod drops;
 mod expectation;
 mod goal;
@@ -102,14 +103,14 @@ impl<'a> Trial<'a> {
         let phase_mark = self.traffic.mark()?;
         self.levers.set_firewalls(phase);
         self.levers.move_hosts(phase);
-        self.levers.reconfigure(self.scenario, phase)?;
         self.traffic.set_members(&phase.members)?;
         let mut rounds = Rounds::begin(phase, &mut self.traffic);
         if phase.hitless {
             self.count(&rounds);
-            self.settle(&mut rounds).await?;
-        } else {
-            self.settle(&mut rounds).await?;
+        }
+        self.change_configurations(&mut rounds).await?;
+        self.settle(&mut rounds).await?;
+        if !phase.hitless {
             rounds = Rounds::begin(phase, &mut self.traffic);
             self.count(&rounds);
         }

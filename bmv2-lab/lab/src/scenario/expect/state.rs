@@ -255,7 +255,7 @@ fn in_table(
     absent: bool,
 ) -> Result<Expectation, Fault> {
     let router = asked(scenario, name)?;
-    let mut known = scenario[router].vrfs().iter();
+    let mut known = scenario[router].configs().flat_map(|config| &config.vrfs);
     let vrf = match vrf {
         None => GLOBAL.to_owned(),
         Some(vrf) if known.any(|known| known.name == *vrf.get_ref()) => vrf.to_string(),

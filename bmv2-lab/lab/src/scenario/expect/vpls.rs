@@ -83,7 +83,7 @@ fn in_instance(
     absent: bool,
 ) -> Result<Expectation, Fault> {
     let router = asked(scenario, name)?;
-    let mut known = scenario[router].instances().iter();
+    let mut known = scenario[router].configs().flat_map(|config| &config.vpls);
     if !known.any(|known| known.name == *vpls.get_ref()) {
         return Err(Fault::at(vpls, format!("{name} has no instance {vpls}")));
     }
