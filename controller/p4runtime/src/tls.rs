@@ -1,20 +1,12 @@
 //! TLS to the switch, from PEM files.
 
-use std::fs::{self, File};
-use std::io::{self, Read};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use rustls::RootCertStore;
-use rustls::crypto::ring::sign::any_supported_type;
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
-use rustls::sign::CertifiedKey;
+use mvpn_tls::{Authorities, Credentials, FileError};
+use rustls::pki_types::ServerName;
 use tonic::transport::{self, Certificate, ClientTlsConfig};
 
 use crate::TlsError;
-
-/// Several times a bundle of every public authority.
-const MAX_FILE_LEN: u64 = 1 << 20;
 
 /// Whom to trust, and who we are. The files are read for each connection, so that they can be
 /// renewed under a running program.
@@ -49,16 +41,9 @@ impl Tls {
             return Err(TlsError::ServerName(name.to_owned()));
         }
 
-        // tonic would skip a bad certificate in silence, and then trust nobody.
-        let (pem, authorities) = read_certificates(&self.ca)?;
-        let mut roots = RootCertStore::empty();
-        for authority in authorities {
-            let added = roots.add(authority);
-            added.map_err(|_| unusable(&self.ca, "holds a malformed certificate"))?;
-        }
         let config = ClientTlsConfig::new()
             .domain_name(name)
-            .ca_certificate(Certificate::from_pem(pem));
+            .ca_certificate(Certificate::from_pem(Authorities::read(&self.ca)?.pem));
         Ok(match &self.identity {
             Some(identity) => config.identity(identity.load()?),
             None => config,
@@ -76,58 +61,21 @@ impl Tls {
 
 impl Identity {
     fn load(&self) -> Result<transport::Identity, TlsError> {
-        let (certificate_pem, chain) = read_certificates(&self.certificate)?;
-        let key_pem = read(&self.key)?;
-        // The parser's own error is not passed on, as it may quote the key.
-        let key = PrivateKeyDer::from_pem_slice(&key_pem)
-            .map_err(|_| unusable(&self.key, "holds no unencrypted PEM private key"))?;
-        let key = any_supported_type(&key)
-            .map_err(|_| unusable(&self.key, "holds no usable RSA, ECDSA or Ed25519 key"))?;
-        match CertifiedKey::new(chain, key).keys_match() {
-            Ok(()) => Ok(transport::Identity::from_pem(certificate_pem, key_pem)),
-            Err(rustls::Error::InconsistentKeys(_)) => {
-                let problem = format!("is not the key of {}", self.certificate.display());
-                Err(unusable(&self.key, problem))
-            }
-            Err(_) => Err(unusable(
-                &self.certificate,
-                "is not a well-formed X.509 version 3 certificate",
-            )),
-        }
+        let own = Credentials::read(&self.certificate, &self.key)?;
+        Ok(transport::Identity::from_pem(
+            own.certificate_pem,
+            own.key_pem,
+        ))
+    }
+}
+
+impl From<FileError> for TlsError {
+    fn from(FileError { path, problem }: FileError) -> Self {
+        Self::File { path, problem }
     }
 }
 
 fn host_of(address: &str) -> &str {
     let host = address.rsplit_once(':').map_or(address, |(host, _)| host);
     host.trim_matches(['[', ']'])
-}
-
-fn read_certificates(path: &Path) -> Result<(Vec<u8>, Vec<CertificateDer<'static>>), TlsError> {
-    let pem = read(path)?;
-    match CertificateDer::pem_slice_iter(&pem).collect::<Result<Vec<_>, _>>() {
-        Ok(certificates) if !certificates.is_empty() => Ok((pem, certificates)),
-        Ok(_) => Err(unusable(path, "holds no PEM certificate")),
-        Err(_) => Err(unusable(path, "is not well-formed PEM")),
-    }
-}
-
-fn read(path: &Path) -> Result<Vec<u8>, TlsError> {
-    let unreadable = |error: io::Error| unusable(path, format!("cannot be read: {error}"));
-    // Opening a pipe would wait for a writer.
-    let metadata = fs::metadata(path).map_err(unreadable)?;
-    if !metadata.is_file() || metadata.len() > MAX_FILE_LEN {
-        return Err(unusable(path, "is not a regular file of up to 1 MiB"));
-    }
-    let mut contents = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(MAX_FILE_LEN).read_to_end(&mut contents))
-        .map_err(unreadable)?;
-    Ok(contents)
-}
-
-fn unusable(path: &Path, problem: impl Into<String>) -> TlsError {
-    TlsError::File {
-        path: path.to_owned(),
-        problem: problem.into(),
-    }
 }
