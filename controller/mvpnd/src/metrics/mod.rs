@@ -1,0 +1,61 @@
+//! Prometheus's metrics, gathered when they are asked for.
+//!
+//! Every label's value comes from the configuration or from a fixed list. Nothing on the network
+//! can add a series.
+
+pub(crate) mod http;
+mod page;
+mod process;
+mod protocols;
+mod switch;
+
+use std::time::SystemTime;
+
+use mvpn_router::Router;
+use tonic::Status;
+
+use self::page::Page;
+use crate::handle::Handle;
+use crate::health::{self, Health};
+
+/// Fails only if the router is stopping.
+async fn gather(handle: &Handle, started: SystemTime) -> Result<Page, Status> {
+    let mut page = Page::default();
+    process::add(&mut page, started);
+    add_health(&mut page, &Health::of(handle).await);
+    switch::add_state(&mut page, &handle.switch);
+
+    let parts = [
+        protocols::add_descriptions,
+        protocols::add_bgp,
+        protocols::add_vpls,
+        protocols::add_discards,
+    ];
+    for part in parts {
+        let add = move |router: &Router| {
+            part(&mut page, router);
+            page
+        };
+        page = handle.ask(add).await?;
+    }
+
+    let mut walk = protocols::TableWalk::new(page);
+    while !walk.is_done {
+        walk = handle.ask(|router| walk.step(router)).await?;
+    }
+    switch::add_counters(&mut walk.page, &handle.switch, &walk.mdts).await;
+    Ok(walk.page)
+}
+
+fn add_health(page: &mut Page, health: &Health) {
+    for check in &health.checks {
+        for status in health::Status::ALL {
+            page.add(
+                "mvpn_health_status",
+                &[("check", check.name), ("status", status.name())],
+                u8::from(check.status == status),
+                "1 for the status that each health check has.",
+            );
+        }
+    }
+}
