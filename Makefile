@@ -1,6 +1,6 @@
 TARGET := $(or $(CARGO_TARGET_DIR),target)
 
-.PHONY: build demo test lint p4 p4-tofino p4-tofino1 p4-tofino2 clean
+.PHONY: build deb demo test lint p4 p4-tofino p4-tofino1 p4-tofino2 clean
 
 ## Build the four programs into target/release.
 build:
@@ -9,6 +9,10 @@ build:
 ## Carry two VPNs' multicast across a core, in network namespaces.
 demo: build
 	$(TARGET)/release/mvpn-lab run default-mdt
+
+## Make the Debian package in target/debian.
+deb: build
+	packaging/build-deb.sh $(TARGET)/release $(TARGET)/debian
 
 ## Install what the checks need, then run them all.
 test:

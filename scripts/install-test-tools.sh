@@ -8,10 +8,12 @@ PATH=$PATH:/usr/sbin:/sbin
 # Each command, and the package that has it.
 declare -A packages=(
     [bird]=bird2
+    [dpkg-shlibdeps]=dpkg-dev
     [exabgp]=exabgp
     [gobgpd]=gobgpd
     [ip]=iproute2
     [linux.uml]=user-mode-linux
+    [openssl]=openssl
     [shellcheck]=shellcheck
     [tcpdump]=tcpdump
     [vtysh]=frr

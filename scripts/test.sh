@@ -24,14 +24,14 @@ have() {
 lint() {
     step cargo fmt --all --check
     step cargo clippy --workspace --all-targets --locked -- -D warnings
-    step ruff check --config pipeline-tests/pyproject.toml p4
-    step ruff format --check --config pipeline-tests/pyproject.toml p4
+    step ruff check --config pipeline-tests/pyproject.toml p4 controller
+    step ruff format --check --config pipeline-tests/pyproject.toml p4 controller
     step ruff check pipeline-tests
     step ruff format --check pipeline-tests
     step mypy --strict p4/tofino.py
     (cd pipeline-tests && step mypy)
     if have shellcheck "the shell scripts' lint"; then
-        step shellcheck .ci/run p4/*.sh scripts/*.sh
+        step shellcheck .ci/run p4/*.sh scripts/*.sh packaging/*.sh packaging/debian/p*
     fi
 }
 
@@ -68,8 +68,12 @@ rust_tests() {
     have exabgp "scenarios with ExaBGP (exabgp_*)" || skip+=(--skip exabgp_)
     have vtysh "scenarios with FRR (frr_*)" && have linux.uml "scenarios with FRR (frr_*)" ||
         skip+=(--skip frr_)
+    have dot "drawing the topology (graphviz_*)" || skip+=(--skip graphviz_)
     have ip "mvpnd's Linux interfaces (iproute_*)" || skip+=(--skip iproute_)
     have jsonschema "the configuration's schema (jsonschema_*)" || skip+=(--skip jsonschema_)
+    have openssl "the management API on TCP (openssl_*)" || skip+=(--skip openssl_)
+    have dpkg-shlibdeps "the package (dpkg_*)" && have systemd-analyze "the package (dpkg_*)" ||
+        skip+=(--skip dpkg_)
     have tcpdump "reading captures with tcpdump (tcpdump_*, captures_*)" ||
         skip+=(--skip tcpdump_ --skip captures_)
     if [ -z "${MVPN_CAPTURES:-}" ]; then

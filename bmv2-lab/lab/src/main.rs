@@ -11,6 +11,7 @@ mod inside;
 mod manual;
 mod network;
 mod outer;
+mod picture;
 mod programs;
 mod report;
 mod sandbox;
@@ -19,11 +20,12 @@ mod trial;
 
 use std::ffi::OsString;
 use std::fs;
+use std::io::{self, Write};
 use std::path::{self, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::{Context, Result, ensure};
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, CommandFactory, Parser, Subcommand};
 use nix::unistd::geteuid;
 
 use crate::inside::{Order, Task};
@@ -72,6 +74,13 @@ enum Command {
         #[arg(required = true, last = true, value_name = "CMD")]
         command: Vec<OsString>,
     },
+    /// Draw the trees and flows of the running network, as SVG on standard output
+    Picture {
+        #[command(flatten)]
+        selection: picture::Selection,
+        #[command(flatten)]
+        lab: LabName,
+    },
     /// Remove the running network
     Down(LabName),
     /// List the built-in scenarios, and the nodes of the running network
@@ -80,6 +89,11 @@ enum Command {
     Send(manual::Send),
     /// On a host, through `exec`: join a channel and print what arrives
     Receive(manual::Receive),
+    /// Print the script that completes these commands in a shell
+    Completions { shell: clap_complete::Shell },
+    /// Write the manual pages into a directory
+    #[command(hide = true)]
+    Manual { directory: PathBuf },
     #[command(hide = true, name = sandbox::INSIDE)]
     Inside,
     #[command(hide = true, name = network::GUEST_INIT)]
@@ -136,6 +150,13 @@ fn dispatch(command: Command) -> Result<ExitCode> {
         Command::Inside => return inside::main(),
         Command::Guest => return network::guest_main(),
         Command::Frr(supervisor) => return supervisor.run(),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "mvpn-lab", &mut script);
+            io::stdout().write_all(&script)?;
+        }
+        Command::Manual { directory } => clap_mangen::generate_to(Cli::command(), directory)?,
+        Command::Picture { selection, lab } => selection.draw(&Standing::require(&lab.name)?)?,
         Command::Down(lab) => Standing::require(&lab.name)?.remove()?,
         Command::List(lab) => list(&lab.name)?,
         Command::Send(send) => send.run()?,

@@ -1,7 +1,12 @@
 //! The command line, which is a subset of `simple_switch_grpc`'s.
 
-use clap::Parser;
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::process;
+
 use clap::builder::RangedU64ValueParser;
+use clap::{CommandFactory, Parser};
+use clap_complete::Shell;
 
 use crate::state::GroupLimits;
 
@@ -32,6 +37,29 @@ struct CommandLine {
     /// More options, which `mvpn-switch --no-p4 -- --help` lists
     #[arg(last = true)]
     target_options: Vec<String>,
+    /// Print the script that completes these options in a shell
+    #[arg(long, exclusive = true, value_name = "SHELL")]
+    completions: Option<Shell>,
+    /// Write the manual page into a directory
+    #[arg(long, exclusive = true, hide = true, value_name = "DIR")]
+    manual: Option<PathBuf>,
+}
+
+impl CommandLine {
+    /// Writes the completions or the manual, if that is what is asked.
+    fn describe(&self) -> Option<io::Result<()>> {
+        if let Some(shell) = self.completions {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Self::command(), "mvpn-switch", &mut script);
+            return Some(io::stdout().write_all(&script));
+        }
+        let directory = self.manual.as_ref()?;
+        let target = TargetOptions::command()
+            .help_template("{options}")
+            .render_help();
+        let whole = Self::command().after_long_help(format!("After `--`:\n\n{target}"));
+        Some(clap_mangen::generate_to(whole, directory))
+    }
 }
 
 /// The options that follow `--`.
@@ -59,9 +87,18 @@ pub(crate) struct TargetOptions {
 }
 
 impl Options {
-    /// Exits with a usage message if the command line is wrong.
+    /// Exits with a usage message if the command line is wrong, and also once it has printed
+    /// help of any kind.
     pub(crate) fn from_command_line() -> Self {
         let line = CommandLine::parse();
+        match line.describe() {
+            None => {}
+            Some(Ok(())) => process::exit(0),
+            Some(Err(error)) => {
+                eprintln!("mvpn-switch: {error}");
+                process::exit(1);
+            }
+        }
         Self {
             device_id: line.device_id,
             interfaces: line.interfaces,
