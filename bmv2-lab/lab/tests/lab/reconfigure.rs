@@ -18,10 +18,11 @@ fn under_traffic(switch: &str) {
     assert!(green.iter().all(|hosts| *hosts == ["green2"]));
 }
 
-/// The scenario with its first two phases only.
+/// The scenario with its first two phases only, in which pe3 has no site.
 fn shortened() -> String {
     let [end, routers] = ["# The core router gets", "[[router]]"].map(|it| RECONFIGURE.find(it));
-    RECONFIGURE[..end.unwrap()].to_owned() + &RECONFIGURE[routers.unwrap()..]
+    let text = RECONFIGURE[..end.unwrap()].to_owned() + &RECONFIGURE[routers.unwrap()..];
+    edit(&text, "{ name = \"red3\"", "#")
 }
 
 #[test]
