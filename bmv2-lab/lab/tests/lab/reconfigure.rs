@@ -18,23 +18,16 @@ fn under_traffic(switch: &str) {
     assert!(green.iter().all(|hosts| *hosts == ["green2"]));
 }
 
-/// The scenario with its first two phases only, in which pe3 has no site.
-fn shortened() -> String {
-    let [end, routers] = ["# The core router gets", "[[router]]"].map(|it| RECONFIGURE.find(it));
-    let text = RECONFIGURE[..end.unwrap()].to_owned() + &RECONFIGURE[routers.unwrap()..];
-    edit(&text, "{ name = \"red3\"", "#")
-}
-
 #[test]
 fn a_refusal_where_none_is_due_fails_and_so_does_the_reverse() {
-    let more = r#"reconfigure = [
-        { router = "pe3", replace = "10.255.0.3", with = "10.255.0.9" },"#;
-    let scenario = edit(&shortened(), "reconfigure = [", more);
+    let first_phase = r#"[[phase]]
+        apply.refused = "no room"
+        reconfigure = [
+          { router = "pe1", replace = "connect-retry = 1", with = "connect-retry = 2" },
+          { router = "pe3", replace = "10.255.0.3", with = "10.255.0.9" },
+        ]"#;
     let bench = Bench::new();
-    bench.write(
-        "wrong.toml",
-        edit(&scenario, "apply = {}", "apply.refused = \"no room\""),
-    );
+    bench.write("wrong.toml", edit(RECONFIGURE, "[[phase]]", first_phase));
     let failures = bench.report(1, "wrong.toml --switch embedded")["failures"].to_string();
     for part in [
         "pe1: the change was not refused",
