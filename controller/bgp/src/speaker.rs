@@ -84,7 +84,8 @@ impl Speaker {
         shared.labels.resize(config.labels.capacity, hold_time);
         let local = Identity { router_id, asn };
         let is_same_speaker = (shared.local, shared.cluster_id) == (local, config.cluster_id);
-        let mut wanted = BTreeMap::from_iter(config.neighbors.into_iter().map(|it| (it.address, it)));
+        let mut wanted =
+            BTreeMap::from_iter(config.neighbors.into_iter().map(|it| (it.address, it)));
         let count = self.neighbors.len();
         self.neighbors.retain(|address, neighbor| {
             let new = wanted.get(address);

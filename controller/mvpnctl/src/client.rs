@@ -2,9 +2,9 @@
 
 use std::error::Error;
 use std::os::unix::net::UnixStream;
-use std::{fmt, io};
 use std::path::PathBuf;
 use std::time::Duration;
+use std::{fmt, io};
 
 use anyhow::anyhow;
 use clap::Args;

@@ -54,7 +54,11 @@ impl Router {
         id: VrfId,
         is_gone: impl Fn(IgpRoute) -> bool,
     ) {
-        let all = self.vrfs.get(&id).into_iter().flat_map(|vrf| vrf.rib.prefixes());
+        let all = self
+            .vrfs
+            .get(&id)
+            .into_iter()
+            .flat_map(|vrf| vrf.rib.prefixes());
         let gone = all.filter(|(_, route)| route.is_some_and(&is_gone));
         for (prefix, _) in Vec::from_iter(gone) {
             self.handle_kernel_route(now, id, prefix, None);
@@ -62,7 +66,11 @@ impl Router {
     }
 
     pub(crate) fn prefixes_of(&self, id: VrfId) -> Vec<Ipv4Net> {
-        let all = self.vrfs.get(&id).into_iter().flat_map(|vrf| vrf.rib.prefixes());
+        let all = self
+            .vrfs
+            .get(&id)
+            .into_iter()
+            .flat_map(|vrf| vrf.rib.prefixes());
         all.map(|(prefix, _)| prefix).collect()
     }
 

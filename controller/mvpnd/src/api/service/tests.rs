@@ -35,7 +35,7 @@ struct Daemon {
 impl Daemon {
     fn start() -> (Self, Service) {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let options = Options::new(&listener.local_addr().unwrap().to_string(), 1, 1);
+        let options = Options::new(listener.local_addr().unwrap().to_string(), 1, 1);
         let program = Program::v1model().unwrap();
         let config = Config::parse("test", CONFIG.as_bytes()).unwrap();
         let router = Router::new(&config, program.capacity().into(), Instant::now(), 1);
