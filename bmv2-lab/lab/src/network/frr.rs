@@ -24,6 +24,10 @@ pub(crate) const SUPERVISE: &str = "frr";
 
 /// FRR keeps log buffers here, whatever it is told.
 const SCRATCH: &str = "/var/tmp";
+/// Under load the guest's hostfs may report this for a socket that is merely absent. vtysh then
+/// gives up before it has configured anything.
+const SPURIOUS_ERROR: &str = "stat = Resource temporarily unavailable";
+const ATTEMPTS: usize = 4;
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
 #[derive(Args)]
@@ -89,7 +93,12 @@ fn configure(files: &NodeFiles) -> Result<()> {
     vtysh.arg("--vty_socket").arg(files.directory());
     vtysh.arg("--config_dir").arg(files.directory());
     vtysh.arg("--inputfile").arg(files.frr_config());
-    let output = vtysh.output().context("cannot start vtysh")?;
+    let mut output = vtysh.output().context("cannot start vtysh")?;
+    for _ in 1..ATTEMPTS {
+        if String::from_utf8_lossy(&output.stderr).contains(SPURIOUS_ERROR) {
+            output = vtysh.output().context("cannot start vtysh")?;
+        }
+    }
     ensure!(
         output.status.success(),
         "FRR refuses its configuration: {}{}",
