@@ -3,11 +3,12 @@
 use std::net::Ipv4Addr;
 
 use mvpn_wire::{InterfaceId, Label, MacAddr};
+use serde::{Deserialize, Serialize};
 
 use crate::{Carrier, TreeId, VrfId};
 
 /// One copy of a multicast packet, in headers of its own.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Replica {
     /// The core interface that it leaves by, which may be the one that the packet came on.
     pub interface: InterfaceId,

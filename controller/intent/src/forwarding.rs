@@ -4,6 +4,7 @@ use std::net::Ipv4Addr;
 
 use ipnet::Ipv4Net;
 use mvpn_wire::{InterfaceId, Label, MacAddr, PGroup};
+use serde::{Deserialize, Serialize};
 
 use crate::{
     Bridge, Carrier, Circuit, Demux, LabelAction, Leaf, OverlapId, RelayId, Replica, TreeRole,
@@ -11,7 +12,7 @@ use crate::{
 };
 
 /// A routing table: the provider's own, or one VPN's. Or a VPLS instance.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct VrfId(pub u16);
 
 impl VrfId {
@@ -20,7 +21,7 @@ impl VrfId {
 }
 
 /// A neighbour on a connected subnet.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct NextHop {
     /// The interface to it.
     pub interface: InterfaceId,
@@ -29,7 +30,7 @@ pub struct NextHop {
 }
 
 /// An (S,G) or (*,G) of the global table, for packets that arrive on its interfaces.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct TreeId {
     /// The source, or `None` for all that have no tree of their own.
     pub root: Option<Ipv4Addr>,

@@ -3,11 +3,12 @@
 use std::net::Ipv4Addr;
 
 use mvpn_wire::{InterfaceId, Label, PGroup};
+use serde::{Deserialize, Serialize};
 
 use crate::{NextHop, VrfId};
 
 /// A provider tunnel that starts at this router.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Tunnel {
     /// Down the tree that this router roots for a group.
     Tree(PGroup),
@@ -27,7 +28,7 @@ pub enum TunnelPath {
 }
 
 /// An outer IPv4 header.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Outer {
     /// This router.
     pub source: Ipv4Addr,
@@ -38,7 +39,7 @@ pub struct Outer {
 }
 
 /// What a multicast tunnel puts between the outer header and the customer's packet.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Encapsulation {
     /// GRE.
     Gre,
@@ -47,7 +48,7 @@ pub enum Encapsulation {
 }
 
 /// The headers of a tunnel. In all but the first, the packet's own label follows them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Carrier {
     /// For an MDT.
     Multicast(Outer, Encapsulation),

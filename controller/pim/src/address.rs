@@ -4,7 +4,7 @@ use std::fmt;
 use std::net::{IpAddr, Ipv4Addr};
 use std::ops::RangeInclusive;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::Discard;
 
@@ -30,7 +30,7 @@ const LINK_LOCAL_GROUPS: Prefix = Prefix::new_assert(Ipv4Addr::new(224, 0, 0, 0)
 pub use mvpn_wire::InterfaceId;
 
 /// An (S,G). These sort by group, then by source.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct SourceGroup {
     /// G.
     pub group: Address,
