@@ -53,6 +53,9 @@ impl<'a> Advertiser<'a> {
 
     /// What the peer should hold for a destination. Our own route hides a learned one.
     pub(crate) fn advertisement(self, nlri: &Nlri) -> Option<Advertisement<'a>> {
+        if self.shared.restart.step.defers(nlri.family()) {
+            return None;
+        }
         match self.shared.local_routes.get(nlri) {
             Some(route) => Some(self.own(route)),
             None => self.learned(nlri, self.shared.rib.reported(nlri)?),

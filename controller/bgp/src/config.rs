@@ -18,6 +18,8 @@ pub struct Config {
     pub cluster_id: Ipv4Addr,
     /// For the routes that it becomes the next hop of.
     pub labels: LabelSpace,
+    /// The longest that selection waits for the peers after a restart (RFC 4724 section 4.1).
+    pub deferral_time: Duration,
     /// The peers, each with an address of its own.
     pub neighbors: Vec<NeighborConfig>,
 }
@@ -30,12 +32,15 @@ impl Config {
             router_id,
             cluster_id: router_id,
             labels: LabelSpace::default(),
+            deferral_time: Duration::from_secs(60),
             neighbors,
         }
     }
 
+    /// Of the two times for which a peer may hold our routes unrefreshed, the longest of any peer.
     pub(crate) fn longest_hold_time(&self) -> Duration {
-        let hold_times = self.neighbors.iter().map(|peer| peer.hold_time);
+        let peers = self.neighbors.iter();
+        let hold_times = peers.map(|peer| peer.hold_time.max(peer.restart_time));
         hold_times.max().unwrap_or_default()
     }
 }
@@ -66,6 +71,12 @@ pub struct NeighborConfig {
     pub hold_time: Duration,
     /// The time between attempts to connect.
     pub connect_retry: Duration,
+    /// Whether each end keeps the other's routes across a restart (RFC 4724).
+    pub graceful_restart: bool,
+    /// How long it is asked to keep ours without a session, in whole seconds up to 4,095.
+    pub restart_time: Duration,
+    /// How long we keep its stale routes once it is back, if it sends no End-of-RIB.
+    pub stale_time: Duration,
     /// Whether to wait for the peer to connect.
     pub passive: bool,
     /// Whether this internal peer is a client of our reflection (RFC 4456 section 5).
@@ -108,6 +119,9 @@ impl NeighborConfig {
             code_points: CodePoints::DEFAULT,
             hold_time: Duration::from_secs(90),
             connect_retry: Duration::from_secs(120),
+            graceful_restart: true,
+            restart_time: Duration::from_secs(90),
+            stale_time: Duration::from_secs(360),
             passive: false,
             client: false,
             own_next_hop: local_address,

@@ -9,6 +9,9 @@
 //! - [`Speaker::poll_timeout`]: when to call [`Speaker::handle_timeout`].
 //!
 //! Peers hear of a learned route only once the owner has: the events drive its advertisement.
+//!
+//! A speaker that succeeds another goes through [`Speaker::restart`], [`Speaker::begin_restart`]
+//! and [`Speaker::finish_restart`], and its peers keep its routes meanwhile (RFC 4724).
 
 mod advertise;
 mod config;
@@ -16,6 +19,7 @@ mod event;
 mod labels;
 mod local;
 mod neighbor;
+mod restart;
 mod rib;
 mod session;
 mod speaker;
@@ -27,6 +31,9 @@ pub use labels::{EXPLICIT_NULL, IMPLICIT_NULL, LabelPool, RemoteLabel};
 pub use local::{LocalRoute, TooManyRouteTargets};
 pub use mvpn_tcp::{Action, ConnectionId, Endpoint};
 pub use mvpn_wire::bgp::{CodePoints, ConnectorForm, Family, Layer2Info, Nlri, PathAttributes};
+pub use restart::Restart;
 pub use rib::{NextHopCost, Path, PathSource, select_best};
 pub use speaker::Speaker;
-pub use status::{MessageCounters, NeighborStatus, RouteStatus, SessionError, State};
+pub use status::{
+    MessageCounters, NeighborStatus, RestartStatus, RouteStatus, SessionError, State,
+};

@@ -96,6 +96,21 @@ impl MessageCounters {
     }
 }
 
+/// Where a peer stands in graceful restart (RFC 4724).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RestartStatus {
+    /// One end does not offer it, or there is no session.
+    Off,
+    /// The peer has the capability, and asks for none of its routes to be kept.
+    HelperOnly,
+    /// Its routes would be kept for this long.
+    Ready(Duration),
+    /// It is restarting, and its stale routes are kept until then at the latest.
+    Restarting(Instant),
+    /// We have restarted, and selection waits for its routes.
+    Awaited,
+}
+
 /// One peer.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct NeighborStatus {
@@ -121,10 +136,14 @@ pub struct NeighborStatus {
     pub malformed_updates: u64,
     /// Its routes that are held.
     pub prefixes_received: usize,
-    /// Whether those are past the warning threshold of its limit.
+    /// Those of them that are kept from its last session.
+    pub prefixes_stale: usize,
+    /// Whether the others are past the warning threshold of its limit.
     pub is_near_prefix_limit: bool,
     /// The routes from us that it holds.
     pub prefixes_sent: usize,
+    /// Its part in graceful restart.
+    pub restart: RestartStatus,
     /// Why the last connection ended, collisions aside.
     pub last_error: Option<SessionError>,
 }
@@ -138,6 +157,8 @@ pub struct RouteStatus<'a> {
     pub path: &'a Path,
     /// Whether it is the one selected.
     pub best: bool,
+    /// Whether it is kept from the last session of a peer that restarts.
+    pub stale: bool,
     /// Our label for it, if it is the best and we are its next hop for any peer.
     pub local_label: Option<Label>,
 }

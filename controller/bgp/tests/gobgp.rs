@@ -2,10 +2,12 @@
 
 #![allow(clippy::unwrap_used, clippy::panic)]
 
+mod foreign_restart;
+
 use std::collections::BTreeMap;
 use std::io::{ErrorKind, Read, Write};
 use std::net::{Ipv4Addr, SocketAddr, TcpListener, TcpStream};
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Command, Output, Stdio};
 use std::time::{Duration, Instant};
 
 use mvpn_bgp::*;
@@ -27,7 +29,16 @@ struct GoBgp {
 
 impl GoBgp {
     /// It connects to each of `ours`, and reflects if they are several.
-    fn start(&NeighborConfig { address, asn, .. }: &NeighborConfig, ours: &[SocketAddr]) -> Self {
+    fn start(neighbor: &NeighborConfig, ours: &[SocketAddr]) -> Self {
+        Self::start_with(neighbor, ours, false, &[])
+    }
+
+    fn start_with(
+        &NeighborConfig { address, asn, .. }: &NeighborConfig,
+        ours: &[SocketAddr],
+        is_graceful: bool,
+        flags: &[&str],
+    ) -> Self {
         let [.., number] = address.octets();
         let folder = TempDir::new().unwrap();
         let config = folder.path().join("gobgpd.toml");
@@ -48,8 +59,10 @@ impl GoBgp {
                 transport.config = {{ remote-port = {our_port}, local-address = "{address}" }}
                 timers.config = {{ connect-retry = 1 }}
                 route-reflector.config = {{ route-reflector-client = {is_client} }}
+                graceful-restart.config = {{ enabled = {is_graceful}, restart-time = 120 }}
                 [[neighbors.afi-safis]]
                 config = {{ afi-safi-name = "l3vpn-ipv4-unicast" }}
+                mp-graceful-restart.config = {{ enabled = {is_graceful} }}
                 [[neighbors.afi-safis]]
                 config = {{ afi-safi-name = "ipv4-labelled-unicast" }}
                 [[neighbors.afi-safis]]
@@ -66,18 +79,23 @@ impl GoBgp {
                 "--config-file",
             ])
             .arg(config)
+            .args(flags)
             .stdout(Stdio::null())
             .spawn()
             .unwrap();
         Self { process, folder }
     }
 
-    fn run(&self, command: &str) -> Value {
-        let output = Command::new("gobgp")
+    fn ask(&self, command: &str) -> Output {
+        Command::new("gobgp")
             .args(["--json", "--target", &api_address(&self.folder)])
             .args(command.split_whitespace())
             .output()
-            .unwrap();
+            .unwrap()
+    }
+
+    fn run(&self, command: &str) -> Value {
+        let output = self.ask(command);
         assert!(output.status.success(), "gobgp {command}: {output:?}");
         serde_json::from_slice(&output.stdout).unwrap_or_default()
     }

@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used, clippy::panic)]
 
+mod graceful_restart;
 mod support;
 
 use std::time::Duration;
@@ -37,6 +38,7 @@ fn assert_jittered(actual: Duration, base: Duration) {
 fn a_session_comes_up_on_the_terms_common_to_both() {
     let mut neighbor = with_labeled_unicast(internal(LOW));
     neighbor.families.extend([Family::MVPN, Family::VPLS]);
+    neighbor.graceful_restart = false;
     let mut bench = Bench::new([neighbor]);
     assert_eq!(bench.state(), State::Connect);
     let connection = bench.complete_dial();

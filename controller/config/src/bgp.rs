@@ -29,6 +29,17 @@ pub struct Bgp {
     #[serde(default = "values::secs::<30>", deserialize_with = "values::seconds")]
     #[schemars(with = "schema::Seconds")]
     pub connect_retry: Duration,
+    /// How long peers are asked to keep this router's routes while it restarts, in seconds.
+    #[serde(default = "values::short::<90>")]
+    pub restart_time: u16,
+    /// The longest that this router waits for its peers' routes after it has restarted.
+    #[serde(default = "values::secs::<60>", deserialize_with = "values::seconds")]
+    #[schemars(with = "schema::Seconds")]
+    pub selection_deferral_time: Duration,
+    /// The longest that it keeps the stale routes of a peer that is back from a restart.
+    #[serde(default = "values::secs::<360>", deserialize_with = "values::seconds")]
+    #[schemars(with = "schema::Seconds")]
+    pub stale_routes_time: Duration,
     /// The cluster that it reflects for, if not the one named by the router's address.
     pub cluster_id: Option<Ipv4Addr>,
     /// The loopbacks of this AS that it advertises in labelled unicast.
@@ -78,6 +89,9 @@ pub struct Neighbor {
     /// Whether to wait for it to connect.
     #[serde(default)]
     pub passive: bool,
+    /// Whether each end keeps the other's routes across a restart (RFC 4724).
+    #[serde(default = "values::yes")]
+    pub graceful_restart: bool,
     /// Whether routes are reflected to and from it.
     #[serde(default)]
     pub reflector_client: bool,

@@ -71,6 +71,24 @@ fn the_mvpn_code_points_have_defaults() {
 }
 
 #[test]
+fn graceful_restart_is_on_and_its_times_are_bounded() {
+    let bgp = with_neighbor("address = '10.1.1.1'").unwrap().bgp.unwrap();
+    assert!(bgp.neighbors[0].graceful_restart);
+    let times = [bgp.selection_deferral_time, bgp.stale_routes_time].map(|it| it.as_secs());
+    assert_eq!((bgp.restart_time, times), (90, [60, 360]));
+    for (key, longest) in [
+        ("restart-time", 4095),
+        ("selection-deferral-time", 3600),
+        ("stale-routes-time", 3600),
+    ] {
+        let text = |seconds| format!("[bgp]\nasn = 1\n{key} = {seconds}");
+        parse(&text(longest)).unwrap();
+        assert_refused(&text(0), key);
+        assert_refused(&text(longest + 1), key);
+    }
+}
+
+#[test]
 fn a_password_is_in_no_error_and_no_dump() {
     let keys = |value: &str| format!("address = '10.1.1.1', password = {value}");
     let config = with_neighbor(&keys("'73317331'")).unwrap();

@@ -89,10 +89,41 @@ fn capabilities_of_other_routers_are_named_and_kept() {
     );
     let expected = json!([
         {"multiprotocol": "vpls"},
-        {"other": {"code": "graceful_restart", "value": "0078"}},
+        {"graceful_restart": {"restarted": false, "restart_time": 120, "families": []}},
         {"other": {"code": "unknown_200", "value": "abcd"}},
     ]);
     assert_eq!(json_of(&open)["capabilities"], expected);
+}
+
+#[test]
+fn graceful_restart_has_its_two_flags_and_ignores_the_others() {
+    let open = |capability: &str| {
+        let len = hex(capability).len();
+        let body = format!("04 fde8 00b4 0a000002 {:02x} 02 {len:02x}", len + 2);
+        frame(1, &hex(&(body + capability)))
+    };
+    let expected = json!([{"graceful_restart": {
+        "restarted": true,
+        "restart_time": 4095,
+        "families": [
+            {"family": "vpnv4", "forwarding_preserved": true},
+            {"family": "vpls", "forwarding_preserved": false},
+        ],
+    }}]);
+    let plain = open("400a 8fff 000180 80 001941 00");
+    for bytes in [&plain, &open("400a ffff 000180 ff 001941 7f")] {
+        assert_eq!(json_of(bytes)["capabilities"], expected);
+        let Ok(Message::Open(open)) = Message::inspect(bytes) else {
+            panic!("not an OPEN");
+        };
+        let mut encoded = Vec::new();
+        open.encode(&mut encoded);
+        assert_eq!(encoded, plain);
+    }
+    for bad in ["4000", "4001 80", "4005 8078 000180"] {
+        let capability = &json_of(&open(bad))["capabilities"][0];
+        assert_eq!(capability["other"]["code"], "graceful_restart", "{bad}");
+    }
 }
 
 #[test]

@@ -297,6 +297,21 @@ fn faults_that_could_sway_selection_withdraw_the_routes() {
         (&[ORIGIN, AS_PATH, "c0 10 04 00000000"], 16),
         (&[ORIGIN, AS_PATH, "c0 14 0e 0001"], 20),
         (&[ORIGIN, AS_PATH, "c0"], 0),
+        (&[ORIGIN, AS_PATH, "d0 08 00"], 8),
+        (&[AS_PATH, "40 01 02 0000"], 1),
+        (&[ORIGIN, "40 02 07 0201 00000001 02"], 2),
+        (&[ORIGIN, AS_PATH, "c0 06 00"], 6),
+        (&[ORIGIN, AS_PATH, "40 07 08 00000001 0a000001"], 7),
+        (&[ORIGIN, AS_PATH, "80 14 06 0001 0a000001"], 20),
+        (&[ORIGIN, AS_PATH, "c0 19 00"], 25),
+        (&[ORIGIN, AS_PATH, "c0 19 08 0002000000000000"], 25),
+        (&[ORIGIN, AS_PATH, "c0 20 08 0000000100000002"], 32),
+        (&[ORIGIN, AS_PATH, "40 20 0c 000000010000000200000003"], 32),
+        (&[ORIGIN, AS_PATH, "c0 80 03 000001"], 128),
+        (&[ORIGIN, AS_PATH, "c0 80 06 00000001 4001"], 128),
+        (&[ORIGIN, AS_PATH, "c0 80 08 00000001 40010103"], 128),
+        (&[ORIGIN, AS_PATH, "c0 80 07 00000001 c02000"], 128),
+        (&[ORIGIN, AS_PATH, "c0 80 0a 00000001 800f03000180"], 128),
     ] {
         let update = decode(&[&[VPN_REACH], attributes].concat());
         assert_eq!(
@@ -319,13 +334,64 @@ fn harmless_faults_cost_only_the_attribute() {
         ("c0 14 00", 20),
         ("c0 14 06 0002 0a000001", 20),
         ("c0 14 07 0001 0a00000100", 20),
-        ("80 14 06 0001 0a000001", 20),
+        ("80 11 06 0201 00010000", 17),
+        ("c0 07 00", 7),
     ] {
         let update = decode(&[VPN_REACH, ORIGIN, AS_PATH, attribute]);
         assert_eq!(faults(&update), [(kind, Recovery::Discard)], "{attribute}");
         assert_eq!(update.attributes, PathAttributes::default());
         assert!(!update.treat_as_withdraw());
     }
+}
+
+#[test]
+fn sound_attributes_that_are_only_checked_are_passed_on() {
+    let ipv6 = "19 14 ff02 20010db8000000000000000000000001 0001";
+    let set = "80 11 00000001 40010100 400206 0201 00010000";
+    for rest in [ipv6, "20 0c 000000010000000200000003", set] {
+        let update = decode(&[VPN_REACH, ORIGIN, AS_PATH, "c0", rest]);
+        assert_eq!(faults(&update), []);
+        let expected = update_frame(&[VPN_REACH, ORIGIN, AS_PATH, "e0", rest]);
+        assert_eq!(encode_vpn(&update.attributes, AsWidth::Four), expected);
+    }
+}
+
+#[test]
+fn the_strongest_remedy_wins_in_any_order() {
+    let (discard, withdraw, reset) = ("40 06 01 00", "80 04 01 00", "80 0f 02 0001");
+    for pair in [[discard, withdraw], [withdraw, discard]] {
+        let attributes = [&[VPN_REACH, ORIGIN, AS_PATH], &pair[..]].concat();
+        assert!(decode(&attributes).treat_as_withdraw());
+        let with_reset = update_frame(&[&attributes[..], &[reset]].concat());
+        assert!(Message::inspect(&with_reset).is_err());
+    }
+}
+
+#[test]
+fn without_announced_routes_only_a_discard_is_survived() {
+    let unreach = "80 0f 12 000180 70 800000 0000fde800000001 ac1001";
+    assert_eq!(decode(&[unreach, "40 06 01 00"]).withdrawn, [vpn_nlri()]);
+    let error = Message::inspect(&update_frame(&[unreach, "80 04 01 00"])).unwrap_err();
+    assert_eq!(error.notification.code, ErrorCode::MALFORMED_ATTRIBUTE_LIST);
+}
+
+#[test]
+fn routes_are_read_in_any_position_and_combination() {
+    let unreach = "80 0f 12 000180 70 800000 0000fde800000001 ac1001";
+    let attributes = hex(&[ORIGIN, unreach, AS_PATH, "400304 0a000001", MDT_REACH].concat());
+    let head = hex(&format!("0002 080a {:04x}", attributes.len()));
+    let body = [head, attributes, hex("18 c0a803")].concat();
+    let update = expect_update(Message::inspect(&frame(2, &body)).unwrap());
+    let counts = (update.withdrawn.len(), update.announced.len());
+    assert_eq!((counts, update.errors), ((2, 2), vec![]));
+}
+
+#[test]
+fn an_mvpn_route_does_not_outlive_its_connector() {
+    let reach = "80 0e 1f 0001f1 04 00000000 00 00a0 003e81 0000000000000000 20 0a000001 00000000";
+    let (good, bad) = ("c0 14 06 0001 0a000001", "c0 14 06 0002 0a000001");
+    assert!(decode(&[reach, ORIGIN, AS_PATH, bad]).treat_as_withdraw());
+    assert!(!decode(&[reach, ORIGIN, AS_PATH, good, bad]).treat_as_withdraw());
 }
 
 #[test]

@@ -60,6 +60,10 @@ pub(crate) struct Labels {
     waiting: BTreeSet<RemoteLabel>,
     /// The bindings without users. They last until the next poll, in case another route comes.
     unused: BTreeSet<RemoteLabel>,
+    /// The last run's labels, which peers still use. They count as bound.
+    recalled: BTreeMap<RemoteLabel, Label>,
+    /// The bindings with users that are about to get one of those back.
+    returning: BTreeSet<RemoteLabel>,
     /// The labels of the owner's own routes.
     lent: BTreeSet<Label>,
     is_exhausted: bool,
@@ -75,6 +79,8 @@ impl Labels {
             bindings: BTreeMap::new(),
             waiting: BTreeSet::new(),
             unused: BTreeSet::new(),
+            recalled: BTreeMap::new(),
+            returning: BTreeSet::new(),
             lent: BTreeSet::new(),
             is_exhausted: false,
         }
@@ -84,6 +90,25 @@ impl Labels {
     pub(crate) fn resize(&mut self, capacity: usize, hold_time: Duration) {
         self.capacity = capacity;
         self.pool.allow_for(hold_time);
+    }
+
+    /// Sets aside what the last run gave out.
+    pub(crate) fn recall(&mut self, lent: Vec<Label>, swapped: Vec<(RemoteLabel, Label)>) {
+        let lent = lent.into_iter().filter(|&label| self.pool.reserve(label));
+        self.lent.extend(lent);
+        for (remote, local) in swapped {
+            if self.pool.reserve(local) && self.recalled.insert(remote, local).is_none() {
+                self.bound += 1;
+            }
+        }
+    }
+
+    /// Lets those rest that no route has claimed.
+    fn forget_recalled(&mut self, now: Instant) {
+        while let Some((_, local)) = self.recalled.pop_first() {
+            self.pool.give_back(now, local);
+            self.bound -= 1;
+        }
     }
 
     pub(crate) fn lend(&mut self, now: Instant) -> Option<Label> {
@@ -102,7 +127,9 @@ impl Labels {
         let binding = self.bindings.entry(remote).or_default();
         binding.users.insert(user);
         self.unused.remove(&remote);
-        if binding.local.is_none() {
+        if self.recalled.contains_key(&remote) {
+            self.returning.insert(remote);
+        } else if binding.local.is_none() {
             self.waiting.insert(remote);
         }
     }
@@ -113,6 +140,7 @@ impl Labels {
             && binding.users.is_empty()
         {
             self.waiting.remove(&remote);
+            self.returning.remove(&remote);
             self.unused.insert(remote);
         }
     }
@@ -136,12 +164,26 @@ impl Labels {
         self.pool.next_rested().filter(|&at| is_wanted && at > now)
     }
 
-    pub(crate) fn poll_event(&mut self, now: Instant) -> Option<Event> {
+    /// `is_last_call` is whether every route that could claim a recalled label has done so.
+    pub(crate) fn poll_event(&mut self, now: Instant, is_last_call: bool) -> Option<Event> {
+        if let Some(event) = self.rebind_next() {
+            return Some(event);
+        }
+        if is_last_call {
+            self.forget_recalled(now);
+        }
         let event = self.unbind_next(now).or_else(|| self.bind_next(now));
         if event.is_none() {
             self.log_exhaustion();
         }
         event
+    }
+
+    fn rebind_next(&mut self) -> Option<Event> {
+        let remote = self.returning.pop_first()?;
+        let local = self.recalled.remove(&remote)?;
+        self.bindings.entry(remote).or_default().local = Some(local);
+        Some(Event::LabelBound { local, remote })
     }
 
     fn unbind_next(&mut self, now: Instant) -> Option<Event> {

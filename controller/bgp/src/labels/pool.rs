@@ -1,7 +1,6 @@
 //! Giving out labels so that an old meaning is never taken for a new one.
 
-use std::collections::VecDeque;
-use std::iter::Chain;
+use std::collections::{BTreeSet, VecDeque};
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
@@ -14,9 +13,11 @@ const MIN_REST_TIME: Duration = Duration::from_secs(300);
 /// A range of labels, each of which rests between two uses.
 #[derive(Debug)]
 pub struct LabelPool {
-    never_used: Chain<Range<u32>, Range<u32>>,
-    /// A peer that missed the withdrawal uses the label until its HoldTimer expires, and its
-    /// packets must not reach another VPN meanwhile.
+    never_used: [Range<u32>; 2],
+    /// Those within that which were taken out of turn.
+    reserved: BTreeSet<u32>,
+    /// A peer that missed the withdrawal uses the label until its HoldTimer expires, or our
+    /// restart time after that, and its packets must not reach another VPN meanwhile.
     rest_time: Duration,
     /// Each with the end of its rest, the earliest first.
     resting: VecDeque<(Instant, Label)>,
@@ -24,14 +25,15 @@ pub struct LabelPool {
 
 impl LabelPool {
     /// It starts at a random place, as peers may still hold the labels of the last run.
-    /// `hold_time` is the longest that any session may have.
+    /// `hold_time` is the longest hold time or restart time that any session may have.
     pub fn new(range: Range<u32>, hold_time: Duration, seed: u64) -> Self {
         let start = match range.is_empty() {
             true => range.start,
             false => SmallRng::seed_from_u64(seed).random_range(range.clone()),
         };
         Self {
-            never_used: (start..range.end).chain(range.start..start),
+            never_used: [start..range.end, range.start..start],
+            reserved: BTreeSet::new(),
             rest_time: Self::rest_time(hold_time),
             resting: VecDeque::new(),
         }
@@ -49,11 +51,19 @@ impl LabelPool {
 
     /// A label that was never used, or else one that has rested.
     pub fn take(&mut self, now: Instant) -> Option<Label> {
-        if let Some(bits) = self.never_used.next() {
+        let mut never_used = self.never_used.iter_mut().flatten();
+        if let Some(bits) = never_used.find(|bits| !self.reserved.remove(bits)) {
             return Some(Label::from_bits(bits));
         }
         self.next_rested().filter(|&at| at <= now)?;
         self.resting.pop_front().map(|(_, label)| label)
+    }
+
+    /// Takes this very label, as one that the last run gave out. `false` if it is outside the
+    /// range, or has been taken before.
+    pub fn reserve(&mut self, label: Label) -> bool {
+        let bits = label.value();
+        self.never_used.iter().any(|range| range.contains(&bits)) && self.reserved.insert(bits)
     }
 
     /// Lets a label rest. It must be one that was taken, and is given back once.

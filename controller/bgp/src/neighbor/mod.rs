@@ -5,8 +5,10 @@
 //! those of section 8.1.
 
 mod collision;
+mod helper;
 mod lifecycle;
 mod prefix_limit;
+mod report;
 
 use std::time::Instant;
 
@@ -14,12 +16,12 @@ use mvpn_wire::bgp::{ErrorCode, Nlri};
 use tracing::{debug, info};
 
 use crate::advertise::Advertiser;
-use crate::session::{Ending, Initiator, Session, Statistics};
+use crate::restart::Step;
+use crate::session::{Ending, Initiator, Milestone, Past, Session, Statistics, local_open};
 use crate::speaker::Shared;
-use crate::{
-    Action, ConnectionId, NeighborConfig, NeighborStatus, SessionError, State, Transition,
-};
+use crate::{Action, ConnectionId, NeighborConfig, SessionError, State};
 use collision::lost_collision;
+use helper::Help;
 use lifecycle::{IdleHold, Phase};
 
 #[derive(Debug)]
@@ -37,6 +39,9 @@ pub(crate) struct Neighbor {
     last_error: Option<SessionError>,
     /// Whether the log says that this session is near its prefix limit.
     was_warned_of: bool,
+    help: Option<Help>,
+    /// Whether any routes of ours that it still holds are of this run.
+    has_had_session: bool,
 }
 
 impl Neighbor {
@@ -44,7 +49,7 @@ impl Neighbor {
     pub(crate) fn new(now: Instant, config: NeighborConfig, shared: &mut Shared) -> Self {
         let mut neighbor = Self {
             config,
-            phase: Phase::Stopped,
+            phase: Phase::Unstarted,
             dialing: None,
             sessions: Vec::new(),
             idle_hold: IdleHold::default(),
@@ -53,9 +58,12 @@ impl Neighbor {
             statistics: Statistics::default(),
             last_error: None,
             was_warned_of: false,
+            help: None,
+            has_had_session: false,
         };
-        neighbor.start(now, shared);
-        neighbor.settle(now, shared);
+        if shared.restart.step != Step::Unbegun {
+            neighbor.begin(now, shared);
+        }
         neighbor
     }
 
@@ -88,7 +96,13 @@ impl Neighbor {
     }
 
     fn add_session(&mut self, now: Instant, id: ConnectionId, by: Initiator, shared: &Shared) {
-        let session = Session::new(now, id, by, shared.local, &self.config);
+        let past = Past {
+            has_restarted: shared.restart.step != Step::Done,
+            was_forwarding_preserved: self.has_had_session
+                || shared.restart.was_forwarding_preserved,
+        };
+        let open = local_open(shared.local, &self.config, past);
+        let session = Session::new(now, id, by, self.state == State::Established, open);
         self.sessions.push(session);
         self.phase = Phase::Connected;
     }
@@ -118,10 +132,15 @@ impl Neighbor {
         while let Some(session) = session_mut(&mut self.sessions, id)
             && let Some(message) = session.next_message(&mut self.statistics)?
         {
-            let before = session.state();
-            session.handle_message(now, message, &self.config, shared)?;
-            if before == State::OpenSent {
-                self.resolve_collision(now, id, shared);
+            match session.handle_message(now, message, &self.config, shared)? {
+                Some(Milestone::Opened) => self.resolve_collision(now, id, shared),
+                Some(Milestone::Established) => {
+                    if let Some(terms) = session.terms().cloned() {
+                        self.handle_established(now, &terms, shared);
+                    }
+                }
+                Some(Milestone::EndOfRib(family)) => self.handle_end_of_rib(family, shared),
+                None => {}
             }
         }
         Ok(())
@@ -135,16 +154,19 @@ impl Neighbor {
             // The RFC passes through Idle here. We restart at once as a listener (event 5), so
             // that the peer finds us when it comes up, and the ConnectRetryTimer paces us.
             self.last_error = Some(SessionError::ConnectFailed);
+            self.hasten_retry(now, shared);
         }
     }
 
     pub(crate) fn poll_timeout(&self) -> Option<Instant> {
         let sessions = self.sessions.iter().filter_map(Session::poll_timeout);
-        sessions.chain(self.phase.deadline()).min()
+        let help = self.help.as_ref().map(|help| help.until);
+        sessions.chain(self.phase.deadline()).chain(help).min()
     }
 
     /// Events 9 and 13, and those of the sessions.
     pub(crate) fn handle_timeout(&mut self, now: Instant, shared: &mut Shared) {
+        self.handle_help_timeout(now, shared);
         if self
             .phase
             .deadline()
@@ -176,6 +198,13 @@ impl Neighbor {
         self.announce_output(shared);
     }
 
+    pub(crate) fn release_end_of_rib(&mut self, shared: &mut Shared) {
+        self.sessions
+            .iter_mut()
+            .for_each(Session::release_end_of_rib);
+        self.announce_output(shared);
+    }
+
     pub(crate) fn request_refresh(&mut self, shared: &mut Shared) -> bool {
         let requested = self.sessions.iter_mut().any(Session::request_refresh);
         self.announce_output(shared);
@@ -192,20 +221,25 @@ impl Neighbor {
         session.poll_transmit(now, &self.config, &mut self.statistics.sent, shared)
     }
 
-    /// Closes a connection and deletes the routes learned on it.
+    /// Closes a connection and disposes of the routes learned on it.
     fn end_session(&mut self, now: Instant, id: ConnectionId, ending: Ending, shared: &mut Shared) {
         let Some(index) = self.sessions.iter().position(|session| session.id == id) else {
             return;
         };
         let session = self.sessions.remove(index);
         let state = session.state();
+        if let Some(terms) = session.terms().filter(|_| state == State::Established) {
+            self.dispose_of_routes(now, terms, &ending, shared);
+        }
         let (error, farewell) = match ending {
             Ending::Notify(notification) => (
                 SessionError::Sent(notification.code),
                 session.farewell(&notification, &mut self.statistics.sent),
             ),
             Ending::Notified(code) => (SessionError::Received(code), Vec::new()),
-            Ending::ConnectionLost => (SessionError::ConnectionLost, Vec::new()),
+            Ending::NotifiedIllegibly | Ending::ConnectionLost => {
+                (SessionError::ConnectionLost, Vec::new())
+            }
         };
         shared.actions.push_back(Action::Close {
             connection: id,
@@ -220,7 +254,6 @@ impl Neighbor {
             self.last_error = Some(error);
         }
         if state == State::Established {
-            shared.rib.remove_neighbor(self.config.address);
             self.was_warned_of = false;
             if self.state == State::Established {
                 self.idle_hold
@@ -235,34 +268,6 @@ impl Neighbor {
         }
     }
 
-    /// Runs after every event: records a change of state, and tells the owner of new output.
-    pub(crate) fn settle(&mut self, now: Instant, shared: &mut Shared) {
-        let state = match self.leading_session() {
-            Some(session) => session.state(),
-            None if self.phase.is_idle() => State::Idle,
-            None if self.dialing.is_some() => State::Connect,
-            None => State::Active,
-        };
-        if state != self.state {
-            let (neighbor, from) = (self.config.address, self.state);
-            match state {
-                State::Established => info!(%neighbor, "session established"),
-                _ => debug!(%neighbor, %from, to = %state, "state changed"),
-            }
-            let has_failed = state < from || (from, state) == (State::Connect, State::Active);
-            let cause = self
-                .last_error
-                .filter(|_| has_failed && from != State::Active);
-            shared.transitions.push_back(Transition {
-                neighbor,
-                state,
-                cause,
-            });
-            (self.state, self.since) = (state, now);
-        }
-        self.announce_output(shared);
-    }
-
     fn announce_output(&mut self, shared: &mut Shared) {
         let sends = self.sessions.iter_mut().filter_map(Session::poll_send);
         shared.actions.extend(sends);
@@ -275,31 +280,6 @@ impl Neighbor {
     fn find_session(&self, matches: impl Fn(&Session) -> bool) -> Option<ConnectionId> {
         let session = self.sessions.iter().find(|session| matches(session))?;
         Some(session.id)
-    }
-
-    pub(crate) fn status(&self, shared: &Shared) -> NeighborStatus {
-        let session = self.leading_session();
-        let terms = session.and_then(Session::terms);
-        NeighborStatus {
-            address: self.config.address,
-            asn: self.config.asn,
-            state: self.state,
-            since: self.since,
-            remote_id: terms.map(|terms| terms.peer.router_id),
-            families: terms
-                .iter()
-                .flat_map(|terms| &terms.families)
-                .copied()
-                .collect(),
-            hold_time: terms.map(|terms| terms.hold_time),
-            received: self.statistics.received,
-            sent: self.statistics.sent,
-            malformed_updates: self.statistics.malformed_updates,
-            prefixes_received: shared.rib.count_from(self.config.address),
-            is_near_prefix_limit: self.is_near_prefix_limit(shared),
-            prefixes_sent: session.map_or(0, Session::prefixes_sent),
-            last_error: self.last_error,
-        }
     }
 }
 

@@ -12,7 +12,7 @@ use crate::speaker::Shared;
 impl Neighbor {
     pub(super) fn is_near_prefix_limit(&self, shared: &Shared) -> bool {
         let limit = self.config.prefix_limit;
-        let count = shared.rib.count_from(self.config.address) as u64;
+        let count = shared.rib.count_fresh(self.config.address) as u64;
         count * 100 > u64::from(limit.most) * u64::from(limit.warning_percent)
     }
 
@@ -21,7 +21,7 @@ impl Neighbor {
         if !self.was_warned_of && self.is_near_prefix_limit(shared) {
             self.was_warned_of = true;
             let (neighbor, limit) = (self.config.address, self.config.prefix_limit.most);
-            let count = shared.rib.count_from(neighbor);
+            let count = shared.rib.count_fresh(neighbor);
             warn!(%neighbor, count, limit, "the peer is near its prefix limit");
         }
     }

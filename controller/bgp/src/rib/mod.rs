@@ -3,8 +3,9 @@
 mod decision;
 mod next_hops;
 mod path;
+mod stale;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
 use std::ops::{Bound, RangeBounds};
 use std::sync::Arc;
@@ -17,7 +18,9 @@ pub use next_hops::NextHopCost;
 pub use path::{Path, PathSource};
 
 use crate::Event;
+use crate::restart::Step;
 use next_hops::NextHops;
+use stale::Held;
 
 /// The paths to one destination: one for each peer that sent it.
 #[derive(Debug, Default)]
@@ -35,7 +38,7 @@ impl Destination {
 #[derive(Debug, Default)]
 pub(crate) struct Rib {
     destinations: BTreeMap<Nlri, Destination>,
-    by_neighbor: BTreeMap<Ipv4Addr, BTreeSet<Nlri>>,
+    by_neighbor: BTreeMap<Ipv4Addr, Held>,
     next_hops: NextHops,
     /// The destinations whose best path is not the one last reported, each with that old path.
     unreported: BTreeMap<Nlri, Option<Path>>,
@@ -50,7 +53,9 @@ impl Rib {
         attributes: Arc<PathAttributes>,
     ) {
         let (nlri, neighbor) = (route.nlri, source.neighbor);
-        self.by_neighbor.entry(neighbor).or_default().insert(nlri);
+        let held = self.by_neighbor.entry(neighbor).or_default();
+        held.stale.remove(&nlri);
+        held.fresh.insert(nlri);
         self.edit(nlri, |paths, next_hops| {
             let previous = take_path(paths, neighbor);
             if let Some(previous) = previous.filter(|path| path.next_hop != route.next_hop) {
@@ -72,13 +77,7 @@ impl Rib {
 
     pub(crate) fn remove(&mut self, neighbor: Ipv4Addr, nlri: Nlri) {
         let held = self.by_neighbor.get_mut(&neighbor);
-        if held.is_some_and(|held| held.remove(&nlri)) {
-            self.remove_path(neighbor, nlri);
-        }
-    }
-
-    pub(crate) fn remove_neighbor(&mut self, neighbor: Ipv4Addr) {
-        for nlri in self.by_neighbor.remove(&neighbor).unwrap_or_default() {
+        if held.is_some_and(|held| held.fresh.remove(&nlri) || held.stale.remove(&nlri)) {
             self.remove_path(neighbor, nlri);
         }
     }
@@ -120,9 +119,12 @@ impl Rib {
 
     /// Next hops come first: if the owner resolves each at once, a route that merely moves to a
     /// new next hop is never reported as lost.
-    pub(crate) fn poll_event(&mut self) -> Option<Event> {
+    pub(crate) fn poll_event(&mut self, restart: Step) -> Option<Event> {
         self.next_hops.poll_event().or_else(|| {
-            let (nlri, old) = self.unreported.pop_first()?;
+            // Labelled unicast, which is the first to be selected, also sorts first.
+            let first = self.unreported.first_entry();
+            let due = first.filter(|entry| !restart.defers(entry.key().family()))?;
+            let (nlri, old) = due.remove_entry();
             let new = self.best(&nlri).cloned();
             Some(Event::BestPath { nlri, old, new })
         })
@@ -143,7 +145,7 @@ impl Rib {
     }
 
     pub(crate) fn count_from(&self, neighbor: Ipv4Addr) -> usize {
-        self.by_neighbor.get(&neighbor).map_or(0, BTreeSet::len)
+        self.count_fresh(neighbor) + self.count_stale(neighbor)
     }
 
     pub(crate) fn next_destination(&self, from: Bound<Nlri>) -> Option<Nlri> {

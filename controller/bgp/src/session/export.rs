@@ -39,7 +39,7 @@ impl AdjRibOut {
             to_announce: BTreeSet::new(),
             to_withdraw: BTreeSet::new(),
             to_resend: terms.families.clone(),
-            end_of_rib_due: terms.families.clone(),
+            end_of_rib_due: BTreeSet::new(),
             oversize_count: 0,
         }
     }
@@ -56,6 +56,11 @@ impl AdjRibOut {
         if self.advertised.contains(&nlri) {
             self.to_withdraw.insert(nlri);
         }
+    }
+
+    /// Has End-of-RIB follow all that is due.
+    pub(super) fn mark_end_of(&mut self, families: &BTreeSet<Family>) {
+        self.end_of_rib_due.extend(families);
     }
 
     pub(super) fn resend(&mut self, family: Family) {

@@ -56,8 +56,8 @@ pub(crate) fn import(
             continue;
         }
         rib.insert(source, route, Arc::clone(&attributes));
-        // Section 6.7.
-        if rib.count_from(neighbor) > limit as usize {
+        // Section 6.7. Stale routes are on their way out, and were within the limit themselves.
+        if rib.count_fresh(neighbor) > limit as usize {
             let family = config.code_points.translate(family);
             return Err(Notification::maximum_prefixes(family, limit));
         }

@@ -2,6 +2,7 @@
 
 mod export;
 mod import;
+mod malformed;
 mod negotiation;
 mod outbox;
 mod receive;
@@ -9,13 +10,13 @@ mod timers;
 
 use std::time::Instant;
 
-use mvpn_wire::bgp::{ErrorCode, Framer, MessageType, Nlri, Notification};
+use mvpn_wire::bgp::{ErrorCode, Framer, MessageType, Nlri, Notification, Open};
 
-pub(crate) use negotiation::Negotiated;
+pub(crate) use negotiation::{Negotiated, Past, local_open};
+pub(crate) use receive::Milestone;
 pub(crate) use timers::jitter;
 
 use crate::advertise::Advertiser;
-use crate::config::Identity;
 use crate::speaker::Shared;
 use crate::{Action, ConnectionId, MessageCounters, NeighborConfig, State};
 use export::AdjRibOut;
@@ -37,6 +38,8 @@ pub(crate) enum Initiator {
 pub(crate) enum Ending {
     Notify(Notification),
     Notified(ErrorCode),
+    /// By a NOTIFICATION that cannot be read.
+    NotifiedIllegibly,
     ConnectionLost,
 }
 
@@ -65,6 +68,8 @@ enum Stage {
 pub(crate) struct Session {
     pub(crate) id: ConnectionId,
     pub(crate) initiator: Initiator,
+    /// Whether the peer opened it while another was established, as one does that has restarted.
+    pub(crate) is_successor: bool,
     stage: Stage,
     timers: Timers,
     framer: Framer,
@@ -79,17 +84,18 @@ impl Session {
         now: Instant,
         id: ConnectionId,
         initiator: Initiator,
-        local: Identity,
-        config: &NeighborConfig,
+        is_successor: bool,
+        open: Open,
     ) -> Self {
         Self {
             id,
             initiator,
+            is_successor,
             stage: Stage::OpenSent,
             timers: Timers::awaiting_open(now),
             framer: Framer::default(),
             outbox: Outbox {
-                open: Some(negotiation::local_open(local, config)),
+                open: Some(open),
                 ..Outbox::default()
             },
             owner_is_sending: false,
@@ -151,6 +157,12 @@ impl Session {
                 Some(_) => rib_out.announce(nlri),
                 None => rib_out.withdraw(nlri),
             }
+        }
+    }
+
+    pub(crate) fn release_end_of_rib(&mut self) {
+        if let Stage::Established(terms, rib_out) = &mut self.stage {
+            rib_out.mark_end_of(&terms.families);
         }
     }
 

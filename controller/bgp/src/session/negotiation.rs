@@ -3,7 +3,10 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use mvpn_wire::bgp::{AsWidth, Capability, ErrorCode, Family, Notification, Open, Peering};
+use mvpn_wire::bgp::{
+    AsWidth, Capability, ErrorCode, Family, GracefulRestart, Notification, Open, Peering,
+    RestartFamily,
+};
 
 use crate::NeighborConfig;
 use crate::config::Identity;
@@ -16,15 +19,42 @@ pub(crate) struct Negotiated {
     pub(crate) hold_time: Duration,
     pub(crate) families: BTreeSet<Family>,
     pub(crate) route_refresh: bool,
+    /// `None` unless both ends offer graceful restart.
+    pub(crate) restart: Option<RestartTerms>,
 }
 
-pub(super) fn local_open(local: Identity, config: &NeighborConfig) -> Open {
+/// The peer's Graceful Restart Capability, within the session's families (RFC 4724 section 3).
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct RestartTerms {
+    pub(crate) has_restarted: bool,
+    pub(crate) time: Duration,
+    /// Those whose routes are to outlast this session.
+    pub(crate) families: BTreeSet<Family>,
+    /// Those of them that it has forwarded without a break since the last.
+    pub(crate) preserved: BTreeSet<Family>,
+}
+
+impl RestartTerms {
+    pub(crate) fn wants_help(&self) -> bool {
+        !self.families.is_empty() && !self.time.is_zero()
+    }
+}
+
+/// What our OPEN says of the time before it: the R bit and the F bits.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Past {
+    pub(crate) has_restarted: bool,
+    pub(crate) was_forwarding_preserved: bool,
+}
+
+pub(crate) fn local_open(local: Identity, config: &NeighborConfig, past: Past) -> Open {
     let always = [Capability::RouteRefresh, Capability::FourOctetAs(local.asn)];
+    let restart = config.graceful_restart.then(|| offer_restart(config, past));
     Open {
         asn: local.asn,
         hold_time: proposed_hold_time(config),
         router_id: local.router_id,
-        capabilities: multiprotocol(config).chain(always).collect(),
+        capabilities: multiprotocol(config).chain(always).chain(restart).collect(),
     }
 }
 
@@ -68,8 +98,44 @@ pub(crate) fn negotiate(
             code_points,
         },
         hold_time: Duration::from_secs(open.hold_time.min(proposed_hold_time(config)).into()),
+        restart: restart_terms(config, open, &families),
         families,
         route_refresh: offers(Capability::RouteRefresh),
+    })
+}
+
+fn offer_restart(config: &NeighborConfig, past: Past) -> Capability {
+    let families = config.families.iter().map(|&family| RestartFamily {
+        family: config.code_points.translate(family),
+        forwarding_preserved: past.was_forwarding_preserved,
+    });
+    Capability::GracefulRestart(GracefulRestart {
+        restarted: past.has_restarted,
+        restart_time: config.restart_time.as_secs().try_into().unwrap_or(u16::MAX),
+        families: families.collect(),
+    })
+}
+
+/// Of several such capabilities, the last counts.
+fn restart_terms(
+    config: &NeighborConfig,
+    open: &Open,
+    agreed: &BTreeSet<Family>,
+) -> Option<RestartTerms> {
+    let offer = open.capabilities.iter().rev().find_map(|it| match it {
+        Capability::GracefulRestart(offer) if config.graceful_restart => Some(offer),
+        _ => None,
+    })?;
+    let families = |is_wanted: fn(&&RestartFamily) -> bool| {
+        let listed = offer.families.iter().filter(is_wanted);
+        let listed = listed.map(|it| config.code_points.translate(it.family));
+        listed.filter(|family| agreed.contains(family)).collect()
+    };
+    Some(RestartTerms {
+        has_restarted: offer.restarted,
+        time: Duration::from_secs(offer.restart_time.into()),
+        families: families(|_| true),
+        preserved: families(|it| it.forwarding_preserved),
     })
 }
 

@@ -1,17 +1,28 @@
 //! What each message does in each state (RFC 4271 section 8.2.2, events 19 to 28).
 
-use std::error::Error;
 use std::time::Instant;
 
-use mvpn_wire::bgp::{DecodeError, ErrorCode, HEADER_LEN, Message, MessageType, Notification};
-use tracing::{debug, warn};
+use mvpn_wire::bgp::{
+    DecodeError, ErrorCode, Family, HEADER_LEN, Message, MessageType, Notification,
+};
+use tracing::warn;
 
 use super::export::AdjRibOut;
 use super::import::import;
+use super::malformed::MalformedUpdate;
 use super::negotiation::negotiate;
 use super::{Ending, Session, Stage, Statistics};
+use crate::restart::Step;
 use crate::speaker::Shared;
 use crate::{ConnectionId, NeighborConfig};
+
+/// What a message has brought about, where that concerns more than its connection.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Milestone {
+    Opened,
+    Established,
+    EndOfRib(Family),
+}
 
 impl Session {
     pub(crate) fn push_bytes(&mut self, bytes: &[u8]) {
@@ -33,19 +44,14 @@ impl Session {
         statistics.received.count(kind);
 
         let decoded = Message::decode(frame, peering);
-        let fault: Option<&dyn Error> = match &decoded {
-            Ok(Message::Update(update)) => update.errors.first().map(|error| error as _),
-            Err(error) if kind == MessageType::UPDATE => Some(error),
-            _ => None,
-        };
-        if let Some(fault) = fault {
+        if let Some(malformed) = MalformedUpdate::of(kind, frame, &decoded) {
             statistics.malformed_updates += 1;
-            log_malformed(connection, fault, statistics.malformed_updates, frame);
+            malformed.log(connection, statistics.malformed_updates);
         }
         match decoded {
             Ok(message) => Ok(Some(message)),
             // Section 6.4: a NOTIFICATION is never answered with another.
-            Err(_) if kind == MessageType::NOTIFICATION => Err(Ending::ConnectionLost),
+            Err(_) if kind == MessageType::NOTIFICATION => Err(Ending::NotifiedIllegibly),
             Err(error) => Err(reset(connection, error)),
         }
     }
@@ -56,8 +62,9 @@ impl Session {
         message: Message,
         config: &NeighborConfig,
         shared: &mut Shared,
-    ) -> Result<(), Ending> {
+    ) -> Result<Option<Milestone>, Ending> {
         let kind = message.message_type();
+        let mut milestone = None;
         match (&mut self.stage, message) {
             (_, Message::Notification(notification)) => {
                 return Err(Ending::Notified(notification.code));
@@ -71,12 +78,20 @@ impl Session {
                     .set_hold_time(now, terms.hold_time, &mut shared.rng);
                 self.outbox.keepalive = true;
                 self.stage = Stage::OpenConfirm(terms);
+                milestone = Some(Milestone::Opened);
             }
             (Stage::OpenConfirm(terms), Message::Keepalive) => {
                 let rib_out = AdjRibOut::new(terms);
                 self.stage = Stage::Established(terms.clone(), Box::new(rib_out));
+                if shared.restart.step == Step::Done {
+                    self.release_end_of_rib();
+                }
+                milestone = Some(Milestone::Established);
             }
-            (Stage::Established(..), Message::Keepalive | Message::EndOfRib { .. }) => {}
+            (Stage::Established(..), Message::Keepalive) => {}
+            (Stage::Established(..), Message::EndOfRib { family }) => {
+                milestone = Some(Milestone::EndOfRib(family));
+            }
             (Stage::Established(terms, _), Message::Update(update)) => {
                 import(*update, config, terms, shared).map_err(Ending::Notify)?;
             }
@@ -98,7 +113,7 @@ impl Session {
             }
         }
         self.timers.restart_hold(now);
-        Ok(())
+        Ok(milestone)
     }
 }
 
@@ -110,14 +125,4 @@ fn about_type(code: ErrorCode, kind: MessageType) -> Ending {
 fn reset(connection: ConnectionId, error: DecodeError) -> Ending {
     warn!(%connection, %error, "unreadable message");
     Ending::Notify(error.notification)
-}
-
-/// RFC 7606 section 6 wants the whole message logged, but a peer must not fill the disk.
-fn log_malformed(connection: ConnectionId, fault: &dyn Error, count: u64, frame: &[u8]) {
-    let frame: String = frame.iter().map(|byte| format!("{byte:02x}")).collect();
-    if count.is_power_of_two() {
-        warn!(%connection, %fault, count, frame, "malformed UPDATE");
-    } else {
-        debug!(%connection, %fault, count, frame, "malformed UPDATE");
-    }
 }

@@ -155,9 +155,13 @@ impl Bench {
     }
 
     pub(crate) fn with_config(config: Config) -> Self {
+        Self::around(|now| Speaker::new(config, now, 1))
+    }
+
+    pub(crate) fn around(speaker: impl FnOnce(Instant) -> Speaker) -> Self {
         let now = Instant::now();
         Self {
-            speaker: Speaker::new(config, now, 1),
+            speaker: speaker(now),
             now,
             swaps: BTreeMap::new(),
             dials: Vec::new(),

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::net::Ipv4Addr;
 
-use mvpn_wire::bgp::{AttributeType, Safi};
+use mvpn_wire::bgp::{AttributeType, GracefulRestart, Safi};
 
 use super::{Faults, Place};
 use crate::{Bgp, Config, Family, FamilyChoice, Neighbor};
@@ -26,6 +26,7 @@ pub(super) fn check(config: &Config, faults: &mut Faults) {
         let cause = "cluster-id is for a reflector, and no neighbor is a reflector-client";
         faults.add(at_bgp.key("cluster-id"), cause);
     }
+    check_restart_times(bgp, &at_bgp, faults);
     check_code_points(bgp, &at_bgp, faults);
     check_networks(bgp, at_bgp.key("networks"), faults);
 
@@ -53,6 +54,17 @@ pub(super) fn check(config: &Config, faults: &mut Faults) {
         check_session(neighbor, &place, faults);
         check_role(bgp, neighbor, &place, faults);
         check_prefix_limit(neighbor, &place, faults);
+    }
+}
+
+fn check_restart_times(bgp: &Bgp, at_bgp: &Place, faults: &mut Faults) {
+    let longest = GracefulRestart::MAX_RESTART_TIME;
+    faults.require_within(at_bgp.key("restart-time"), bgp.restart_time, 1..=longest);
+    for (key, time) in [
+        ("selection-deferral-time", bgp.selection_deferral_time),
+        ("stale-routes-time", bgp.stale_routes_time),
+    ] {
+        faults.require_within(at_bgp.key(key), time.as_secs_f64(), 1.0..=3600.0);
     }
 }
 

@@ -2,8 +2,8 @@
 
 use serde::Serialize;
 
-use super::Family;
 use super::registry::{as_hex, registry};
+use super::{Family, GracefulRestart};
 use crate::reader::{Malformed, Reader};
 
 registry! {
@@ -38,6 +38,8 @@ pub enum Capability {
     RouteRefresh,
     /// Use four-octet AS numbers, this one being the sender's (RFC 6793 section 3).
     FourOctetAs(u32),
+    /// Keep routes across a restart (RFC 4724 section 3).
+    GracefulRestart(GracefulRestart),
     /// A capability that this router does not have.
     Other {
         /// Its type.
@@ -54,6 +56,10 @@ impl Capability {
         let len = reader.u8("capability length")?;
         let value = reader.take(len.into(), "capability")?;
         let four_octets = |field| value.try_into().map_err(|_| Malformed::Invalid(field));
+        let other = || Self::Other {
+            code,
+            value: value.to_vec(),
+        };
         Ok(match code {
             CapabilityCode::MULTIPROTOCOL => {
                 let octets = four_octets("multiprotocol capability")?;
@@ -63,10 +69,11 @@ impl Capability {
             CapabilityCode::FOUR_OCTET_AS => {
                 Self::FourOctetAs(u32::from_be_bytes(four_octets("4-octet AS capability")?))
             }
-            _ => Self::Other {
-                code,
-                value: value.to_vec(),
-            },
+            // A session can do without it, so a bad one is only passed over.
+            CapabilityCode::GRACEFUL_RESTART => {
+                GracefulRestart::decode(value).map_or_else(other, Self::GracefulRestart)
+            }
+            _ => other(),
         })
     }
 
@@ -77,6 +84,7 @@ impl Capability {
             }
             Self::RouteRefresh => (CapabilityCode::ROUTE_REFRESH, &[]),
             Self::FourOctetAs(asn) => (CapabilityCode::FOUR_OCTET_AS, &asn.to_be_bytes()),
+            Self::GracefulRestart(restart) => (CapabilityCode::GRACEFUL_RESTART, &restart.value()),
             Self::Other { code, value } => (*code, value),
         };
         out.extend([code.0, value.len() as u8]);

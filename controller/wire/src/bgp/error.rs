@@ -29,8 +29,8 @@ impl DecodeError {
     }
 }
 
-/// How a session survives a bad attribute.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+/// How a session survives a bad attribute, the mildest way first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Recovery {
     /// Use the routes without the attribute.

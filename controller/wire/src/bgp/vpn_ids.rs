@@ -5,6 +5,8 @@ use std::fmt;
 use std::net::Ipv4Addr;
 use std::str::FromStr;
 
+use serde::{Deserialize, Deserializer, de};
+
 use super::registry::present_as_text;
 use crate::ParseError;
 
@@ -59,6 +61,14 @@ impl FromStr for RouteDistinguisher {
 
 present_as_text!(RouteDistinguisher);
 
+impl<'de> Deserialize<'de> for RouteDistinguisher {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        String::deserialize(input)?
+            .parse()
+            .map_err(de::Error::custom)
+    }
+}
+
 /// The extended community that says which VRFs import a route (RFC 4360 section 4).
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct RouteTarget {
@@ -97,6 +107,14 @@ impl FromStr for RouteTarget {
 }
 
 present_as_text!(RouteTarget);
+
+impl<'de> Deserialize<'de> for RouteTarget {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        String::deserialize(input)?
+            .parse()
+            .map_err(de::Error::custom)
+    }
+}
 
 fn write_pair(out: &mut fmt::Formatter<'_>, kind: u8, value: [u8; 6]) -> fmt::Result {
     let [a, b, c, d, e, f] = value;

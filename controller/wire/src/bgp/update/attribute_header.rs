@@ -79,6 +79,14 @@ impl AttributeType {
         }
     }
 
+    /// RFC 7606 section 3 c, but for the two that RFC 6793 section 6 never lets cost a route.
+    pub(super) fn recovery_from_flags(self) -> Recovery {
+        match self {
+            Self::AS4_PATH | Self::AS4_AGGREGATOR => Recovery::Discard,
+            _ => Recovery::TreatAsWithdraw,
+        }
+    }
+
     /// Whether the attribute means something only inside an AS (RFC 7606 sections 7.5, 7.9, 7.10).
     pub(super) fn is_internal(self) -> bool {
         [Self::LOCAL_PREF, Self::ORIGINATOR_ID, Self::CLUSTER_LIST].contains(&self)

@@ -8,7 +8,7 @@ use super::attribute_header::{OPTIONAL, PARTIAL, RawAttribute, TRANSITIVE, exact
 use super::nlri::Layout;
 use super::{
     AS_TRANS, Aggregator, AsPath, AsWidth, AttributeType as Type, Connector, Origin, Route,
-    SkippedNlri, TreeAttribute, UnknownAttribute, Update, vpls,
+    SkippedNlri, TreeAttribute, UnknownAttribute, Update, opaque, vpls,
 };
 use crate::bgp::{AttributeError, DecodeError, ErrorCode, Family, Message, Peering, Recovery};
 use crate::reader::{Malformed, Reader};
@@ -63,6 +63,12 @@ fn end_of_rib(fields: [&[u8]; 3]) -> Option<Family> {
     let family = Family::decode(&mut value).ok()?;
     let is_marker = only.kind == Type::MP_UNREACH_NLRI && value.is_empty() && attributes.is_empty();
     is_marker.then_some(family)
+}
+
+/// Checks a recognized attribute by itself, as one between four-octet speakers of an AS.
+pub(super) fn check_alone(attribute: RawAttribute<'_>) -> Result<(), Malformed> {
+    attribute.check_flags()?;
+    Decoder::default().store(attribute.kind, attribute.value)
 }
 
 fn malformed_list(cause: Malformed) -> DecodeError {
@@ -125,10 +131,9 @@ impl<'a> Decoder<'a> {
             self.read_unrecognized(attribute)?;
         } else if self.ignores(kind) {
             self.update.ignored_attributes.push(kind);
-        } else if let Err(cause) = attribute
-            .check_flags()
-            .and_then(|()| self.store(kind, value))
-        {
+        } else if let Err(cause) = attribute.check_flags() {
+            self.fault(kind, cause, kind.recovery_from_flags());
+        } else if let Err(cause) = self.store(kind, value) {
             self.fault(kind, cause, kind.recovery());
         } else if flags & PARTIAL != 0 && kind.category() == Some(OPTIONAL | TRANSITIVE) {
             self.update.attributes.partial.push(kind);
@@ -145,8 +150,7 @@ impl<'a> Decoder<'a> {
     /// The type is not assigned, so on other families it is somebody else's. A bad one cannot be
     /// discarded, as a binding without it reads as a membership.
     fn read_tree(&mut self, attribute: RawAttribute<'_>) -> Result<(), DecodeError> {
-        let mut routes = self.update.announced.iter();
-        if !routes.any(|route| route.nlri.family() == Family::MVPN) {
+        if !self.announces_mvpn() {
             return self.read_unrecognized(attribute);
         }
         match TreeAttribute::decode(attribute) {
@@ -161,9 +165,18 @@ impl<'a> Decoder<'a> {
         Ok(())
     }
 
+    fn announces_mvpn(&self) -> bool {
+        let mut routes = self.update.announced.iter();
+        routes.any(|route| route.nlri.family() == Family::MVPN)
+    }
+
     /// RFC 4271 sections 5 and 6.3.
     fn read_unrecognized(&mut self, attribute: RawAttribute<'_>) -> Result<(), DecodeError> {
         let RawAttribute { flags, kind, value } = attribute;
+        if let Err(cause) = opaque::check(attribute) {
+            self.fault(kind, cause, Recovery::TreatAsWithdraw);
+            return Ok(());
+        }
         if flags & OPTIONAL == 0 {
             let code = ErrorCode::UNRECOGNIZED_WELL_KNOWN_ATTRIBUTE;
             let field = "well-known attribute type";
@@ -312,8 +325,20 @@ impl<'a> Decoder<'a> {
                 return Err(malformed_list(error.cause));
             }
         }
+        self.insist_on_connector();
         self.restore_four_octet_asns();
         Ok(self.update)
+    }
+
+    /// On an MVPN route it names the PE that the route is about, so it has a say in what is
+    /// installed, and may not be discarded (section 2).
+    fn insist_on_connector(&mut self) {
+        if self.update.attributes.connector.is_none() && self.announces_mvpn() {
+            let errors = self.update.errors.iter_mut();
+            for error in errors.filter(|error| error.attribute == Type::CONNECTOR) {
+                error.recovery = Recovery::TreatAsWithdraw;
+            }
+        }
     }
 
     /// RFC 6793 section 4.2.3.

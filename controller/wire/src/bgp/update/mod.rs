@@ -7,6 +7,7 @@ mod community;
 mod connector;
 mod decode;
 mod nlri;
+mod opaque;
 mod packer;
 mod tree;
 mod vpls;

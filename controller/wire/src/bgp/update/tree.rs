@@ -3,7 +3,7 @@
 use std::fmt;
 use std::net::Ipv4Addr;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::attribute_header::{OPTIONAL, RawAttribute, TRANSITIVE};
 use crate::bgp::registry::present_as_text;
@@ -14,7 +14,8 @@ const SHARED: u8 = 0x80;
 const OVERLAPPING: u8 = 0x40;
 
 /// How a tree is set up.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum TreeKind {
     /// Type 1.
     PimSsm,
@@ -23,6 +24,7 @@ pub enum TreeKind {
     /// Type 255, which is ours: configured point-to-multipoint labels.
     Mpls,
     /// Any other type.
+    #[serde(skip)]
     Unknown(u8),
 }
 
@@ -60,7 +62,7 @@ impl fmt::Display for TreeKind {
 present_as_text!(TreeKind);
 
 /// The provider tree that an MVPN route binds its VPN or flows to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct TreeAttribute {
     /// The S bit: PEs other than the root send on the tree.
     #[serde(rename = "shared")]

@@ -1,8 +1,10 @@
 //! The speaker as its owner sees it.
 
+mod restart;
+mod views;
+
 use std::collections::{BTreeMap, VecDeque};
 use std::net::Ipv4Addr;
-use std::ops::{Bound, RangeBounds};
 use std::time::Instant;
 
 use mvpn_tcp::ConnectionIds;
@@ -15,10 +17,11 @@ use crate::config::Identity;
 use crate::labels::Labels;
 use crate::local::LocalRoutes;
 use crate::neighbor::Neighbor;
+use crate::restart::{Progress, Step};
 use crate::rib::Rib;
 use crate::{
-    Action, Config, ConnectionId, Endpoint, Event, LocalRoute, NeighborStatus, NextHopCost, Path,
-    RemoteLabel, RouteStatus, TooManyRouteTargets, Transition,
+    Action, Config, ConnectionId, Endpoint, Event, LocalRoute, NextHopCost, Path, RemoteLabel,
+    TooManyRouteTargets, Transition,
 };
 
 /// What all neighbours work on.
@@ -31,6 +34,7 @@ pub(crate) struct Shared {
     pub(crate) local_routes: LocalRoutes,
     pub(crate) actions: VecDeque<Action>,
     pub(crate) transitions: VecDeque<Transition>,
+    pub(crate) restart: Progress,
     pub(crate) rng: SmallRng,
     pub(crate) connection_ids: ConnectionIds,
 }
@@ -48,6 +52,10 @@ pub struct Speaker {
 impl Speaker {
     /// Starts every neighbour. `seed` decides the jitter of the timers, and the first label.
     pub fn new(config: Config, now: Instant, seed: u64) -> Self {
+        Self::start(config, now, seed, Progress::default())
+    }
+
+    fn start(config: Config, now: Instant, seed: u64, restart: Progress) -> Self {
         let hold_time = config.longest_hold_time();
         let mut shared = Shared {
             local: Identity {
@@ -60,6 +68,7 @@ impl Speaker {
             local_routes: LocalRoutes::new(),
             actions: VecDeque::new(),
             transitions: VecDeque::new(),
+            restart,
             rng: SmallRng::seed_from_u64(seed),
             connection_ids: ConnectionIds::default(),
         };
@@ -82,6 +91,7 @@ impl Speaker {
         let hold_time = config.longest_hold_time();
         let (shared, asn, router_id) = (&mut self.shared, config.asn, config.router_id);
         shared.labels.resize(config.labels.capacity, hold_time);
+        shared.restart.set_deferral_time(config.deferral_time);
         let local = Identity { router_id, asn };
         let is_same_speaker = (shared.local, shared.cluster_id) == (local, config.cluster_id);
         let mut wanted =
@@ -96,6 +106,9 @@ impl Speaker {
                     None => ErrorCode::PEER_DECONFIGURED,
                 };
                 neighbor.stop(now, code, shared);
+                neighbor.settle(now, shared);
+                let is_wanted = |family| new.is_some_and(|new| new.families.contains(&family));
+                shared.restart.excuse(*address, |family| !is_wanted(family));
             }
             is_kept
         });
@@ -108,11 +121,14 @@ impl Speaker {
             }
             self.review_labels();
         }
+        self.review_restart();
     }
 
     /// Which routes need a label of ours depends on who the peers are.
     fn review_labels(&mut self) {
-        let best = self.shared.rib.paths(..).filter(|&(.., is_best)| is_best);
+        let step = self.shared.restart.step;
+        let paths = self.shared.rib.paths(..);
+        let best = paths.filter(|&(nlri, _, is_best)| is_best && !step.defers(nlri.family()));
         let labels = best.filter_map(|(nlri, path, _)| {
             let is_needed = self.label_to_swap(&nlri, path).is_some();
             Some((nlri, RemoteLabel::of(&nlri, path)?, is_needed))
@@ -132,6 +148,7 @@ impl Speaker {
             neighbor.handle_timeout(now, &mut self.shared);
             neighbor.settle(now, &mut self.shared);
         }
+        self.review_restart();
     }
 
     /// When the next timer expires.
@@ -140,6 +157,7 @@ impl Speaker {
             .values()
             .filter_map(Neighbor::poll_timeout)
             .chain(self.shared.labels.poll_timeout(self.now))
+            .chain(self.shared.restart.poll_timeout())
             .min()
     }
 
@@ -179,6 +197,7 @@ impl Speaker {
         let neighbor = self.neighbors.get_mut(&address)?;
         let result = event(neighbor, &mut self.shared);
         neighbor.settle(now, &mut self.shared);
+        self.review_restart();
         Some(result)
     }
 }
@@ -267,8 +286,14 @@ impl Speaker {
 
     /// The next change of the next hops in use, or else of a best path, or else of a label.
     pub fn poll_event(&mut self) -> Option<Event> {
-        let Shared { rib, labels, .. } = &mut self.shared;
-        let event = rib.poll_event().or_else(|| labels.poll_event(self.now))?;
+        let (shared, now) = (&mut self.shared, self.now);
+        let step = shared.restart.step;
+        let event = (shared.rib.poll_event(step))
+            .or_else(|| shared.labels.poll_event(now, step == Step::Finishing));
+        let Some(event) = event else {
+            self.conclude_restart();
+            return None;
+        };
         match &event {
             Event::BestPath { nlri, old, new } => self.pass_on(*nlri, old.as_ref(), new.as_ref()),
             Event::LabelBound { remote, .. } => {
@@ -303,77 +328,5 @@ impl Speaker {
         let mut peers = self.neighbors.values();
         let is_needed = peers.any(|it| it.advertiser(&self.shared).needs_local_label(nlri, path));
         is_needed.then_some(remote)
-    }
-}
-
-/// Views.
-impl Speaker {
-    /// Every neighbour, by address.
-    pub fn neighbors(&self) -> impl Iterator<Item = NeighborStatus> {
-        self.neighbors
-            .values()
-            .map(|neighbor| neighbor.status(&self.shared))
-    }
-
-    /// Every learned path, by destination.
-    pub fn routes(&self) -> impl Iterator<Item = RouteStatus<'_>> {
-        self.routes_within(..)
-    }
-
-    /// The learned paths to one destination, and the route that we originate to it.
-    pub fn routes_to(
-        &self,
-        nlri: Nlri,
-    ) -> (impl Iterator<Item = RouteStatus<'_>>, Option<&LocalRoute>) {
-        (
-            self.routes_within(nlri..=nlri),
-            self.shared.local_routes.get(&nlri),
-        )
-    }
-
-    /// The destinations of learned and originated routes, in order, from after one on. That one
-    /// need not exist.
-    pub fn destinations_after(&self, after: Option<Nlri>) -> impl Iterator<Item = Nlri> {
-        let next = move |after: Option<Nlri>| {
-            let from = after.map_or(Bound::Unbounded, Bound::Excluded);
-            let own = self
-                .shared
-                .local_routes
-                .range((from, Bound::Unbounded))
-                .next();
-            let learned = self.shared.rib.next_destination(from);
-            own.map(|(&nlri, _)| nlri).into_iter().chain(learned).min()
-        };
-        std::iter::successors(next(after), move |&nlri| next(Some(nlri)))
-    }
-
-    fn routes_within(
-        &self,
-        range: impl RangeBounds<Nlri>,
-    ) -> impl Iterator<Item = RouteStatus<'_>> {
-        self.shared.rib.paths(range).map(|(nlri, path, best)| {
-            let remote = best.then(|| self.label_to_swap(&nlri, path)).flatten();
-            RouteStatus {
-                nlri,
-                path,
-                best,
-                local_label: remote.and_then(|remote| self.shared.labels.local(remote)),
-            }
-        })
-    }
-
-    /// How many more labels it would take to advertise every route.
-    pub fn labels_wanted(&self) -> usize {
-        self.shared.labels.waiting_count()
-    }
-
-    /// The best learned path to a destination.
-    pub fn best_path(&self, nlri: &Nlri) -> Option<&Path> {
-        self.shared.rib.best(nlri)
-    }
-
-    /// Every originated route, by destination.
-    pub fn local_routes(&self) -> impl Iterator<Item = &LocalRoute> {
-        self.shared.local_routes.values()
     }
 }
