@@ -21,27 +21,16 @@ const OUR_PE: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 1);
 const THEIR_PE: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 2);
 const PATIENCE: Duration = Duration::from_secs(60);
 
-/// A gobgpd that listens only on a Unix socket, and connects to us.
+/// A gobgpd, with its API on a Unix socket.
 struct GoBgp {
     process: Child,
     folder: TempDir,
 }
 
 impl GoBgp {
-    /// It connects to each of `ours`, and reflects if they are several.
-    fn start(neighbor: &NeighborConfig, ours: &[SocketAddr]) -> Self {
-        Self::start_with(neighbor, ours, false, &[])
-    }
-
-    fn start_with(
-        &NeighborConfig { address, asn, .. }: &NeighborConfig,
-        ours: &[SocketAddr],
-        is_graceful: bool,
-        flags: &[&str],
-    ) -> Self {
+    /// It does not listen, but connects to each of `ours`, and reflects if they are several.
+    fn start(&NeighborConfig { address, asn, .. }: &NeighborConfig, ours: &[SocketAddr]) -> Self {
         let [.., number] = address.octets();
-        let folder = TempDir::new().unwrap();
-        let config = folder.path().join("gobgpd.toml");
         let mut text = format!(
             r#"
             [global.config]
@@ -59,10 +48,8 @@ impl GoBgp {
                 transport.config = {{ remote-port = {our_port}, local-address = "{address}" }}
                 timers.config = {{ connect-retry = 1 }}
                 route-reflector.config = {{ route-reflector-client = {is_client} }}
-                graceful-restart.config = {{ enabled = {is_graceful}, restart-time = 120 }}
                 [[neighbors.afi-safis]]
                 config = {{ afi-safi-name = "l3vpn-ipv4-unicast" }}
-                mp-graceful-restart.config = {{ enabled = {is_graceful} }}
                 [[neighbors.afi-safis]]
                 config = {{ afi-safi-name = "ipv4-labelled-unicast" }}
                 [[neighbors.afi-safis]]
@@ -70,6 +57,12 @@ impl GoBgp {
                 "#
             );
         }
+        Self::spawn(&text, &[])
+    }
+
+    fn spawn(text: &str, flags: &[&str]) -> Self {
+        let folder = TempDir::new().unwrap();
+        let config = folder.path().join("gobgpd.toml");
         std::fs::write(&config, text).unwrap();
         let process = Command::new("gobgpd")
             .args([

@@ -1,12 +1,12 @@
 //! BIRD as the peer of a graceful restart.
 
-use std::net::{SocketAddr, TcpListener};
+use std::net::SocketAddr;
 use std::process::{Child, Command, Stdio};
 
 use tempfile::TempDir;
 
 use super::{Foreign, prefix};
-use crate::{OUR_ASN, THEIR_PE};
+use crate::{LOOPBACK, OUR_ASN, THEIR_PE};
 
 pub(super) struct Bird {
     process: Child,
@@ -14,11 +14,8 @@ pub(super) struct Bird {
 }
 
 impl Foreign for Bird {
-    fn launch(ours: SocketAddr, routes: &[u8], has_restarted: bool) -> Self {
-        let address = super::peer().address;
-        // It always listens, so it needs a port of its own.
-        let port = TcpListener::bind((address, 0)).unwrap().local_addr();
-        let (port, our_address, our_port) = (port.unwrap().port(), ours.ip(), ours.port());
+    fn launch(at: SocketAddr, routes: &[u8], has_restarted: bool) -> Self {
+        let (address, port) = (at.ip(), at.port());
         let routes = routes.iter().map(|&number| prefix(number));
         let routes = String::from_iter(routes.map(|it| format!("route 65000:2 {it} blackhole;")));
         let config = format!(
@@ -27,8 +24,8 @@ impl Foreign for Bird {
             protocol static {{ vpn4; {routes} }}
             protocol bgp ours {{
                 local {address} port {port} as {OUR_ASN};
-                neighbor {our_address} port {our_port} as {OUR_ASN};
-                strict bind; graceful restart on; connect delay time 1; connect retry time 1;
+                neighbor {LOOPBACK} as {OUR_ASN};
+                strict bind; passive; graceful restart on;
                 vpn4 mpls {{ import all; export all; next hop address {THEIR_PE}; }};
             }}"
         );

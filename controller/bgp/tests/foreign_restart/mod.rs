@@ -7,19 +7,38 @@ use ipnet::Ipv4Net;
 use super::*;
 use bird::Bird;
 
-/// A speaker that connects to us.
+const REDIAL: Duration = Duration::from_millis(50);
+
+/// A speaker that waits for us to connect.
 trait Foreign {
     /// It originates the prefixes of these numbers.
-    fn launch(ours: SocketAddr, routes: &[u8], has_restarted: bool) -> Self;
+    fn launch(at: SocketAddr, routes: &[u8], has_restarted: bool) -> Self;
 
     /// Whether it has our route of this number.
     fn holds(&self, number: u8) -> bool;
 }
 
 impl Foreign for GoBgp {
-    fn launch(ours: SocketAddr, routes: &[u8], has_restarted: bool) -> Self {
+    fn launch(at: SocketAddr, routes: &[u8], has_restarted: bool) -> Self {
         let flags = has_restarted.then_some("--graceful-restart");
-        let gobgp = Self::start_with(&peer(), &[ours], true, flags.as_slice());
+        let (address, port) = (at.ip(), at.port());
+        let config = format!(
+            r#"
+            [global.config]
+            as = {OUR_ASN}
+            router-id = "203.0.113.2"
+            local-address-list = ["{address}"]
+            port = {port}
+            [[neighbors]]
+            config = {{ neighbor-address = "{LOOPBACK}", peer-as = {OUR_ASN} }}
+            transport.config = {{ passive-mode = true }}
+            graceful-restart.config = {{ enabled = true, restart-time = 120 }}
+            [[neighbors.afi-safis]]
+            config = {{ afi-safi-name = "l3vpn-ipv4-unicast" }}
+            mp-graceful-restart.config = {{ enabled = true }}
+            "#
+        );
+        let gobgp = Self::spawn(&config, flags.as_slice());
         let deadline = Instant::now() + PATIENCE;
         while !gobgp.ask(&format!("neighbor {LOOPBACK}")).status.success() {
             assert!(Instant::now() < deadline, "gobgpd does not answer");
@@ -46,6 +65,11 @@ fn peer() -> NeighborConfig {
     }
 }
 
+fn free_port() -> SocketAddr {
+    let listener = TcpListener::bind((peer().address, 0)).unwrap();
+    listener.local_addr().unwrap()
+}
+
 fn config() -> Config {
     // Only an End-of-RIB can end the deferral within a test's patience.
     Config {
@@ -67,21 +91,24 @@ impl Router {
         }
     }
 
-    /// Takes connections until one is established.
-    fn admit(&mut self, listener: &TcpListener) {
+    /// Connects until a session is established. To the speaker, which end dialled is all one.
+    fn call(&mut self, peer: SocketAddr) {
         let deadline = Instant::now() + PATIENCE;
-        listener.set_nonblocking(true).unwrap();
         while self.status().state != State::Established {
             assert!(Instant::now() < deadline, "no session: {:?}", self.status());
-            if let Ok((socket, _)) = listener.accept() {
-                let timeout = Some(Duration::from_millis(20));
-                socket.set_read_timeout(timeout).unwrap();
-                let connection = self.speaker.handle_accepted(Instant::now(), peer().address);
-                self.sockets.push((connection.unwrap(), socket));
-            } else if self.status().state == State::Active {
-                std::thread::sleep(Duration::from_millis(20));
+            if self.status().state == State::Active {
+                std::thread::sleep(REDIAL);
+                self.dial(peer);
             }
             self.turn();
+        }
+    }
+
+    fn dial(&mut self, to: SocketAddr) {
+        if let Ok(socket) = TcpStream::connect(to) {
+            socket.set_read_timeout(Some(REDIAL)).unwrap();
+            let connection = self.speaker.handle_accepted(Instant::now(), peer().address);
+            self.sockets.push((connection.unwrap(), socket));
         }
     }
 
@@ -99,19 +126,18 @@ impl Router {
 }
 
 fn is_helped<F: Foreign>() {
-    let listener = TcpListener::bind((LOOPBACK, 0)).unwrap();
-    let ours = listener.local_addr().unwrap();
+    let at = free_port();
     let mut router = Router::around(Speaker::new(config(), Instant::now(), 1));
-    let foreign = F::launch(ours, &[1, 2], false);
-    router.admit(&listener);
+    let foreign = F::launch(at, &[1, 2], false);
+    router.call(at);
     router.run_until("routes", |router| router.held() == (2, 0));
 
     drop(foreign);
     router.run_until("loss", |router| router.status().state == State::Active);
     assert_eq!(router.held(), (2, 2));
 
-    let _foreign = F::launch(ours, &[1], true);
-    router.admit(&listener);
+    let _foreign = F::launch(at, &[1], true);
+    router.call(at);
     router.run_until("sweep", |router| {
         assert_ne!(router.held().0, 0, "a route was lost on the way");
         router.held() == (1, 0)
@@ -120,12 +146,12 @@ fn is_helped<F: Foreign>() {
 }
 
 fn helps<F: Foreign>() {
-    let listener = TcpListener::bind((LOOPBACK, 0)).unwrap();
-    let foreign = F::launch(listener.local_addr().unwrap(), &[9], false);
+    let at = free_port();
+    let foreign = F::launch(at, &[9], false);
     let mut router = Router::around(Speaker::new(config(), Instant::now(), 1));
     router.originate(1);
     router.originate(2);
-    router.admit(&listener);
+    router.call(at);
     router.run_until("routes", |_| foreign.holds(1) && foreign.holds(2));
     drop(router);
 
@@ -135,7 +161,7 @@ fn helps<F: Foreign>() {
     };
     let mut router = Router::around(Speaker::restart(config(), Instant::now(), 2, restart));
     router.speaker.begin_restart(Instant::now(), true);
-    router.admit(&listener);
+    router.call(at);
     router.run_until("End-of-RIB", |router| !router.speaker.is_deferring());
     assert_eq!(router.held(), (1, 0));
     router.originate(3);

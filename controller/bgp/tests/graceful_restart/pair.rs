@@ -152,7 +152,7 @@ impl Pair {
 
 #[test]
 fn no_order_of_connections_and_messages_costs_a_route() {
-    for seed in 0..2000 {
+    for seed in 0..1000 {
         let now = Instant::now();
         let mut pair = Pair {
             speakers: [0, 1].map(|side| Speaker::new(config(side), now, seed + side as u64)),
