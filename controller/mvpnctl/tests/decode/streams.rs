@@ -139,3 +139,19 @@ fn a_bad_attribute_is_an_error_beside_the_routes() {
         records[0]
     );
 }
+
+#[test]
+fn an_open_shows_what_a_restart_has_preserved() {
+    let open = [
+        &[0xff; 16][..],
+        &[0, 39, 1, 4, 0xfd, 0xe8, 0, 90, 10, 0, 0, 1, 10, 2, 8],
+        &[64, 6, 0x80, 120, 0, 1, 66, 0x80],
+    ];
+    let records = decode(&pcap(RAW_IP, &[syn(), data(0, &open.concat())]));
+    let expected = serde_json::json!([{"graceful_restart": {
+        "restarted": true,
+        "restart_time": 120,
+        "families": [{"family": "mdt", "forwarding_preserved": true}],
+    }}]);
+    assert_eq!(records[0]["capabilities"], expected);
+}

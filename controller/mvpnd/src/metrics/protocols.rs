@@ -56,6 +56,8 @@ pub(super) fn add_bgp(page: &mut Page, router: &Router) {
         );
         let (count, help) = (status.malformed_updates, "UPDATEs with any fault.");
         page.add("mvpn_bgp_malformed_updates_total", &[neighbor], count, help);
+        let (count, help) = (status.prefixes_stale, "Routes kept while it restarts.");
+        page.add("mvpn_bgp_stale_prefixes", &[neighbor], count, help);
 
         let directions = [
             ("received", status.prefixes_received, status.received),
@@ -130,6 +132,7 @@ impl TableWalk {
             self.last = Some(table.id());
             add_interfaces(&mut self.page, table);
             add_multicast(&mut self.page, table);
+            super::limits::add(&mut self.page, table);
             self.add_mdt(table);
         }
         self.is_done = rest.next().is_none();

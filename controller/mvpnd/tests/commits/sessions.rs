@@ -59,6 +59,34 @@ fn iproute_a_new_key_resets_its_own_session_and_no_other() {
 
 #[test]
 #[ignore = "needs ip"]
+fn iproute_a_killed_peers_routes_show_as_stale_until_graceful_restart_is_turned_off() {
+    run(&format!(
+        r#"{PEERS}
+        peer 2 key
+        far=$!
+        begin
+        with "$(neighbor 2 'password = "key"')"
+        apply
+        await is_up 2
+        printf '%s\n' '[[vrf]]' 'name = "red"' 'rd = "65000:2"' \
+            'mdt.default-group = "232.0.0.1"' >> far2.toml
+        mvpnctl --socket far2 config apply
+        await shows "bgp routes" "^[> ]* mdt .*65000:2"
+        shows "bgp neighbors --detail" "graceful.restart.*ready"
+
+        kill -9 $far
+        await shows "bgp neighbors" "192.0.2.2 .*active (restarting, 1 stale)"
+        shows "bgp routes" "S  *mdt .*65000:2"
+
+        with "$(neighbor 2 'password = "key"')" 'graceful-restart = false'
+        apply
+        not shows "bgp routes" 65000:2
+    "#
+    ));
+}
+
+#[test]
+#[ignore = "needs ip"]
 fn iproute_the_port_of_bgp_is_held_only_while_there_is_bgp() {
     run(r#"
         sed '/^.bgp.$/,$d' base.toml > pe.toml

@@ -52,7 +52,11 @@ columns!(v1::UnicastTunnel, |row| {
 columns!(v1::BgpNeighbor, |row| {
     "NEIGHBOR" => row.address,
     "AS" => row.asn,
-    "STATE" => row.state,
+    "STATE" => match row.graceful_restart.as_str() {
+        "restarting" => format!("{} (restarting, {} stale)", row.state, row.prefixes_stale),
+        "awaited" => format!("{} (awaited)", row.state),
+        _ => row.state.clone(),
+    },
     "SINCE" => clock(row.state_seconds),
     "FAMILIES" => list(&row.families),
     "PREFIXES IN/OUT" => format!("{}/{}", row.prefixes_received, row.prefixes_sent),
@@ -61,7 +65,12 @@ columns!(v1::BgpNeighbor, |row| {
 });
 
 columns!(v1::BgpRoute, |row| {
-    "" => if row.best { ">" } else { "" },
+    "" => match (row.best, row.stale) {
+        (true, true) => ">S",
+        (true, false) => ">",
+        (false, true) => " S",
+        (false, false) => "",
+    },
     "FAMILY" => row.family,
     "RD" => row.rd,
     "DESTINATION" => match (&row.pe, &row.group, &row.sources, &row.groups) {

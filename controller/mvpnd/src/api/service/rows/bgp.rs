@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::net::Ipv4Addr;
 
 use mvpn_api::v1;
-use mvpn_bgp::{Family, MessageCounters, NeighborStatus};
+use mvpn_bgp::{Family, MessageCounters, NeighborStatus, RestartStatus};
 use mvpn_config::Neighbor;
 
 pub(crate) use super::bgp_paths::routes;
@@ -69,6 +69,13 @@ pub(crate) fn neighbors(
 
 fn neighbor(look: Look<'_>, status: NeighborStatus, given: &Neighbor) -> v1::BgpNeighbor {
     let config = look.router.config();
+    let (graceful_restart, restart_time) = match status.restart {
+        RestartStatus::Off => ("off", None),
+        RestartStatus::HelperOnly => ("helper-only", None),
+        RestartStatus::Ready(time) => ("ready", Some(time)),
+        RestartStatus::Restarting(until) => ("restarting", Some(until - look.now)),
+        RestartStatus::Awaited => ("awaited", None),
+    };
     v1::BgpNeighbor {
         address: status.address.to_string(),
         asn: status.asn,
@@ -93,6 +100,9 @@ fn neighbor(look: Look<'_>, status: NeighborStatus, given: &Neighbor) -> v1::Bgp
         malformed_updates: status.malformed_updates,
         received: Some(messages(status.received)),
         sent: Some(messages(status.sent)),
+        graceful_restart: graceful_restart.to_owned(),
+        restart_seconds: seconds(restart_time),
+        prefixes_stale: status.prefixes_stale as u64,
     }
 }
 

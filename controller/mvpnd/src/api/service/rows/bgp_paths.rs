@@ -112,6 +112,7 @@ fn learned_route(router: &Router, vpns: &Vpns<'_>, route: RouteStatus<'_>) -> Ro
         connector: text(attributes.connector.map(|it| it.address())),
         neighbor: Some(path.source.neighbor.to_string()),
         best: route.best,
+        stale: route.stale,
         tree: attributes.tree.map(tree_name),
         mtu: attributes.layer2_info().map(|info| info.mtu.into()),
         control_word: attributes.layer2_info().map(|info| info.control_word),
