@@ -1,6 +1,6 @@
 //! One part's notes, with the edits that are yet to be stored.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -12,13 +12,14 @@ use crate::{Edits, Memory, Topic, Unusable};
 #[derive(Debug, Default)]
 pub struct Notebook {
     notes: Memory,
-    /// Those of the last run that this one has not written again.
-    inherited: BTreeSet<Place>,
+    /// Those of the last run, each with whether this one has a use for it.
+    inherited: BTreeMap<Place, bool>,
     edits: Edits,
 }
 
 impl Notebook {
-    /// Reads a topic of the last run, whose notes stand until [`Self::forget_inherited`].
+    /// Reads a topic of the last run, whose notes stand until [`Self::forget_inherited`] even if
+    /// they are erased: the switch holds what they tell of until then, and this run may die too.
     pub fn inherit<K: DeserializeOwned, V: DeserializeOwned>(
         &mut self,
         memory: &Memory,
@@ -26,7 +27,7 @@ impl Notebook {
     ) -> Result<Vec<(K, V)>, Unusable> {
         for (place, value) in memory.under(topic.name) {
             self.notes.0.insert(place.clone(), value.clone());
-            self.inherited.insert(place.clone());
+            self.inherited.insert(place.clone(), false);
         }
         memory.read(topic)
     }
@@ -49,7 +50,12 @@ impl Notebook {
         value: Option<&V>,
     ) {
         let (place, value) = ((topic.name.to_owned(), json(key)), value.map(json));
-        self.inherited.remove(&place);
+        if let Some(is_used) = self.inherited.get_mut(&place) {
+            *is_used = value.is_some();
+            if !*is_used {
+                return;
+            }
+        }
         self.edit(place, value);
     }
 
@@ -67,10 +73,12 @@ impl Notebook {
         gone.into_iter().for_each(|place| self.edit(place, None));
     }
 
-    /// Erases the inherited notes that have not been written again.
+    /// Erases the inherited notes that this run has not written, or has erased.
     pub fn forget_inherited(&mut self) {
-        for place in std::mem::take(&mut self.inherited) {
-            self.edit(place, None);
+        for (place, is_used) in std::mem::take(&mut self.inherited) {
+            if !is_used {
+                self.edit(place, None);
+            }
         }
     }
 

@@ -126,6 +126,12 @@ pub struct Limits {
     pub igmp_groups: usize,
     /// IGMP source records on one interface, over all its groups.
     pub igmp_sources: usize,
+    /// Neighbours that send hellos, on all interfaces together.
+    pub total_neighbors: usize,
+    /// IGMP groups on all interfaces together.
+    pub total_igmp_groups: usize,
+    /// IGMP source records on all interfaces together.
+    pub total_igmp_sources: usize,
 }
 
 impl Default for Limits {
@@ -139,8 +145,24 @@ impl Default for Limits {
             secondary_addresses: 256,
             igmp_groups: 1 << 17,
             igmp_sources: 1 << 18,
+            total_neighbors: usize::MAX,
+            total_igmp_groups: usize::MAX,
+            total_igmp_sources: usize::MAX,
         }
     }
+}
+
+/// Those of one interface, in place of what [`Limits`] has for each.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct InterfaceLimits {
+    /// The routes for which it has a join, a prune or members. Only one with a subnet is held to it.
+    pub routes: Option<usize>,
+    /// PIM neighbours.
+    pub neighbors: Option<usize>,
+    /// IGMP groups.
+    pub igmp_groups: Option<usize>,
+    /// IGMP source records, over all its groups.
+    pub igmp_sources: Option<usize>,
 }
 
 /// The settings of an interface.
@@ -166,6 +188,8 @@ pub struct InterfaceConfig {
     /// It is a neighbour for as long as the interface exists. There are no Asserts and no hosts:
     /// `subnet`, `igmp` and `static_joins` are ignored, and PIM is always on.
     pub peer: Option<Address>,
+    /// Bounds on what its hosts and routers can create.
+    pub limits: InterfaceLimits,
 }
 
 impl InterfaceConfig {
@@ -181,6 +205,7 @@ impl InterfaceConfig {
             static_joins: Vec::new(),
             boundary: Vec::new(),
             peer: None,
+            limits: InterfaceLimits::default(),
         }
     }
 

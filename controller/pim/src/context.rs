@@ -19,7 +19,16 @@ pub(crate) struct Context {
     /// `None` in a snooper, whose owner polls none.
     pub(crate) events: Option<VecDeque<Event>>,
     pub(crate) counters: Counters,
+    pub(crate) totals: Totals,
     pub(crate) rng: SmallRng,
+}
+
+/// What all interfaces hold together.
+#[derive(Debug, Default)]
+pub(crate) struct Totals {
+    pub(crate) neighbors: usize,
+    pub(crate) igmp_groups: usize,
+    pub(crate) igmp_sources: usize,
 }
 
 impl Context {
@@ -31,6 +40,7 @@ impl Context {
             outbox: VecDeque::new(),
             events: None,
             counters: Counters::default(),
+            totals: Totals::default(),
             rng: SmallRng::seed_from_u64(seed),
         }
     }

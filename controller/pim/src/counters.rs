@@ -55,6 +55,8 @@ pub enum Discard {
     OlderHostPresent,
     #[error("route limit reached")]
     RouteLimit,
+    #[error("the interface's route limit reached")]
+    InterfaceRouteLimit,
     #[error("active source limit reached")]
     ActiveSourceLimit,
     #[error("muted source limit reached")]
@@ -71,6 +73,8 @@ pub enum Discard {
     IgmpGroupLimit,
     #[error("IGMP source limit reached")]
     IgmpSourceLimit,
+    #[error("report goes through the same sources too often")]
+    IgmpReportLimit,
 }
 
 /// Totals since the instance was created.

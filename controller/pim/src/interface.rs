@@ -13,8 +13,8 @@ use crate::neighbors::{Negotiated, Neighbors};
 use crate::packing::{Batch, pack};
 use crate::timers::{Deadline, Timer};
 use crate::{
-    Address, Discard, IgmpConfig, InterfaceConfig, InterfaceId, Message, Packet, PimConfig, Prefix,
-    RouteId,
+    Address, Discard, IgmpConfig, InterfaceConfig, InterfaceId, InterfaceLimits, Message, Packet,
+    PimConfig, Prefix, RouteId,
 };
 
 #[derive(Debug)]
@@ -23,6 +23,8 @@ pub(crate) struct Interface {
     pub(crate) pim: Option<PimInterface>,
     pub(crate) igmp: Option<Box<Igmp>>,
     pub(crate) static_joins: BTreeSet<RouteId>,
+    /// The routes for which it has a join, a prune or members, if it has a subnet.
+    pub(crate) requested: BTreeSet<RouteId>,
 }
 
 /// What both protocols know of an interface.
@@ -36,6 +38,7 @@ pub(crate) struct Link {
     pub(crate) max_payload: usize,
     /// The router at the other end of a point-to-point link without hellos.
     pub(crate) peer: Option<Address>,
+    pub(crate) limits: InterfaceLimits,
 }
 
 impl Link {
@@ -48,6 +51,7 @@ impl Link {
             subnet: config.subnet,
             max_payload: config.max_payload(),
             peer: config.peer,
+            limits: config.limits,
         }
     }
 
@@ -93,6 +97,7 @@ impl Interface {
         let link = Link::new(id, &config);
         Self {
             static_joins: usable_static_joins(cx, &link, &config.static_joins),
+            requested: BTreeSet::new(),
             pim: config
                 .pim
                 .map(|pim| PimInterface::start(cx, link.clone(), pim.clamped())),

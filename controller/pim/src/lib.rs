@@ -48,7 +48,8 @@ pub mod view;
 pub use address::{Address, InterfaceId, Prefix, RouteId, SourceGroup};
 pub use attributes::Vector;
 pub use config::{
-    Config, IgmpConfig, InterfaceConfig, Limits, PimConfig, SptSwitchover, SsmMapping,
+    Config, IgmpConfig, InterfaceConfig, InterfaceLimits, Limits, PimConfig, SptSwitchover,
+    SsmMapping,
 };
 pub use counters::{Counters, Discard};
 pub use event::Event;

@@ -76,6 +76,7 @@ pub(crate) struct Neighbors {
     /// Boxed, as a map has room for eleven values and most links have one neighbour.
     by_primary: BTreeMap<Address, Box<Neighbor>>,
     primary_of_secondary: BTreeMap<Address, Address>,
+    has_peer: bool,
 }
 
 impl Neighbors {
@@ -85,6 +86,7 @@ impl Neighbors {
             name,
             by_primary: BTreeMap::new(),
             primary_of_secondary: BTreeMap::new(),
+            has_peer: false,
         }
     }
 
@@ -110,6 +112,7 @@ impl Neighbors {
 
     /// Adds a neighbour that sends no hellos, and never expires.
     pub(crate) fn add_peer(&mut self, now: Time, peer: Address) {
+        self.has_peer = true;
         self.by_primary
             .insert(peer, Neighbor::new(now, Options::default()));
     }
@@ -120,6 +123,7 @@ impl Neighbors {
         cx: &mut Context,
         primary: Address,
         hello: &Hello,
+        limit: Option<usize>,
     ) -> Result<Change, Discard> {
         let holdtime = hello.holdtime.unwrap_or(PimConfig::DEFAULT_HELLO_HOLDTIME);
         if holdtime == 0 {
@@ -131,7 +135,8 @@ impl Neighbors {
             lan_prune_delay: hello.lan_prune_delay,
             join_attributes: hello.join_attributes,
         };
-        let is_full = self.len() >= cx.config.limits.neighbors;
+        let is_full = self.len() >= limit.unwrap_or(cx.config.limits.neighbors)
+            || cx.totals.neighbors >= cx.config.limits.total_neighbors;
         let mut change = Change::default();
         let neighbor = match self.by_primary.entry(primary) {
             Entry::Occupied(entry) => {
@@ -143,6 +148,7 @@ impl Neighbors {
             }
             Entry::Vacant(_) if is_full => return Err(Discard::NeighborLimit),
             Entry::Vacant(entry) => {
+                cx.totals.neighbors += 1;
                 change = Change {
                     started: true,
                     renegotiate: true,
@@ -182,6 +188,7 @@ impl Neighbors {
         let Some(mut neighbor) = self.by_primary.remove(&primary) else {
             return Change::default();
         };
+        cx.totals.neighbors -= usize::from(!self.has_peer);
         tracing::info!(interface = %self.name, neighbor = %primary, reason, "PIM neighbor down");
         cx.note(Event::NeighborDown(self.interface, primary, reason));
         cx.timers.stop(

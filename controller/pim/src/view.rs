@@ -47,6 +47,19 @@ pub struct IgmpInterface {
     pub groups: usize,
 }
 
+/// What the network has made an instance, or one of its interfaces, hold.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Demand {
+    /// (S,G) and (*,G) routes.
+    pub routes: usize,
+    /// PIM neighbours.
+    pub neighbors: usize,
+    /// IGMP group records.
+    pub igmp_groups: usize,
+    /// IGMP source records.
+    pub igmp_sources: usize,
+}
+
 /// A PIM neighbour.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Neighbor {

@@ -59,6 +59,7 @@ impl Router {
                 subjects.push(subject);
             }
         }
+        self.review_sources();
         self.request_readings(now, subjects);
         self.timers
             .set(Timer::Activity, Some(now + self.activity.interval));

@@ -22,8 +22,6 @@ const PROBE_INTERVAL: Duration = Duration::from_secs(1);
 const PROBES: u8 = 3;
 /// Between requests for a gateway that does not answer.
 const DEAD_GATEWAY_INTERVAL: Duration = Duration::from_secs(5);
-/// Hosts on one interface, so that a scan or a flood of ARP fills nothing.
-const MAX_HOSTS: usize = 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum ArpEvent {
@@ -31,6 +29,10 @@ pub(crate) enum ArpEvent {
     Probe(NextHop),
     /// The neighbour's MAC address was learned, changed or lost.
     Changed(NextHop),
+    /// No route or tunnel leads through it any more.
+    Unpinned(NextHop),
+    /// Its entry is gone.
+    Removed(NextHop),
 }
 
 #[derive(Debug, Default)]
@@ -41,10 +43,8 @@ struct Entry {
     pins: usize,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct ArpCache {
-    /// On all interfaces.
-    max_hosts: usize,
     entries: BTreeMap<NextHop, Entry>,
     population: HashMap<InterfaceId, usize>,
     timers: Deadlines<NextHop>,
@@ -52,15 +52,14 @@ pub(crate) struct ArpCache {
 }
 
 impl ArpCache {
-    /// Hosts may take three quarters of the switch's `next_hops`. The rest is kept for gateways.
-    pub(crate) fn new(next_hops: usize) -> Self {
-        Self {
-            max_hosts: next_hops - next_hops / 4,
-            entries: BTreeMap::new(),
-            population: HashMap::new(),
-            timers: Deadlines::default(),
-            events: VecDeque::new(),
-        }
+    /// Whether it has an entry, answered or not.
+    pub(crate) fn knows(&self, neighbor: NextHop) -> bool {
+        self.entries.contains_key(&neighbor)
+    }
+
+    /// How many entries an interface has.
+    pub(crate) fn population(&self, interface: InterfaceId) -> usize {
+        self.population.get(&interface).copied().unwrap_or(0)
     }
 
     pub(crate) fn mac(&self, neighbor: NextHop) -> Option<MacAddr> {
@@ -105,20 +104,19 @@ impl ArpCache {
         if let Some(gateway) = new {
             self.entry(now, gateway).pins += 1;
         }
-        if let Some(entry) = old.and_then(|gateway| self.entries.get_mut(&gateway)) {
+        if let Some(gateway) = old
+            && let Some(entry) = self.entries.get_mut(&gateway)
+        {
             entry.pins = entry.pins.saturating_sub(1);
+            if entry.pins == 0 {
+                self.events.push_back(ArpEvent::Unpinned(gateway));
+            }
         }
     }
 
-    /// Starts looking for a host. `false` if its interface has no room for it.
-    pub(crate) fn resolve(&mut self, now: Instant, host: NextHop) -> bool {
-        let population = self.population.get(&host.interface).copied().unwrap_or(0);
-        let has_room = (population < MAX_HOSTS && self.entries.len() < self.max_hosts)
-            || self.entries.contains_key(&host);
-        if has_room {
-            self.entry(now, host);
-        }
-        has_room
+    /// Starts looking for a host, which the caller has found room for.
+    pub(crate) fn resolve(&mut self, now: Instant, host: NextHop) {
+        self.entry(now, host);
     }
 
     /// Notes the sender of an ARP packet, if it is a neighbour that we know or look for.
@@ -137,17 +135,19 @@ impl ArpCache {
     pub(crate) fn forget(&mut self, interface: InterfaceId) {
         let all = Ipv4Net::default();
         for address in self.within(interface, all).collect::<Vec<_>>() {
-            let neighbor = NextHop { interface, address };
-            self.timers.set(neighbor, None);
-            if self
-                .entries
-                .remove(&neighbor)
-                .is_some_and(|entry| entry.mac.is_some())
-            {
-                self.events.push_back(ArpEvent::Changed(neighbor));
-            }
+            self.remove(NextHop { interface, address });
         }
         self.population.remove(&interface);
+    }
+
+    pub(crate) fn remove(&mut self, neighbor: NextHop) {
+        if let Some(entry) = self.entries.remove(&neighbor) {
+            self.timers.set(neighbor, None);
+            *self.population.entry(neighbor.interface).or_insert(1) -= 1;
+            self.events
+                .extend(entry.mac.map(|_| ArpEvent::Changed(neighbor)));
+            self.events.push_back(ArpEvent::Removed(neighbor));
+        }
     }
 
     fn entry(&mut self, now: Instant, neighbor: NextHop) -> &mut Entry {
@@ -172,8 +172,7 @@ impl ArpCache {
                 self.events.push_back(ArpEvent::Changed(neighbor));
             }
             if is_silent && entry.pins == 0 {
-                self.entries.remove(&neighbor);
-                *self.population.entry(neighbor.interface).or_insert(1) -= 1;
+                self.remove(neighbor);
                 continue;
             }
             entry.unanswered = entry.unanswered.saturating_add(1);
@@ -217,7 +216,7 @@ mod tests {
 
     #[test]
     fn a_host_that_falls_silent_is_asked_three_times_and_forgotten() {
-        let (mut cache, start) = (ArpCache::new(4000), Instant::now());
+        let (mut cache, start) = (ArpCache::default(), Instant::now());
         cache.resolve(start, host(1));
         cache.confirm(start, host(1), MAC);
         let (probe, changed) = (ArpEvent::Probe(host(1)), ArpEvent::Changed(host(1)));
@@ -228,7 +227,8 @@ mod tests {
                 (240, probe),
                 (241, probe),
                 (242, probe),
-                (243, changed)
+                (243, changed),
+                (243, ArpEvent::Removed(host(1)))
             ]
         );
         assert_eq!((cache.entries.len(), cache.poll_timeout()), (0, None));
@@ -236,7 +236,7 @@ mod tests {
 
     #[test]
     fn a_gateway_is_asked_for_until_no_route_uses_it() {
-        let (mut cache, start) = (ArpCache::new(4000), Instant::now());
+        let (mut cache, start) = (ArpCache::default(), Instant::now());
         cache.repin(start, None, Some(host(1)));
         let times: Vec<_> = run(&mut cache, start, 14)
             .iter()
@@ -244,35 +244,20 @@ mod tests {
             .collect();
         assert_eq!(times, [0, 1, 2, 3, 8, 13]);
         cache.repin(start, Some(host(1)), None);
-        assert_eq!(run(&mut cache, start, 60), []);
+        assert_eq!(
+            run(&mut cache, start, 60),
+            [
+                (0, ArpEvent::Unpinned(host(1))),
+                (18, ArpEvent::Removed(host(1)))
+            ]
+        );
         assert!(cache.entries.is_empty());
     }
 
     #[test]
-    fn a_scan_stops_at_the_limit_and_strangers_are_not_learned() {
-        let (mut cache, start) = (ArpCache::new(4000), Instant::now());
-        let admitted = (1..5000).filter(|&n| cache.resolve(start, host(n))).count();
-        assert_eq!(admitted, MAX_HOSTS);
-        cache.confirm(start, host(4999), MAC);
-        assert_eq!(cache.mac(host(4999)), None);
-        run(&mut cache, start, 3);
-        assert!(cache.resolve(start, host(4999)));
-    }
-
-    #[test]
-    fn hosts_on_many_interfaces_leave_room_for_a_gateway() {
-        let (mut cache, start) = (ArpCache::new(4000), Instant::now());
-        let on = |link, number| NextHop {
-            interface: InterfaceId(link),
-            ..host(number)
-        };
-        let hosts = (1..20).flat_map(|link| (1..1000).map(move |number| on(link, number)));
-        assert_eq!(
-            hosts.filter(|&host| cache.resolve(start, host)).count(),
-            3000
-        );
-        cache.repin(start, None, Some(on(20, 1)));
-        cache.confirm(start, on(20, 1), MAC);
-        assert_eq!(cache.mac(on(20, 1)), Some(MAC));
+    fn a_stranger_is_not_learned() {
+        let mut cache = ArpCache::default();
+        cache.confirm(Instant::now(), host(1), MAC);
+        assert!(!cache.knows(host(1)));
     }
 }

@@ -173,7 +173,7 @@ impl Router {
         };
         let group = vrf.default_group.filter(|_| interface == MULTICAST_TUNNEL);
         let is_dr = vrf.pim.is_dr_without(interface, packet.source);
-        if group.is_some() && vrf.pim.is_neighbor(interface, packet.source) {
+        if group.is_some() && self.has_started_cold(id, packet.source, hello.generation_id) {
             self.forget_data_mdts(id, packet.source);
         }
 

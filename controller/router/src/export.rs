@@ -1,6 +1,7 @@
 //! The routes of a VRF's own sites: learning them, and advertising them to the other PEs.
 
 use std::collections::HashMap;
+use std::hash::Hash;
 use std::net::Ipv4Addr;
 
 use ipnet::Ipv4Net;
@@ -9,14 +10,10 @@ use mvpn_config as config;
 use mvpn_wire::Label;
 use mvpn_wire::bgp::{RouteDistinguisher, RouteTarget};
 
+use crate::limits::Allowance;
 use crate::receive::Discard;
 use crate::rib::{Best, Configured};
-use crate::{IgpRoute, NextHop, Router, VrfId};
-
-/// For each VRF, so that one customer cannot fill the switch, or every other PE's.
-const MAX_LEARNED_ROUTES: usize = 1024;
-/// For each VRF. A gateway holds one of the switch's next hops for as long as a route names it.
-const MAX_LEARNED_GATEWAYS: usize = 64;
+use crate::{IgpRoute, InterfaceId, NextHop, Router, VrfId};
 
 /// What a VRF has that the global table has not.
 #[derive(Debug)]
@@ -53,20 +50,34 @@ pub(crate) struct LearnedRoutes {
     routes: HashMap<Ipv4Net, Option<NextHop>>,
     /// How many routes name each gateway.
     gateways: HashMap<NextHop, usize>,
+    /// And how many lead out of each interface.
+    links: HashMap<InterfaceId, usize>,
 }
 
 impl LearnedRoutes {
+    pub(crate) fn route_count(&self) -> usize {
+        self.routes.len()
+    }
+
+    pub(crate) fn route_count_on(&self, interface: InterfaceId) -> usize {
+        self.links.get(&interface).copied().unwrap_or(0)
+    }
+
+    pub(crate) fn gateway_count(&self) -> usize {
+        self.gateways.len()
+    }
+
     /// Replaces the route to `prefix`. If the new one is refused, the old one is gone all the same.
     pub(crate) fn admit(
         &mut self,
         prefix: Ipv4Net,
         route: Option<IgpRoute>,
+        allowed: Allowance,
+        allowed_on_link: Option<usize>,
     ) -> Result<(), Discard> {
         if let Some(gateway) = self.routes.remove(&prefix).flatten() {
-            match self.gateways.get_mut(&gateway) {
-                Some(users @ 2..) => *users -= 1,
-                _ => _ = self.gateways.remove(&gateway),
-            }
+            count_down(&mut self.gateways, gateway);
+            count_down(&mut self.links, gateway.interface);
         }
         let Some(IgpRoute { gateway, .. }) = route else {
             return Ok(());
@@ -76,16 +87,26 @@ impl LearnedRoutes {
             return Err(Discard::MartianSiteRoute);
         }
         let is_new_gateway = gateway.is_some_and(|gateway| !self.gateways.contains_key(&gateway));
-        if self.routes.len() >= MAX_LEARNED_ROUTES
-            || (is_new_gateway && self.gateways.len() >= MAX_LEARNED_GATEWAYS)
+        let on_link = gateway.map_or(0, |gateway| self.route_count_on(gateway.interface));
+        if self.routes.len() >= allowed.site_routes
+            || allowed_on_link.is_some_and(|limit| on_link >= limit)
+            || (is_new_gateway && self.gateways.len() >= allowed.site_gateways)
         {
             return Err(Discard::SiteRouteLimit);
         }
         self.routes.insert(prefix, gateway);
         if let Some(gateway) = gateway {
             *self.gateways.entry(gateway).or_default() += 1;
+            *self.links.entry(gateway.interface).or_default() += 1;
         }
         Ok(())
+    }
+}
+
+fn count_down<K: Eq + Hash>(counts: &mut HashMap<K, usize>, key: K) {
+    match counts.get_mut(&key) {
+        Some(count @ 2..) => *count -= 1,
+        _ => _ = counts.remove(&key),
     }
 }
 

@@ -56,6 +56,7 @@ impl Router {
     fn program_flow(&mut self, vrf: VrfId, route: RouteId, forwarding: Option<Forwarding>) {
         let RouteId { source, group } = route;
         let id = FlowId { vrf, source, group };
+        let forwarding = self.admit_flow(id, forwarding);
         let legs = forwarding.as_ref().map(|it| self.legs_for(vrf, route, it));
         let tunnel = self.tunnel_for(User::Flow(id), vrf, legs.unwrap_or_default());
         let onward = self.onward_replicas(vrf, route, forwarding.as_ref());
@@ -86,6 +87,7 @@ impl Router {
             arrival: self.arrival(range.interface),
             groups: range.groups,
         };
+        let admission = self.admit_range(id, range, admission);
         let upstream = match admission {
             Some(Admission::Admit { upstream }) => {
                 upstream.map(|interface| self.arrival(interface))

@@ -7,6 +7,7 @@ use mvpn_pim::{InterfaceConfig, InterfaceId};
 use mvpn_wire::MacAddr;
 use mvpn_wire::frame::Ethernet;
 
+use crate::limits::LinkAllowance;
 use crate::{Attachment, Transmit, VrfId};
 
 /// In each VRF's PIM instance, the multicast tunnel. Real interfaces count from 1.
@@ -33,6 +34,7 @@ pub struct Interface {
     /// Whether its link works.
     pub is_up: bool,
     pub(crate) is_bsr_border: bool,
+    pub(crate) allowance: LinkAllowance,
     /// What PIM and IGMP start with, each time that the link comes up.
     pub(crate) protocols: InterfaceConfig,
 }

@@ -35,6 +35,9 @@ impl Router {
             self.note_pim(id, event);
         }
         for (route, forwarding) in routes {
+            if let Some(sg) = route.source_group() {
+                self.note_source(id, sg);
+            }
             self.note_mroute(id, route, forwarding.as_ref());
             let forwarding = for_switch(route, forwarding);
             if id == VrfId::GLOBAL {

@@ -14,12 +14,15 @@ use crate::{Limits, Router};
 
 impl Router {
     /// Returns whether the router has only now got a speaker. It keeps that for good.
-    pub(crate) fn start_bgp(&mut self, now: Instant) -> bool {
+    pub(crate) fn start_bgp(&mut self, now: Instant, restart: Option<mvpn_bgp::Restart>) -> bool {
         let (None, Some(bgp)) = (&self.bgp, &self.config.bgp) else {
             return false;
         };
         let settings = speaker(&self.config, bgp, self.limits);
-        self.bgp = Some(Speaker::new(settings, now, self.seed));
+        self.bgp = Some(match restart {
+            Some(restart) => Speaker::restart(settings, now, self.seed, restart),
+            None => Speaker::new(settings, now, self.seed),
+        });
         true
     }
 
@@ -38,8 +41,10 @@ impl Router {
     }
 }
 
+/// The longer of the two times for which peers may hold our labels unrefreshed.
 pub(crate) fn hold_time(config: &Config) -> Duration {
-    Duration::from_secs(config.bgp.as_ref().map_or(0, |bgp| bgp.hold_time.into()))
+    let longer = |bgp: &config::Bgp| bgp.hold_time.max(bgp.restart_time).into();
+    Duration::from_secs(config.bgp.as_ref().map_or(0, longer))
 }
 
 fn speaker(config: &Config, bgp: &config::Bgp, limits: Limits) -> mvpn_bgp::Config {
@@ -50,6 +55,7 @@ fn speaker(config: &Config, bgp: &config::Bgp, limits: Limits) -> mvpn_bgp::Conf
         router_id,
         cluster_id: bgp.cluster_id.unwrap_or(router_id),
         labels: label_space(config, bgp, limits.labels),
+        deferral_time: bgp.selection_deferral_time,
         neighbors: neighbors.map(|it| neighbor(config, bgp, it)).collect(),
     }
 }
@@ -81,8 +87,11 @@ fn neighbor(config: &Config, bgp: &config::Bgp, given: &config::Neighbor) -> Nei
             mvpn_safi: Safi(bgp.mvpn_safi),
             tree_attribute: AttributeType(bgp.tree_attribute),
         },
-        hold_time: hold_time(config),
+        hold_time: Duration::from_secs(bgp.hold_time.into()),
         connect_retry: bgp.connect_retry,
+        graceful_restart: given.graceful_restart,
+        restart_time: Duration::from_secs(bgp.restart_time.into()),
+        stale_time: bgp.stale_routes_time,
         passive: given.passive,
         client: given.reflector_client,
         own_next_hop: own_next_hop(config, given),

@@ -58,11 +58,12 @@ impl Router {
             .get(&punt.interface)
             .ok_or(Discard::WrongContext)?;
         let was_tunnelled = punt.vrf != link.attachment.vrf;
-        if was_tunnelled && !link.is_core() {
+        let is_labelled = frame.ether_type == ether_type::MPLS;
+        // Whatever the switch says, nothing that a site writes selects a table (RFC 4364 section 6).
+        if (was_tunnelled || is_labelled) && !link.is_core() {
             return Err(Discard::WrongContext);
         }
         let is_for_kernel = link.has_twin && !was_tunnelled;
-        let is_labelled = frame.ether_type == ether_type::MPLS;
         let packet = || match (is_labelled, was_tunnelled) {
             (true, _) => Ipv4::decode(under_labels(frame.payload)?),
             (false, true) => Ipv4::decode(tunnelled(&Ipv4::decode(frame.payload)?)?),
@@ -193,7 +194,7 @@ impl Router {
             address: arp.sender,
         };
         // RFC 826: who asks for us is about to be sent to.
-        if is_for_us && link.is_on_link(arp.sender) && !self.arp.resolve(now, sender) {
+        if is_for_us && link.is_on_link(arp.sender) && !self.resolve_host(now, sender) {
             return Err(Discard::HostLimit);
         }
         // The gateway of an `onlink` route is outside the subnet.
@@ -212,7 +213,7 @@ impl Router {
             link.is_some_and(|link| link.is_on_link(host.address))
         };
         match host.filter(is_on_link) {
-            Some(host) if self.arp.resolve(now, host) => Err(Discard::AwaitingArp),
+            Some(host) if self.resolve_host(now, host) => Err(Discard::AwaitingArp),
             Some(_) => Err(Discard::HostLimit),
             None => Err(Discard::UnsupportedProtocol),
         }

@@ -127,6 +127,7 @@ impl Router {
         self.timers.set(Timer::Rps(id), rps.poll_timeout());
 
         if has_changed {
+            self.note_rps(now, id);
             self.note_in(id, |_| Event::new(EventKind::Rp, "changed"));
             self.with_pim(id, |pim, routes| pim.rps_changed(now, routes));
             // A shared aggregate tree on PIM-SM needs this router to be its RP.

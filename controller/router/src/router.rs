@@ -5,9 +5,10 @@ use std::net::Ipv4Addr;
 use std::sync::Arc;
 use std::time::Instant;
 
-use mvpn_bgp::Speaker;
+use mvpn_bgp::{Speaker, State};
 use mvpn_config::Config;
 use mvpn_intent::VpnPolicy;
+use mvpn_memory::Notebook;
 use mvpn_pim::InterfaceId;
 use mvpn_port::Port;
 use mvpn_wire::PGroup;
@@ -20,9 +21,11 @@ use crate::deadlines::Deadlines;
 use crate::discovery::Domain;
 use crate::event::{EventKind, Events};
 use crate::export::Vpn;
+use crate::limits::Quotas;
 use crate::readings::Readings;
 use crate::receive::Discard;
 use crate::reconfigure::Numbering;
+use crate::restart::{Lineages, RecalledLabels, Relearning, Sources};
 use crate::slow_path::SlowPath;
 use crate::transport::Transport;
 use crate::vpls::Vpls;
@@ -57,6 +60,10 @@ pub(crate) enum Timer {
     Aging(VrfId),
     /// The number of something that was removed becomes free.
     Rest,
+    /// After a restart, neighbours and hosts are asked a second time.
+    Asking,
+    /// They have all had time to answer.
+    Relearned,
 }
 
 /// A provider-edge or core router. See the [crate] documentation for how to drive it.
@@ -64,7 +71,14 @@ pub(crate) enum Timer {
 pub struct Router {
     pub(crate) config: Arc<Config>,
     pub(crate) numbering: Numbering,
+    /// What a later router must know.
+    pub(crate) notes: Notebook,
+    pub(crate) relearning: Option<Relearning>,
+    pub(crate) lineages: Lineages,
+    pub(crate) recalled_labels: RecalledLabels,
+    pub(crate) noted_sources: Sources,
     pub(crate) limits: Limits,
+    pub(crate) quotas: Quotas,
     pub(crate) seed: u64,
     pub(crate) address: Ipv4Addr,
     pub(crate) tunnel_ttl: u8,
@@ -121,6 +135,8 @@ impl Router {
                 Timer::Announcements => self.expire_data_mdts(now),
                 Timer::Snooper(instance) => self.run_snooper_timers(now, instance),
                 Timer::Aging(instance) => self.age_stations(now, instance),
+                Timer::Asking => self.ask_again(now),
+                Timer::Relearned => self.end_relearning(now),
                 Timer::Rest => self.rest_numbers(now),
                 Timer::Aggregate(alarm) => self.handle_aggregate_alarm(now, alarm),
             }
@@ -141,6 +157,7 @@ impl Router {
     pub fn handle_switch_ready(&mut self, now: Instant) {
         self.note_plain(EventKind::Switch, "up");
         self.set_stranded(false);
+        self.begin_relearning(now);
         for (&id, vrf) in &mut self.vrfs {
             let neighbors: Vec<_> = vrf.pim.neighbors(now).collect();
             for interface in vrf.pim.interfaces().collect::<Vec<_>>() {
@@ -209,6 +226,7 @@ impl Router {
     pub(crate) fn settle(&mut self, now: Instant) {
         loop {
             if let Some(transition) = self.bgp.as_mut().and_then(Speaker::poll_transition) {
+                self.note_session(transition.neighbor, transition.state == State::Established);
                 self.note_bgp(transition);
             } else if let Some(event) = self.bgp.as_mut().and_then(Speaker::poll_event) {
                 self.follow_bgp(now, event);
@@ -223,8 +241,8 @@ impl Router {
                 self.follow_rps(now, vrf);
                 self.follow_data_mdts(now, vrf);
                 self.watch_mdt_neighbors(now, vrf);
-            } else {
-                return;
+            } else if !self.settle_shares() {
+                return self.follow_relearning(now);
             }
         }
     }

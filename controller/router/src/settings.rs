@@ -43,6 +43,7 @@ pub(crate) fn pim_for_table(
     id: VrfId,
     multicast: &config::Multicast,
     timers: &config::Pim,
+    limits: mvpn_pim::Limits,
 ) -> mvpn_pim::Config {
     let mapping = |map: &config::SsmMap| SsmMapping {
         groups: map.groups,
@@ -61,7 +62,7 @@ pub(crate) fn pim_for_table(
         register_suppression_time: timers.register_suppression_time,
         register_probe_time: timers.register_probe_time,
         assert_time: timers.assert_time,
-        ..Default::default()
+        limits,
     }
 }
 

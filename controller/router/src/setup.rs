@@ -24,12 +24,28 @@ impl Router {
     /// Global static routes are not taken from `config`. They reach the router as those of an IGP
     /// do, through [`Self::handle_igp_route`].
     pub fn new(config: &Config, limits: Limits, now: Instant, seed: u64) -> Self {
+        let mut router = Self::bare(config, limits, now, seed);
+        if let Err(error) = router.numbering.follow(config, config) {
+            tracing::error!(%error, "the switch is too small for the configuration");
+        }
+        router.start(now);
+        router
+    }
+
+    /// One that has only its settings.
+    pub(crate) fn bare(config: &Config, limits: Limits, now: Instant, seed: u64) -> Self {
         let transport = Transport::new(config);
         let overhead = transport.overhead();
-        let mut router = Self {
+        Self {
+            notes: Default::default(),
+            relearning: None,
+            lineages: Default::default(),
+            recalled_labels: Default::default(),
+            noted_sources: Default::default(),
             config: Arc::new(config.clone()),
             numbering: Numbering::new(limits),
             limits,
+            quotas: Default::default(),
             seed,
             tunnel_mtu: control_mtu(config, overhead),
             activity: Activity::new(config.pim.keepalive_period),
@@ -50,7 +66,7 @@ impl Router {
             bgp: None,
             port: port(config, seed),
             transport,
-            arp: ArpCache::new(limits.next_hops),
+            arp: ArpCache::default(),
             timers: Default::default(),
             touched: Default::default(),
             discards: Default::default(),
@@ -59,17 +75,19 @@ impl Router {
             transmits: Default::default(),
             for_host: Default::default(),
             for_namespaces: Default::default(),
-        };
-        if let Err(error) = router.numbering.follow(config, config) {
-            tracing::error!(%error, "the switch is too small for the configuration");
         }
-        let blueprint = Blueprint::new(config, &router.numbering);
-        router.build_up(now, &Blueprint::empty(config), &blueprint);
-        router.request_activity(now);
+    }
+
+    /// Builds all that has been numbered.
+    pub(crate) fn start(&mut self, now: Instant) {
+        let config = Arc::clone(&self.config);
+        let blueprint = Blueprint::new(&config, &self.numbering);
+        self.rest_numbers(now);
+        self.build_up(now, &Blueprint::empty(&config), &blueprint);
+        self.request_activity(now);
         if !config.aggregate.shared.vpns.is_empty() {
-            router.reconsider_default_trees(now);
+            self.reconsider_default_trees(now);
         }
-        router
     }
 
     /// Each protocol instance has its own, so one that is made again has new generation ids.

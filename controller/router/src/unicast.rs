@@ -32,8 +32,12 @@ impl Router {
         // A gateway in another table would lead one VPN's packets into another.
         let is_ours = link.is_some_and(|link| link.attachment.vrf == id);
         let mut route = route.filter(|route| route.gateway.is_none() || is_ours);
+        let (allowed, on_link) = (
+            self.quotas.allowance(id),
+            link.and_then(|it| it.allowance.site_routes),
+        );
         if let Some(vpn) = self.vpns.get_mut(&id)
-            && let Err(reason) = vpn.learned.admit(prefix, route)
+            && let Err(reason) = vpn.learned.admit(prefix, route, allowed, on_link)
         {
             *self.discards.entry(reason).or_default() += 1;
             route = None;
@@ -112,37 +116,51 @@ impl Router {
     }
 
     pub(crate) fn follow_arp(&mut self, event: ArpEvent) {
-        let (ArpEvent::Probe(neighbor) | ArpEvent::Changed(neighbor)) = event;
-        let Some(interface) = self.interfaces.get(&neighbor.interface) else {
-            return;
-        };
-        let (own_mac, vrf) = (interface.attachment.mac, interface.attachment.vrf);
         match event {
-            ArpEvent::Probe(_) => {
-                let request = Arp::request(own_mac, interface.address.addr(), neighbor.address);
-                let frame =
-                    interface.transmit(MacAddr::BROADCAST, ether_type::ARP, &request.encode());
-                self.transmits.push_back(frame);
-            }
-            ArpEvent::Changed(_) => {
-                let intent = self
-                    .arp
-                    .mac(neighbor)
-                    .map(|mac| Intent::Neighbor(neighbor, mac));
-                self.changes
-                    .push_back(Change::of(Subject::Neighbor(neighbor), intent));
-                self.program_route(vrf, neighbor.address.into());
-                if vrf == VrfId::GLOBAL {
-                    self.review_replicas(match self.arp.is_gateway(neighbor) {
-                        true => Ipv4Net::default(),
-                        false => neighbor.address.into(),
-                    });
+            ArpEvent::Probe(neighbor) => self.ask_for_neighbor(neighbor),
+            ArpEvent::Changed(neighbor) => self.program_neighbor(neighbor),
+            // A site could otherwise leave any number of them behind.
+            ArpEvent::Unpinned(neighbor) => {
+                let is_host = self.arp.knows(neighbor) && !self.arp.is_gateway(neighbor);
+                if is_host && !self.admit_host(neighbor) {
+                    self.arp.remove(neighbor);
                 }
             }
+            ArpEvent::Removed(neighbor) if self.arp.knows(neighbor) => {}
+            ArpEvent::Removed(neighbor) => self.quotas.shares.release(Subject::Neighbor(neighbor)),
         }
     }
 
-    fn program_route(&mut self, id: VrfId, prefix: Ipv4Net) {
+    fn ask_for_neighbor(&mut self, neighbor: NextHop) {
+        if let Some(link) = self.interfaces.get(&neighbor.interface) {
+            let request = Arp::request(link.attachment.mac, link.address.addr(), neighbor.address);
+            let frame = link.transmit(MacAddr::BROADCAST, ether_type::ARP, &request.encode());
+            self.transmits.push_back(frame);
+        }
+    }
+
+    fn program_neighbor(&mut self, neighbor: NextHop) {
+        let Some(interface) = self.interfaces.get(&neighbor.interface) else {
+            return;
+        };
+        let vrf = interface.attachment.vrf;
+        self.note_neighbor(neighbor);
+        let intent = self
+            .arp
+            .mac(neighbor)
+            .map(|mac| Intent::Neighbor(neighbor, mac));
+        self.changes
+            .push_back(Change::of(Subject::Neighbor(neighbor), intent));
+        self.program_route(vrf, neighbor.address.into());
+        if vrf == VrfId::GLOBAL {
+            self.review_replicas(match self.arp.is_gateway(neighbor) {
+                true => Ipv4Net::default(),
+                false => neighbor.address.into(),
+            });
+        }
+    }
+
+    pub(crate) fn program_route(&mut self, id: VrfId, prefix: Ipv4Net) {
         let action = self
             .vrfs
             .get(&id)
@@ -150,6 +168,7 @@ impl Router {
                 Some(best) => Some(self.action(best)),
                 None => self.host_route(vrf, prefix),
             });
+        let action = self.admit_route(id, prefix, action);
         let intent = action.map(|action| Intent::Route(id, prefix, action));
         self.changes
             .push_back(Change::of(Subject::Route(id, prefix), intent));

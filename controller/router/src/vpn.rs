@@ -26,8 +26,14 @@ impl Router {
                 Nlri::Vpls { .. } => self.follow_vpls_route(nlri, old, new),
                 Nlri::Ipv4Unicast { .. } => {}
             },
-            Event::LabelBound { local, remote } => self.swap_label(local, remote),
-            Event::LabelUnbound(label) => self.unbind_label(label),
+            Event::LabelBound { local, remote } => {
+                self.note_swap(local, Some(remote));
+                self.swap_label(local, remote);
+            }
+            Event::LabelUnbound(label) => {
+                self.note_swap(label, None);
+                self.unbind_label(label);
+            }
         }
     }
 

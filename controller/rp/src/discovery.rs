@@ -10,6 +10,7 @@ use rand::rngs::SmallRng;
 use crate::auto_rp::AutoRp;
 use crate::bsr::Bsr;
 use crate::context::Context;
+use crate::recalled::Recalled;
 use crate::rp_set::{Mode, RpSet};
 use crate::timers::{Intervals, earliest};
 use crate::view::{self, Origin};
@@ -23,6 +24,7 @@ pub struct Discovery {
     static_rps: RpSet,
     bsr: Bsr,
     auto_rp: Option<AutoRp>,
+    recalled: Option<Recalled>,
     mapping: Mapping,
     is_mapping_new: bool,
     deadline: Option<Instant>,
@@ -44,6 +46,7 @@ impl Discovery {
             bsr: Bsr::new(&cx, &config),
             auto_rp: (config.auto_rp.clone()).map(|roles| AutoRp::new(&cx, roles)),
             config,
+            recalled: None,
             mapping: Mapping::default(),
             is_mapping_new: true,
             deadline: None,
@@ -77,6 +80,22 @@ impl Discovery {
         }
         self.choose_rps();
         self.settle(Ok(()));
+    }
+
+    /// Uses what was learned before a restart, until it is heard again or would have expired.
+    pub fn recall(&mut self, now: Instant, mappings: &[view::GroupMapping], hash_mask_len: u8) {
+        self.cx.now = now;
+        self.recalled = Some(Recalled::new(&self.cx, mappings, hash_mask_len));
+        self.settle(Ok(()));
+    }
+
+    /// The length of the mask that spreads groups over a bootstrap router's RPs.
+    pub fn hash_mask_len(&self) -> u8 {
+        let recalled = self
+            .recalled
+            .as_ref()
+            .filter(|it| it.bsr.next_expiry().is_some());
+        recalled.map_or(self.bsr.hash_mask_len(), |it| it.hash_mask_len)
     }
 
     /// A Bootstrap message has arrived.
@@ -226,6 +245,12 @@ impl Discovery {
                 .iter()
                 .map(|auto_rp| (Origin::AutoRp, auto_rp.rp_set())),
         );
+        if let Some(recalled) = &self.recalled {
+            sets.extend([
+                (Origin::Bsr, &recalled.bsr),
+                (Origin::AutoRp, &recalled.auto_rp),
+            ]);
+        }
         sets.push((Origin::Static, &self.static_rps));
         sets
     }
@@ -238,19 +263,23 @@ impl Discovery {
             return;
         }
         let has_auto_rp_changed = self.auto_rp.as_mut().is_some_and(AutoRp::take_changed);
-        if self.bsr.take_changed() || has_auto_rp_changed {
+        let (bsr, auto_rp) = (self.bsr.rp_set(), self.auto_rp.as_ref().map(AutoRp::rp_set));
+        let recalled = self.recalled.as_mut();
+        let has_forgotten = recalled.is_some_and(|it| it.give_way(self.cx.now, bsr, auto_rp));
+        self.recalled.take_if(|it| it.deadline().is_none());
+        if self.bsr.take_changed() || has_auto_rp_changed || has_forgotten {
             self.choose_rps();
         }
         let auto_rp = self.auto_rp.as_ref().and_then(AutoRp::deadline);
-        self.deadline = earliest([self.bsr.deadline(), auto_rp]);
+        self.deadline = earliest([
+            self.bsr.deadline(),
+            auto_rp,
+            self.recalled.as_ref().and_then(Recalled::deadline),
+        ]);
     }
 
     fn choose_rps(&mut self) {
-        let mapping = Mapping::new(
-            &self.config.ssm_ranges,
-            &self.sets(),
-            self.bsr.hash_mask_len(),
-        );
+        let mapping = Mapping::new(&self.config.ssm_ranges, &self.sets(), self.hash_mask_len());
         self.is_mapping_new |= mapping != self.mapping;
         self.mapping = mapping;
     }

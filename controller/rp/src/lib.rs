@@ -32,6 +32,7 @@ mod context;
 mod counters;
 mod discovery;
 mod mapping;
+mod recalled;
 mod rp_set;
 mod table;
 mod timers;

@@ -116,6 +116,22 @@ impl Network {
         self.settle();
     }
 
+    /// Ends a controller as `kill -9` does. Its switch goes on.
+    pub(crate) fn kill(&mut self, name: &str) {
+        self.nodes.get_mut(name).unwrap().is_dead = true;
+        self.close_sockets_of(name);
+        self.settle();
+    }
+
+    /// Its IGP's routes, if it has any, are the caller's to give back.
+    pub(crate) fn revive(&mut self, name: &str) {
+        self.seed += 1 << 16;
+        self.nodes
+            .get_mut(name)
+            .unwrap()
+            .revive(self.now, self.seed);
+    }
+
     /// Stops a router as SIGTERM does.
     pub(crate) fn stop(&mut self, name: &str) {
         let mut node = self.nodes.remove(name).unwrap();
@@ -144,6 +160,7 @@ impl Network {
             let timers = self
                 .nodes
                 .values()
+                .filter(|node| !node.is_dead)
                 .filter_map(|node| node.router.poll_timeout());
             let Some(next) = timers.min().filter(|&next| next <= end) else {
                 break;
@@ -151,6 +168,7 @@ impl Network {
             self.now = self.now.max(next);
             self.nodes
                 .values_mut()
+                .filter(|node| !node.is_dead)
                 .for_each(|node| node.router.handle_timeout(self.now));
             self.settle();
         }
@@ -237,7 +255,7 @@ impl Network {
             }
             let mut was_busy = false;
             for name in self.nodes.keys().cloned().collect::<Vec<_>>() {
-                was_busy |= self.serve_tcp(&name);
+                was_busy |= !self.nodes[&name].is_dead && self.serve_tcp(&name);
                 let frames = self.nodes.get_mut(&name).unwrap().flush(self.now);
                 self.carry(&name, frames);
             }

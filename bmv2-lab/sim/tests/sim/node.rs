@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use mvpn_config::Config;
 use mvpn_driver::Program;
+use mvpn_memory::Memory;
 use mvpn_router::view::Table;
 use mvpn_router::{Change, IgpRoute, InterfaceId, NextHop, Router, Transmit};
 use mvpn_switch::Output;
@@ -25,6 +26,12 @@ pub(crate) struct Node {
     /// All that the router has asked of its switch, in order.
     pub(crate) history: Vec<Request>,
     pub(crate) counters_read: usize,
+    /// How many updates the switch has been sent.
+    pub(crate) updates: usize,
+    /// What its state file holds.
+    pub(crate) memory: Memory,
+    /// Its controller was killed, and only the switch is left.
+    pub(crate) is_dead: bool,
     /// Whether a test has made its switch too small.
     pub(crate) may_refuse: bool,
     /// Frames that have left the switch, with their ports.
@@ -34,9 +41,42 @@ pub(crate) struct Node {
 impl Node {
     pub(crate) fn start(config: Config, now: Instant, seed: u64) -> Self {
         let limits = Program::v1model().unwrap().capacity().into();
-        let mut router = Router::new(&config, limits, now, seed);
+        let mut node = Self {
+            router: Router::new(&config, limits, now, seed),
+            config,
+            switch: Switch::new(),
+            history: Vec::new(),
+            counters_read: 0,
+            updates: 0,
+            memory: Memory::default(),
+            is_dead: false,
+            may_refuse: false,
+            sent: Vec::new(),
+        };
+        node.connect(now);
+        node
+    }
+
+    /// Starts a new controller behind the same switch.
+    pub(crate) fn revive(&mut self, now: Instant, seed: u64) {
+        let limits = Program::v1model().unwrap().capacity().into();
+        self.router = Router::restart(&self.config, limits, now, seed, &self.memory).unwrap();
+        if self.switch.restart(&self.memory).unwrap() {
+            self.router.handle_switch_adopted();
+        }
+        self.is_dead = false;
+        self.connect(now);
+    }
+
+    fn connect(&mut self, now: Instant) {
+        let router = &mut self.router;
         router.handle_switch_ready(now);
-        for route in config.routes.iter().filter(|route| route.vrf.is_none()) {
+        for route in self
+            .config
+            .routes
+            .iter()
+            .filter(|route| route.vrf.is_none())
+        {
             let is_on_link = |link: &&mvpn_router::Interface| {
                 link.is_core() && link.address.contains(&route.via)
             };
@@ -46,16 +86,6 @@ impl Node {
                 address: route.via,
             });
             router.handle_igp_route(now, route.prefix, Some(IgpRoute { gateway, metric: 0 }));
-        }
-        let (switch, sent) = (Switch::new(), Vec::new());
-        Self {
-            config,
-            router,
-            switch,
-            history: Vec::new(),
-            counters_read: 0,
-            may_refuse: false,
-            sent,
         }
     }
 
@@ -73,6 +103,9 @@ impl Node {
 
     /// Does all that the router asks for, and returns the frames that have left its ports.
     pub(crate) fn flush(&mut self, now: Instant) -> Vec<(u32, Vec<u8>)> {
+        if self.is_dead {
+            return std::mem::take(&mut self.sent);
+        }
         if let Some(subjects) = self.router.poll_counter_request() {
             self.counters_read += subjects.len();
             self.router
@@ -85,8 +118,18 @@ impl Node {
         for change in changes {
             self.switch.driver.submit(change);
         }
-        self.switch.converge();
+        if !self.router.is_relearning() {
+            self.switch.driver.resume();
+        }
+        self.updates += self.switch.converge();
+        self.memory.apply(self.router.poll_edits());
+        self.memory.apply(self.switch.driver.poll_edits());
         assert!(self.may_refuse || !self.switch.driver.has_refusals());
+        let refused = self.switch.driver.poll_refused();
+        if !refused.is_empty() {
+            self.router.handle_refusals(now, &refused);
+            return self.flush(now);
+        }
         self.flush_packets(now)
     }
 
@@ -96,7 +139,13 @@ impl Node {
         }
         while let Some(transmit) = self.router.poll_transmit() {
             self.history.push(Request::Packet(transmit.clone()));
-            let packet = self.switch.driver.packet_out(transmit).unwrap();
+            let Some(packet) = self.switch.driver.packet_out(transmit) else {
+                assert!(
+                    self.may_refuse,
+                    "it names a tunnel or sender that was never set"
+                );
+                continue;
+            };
             let outputs = self.switch.device.packet_out(now, &packet);
             self.take(now, outputs);
         }
@@ -107,6 +156,7 @@ impl Node {
         for output in outputs {
             match output {
                 Output::Frame(port, frame) => self.sent.push((port, frame)),
+                Output::PacketIn(_) if self.is_dead => {}
                 Output::PacketIn(packet) => {
                     let punt = self.switch.driver.punt(packet).unwrap();
                     self.router.handle_punt(now, &punt);

@@ -3,12 +3,14 @@
 use std::collections::HashMap;
 
 use mvpn_driver::{Counts, Driver, Program};
+use mvpn_memory::{Memory, Unusable};
 use mvpn_p4runtime::{Entity, Record, Update, WriteError};
 use mvpn_router::{Reading, Subject};
 use mvpn_switch::Device;
 
 pub(crate) const P4INFO: &[u8] = include_bytes!("../../../../p4/generated/v1model/p4info.bin");
 const JSON: &[u8] = include_bytes!("../../../../p4/generated/v1model/mvpn.json");
+const COOKIE: u64 = 1;
 
 pub(crate) struct Switch {
     pub(crate) driver: Driver,
@@ -17,10 +19,33 @@ pub(crate) struct Switch {
 
 impl Switch {
     pub(crate) fn new() -> Self {
+        let mut driver = Driver::new(&Program::v1model().unwrap());
+        driver.handle_loaded(COOKIE);
         Self {
-            driver: Driver::new(&Program::v1model().unwrap()),
+            driver,
             device: empty_device(),
         }
+    }
+
+    /// Replaces the driver by that of a new process. Returns whether it has adopted the device,
+    /// which is emptied otherwise.
+    pub(crate) fn restart(&mut self, memory: &Memory) -> Result<bool, Unusable> {
+        self.driver = Driver::restart(&Program::v1model().unwrap(), memory)?;
+        if self.driver.is_frozen() {
+            let mut contents = self.contents();
+            contents.extend(self.read(&[self.driver.policer_query()]));
+            self.driver.handle_contents(contents);
+        } else {
+            self.reboot();
+        }
+        Ok(self.driver.is_frozen())
+    }
+
+    /// Empties the device, and lets the driver find that out.
+    pub(crate) fn reboot(&mut self) {
+        self.device = empty_device();
+        self.driver.handle_loaded(COOKIE);
+        self.driver.handle_contents(Vec::new());
     }
 
     /// Writes until the driver has nothing more, and returns how many updates that took.

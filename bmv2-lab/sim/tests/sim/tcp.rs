@@ -131,11 +131,16 @@ impl Network {
     }
 
     fn accept(&mut self, near: &Socket, local: Ipv4Addr, remote: Ipv4Addr) -> Option<Socket> {
-        let (name, _) = self.nodes.iter().find(|(_, node)| {
-            let mut links = node.router.interfaces();
-            node.config.router.address == remote
-                || links.any(|link| link.is_core() && link.is_up && link.address.addr() == remote)
-        })?;
+        let (name, _) = self
+            .nodes
+            .iter()
+            .filter(|it| !it.1.is_dead)
+            .find(|(_, node)| {
+                let mut links = node.router.interfaces();
+                node.config.router.address == remote
+                    || links
+                        .any(|link| link.is_core() && link.is_up && link.address.addr() == remote)
+            })?;
         let (router, service, now) = (name.clone(), near.service, self.now);
         let is_broken = service == Service::Pim
             && self

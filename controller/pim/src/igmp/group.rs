@@ -135,6 +135,17 @@ impl Group {
             .at()
     }
 
+    /// How many sources a record of this kind goes through, beside those that it lists.
+    pub(super) fn sources_visited_by(&self, kind: RecordType) -> usize {
+        match kind {
+            RecordType::IsInclude | RecordType::Allow | RecordType::Unknown(_) => 0,
+            RecordType::Block => self.source_queries_left.len(),
+            RecordType::ToInclude | RecordType::IsExclude | RecordType::ToExclude => {
+                self.sources.len()
+            }
+        }
+    }
+
     pub(super) fn is_empty(&self) -> bool {
         self.mode() == FilterMode::Include && self.sources.is_empty()
     }
@@ -264,11 +275,15 @@ impl Group {
     fn source_entry(&mut self, scope: &mut Scope<'_>, address: Address) -> Option<&mut Source> {
         let entry = self.sources.entry(address);
         if let Entry::Vacant(_) = entry {
-            if *scope.source_count >= scope.cx.config.limits.igmp_sources {
+            let (own, all) = (scope.querier.link.limits, scope.cx.config.limits);
+            if *scope.source_count >= own.igmp_sources.unwrap_or(all.igmp_sources)
+                || scope.cx.totals.igmp_sources >= all.total_igmp_sources
+            {
                 scope.cx.counters.discard(Discard::IgmpSourceLimit);
                 return None;
             }
             *scope.source_count += 1;
+            scope.cx.totals.igmp_sources += 1;
         }
         scope.update.sources.push(address);
         Some(entry.or_default())
@@ -295,6 +310,7 @@ impl Group {
                 .stop(scope.source_timer(address), &mut source.timer);
             self.source_queries_left.remove(&address);
             *scope.source_count -= 1;
+            scope.cx.totals.igmp_sources -= 1;
             scope.update.sources.push(address);
         }
     }

@@ -19,6 +19,10 @@ use crate::interface::Link;
 use crate::timers::IgmpTimer;
 use crate::{Address, Discard, Event, IgmpConfig, IgmpVersion};
 
+/// A report may go through its interface's sources once, and this many more. Records that name one
+/// large group again and again would otherwise hold up the router for the product of the two.
+const SPARE_VISITS: usize = 1 << 16;
+
 /// The sources of one group whose [`Group::membership`] is worth asking again.
 #[derive(Debug)]
 pub(crate) struct Update {
@@ -91,7 +95,12 @@ impl Igmp {
         message: &Message,
     ) -> Result<Vec<Update>, Discard> {
         let records = self.read(cx, sender, message)?;
+        let mut visits_left = self.source_count + SPARE_VISITS;
         let updates = records.into_iter().filter_map(|record| {
+            let group = self.group(record.group);
+            let visits = group.map_or(0, |group| group.sources_visited_by(record.kind));
+            let left = visits_left.checked_sub(visits);
+            visits_left = cx.counters.tally(left.ok_or(Discard::IgmpReportLimit))?;
             let outcome = self.receive_record(cx, record);
             cx.counters.tally(outcome).flatten()
         });
@@ -174,9 +183,13 @@ impl Igmp {
         // A group without a record is in INCLUDE mode with no sources, which leaves do not change.
         let includes = record.kind != RecordType::Block && !record.sources.is_empty();
         if (excludes || includes) && !self.groups.contains_key(&record.group) {
-            if self.groups.len() >= cx.config.limits.igmp_groups {
+            let (own, all) = (self.querier.link.limits, cx.config.limits);
+            if self.groups.len() >= own.igmp_groups.unwrap_or(all.igmp_groups)
+                || cx.totals.igmp_groups >= all.total_igmp_groups
+            {
                 return Err(Discard::IgmpGroupLimit);
             }
+            cx.totals.igmp_groups += 1;
             self.groups
                 .insert(record.group, Group::new(cx.now, record.reporter));
             cx.note(Event::GroupJoined(self.querier.link.id, record.group));
@@ -247,6 +260,7 @@ impl Igmp {
         if group.is_empty() {
             group.clear(&mut scope);
             self.groups.remove(&address);
+            scope.cx.totals.igmp_groups -= 1;
             scope
                 .cx
                 .note(Event::GroupLeft(self.querier.link.id, address));

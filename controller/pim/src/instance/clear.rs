@@ -55,7 +55,8 @@ impl Instance {
         if self.interfaces.is_reliable(i) {
             self.schedule_resync(i, false);
         } else if let Some(pim) = self.interfaces.pim_mut(i) {
-            pim.generation_id = self.cx.random_id();
+            // The next one, by which other PEs know that its Data MDTs stand.
+            pim.generation_id = pim.generation_id.wrapping_add(1);
             self.greet(now, i, None);
         }
     }

@@ -111,7 +111,11 @@ impl Macros<'_> {
     /// SPTbit(S,G) as far as it needs no packet: it is set if there is no shared tree to leave
     /// or no packet will be seen, and cleared if the source's tree is unwanted or out of reach.
     pub(super) fn settled_spt_bit(&self) -> bool {
-        let is_set = self.route.spt_bit || self.route.rp.is_none() || self.to_source.is_local();
+        let is_recalled = |sg| self.pim.recalled_spts.contains(&sg);
+        let is_set = self.route.spt_bit
+            || self.route.rp.is_none()
+            || self.to_source.is_local()
+            || self.id.source_group().is_some_and(is_recalled);
         is_set && self.to_source.is_usable() && self.join_desired()
     }
 

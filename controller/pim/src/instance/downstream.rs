@@ -41,7 +41,7 @@ impl Instance {
                 }
             };
             self.tally_entry(i, outcome);
-            self.index_peer_state(id, i);
+            self.index_downstream(id, i);
         }
         self.end_unrepeated_rpt_prunes(i, entries);
     }
@@ -53,6 +53,7 @@ impl Instance {
         expiry: Time,
         mrib: &dyn Mrib,
     ) -> Result<(), Discard> {
+        self.admit_request(id, i)?;
         self.ensure_route(id, mrib)?;
         let Some(route) = self.routes.get_mut(&id) else {
             return Ok(());
@@ -139,7 +140,7 @@ impl Instance {
                 .timers
                 .stop(Timer::PrunePending(id, i), &mut join.prune_pending_timer);
             self.forget_attributes(id, i, |_| true);
-            self.index_peer_state(id, i);
+            self.index_downstream(id, i);
             self.unsettled.insert(id);
         }
     }

@@ -22,6 +22,7 @@ impl Instance {
         if self.cx.config.is_ssm(id.group) {
             return Err(Discard::AnySourceInSsmRange);
         }
+        self.admit_request(id, i)?;
         self.ensure_route(id, mrib)?;
         let pending_until = self.prune_pending_deadline(i).unwrap_or(Time::NEVER);
         let Some(route) = self.routes.get_mut(&id) else {
@@ -96,7 +97,7 @@ impl Instance {
                 Timer::RptPrunePending(id, i),
                 &mut prune.prune_pending_timer,
             );
-            self.index_peer_state(id, i);
+            self.index_downstream(id, i);
             self.unsettled.insert(id);
         }
     }

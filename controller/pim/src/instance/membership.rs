@@ -113,10 +113,14 @@ impl Instance {
             return;
         }
         // If the table is full, the hosts' next report tries again.
-        let outcome = self.ensure_route(id, mrib);
-        self.cx.counters.tally(outcome);
-        self.change_route(id, |route| {
-            route.update(i, |link| link.receivers = receivers)
-        });
+        let outcome = self
+            .admit_request(id, i)
+            .and_then(|()| self.ensure_route(id, mrib));
+        if self.cx.counters.tally(outcome).is_some() {
+            self.change_route(id, |route| {
+                route.update(i, |link| link.receivers = receivers)
+            });
+            self.count_request(id, i);
+        }
     }
 }

@@ -5,6 +5,7 @@ mod attributes;
 mod bidir;
 mod clear;
 mod data;
+mod demand;
 mod downstream;
 mod downstream_rpt;
 mod macros;
@@ -16,6 +17,7 @@ mod ranges;
 mod receive;
 mod register;
 mod rendezvous;
+mod restart;
 mod resync;
 mod routes;
 mod settings;
@@ -64,6 +66,8 @@ pub struct Instance {
     lost_asserts: BTreeSet<(Peer, RouteId)>,
     /// The routes whose Keepalive Timer runs.
     active_sources: BTreeSet<SourceGroup>,
+    /// Those that had their SPTbit before a restart.
+    recalled_spts: BTreeSet<SourceGroup>,
     /// Joins and prunes wait here until polled, so that one message can carry many.
     unsent: BTreeMap<Peer, Batch>,
     unicasts: VecDeque<Unicast>,
@@ -98,6 +102,7 @@ impl Instance {
             held_by_peers: BTreeSet::new(),
             lost_asserts: BTreeSet::new(),
             active_sources: BTreeSet::new(),
+            recalled_spts: BTreeSet::new(),
             unsent: BTreeMap::new(),
             unicasts: VecDeque::new(),
             decapsulated: VecDeque::new(),

@@ -92,9 +92,9 @@ impl Instance {
     }
 
     /// Called after a route's downstream state on `i` may have begun or ended.
-    pub(super) fn index_peer_state(&mut self, id: RouteId, i: InterfaceId) {
+    pub(super) fn index_downstream(&mut self, id: RouteId, i: InterfaceId) {
         if !self.interfaces.is_peer(i) {
-            return;
+            return self.count_request(id, i);
         }
         let route = self.routes.get(&id);
         if route.is_some_and(|route| route.has_state_on(i)) {

@@ -179,7 +179,10 @@ impl Instance {
             .interfaces
             .pim_mut(sender.interface)
             .ok_or(Discard::NotEnabled)?;
-        let change = pim.neighbors.hear(&mut self.cx, sender.address, hello)?;
+        let limit = pim.link.limits.neighbors;
+        let change = pim
+            .neighbors
+            .hear(&mut self.cx, sender.address, hello, limit)?;
         if change.started {
             pim.trigger_hello(&mut self.cx);
             let lacks_bidir = !hello.bidir_capable && !self.bidir.rpas.is_empty();

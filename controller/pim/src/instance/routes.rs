@@ -139,6 +139,7 @@ impl Instance {
         self.change_route(id, |route| {
             route.update(interface, |link| link.receivers = None)
         });
+        self.count_request(id, interface);
     }
 
     /// On a LAN the need for this is rare enough to search, which spares every route an index entry.

@@ -42,6 +42,7 @@ impl Circuit {
             subnet: None,
             max_payload: InterfaceConfig::new(Address::UNSPECIFIED, None).max_payload(),
             peer: None,
+            limits: Default::default(),
         };
         Self {
             neighbors: Neighbors::new(id, link.name.clone()),

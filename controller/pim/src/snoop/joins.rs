@@ -26,7 +26,7 @@ impl Snooper {
         }
         match message {
             Message::Hello(hello) => {
-                let change = neighbors.hear(&mut self.cx, packet.source, hello)?;
+                let change = neighbors.hear(&mut self.cx, packet.source, hello, None)?;
                 self.have_routers_changed |= !change.remapped.is_empty();
                 Ok(())
             }

@@ -8,6 +8,7 @@ use mvpn_intent::TreeId;
 use mvpn_pim::SourceGroup;
 use mvpn_wire::Label;
 use mvpn_wire::bgp::{RouteDistinguisher, RouteTarget, TreeAttribute, TreeKind};
+use serde::{Deserialize, Serialize};
 
 use crate::control::{is_martian, is_routable_group};
 use crate::receive::Discard;
@@ -42,7 +43,8 @@ pub(crate) struct BindingKey {
 }
 
 /// The packets that a binding is for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub(crate) enum Scope {
     /// All, on an Aggregate Default Tree.
     Vpn,

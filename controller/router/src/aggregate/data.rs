@@ -25,6 +25,8 @@ pub(super) struct Traffic {
     flows: BTreeMap<Scope, BTreeMap<SourceGroup, Gauge>>,
     /// Those above a threshold.
     heavy: BTreeMap<Scope, BTreeSet<SourceGroup>>,
+    /// Those whose data tree the switch has refused.
+    pub(super) held_back: BTreeSet<RouteId>,
     /// The highest recent kbit/s outside data trees, so that bursts do not move the VPN to and fro.
     peak: Option<(u64, Instant)>,
 }
@@ -77,6 +79,14 @@ impl Router {
         let flows = traffic.flows.entry(scope).or_default();
         if is_sent {
             flows.entry(sg).or_default();
+            // It was heavy before the restart, until its rate says otherwise.
+            let offer = self
+                .aggregates
+                .offers
+                .latest(Client::Data(vpn.target, scope));
+            if self.relearning.is_some() && offer.is_some() {
+                traffic.set_heavy(scope, sg, true);
+            }
         } else {
             flows.remove(&sg);
             if flows.is_empty() {

@@ -8,6 +8,7 @@ use mvpn_intent::{FlowId, RangeId, VrfId};
 use mvpn_pim::RouteId;
 use mvpn_wire::bgp::TreeAttribute;
 use mvpn_wire::{Label, PGroup};
+use serde::{Deserialize, Serialize};
 
 use super::Scope;
 use super::offers::Offers;
@@ -15,7 +16,8 @@ use crate::gauge::Gauge;
 use crate::vpls::Flood;
 
 /// One way that packets take. What it means in interfaces and headers changes with the core.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub(crate) enum Leg {
     Mdt(PGroup),
     /// Down a tree that this router roots.
@@ -85,7 +87,9 @@ pub(crate) struct Fanouts {
     by_legs: BTreeMap<(VrfId, Vec<Leg>), u32>,
     by_user: BTreeMap<User, u32>,
     by_hop: BTreeSet<(Hop, u32)>,
-    last_id: u32,
+    pub(super) last_id: u32,
+    /// The numbers that they had before a restart, by which the switch knows them.
+    pub(super) recalled: BTreeMap<(VrfId, Vec<Leg>), u32>,
 }
 
 impl Fanouts {
@@ -116,7 +120,7 @@ impl Fanouts {
         ids.filter_map(|(_, &id)| Some((id, self.get(id)?)))
     }
 
-    pub(super) fn flows_in(&self, id: u32) -> impl Iterator<Item = FlowId> {
+    pub(crate) fn flows_in(&self, id: u32) -> impl Iterator<Item = FlowId> {
         let users = self.get(id).into_iter().flat_map(|fanout| &fanout.users);
         users.filter_map(|user| match *user {
             User::Flow(flow) => Some(flow),
@@ -179,12 +183,18 @@ impl Fanouts {
         })
     }
 
-    fn create(&mut self, (vrf, legs): (VrfId, Vec<Leg>)) -> u32 {
+    fn next_id(&mut self) -> u32 {
         self.last_id = self.last_id.wrapping_add(1);
         while self.by_id.contains_key(&self.last_id) {
             self.last_id = self.last_id.wrapping_add(1);
         }
-        let id = self.last_id;
+        self.last_id
+    }
+
+    fn create(&mut self, key: (VrfId, Vec<Leg>)) -> u32 {
+        let recalled = self.recalled.get(&key).copied();
+        let recalled = recalled.filter(|id| !self.by_id.contains_key(id));
+        let (id, (vrf, legs)) = (recalled.unwrap_or_else(|| self.next_id()), key);
         self.by_hop.extend(legs.iter().map(|leg| (leg.hop(), id)));
         self.by_legs.insert((vrf, legs.clone()), id);
         self.by_id.insert(

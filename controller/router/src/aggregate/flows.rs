@@ -136,7 +136,11 @@ impl Router {
             _ => {
                 let (id, is_new) = self.aggregates.fanouts.enter(user, vrf, legs);
                 if is_new {
+                    self.note_fanout(id);
                     self.program_fanout(id);
+                }
+                if let Some(old) = old {
+                    self.spare_fanout(old, id);
                 }
                 Some(Tunnel::Fanout(id))
             }
@@ -144,7 +148,9 @@ impl Router {
     }
 
     pub(super) fn sweep_fanout(&mut self, id: u32) {
-        if self.aggregates.fanouts.remove_if_unused(id) {
+        let is_spare = self.aggregates.spare_fanouts.contains(&id);
+        if !is_spare && self.aggregates.fanouts.remove_if_unused(id) {
+            self.note_fanout(id);
             self.changes
                 .push_back(Change::Remove(Subject::Tunnel(Tunnel::Fanout(id))));
         }
@@ -156,6 +162,7 @@ impl Router {
         route: Option<RouteId>,
         copies: impl Iterator<Item = Leg>,
     ) -> Vec<Leg> {
+        let route = route.filter(|it| !vpn.traffic.held_back.contains(it));
         let data_tree = |phase| self.data_leg(vpn, route?, phase);
         let mut legs = match (data_tree(Phase::Active), vpn.default_tree) {
             (Some(leg), _) => vec![leg],

@@ -91,6 +91,10 @@ impl Router {
         for pe in newcomers {
             if let Some(member) = self.member(vrf, pe).filter(|_| !self.is_connected_to(pe)) {
                 self.with_pim(vrf, |pim, _| pim.greet(now, member.interface, [pe]));
+                // To that PE we are no newcomer, as BGP has kept our membership.
+                if self.is_relearning() {
+                    self.ask_for_joins(now, vrf, pe);
+                }
             }
         }
         self.with_rps(vrf, |rps, table| {
@@ -105,7 +109,17 @@ impl Router {
             holdtime: HOLDTIME_FOREVER,
             groups: Vec::new(),
         };
-        self.send_reliably(now, vrf, pe, &request);
+        if let Some(member) = self.member(vrf, pe)
+            && !self.send_reliably(now, vrf, pe, &request)
+        {
+            let packet = Packet {
+                interface: member.interface,
+                source: self.address,
+                destination: ALL_PIM_ROUTERS,
+                message: Message::Pim(pim::Message::JoinPrune(request)),
+            };
+            self.send_link_local(vrf, &packet);
+        }
     }
 
     /// Returns whether the packet has gone over TCP.
@@ -186,6 +200,10 @@ impl Router {
         }
         match pim::Message::decode(ip.payload)? {
             pim::Message::Bootstrap(_) => self.receive_control(now, vrf, MULTICAST_TUNNEL, bytes),
+            pim::Message::JoinPrune(request) if request.groups.is_empty() => {
+                self.with_pim(vrf, |pim, _| pim.greet(now, interface, [pe]));
+                Ok(())
+            }
             message => {
                 self.hand_to_pim(now, vrf, pe, interface, message);
                 Ok(())

@@ -7,6 +7,7 @@
 mod advert;
 mod data;
 mod directory;
+mod fallback;
 mod fanouts;
 mod flows;
 mod interest;
@@ -17,6 +18,7 @@ mod migration;
 mod offers;
 mod overlap;
 mod placement;
+mod recall;
 mod receive;
 mod replicas;
 mod root;
@@ -36,6 +38,7 @@ pub(crate) use self::members::Member;
 pub(crate) use self::migration::Stage;
 use self::offers::Client;
 use self::placement::Pool;
+pub(crate) use self::recall::NotedOffer;
 pub(crate) use self::receive::holds_label;
 use crate::Router;
 use crate::router::Timer;
@@ -60,6 +63,10 @@ pub(crate) struct Aggregates {
     audiences: BTreeMap<TreeId, usize>,
     /// The switch has been out of reach for so long that no VRF counts as working.
     is_stranded: bool,
+    /// After a restart.
+    policy_waits_until: Option<Instant>,
+    /// Kept without a user until the next rates are read.
+    spare_fanouts: BTreeSet<u32>,
     unsettled: BTreeSet<Work>,
 }
 
@@ -97,7 +104,10 @@ impl Router {
             Alarm::Overlap(id) => self.advance_overlap(id),
             Alarm::Placement(pool) => self.run_policy(now, pool),
             Alarm::Stranded => self.set_stranded(true),
-            Alarm::Rates => self.request_aggregate_rates(now),
+            Alarm::Rates => {
+                self.retry_data_trees();
+                self.request_aggregate_rates(now);
+            }
         }
     }
 

@@ -9,12 +9,14 @@ use std::time::{Duration, Instant};
 
 use mvpn_wire::bgp::{RouteTarget, TreeAttribute};
 use mvpn_wire::{Label, PGroup};
+use serde::{Deserialize, Serialize};
 
 use super::advert::Advert;
 use super::{BindingKey, Scope};
 
 /// What is put on a tree.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub(crate) enum Client {
     /// A VRF's own packets.
     Vpn(RouteTarget),

@@ -60,6 +60,12 @@ impl Router {
     }
 
     pub(super) fn run_policy(&mut self, now: Instant, pool: Pool) {
+        if self.is_relearning() {
+            return;
+        }
+        if let Some(until) = self.aggregates.policy_waits_until.filter(|&it| now < it) {
+            return self.hasten_alarm(Alarm::Placement(pool), until);
+        }
         let settings = &self.config.aggregate;
         let (demands, ranges) = match pool {
             Pool::Default => (self.default_demands(), &settings.pool),

@@ -142,6 +142,7 @@ impl Router {
                 self.advertise(now, offer.advert());
             }
             self.aggregates.offers.put(offer);
+            self.note_offer(offer.key.label);
         }
         let offers = self.aggregates.offers.of_client(client);
         let deadlines = offers.flat_map(|offer| offer.deadlines(drain)).flatten();
@@ -158,6 +159,7 @@ impl Router {
         let label = offer.key.label;
         let before = self.own_tree(offer.tree.group);
         self.aggregates.offers.remove(offer);
+        self.note_offer(label);
         self.retract(now, offer.advert());
         self.follow_own_tree(offer.tree.group, before);
         if self.aggregates.fixed_labels.contains_key(&label) {

@@ -17,6 +17,7 @@ use super::{Alarm, Scope, Work};
 use crate::Router;
 use crate::event::{Event, EventKind};
 use crate::greeting::Greeting;
+use crate::restart::Purpose;
 use crate::transport::LabelOwner;
 
 #[derive(Debug)]
@@ -231,30 +232,36 @@ impl Router {
     }
 
     fn set_membership(&mut self, now: Instant, vrf: VrfId, is_member: bool) {
-        let (Some(vpn), Some(speaker)) = (self.aggregates.vpns.get_mut(&vrf), &mut self.bgp) else {
+        let Some(vpn) = self
+            .aggregates
+            .vpns
+            .get(&vrf)
+            .filter(|_| self.bgp.is_some())
+        else {
             return;
         };
         let (target, pe) = (vpn.target, self.address);
         let advert = |label| Advert::Member(MemberKey { target, pe, label });
-        match (vpn.label, is_member) {
+        let label = match (vpn.label, is_member) {
             (None, true) => {
-                vpn.label = speaker.take_label(now);
-                let Some(label) = vpn.label else {
+                let Some(label) = self.take_own_label(now, Purpose::Membership(target)) else {
                     tracing::warn!(vpn = %target, "no dynamic label is free for a membership");
                     let retry = now + self.config.data_mdt.interval;
                     return self.hasten_alarm(Alarm::Vpn(vrf), retry);
                 };
                 self.bind_label(label, LabelAction::Multicast(vrf), LabelOwner::Membership);
                 self.advertise(now, advert(label));
+                Some(label)
             }
             (Some(label), false) => {
-                vpn.label = None;
-                speaker.give_back_label(now, label);
+                self.give_back_own_label(now, Purpose::Membership(target), label);
                 self.unbind_label(label);
                 self.retract(now, advert(label));
+                None
             }
             _ => return,
-        }
+        };
+        (self.aggregates.vpns.entry(vrf)).and_modify(|vpn| vpn.label = label);
         self.follow_all_bindings(now, target);
     }
 

@@ -9,14 +9,13 @@ use mvpn_intent::{TreeId, VrfId};
 use mvpn_pim::{RouteId, SourceGroup};
 use mvpn_wire::PGroup;
 use mvpn_wire::bgp::RouteDistinguisher;
+use serde::{Deserialize, Serialize};
 
 use crate::deadlines::Deadlines;
 use crate::receive::Discard;
 
-const MAX_PER_VRF: usize = 131_072;
-
 /// A flow may have several at once, as its old tree must last until it has moved to the new one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Announcement {
     pub(crate) vrf: VrfId,
     pub(crate) flow: SourceGroup,
@@ -47,6 +46,8 @@ pub(crate) struct Cache {
     default_mdts: BTreeSet<(PGroup, Ipv4Addr, RouteDistinguisher)>,
     leaves: BTreeMap<TreeId, VrfId>,
     unsettled: BTreeSet<TreeId>,
+    /// Those that have come or gone since they were last polled.
+    changed: BTreeSet<Announcement>,
 }
 
 impl Cache {
@@ -55,19 +56,19 @@ impl Cache {
         key: Announcement,
         mut entry: Entry,
         until: Instant,
+        limit: usize,
     ) -> Result<(), Discard> {
-        if let Some(old) = self.forget(key) {
-            entry.since = old.since;
+        match self.forget(key) {
+            Some(old) => entry.since = old.since,
+            None if self.len_of(key.vrf) >= limit => return Err(Discard::DataMdtLimit),
+            None => {}
         }
-        let size = self.sizes.entry(key.vrf).or_default();
-        if *size >= MAX_PER_VRF {
-            return Err(Discard::DataMdtLimit);
-        }
-        *size += 1;
+        *self.sizes.entry(key.vrf).or_default() += 1;
         let claim = self.claim(entry.tree, key.vrf);
         claim.announced += 1;
         claim.wanted += usize::from(entry.is_wanted);
         self.entries.insert(key, entry);
+        self.toggle(key);
         self.expiries.set(key, Some(until));
         Ok(())
     }
@@ -122,6 +123,12 @@ impl Cache {
         self.expiries.next()
     }
 
+    /// The next announcement that has come or gone, and whether it is there.
+    pub(super) fn poll_change(&mut self) -> Option<(Announcement, bool)> {
+        let key = self.changed.pop_first()?;
+        Some((key, self.entries.contains_key(&key)))
+    }
+
     /// The next tree whose leaf has changed, with the VRF that it now ends in.
     pub(super) fn poll_leaf(&mut self) -> Option<(TreeId, Option<VrfId>)> {
         loop {
@@ -136,6 +143,16 @@ impl Cache {
                 return Some((tree, new));
             }
         }
+    }
+
+    /// Has [`Self::poll_leaf`] tell of the tree again.
+    pub(crate) fn repeat_leaf(&mut self, tree: TreeId) {
+        self.leaves.remove(&tree);
+        self.unsettled.insert(tree);
+    }
+
+    pub(crate) fn len_of(&self, vrf: VrfId) -> usize {
+        self.sizes.get(&vrf).copied().unwrap_or(0)
     }
 
     /// The VRF that takes the packets of a source tree, or of a shared one.
@@ -208,6 +225,12 @@ impl Cache {
         next.is_some_and(|&(found, pe, _)| found == group && root.is_none_or(|root| root == pe))
     }
 
+    fn toggle(&mut self, key: Announcement) {
+        if !self.changed.remove(&key) {
+            self.changed.insert(key);
+        }
+    }
+
     fn claim(&mut self, tree: TreeId, vrf: VrfId) -> &mut Claim {
         self.unsettled.insert(tree);
         self.claims.entry(tree).or_default().entry(vrf).or_default()
@@ -217,6 +240,7 @@ impl Cache {
         self.set_wanted(key, false);
         self.expiries.set(key, None);
         let entry = self.entries.remove(&key)?;
+        self.toggle(key);
         self.sizes.entry(key.vrf).and_modify(|size| *size -= 1);
         self.claim(entry.tree, key.vrf).announced -= 1;
         let claims = self.claims.entry(entry.tree).or_default();

@@ -54,8 +54,11 @@ impl Router {
     }
 
     fn stop_sending(&mut self, now: Instant, vrf: VrfId) {
-        if self.data_mdts.senders.remove(&vrf).is_none() {
+        let Some(sender) = self.data_mdts.senders.remove(&vrf) else {
             return;
+        };
+        for (flow, _) in sender.bindings() {
+            self.note_data_mdt(vrf, flow);
         }
         let groups = self
             .data_mdts

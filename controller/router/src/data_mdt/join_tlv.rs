@@ -102,7 +102,8 @@ impl Router {
             is_wanted: self.wants_announced(key),
         };
         let until = now + self.data_mdts.timers.timeout;
-        self.data_mdts.cache.hear(key, entry, until)
+        let limit = self.quotas.allowance(vrf).announcements;
+        self.data_mdts.cache.hear(key, entry, until, limit)
     }
 
     /// The tree to join, if the VRF may have it. Anyone can send on a shared tree, so a VRF joins

@@ -8,6 +8,7 @@ mod configure;
 mod join_tlv;
 mod pool;
 mod primer;
+mod recall;
 mod sender;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -112,6 +113,21 @@ impl Router {
         }
     }
 
+    pub(crate) fn leave_data_mdt(&mut self, vrf: VrfId, flow: SourceGroup) {
+        self.with_sender(vrf, |sender| sender.hold_back(flow));
+    }
+
+    pub(crate) fn vacate_data_mdt(&mut self, group: PGroup) {
+        if let Some(&vrf) = self.data_mdts.own_trees.get(&group) {
+            self.with_sender(vrf, |sender| {
+                let flows = sender.bindings().filter(|(_, it)| it.group == group);
+                for flow in Vec::from_iter(flows.map(|(flow, _)| flow)) {
+                    sender.hold_back(flow);
+                }
+            });
+        }
+    }
+
     pub(crate) fn announce_data_mdts(&mut self, now: Instant, vrf: VrfId) {
         self.with_sender(vrf, |sender| sender.announce_all(now));
     }
@@ -174,7 +190,9 @@ impl Router {
     }
 
     pub(crate) fn follow_data_mdts(&mut self, now: Instant, vrf: VrfId) {
+        self.note_announcements();
         while let Some((tree, leaf)) = self.data_mdts.cache.poll_leaf() {
+            let leaf = self.admit_tree(tree, leaf);
             if self.aggregates.leaves.is_joined(tree) {
                 continue;
             }
@@ -209,6 +227,7 @@ impl Router {
     }
 
     fn move_flow(&mut self, vrf: VrfId, sg: SourceGroup) {
+        self.note_data_mdt(vrf, sg);
         let group = self.data_mdts.group_of(vrf, sg);
         self.note_in(vrf, |_| {
             let event =

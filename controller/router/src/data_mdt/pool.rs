@@ -55,6 +55,14 @@ impl Pool {
         Some(group)
     }
 
+    /// Starts to use this group, if it may. Returns whether it is new.
+    pub(super) fn take(&mut self, group: PGroup) -> bool {
+        let is_ours = self.ranges.iter().any(|range| range.contains(&group.0));
+        let is_new = is_ours && self.trees.len() < self.limit && !self.trees.contains_key(&group);
+        self.trees.extend(is_new.then(|| (group, Tree::default())));
+        is_new
+    }
+
     pub(super) fn least_loaded(&self) -> Option<PGroup> {
         let load = |(_, tree): &(_, &Tree)| (tree.bits_per_second, tree.flows);
         self.trees.iter().min_by_key(load).map(|(&group, _)| group)

@@ -70,6 +70,8 @@ pub(crate) struct Sender {
     /// The flows that enter the tunnel and may move.
     flows: BTreeMap<SourceGroup, Gauge>,
     bindings: BTreeMap<SourceGroup, Binding>,
+    /// The groups that flows had before a restart.
+    recalled: BTreeMap<SourceGroup, PGroup>,
     /// As many as can be announced again before they time out. Others stay on the Default MDT.
     max_bindings: usize,
     /// Waiting for a first announcement, and for a later one.
@@ -96,6 +98,7 @@ impl Sender {
             default_mdt: Gauge::default(),
             flows: BTreeMap::new(),
             bindings: BTreeMap::new(),
+            recalled: BTreeMap::new(),
             max_bindings: max_bindings(timers),
             urgent: BTreeSet::new(),
             routine: Turns::default(),
@@ -122,11 +125,25 @@ impl Sender {
         can
     }
 
+    /// Puts the flow straight back on this group if it enters the tunnel before [`Self::end_recall`].
+    pub(super) fn recall(&mut self, now: Instant, sg: SourceGroup, group: PGroup) {
+        if self.pool.take(group) {
+            self.events.push_back(Event::TreeStarts(group));
+            self.alarms
+                .set(Alarm::Idle(group), Some(now + self.timers.timeout));
+        }
+        self.recalled.insert(sg, group);
+    }
+
+    pub(super) fn end_recall(&mut self) {
+        self.recalled.clear();
+    }
+
     /// The flow enters the tunnel, now or still.
     pub(super) fn add_flow(&mut self, now: Instant, sg: SourceGroup) {
         if self.policy.threshold_of(sg.source, sg.group) != Threshold::Never {
             self.flows.entry(sg).or_default();
-            if self.policy.immediate {
+            if self.policy.immediate || self.recalled.contains_key(&sg) {
                 self.bind(now, sg);
             }
         } else {
@@ -150,6 +167,12 @@ impl Sender {
                     .extend(binding.moved.take().map(|_| Event::Moves(sg)));
             }
         }
+    }
+
+    /// Returns a flow to the Default MDT until its next reading. It keeps its group.
+    pub(super) fn hold_back(&mut self, sg: SourceGroup) {
+        let moved = self.bindings.get_mut(&sg).and_then(|it| it.moved.take());
+        self.events.extend(moved.map(|_| Event::Moves(sg)));
     }
 
     /// Takes the count of the whole Default MDT, and returns the flows on it that are worth
@@ -254,9 +277,11 @@ impl Sender {
         if self.bindings.contains_key(&sg) || self.bindings.len() >= self.max_bindings {
             return;
         }
-        let fresh = self.pool.grow();
+        let former = self.recalled.get(&sg).copied();
+        let former = former.filter(|&group| self.pool.tree(group).is_some());
+        let fresh = former.is_none().then(|| self.pool.grow()).flatten();
         self.events.extend(fresh.map(Event::TreeStarts));
-        let Some(group) = fresh.or_else(|| self.pool.least_loaded()) else {
+        let Some(group) = former.or(fresh).or_else(|| self.pool.least_loaded()) else {
             return;
         };
         self.alarms.set(Alarm::Idle(group), None);
@@ -266,7 +291,7 @@ impl Sender {
         }
         self.alarms
             .hasten(Alarm::Prime(group), now + self.timers.delay / PRIMERS);
-        let moved = self.policy.immediate.then_some(now);
+        let moved = (self.policy.immediate || former.is_some()).then_some(now);
         self.events.extend(moved.map(|_| Event::Moves(sg)));
         let binding = Binding {
             group,

@@ -66,6 +66,7 @@ named! {
         NoMplsPath = "no-mpls-path",
         NoArp = "no-arp",
         SwitchDisconnected = "switch-disconnected",
+        LimitReached = "limit-reached",
         TableFull = "table-full",
         SwitchRefused = "switch-refused",
         SwitchPending = "switch-pending",

@@ -7,9 +7,6 @@ use super::trace::{Blame, Fault, list};
 use super::{Code, Stage, State, Trace};
 use crate::{Reading, Subject};
 
-/// How the driver and the switches say that there is no room.
-const SIGNS_OF_NO_ROOM: [&str; 3] = ["is full", "id is free", "exhausted"];
-
 /// How far something has come on its way into the switch.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Installation {
@@ -17,7 +14,9 @@ pub enum Installation {
     Installed,
     /// It has yet to be written.
     Pending,
-    /// It could not be written, for this reason.
+    /// A table, the groups or a pool of ids is full, as this says.
+    NoRoom(String),
+    /// It could not be written, for this other reason.
     Refused(String),
 }
 
@@ -57,6 +56,9 @@ impl Trace {
         for (name, subject) in &self.needs {
             match evidence.installations.get(subject) {
                 Some(Installation::Installed) => installed.push(name.clone()),
+                Some(Installation::NoRoom(reason)) => {
+                    faults.push((Blame::Cause, no_room(name, reason)));
+                }
                 Some(Installation::Refused(reason)) => {
                     faults.push((Blame::Cause, refusal(name, reason)));
                 }
@@ -78,21 +80,20 @@ impl Trace {
     }
 }
 
+fn no_room(name: &str, reason: &str) -> Fault {
+    Code::TableFull.fault(
+        format!("The switch lacks {name}: {reason}."),
+        "Make room: `mvpnctl show switch` gives the use of each table, and `mvpnctl show mroute` \
+         what fills it. The entry is retried, and goes in as soon as another leaves.",
+    )
+}
+
 fn refusal(name: &str, reason: &str) -> Fault {
-    let problem = format!("The switch lacks {name}: {reason}.");
-    let reason = reason.to_lowercase();
-    match SIGNS_OF_NO_ROOM.iter().any(|sign| reason.contains(sign)) {
-        true => Code::TableFull.fault(
-            problem,
-            "Make room: `mvpnctl show switch` gives the use of each table, and `mvpnctl show \
-             mroute` what fills it. The entry is retried, and goes in as soon as another leaves.",
-        ),
-        false => Code::SwitchRefused.fault(
-            problem,
-            "See the switch's own log, and check that `[switch]` names its target and pipeline. \
-             The entry is retried.",
-        ),
-    }
+    Code::SwitchRefused.fault(
+        format!("The switch lacks {name}: {reason}."),
+        "See the switch's own log, and check that `[switch]` names its target and pipeline. The \
+         entry is retried.",
+    )
 }
 
 fn delay(name: &str) -> Fault {

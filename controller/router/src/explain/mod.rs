@@ -8,6 +8,7 @@ mod aggregate;
 mod code;
 mod counters;
 mod evidence;
+mod limits;
 mod mdt;
 mod receivers;
 mod route;
@@ -84,6 +85,6 @@ impl Router {
             return Err(BadInquiry::NeedsSource(group));
         }
         let is_done = inquiry.search.advance(&walk);
-        Ok(is_done.then(|| walk.run(inquiry.search.clues.clone())))
+        Ok(is_done.then(|| walk.run(inquiry.search.clues.clone()).check_limits(self)))
     }
 }

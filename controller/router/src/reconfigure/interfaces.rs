@@ -8,6 +8,7 @@ use mvpn_wire::MacAddr;
 use mvpn_wire::frame::{Arp, ether_type};
 
 use super::Blueprint;
+use crate::limits::LinkAllowance;
 use crate::settings::{igmp, pim_timers};
 use crate::{Attachment, Change, Intent, Interface, InterfaceId, Router, Subject, VrfId};
 
@@ -97,6 +98,7 @@ impl Router {
         given: &config::Interface,
         config: &Config,
     ) -> Interface {
+        let allowance = LinkAllowance::new(given, config);
         let static_joins = given.static_joins.iter();
         let protocols = InterfaceConfig {
             name: given.name.clone(),
@@ -105,6 +107,7 @@ impl Router {
                 .collect(),
             boundary: given.boundary.clone(),
             peer: None,
+            limits: allowance.pim,
             address: given.address.addr(),
             subnet: Some(given.address.trunc()),
             mtu: given.mtu,
@@ -129,6 +132,7 @@ impl Router {
             has_twin: self.vpns.get(&vrf).is_none_or(|vpn| vpn.has_namespace),
             is_up: true,
             is_bsr_border: given.bsr_border,
+            allowance,
             protocols,
         }
     }

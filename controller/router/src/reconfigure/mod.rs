@@ -85,7 +85,7 @@ impl Router {
         let labels_unicast = (new.bgp.iter()).any(|bgp| bgp.speaks(Family::LabeledUnicast));
         let parts = [
             (old.router.address != new.router.address, "router.address"),
-            (old.switch != new.switch, "[switch]"),
+            (!old.switch.has_connection_of(&new.switch), "[switch]"),
             (old.management != new.management, "[management]"),
             (
                 old.aggregate.refresh_reduction != new.aggregate.refresh_reduction,
@@ -108,6 +108,7 @@ impl Router {
         let until = now + LabelPool::rest_time(hold_time(&self.config));
         let next = self.numbering.rest(now, until);
         self.timers.set(Timer::Rest, next);
+        self.note_identity();
     }
 
     fn take_down(&mut self, now: Instant, old: &Blueprint, new: &Blueprint) {
@@ -119,12 +120,13 @@ impl Router {
     }
 
     pub(crate) fn build_up(&mut self, now: Instant, old: &Blueprint, new: &Blueprint) {
+        self.configure_limits(new);
         self.tunnel_ttl = new.config.router.tunnel_ttl;
         self.tunnel_mtu = control_mtu(new.config, self.transport.overhead());
         if self.activity.set_period(new.config.pim.keepalive_period) {
             self.request_activity(now);
         }
-        let has_new_speaker = self.start_bgp(now);
+        let has_new_speaker = self.start_bgp(now, None);
         self.build_up_tables(now, old, new, has_new_speaker);
         self.build_up_interfaces(now, old, new);
         self.build_up_tunnels(now, old, new);

@@ -4,13 +4,21 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Instant;
 
 use mvpn_config::{self as config, Config};
+use mvpn_memory::{Memory, Notebook, Topic, Unusable};
 use mvpn_wire::Label;
+use serde::{Deserialize, Serialize};
 
 use super::Refused;
 use super::numbers::Numbers;
 use crate::{InterfaceId, Limits, VrfId};
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+// They outlive a cold start too, as a peer that has not noticed it still uses the old labels.
+const TABLES: Topic<u32, (TableName, bool)> = Topic::new("lasting/table");
+const LINKS: Topic<u32, (LinkName, bool)> = Topic::new("lasting/link");
+const LABELS: Topic<u32, (String, bool)> = Topic::new("lasting/label");
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub(super) enum TableName {
     Global,
     Vrf(String),
@@ -18,7 +26,7 @@ pub(super) enum TableName {
 }
 
 /// An interface or a circuit. One that differs in any of this is another.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) struct LinkName {
     name: String,
     port: u32,
@@ -60,6 +68,19 @@ impl Numbering {
             links: Numbers::new(1..=limits.interfaces.into()),
             labels: Numbers::new(config::Vrf::LABELS),
         }
+    }
+
+    pub(crate) fn note(&self, notes: &mut Notebook) {
+        notes.replace(&TABLES, self.tables.notes());
+        notes.replace(&LINKS, self.links.notes());
+        notes.replace(&LABELS, self.labels.notes());
+    }
+
+    pub(crate) fn recall(&mut self, notes: &mut Notebook, memory: &Memory) -> Result<(), Unusable> {
+        self.tables.recall(notes.inherit(memory, &TABLES)?);
+        self.links.recall(notes.inherit(memory, &LINKS)?);
+        self.labels.recall(notes.inherit(memory, &LABELS)?);
+        Ok(())
     }
 
     pub(super) fn table(&self, name: &TableName) -> Option<VrfId> {

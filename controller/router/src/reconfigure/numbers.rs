@@ -89,6 +89,30 @@ impl<K: Clone + Ord> Numbers<K> {
         self.resting.values().filter_map(|&(_, end)| end).min()
     }
 
+    /// Every number, with its owner and whether it is held and not resting.
+    pub(super) fn notes(&self) -> impl Iterator<Item = (u32, (K, bool))> {
+        let held = self
+            .held
+            .iter()
+            .map(|(owner, &number)| (number, (owner.clone(), true)));
+        let resting = self.resting.iter();
+        held.chain(resting.map(|(&number, (owner, _))| (number, (owner.clone(), false))))
+    }
+
+    /// Takes [`Self::notes`] back. Each rest starts again.
+    pub(super) fn recall(&mut self, notes: Vec<(u32, (K, bool))>) {
+        for (number, (owner, is_held)) in notes {
+            if !self.range.contains(&number) || !self.taken.insert(number) {
+                continue;
+            }
+            if is_held && !self.held.contains_key(&owner) {
+                self.held.insert(owner, number);
+            } else {
+                self.resting.insert(number, (owner, None));
+            }
+        }
+    }
+
     fn hold(&mut self, owner: K, number: u32) {
         self.resting.remove(&number);
         self.taken.insert(number);

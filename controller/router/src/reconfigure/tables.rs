@@ -59,6 +59,7 @@ impl Router {
             self.follow_flow(now, id, route, None);
         }
         self.vrfs.remove(&id);
+        self.note_rps(now, id);
         self.vpns.remove(&id);
         self.policies.remove(&id);
         self.timers.set(Timer::Pim(id), None);
@@ -85,7 +86,9 @@ impl Router {
         );
         for (&id, &vrf) in &new.vrfs {
             let former = old.vrf(id);
-            let has_changed = former.is_some_and(|it| it.multicast != vrf.multicast);
+            let has_changed = old.config.limits.vrf != new.config.limits.vrf
+                || former
+                    .is_some_and(|it| (&it.multicast, it.limits) != (&vrf.multicast, vrf.limits));
             self.set_table(
                 now,
                 id,
@@ -128,7 +131,7 @@ impl Router {
     ) {
         let timers = &self.config.pim;
         let (pim, rps) = (
-            pim_for_table(id, given, timers),
+            pim_for_table(id, given, timers, self.quotas.allowance(id).pim),
             rp_discovery(given, timers),
         );
         if !self.vrfs.contains_key(&id) {
@@ -139,7 +142,7 @@ impl Router {
             );
             self.vrfs.insert(id, Vrf::new(name, pim, rps));
             self.touched.insert(id);
-            self.changes.push_back(Change::Set(Intent::Punts(id)));
+            self.changes.push_back(Change::Set(self.quotas.punts(id)));
         } else if has_changed {
             self.with_rps(id, |discovery, table| {
                 discovery.reconfigure(now, rps, table)

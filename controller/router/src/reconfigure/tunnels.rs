@@ -120,6 +120,7 @@ impl Router {
                     pim.add_interface(now, MULTICAST_TUNNEL, tunnel, routes);
                     pim.routes_changed(now, Ipv4Net::default(), routes);
                 });
+                self.start_lineage(id, group);
                 self.join_shared_tree(now, group);
             }
         }
@@ -147,6 +148,7 @@ impl Router {
         self.follow_pim(now, id);
         self.end_data_mdts(now, id);
         (self.vrfs.entry(id)).and_modify(|vrf| vrf.default_group = None);
+        self.end_lineage(group);
         self.leave_domain(now, group);
     }
 }

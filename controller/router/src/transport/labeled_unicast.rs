@@ -10,6 +10,7 @@ use mvpn_intent::LabelAction;
 use mvpn_wire::Label;
 
 use super::LabelOwner;
+use crate::restart::Purpose;
 use crate::{Interface, NextHop, RouteAction, Router, Tunnel, VrfId};
 
 impl Router {
@@ -36,7 +37,7 @@ impl Router {
 
     fn start_network(&mut self, now: Instant, address: Ipv4Addr) {
         // Not by its place in the file: after an edit, a stale label would lead to another PE.
-        let Some(label) = self.bgp.as_mut().and_then(|bgp| bgp.take_label(now)) else {
+        let Some(label) = self.take_own_label(now, Purpose::Network(address)) else {
             return tracing::warn!(%address, "no dynamic label is free for a network");
         };
         self.transport.networks.insert(address, label);
@@ -55,9 +56,7 @@ impl Router {
         self.withdraw(Nlri::LabeledUnicast {
             prefix: address.into(),
         });
-        self.bgp
-            .iter_mut()
-            .for_each(|bgp| bgp.give_back_label(now, label));
+        self.give_back_own_label(now, Purpose::Network(address), label);
     }
 
     /// Advertises `address`, if it is one of `networks`, for as long as it is reachable.

@@ -1,6 +1,7 @@
 //! The router's state as an operator or a test reads it.
 
 mod aggregate;
+mod limits;
 mod mdt;
 mod neighbors;
 mod unicast;
@@ -16,6 +17,7 @@ use mvpn_pim::{InterfaceId, RouteId};
 use mvpn_rp::Discovery;
 
 pub use self::aggregate::*;
+pub use self::limits::{Limit, Sharing};
 pub use self::mdt::{DataMdt, Mdt, MdtPeer};
 pub use self::neighbors::{ArpEntry, PimConnection};
 pub use self::unicast::*;

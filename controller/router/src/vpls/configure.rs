@@ -84,7 +84,7 @@ impl Router {
             is_unsettled: true,
         };
         self.vpls.bridges.insert(id, bridge);
-        self.changes.push_back(Change::Set(Intent::Punts(id)));
+        self.changes.push_back(Change::Set(self.quotas.punts(id)));
         self.discover_pseudowires(now, id);
         self.configure_bridge_trees(now, id, given);
         self.age_stations(now, id);
@@ -96,6 +96,7 @@ impl Router {
         self.end_aggregate(now, id);
         self.withdraw_blocks(now, id);
         self.vpls.bridges.remove(&id);
+        self.note_routers(id);
         self.timers.set(Timer::Snooper(id), None);
         self.timers.set(Timer::Aging(id), None);
         self.changes

@@ -193,9 +193,9 @@ impl Router {
         for offset in needed {
             if !bridge.blocks.contains_key(&offset)
                 && bridge.blocks.len() < MAX_BLOCKS
-                && let Some(base) = bridge
-                    .spare_blocks
-                    .pop_front()
+                && let Some(base) = (self.vpls.labels)
+                    .take_recalled((ours.route_target, offset), ours.control_word)
+                    .or_else(|| bridge.spare_blocks.pop_front())
                     .or_else(|| self.vpls.labels.take_block(now, ours.control_word))
             {
                 bridge.blocks.insert(offset, base);
@@ -203,6 +203,7 @@ impl Router {
             }
         }
         for (offset, _) in spare {
+            self.note_block(ours.route_target, offset, None);
             self.withdraw(nlri(offset));
         }
         let info = Layer2Info {
@@ -212,6 +213,7 @@ impl Router {
             mtu: ours.mtu,
         };
         for (offset, base) in fresh {
+            self.note_block(ours.route_target, offset, Some(base));
             self.originate(LocalRoute::vpls(
                 nlri(offset),
                 base,
@@ -229,9 +231,10 @@ impl Router {
         for &base in bridge.blocks.values().chain(&bridge.spare_blocks) {
             self.vpls.labels.give_back_block(now, base);
         }
-        let offsets = bridge.blocks.keys();
-        for nlri in Vec::from_iter(offsets.map(|&offset| block_route(&bridge.settings, offset))) {
-            self.withdraw(nlri);
+        let ours = bridge.settings.clone();
+        for offset in Vec::from_iter(bridge.blocks.keys().copied()) {
+            self.note_block(ours.route_target, offset, None);
+            self.withdraw(block_route(&ours, offset));
         }
     }
 

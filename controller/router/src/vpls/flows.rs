@@ -33,12 +33,14 @@ impl Router {
             let target = bridge.settings.route_target;
             self.program_flooding(instance);
             self.program_control_flows(instance);
+            self.note_routers(instance);
             self.follow_all_bindings(now, target);
         }
         loop {
             let snooping = self.vpls.bridges.get_mut(&instance)?.snooping.as_mut()?;
             let Some(route) = snooping.unsettled.pop_first() else {
-                let is_selective = snooping.greedy.is_empty();
+                // Until it knows again what its sites want, it must get everything.
+                let is_selective = snooping.greedy.is_empty() && self.relearning.is_none();
                 return self.advertise_want(
                     now,
                     instance,

@@ -1,9 +1,11 @@
 //! The labels that have Ethernet under them.
 
+use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use mvpn_bgp::LabelPool;
 use mvpn_wire::Label;
+use mvpn_wire::bgp::RouteTarget;
 
 pub(super) const BLOCK_SIZE: u16 = 8;
 /// The upper half of those with a control word is for trees.
@@ -16,6 +18,8 @@ pub(crate) struct Labels {
     plain_blocks: LabelPool,
     control_word_blocks: LabelPool,
     pub(crate) upstream: LabelPool,
+    /// The blocks from before a restart that nothing has asked for yet, by LAN and offset.
+    recalled: BTreeMap<(RouteTarget, u16), Label>,
 }
 
 impl Labels {
@@ -31,6 +35,7 @@ impl Labels {
             plain_blocks: blocks(plain, control_word),
             control_word_blocks: blocks(control_word, FIRST_UPSTREAM),
             upstream: LabelPool::new(FIRST_UPSTREAM..END, hold_time, seed),
+            recalled: BTreeMap::new(),
         }
     }
 
@@ -44,6 +49,34 @@ impl Labels {
         let number = Label::from_bits(base.value() / u32::from(BLOCK_SIZE));
         self.blocks(base >= Label::FIRST_CONTROL_WORD)
             .give_back(now, number);
+    }
+
+    pub(super) fn recall_block(&mut self, place: (RouteTarget, u16), base: Label) {
+        let (size, pool) = (
+            u32::from(BLOCK_SIZE),
+            self.blocks(base >= Label::FIRST_CONTROL_WORD),
+        );
+        if base.value().is_multiple_of(size) && pool.reserve(Label::from_bits(base.value() / size))
+        {
+            self.recalled.insert(place, base);
+        }
+    }
+
+    pub(super) fn take_recalled(
+        &mut self,
+        place: (RouteTarget, u16),
+        has_control_word: bool,
+    ) -> Option<Label> {
+        let fits =
+            |_: &_, base: &mut Label| (*base >= Label::FIRST_CONTROL_WORD) == has_control_word;
+        let found = self.recalled.extract_if(place..=place, fits).next();
+        found.map(|(_, base)| base)
+    }
+
+    pub(super) fn end_recall(&mut self, now: Instant) {
+        for base in std::mem::take(&mut self.recalled).into_values() {
+            self.give_back_block(now, base);
+        }
     }
 
     pub(super) fn allow_for(&mut self, hold_time: Duration) {

@@ -6,6 +6,7 @@ mod flows;
 mod frames;
 mod labels;
 mod propagation;
+mod recall;
 mod snooping;
 mod stations;
 

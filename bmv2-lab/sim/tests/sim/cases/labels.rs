@@ -404,3 +404,40 @@ fn running_routers_change_their_core_and_their_border_option() {
         }
     }
 }
+
+#[test]
+fn unicast_loses_nothing_while_a_pe_or_a_border_router_restarts_behind_its_switch() {
+    for border in [
+        Border::OptionB,
+        Border::OptionC,
+        Border::OptionCByReflectors,
+    ] {
+        let mut network = start(border, [Core::Mpls; 2]);
+        for name in ["asbr1", "pe2"] {
+            network.kill(name);
+            network.run_for(3.0);
+            network.revive(name);
+            for second in 0..10 {
+                assert_eq!(reached(&mut network), ALL, "{border:?} {name} {second}");
+                network.run_for(2.0);
+            }
+            assert!(!network.nodes[name].router.is_relearning());
+        }
+    }
+}
+
+#[test]
+fn a_vrf_keeps_its_label_through_a_cold_start_with_its_file_in_another_order() {
+    let mut network = start(Border::OptionB, [Core::Gre; 2]);
+    network.cut_off("pe2");
+    network.kill("pe2");
+    let node = network.nodes.get_mut("pe2").unwrap();
+    node.config.vrfs.reverse();
+    node.memory = node.memory.clone().lasting();
+    network.revive("pe2");
+    network.reconnect("pe2");
+    network.run_for(2.0);
+    let reached =
+        ["red1", "blue1"].map(|host| network.send(host, [192, 168, 7, 10].into()).concat());
+    assert_eq!(reached, ["red2", "blue2"]);
+}

@@ -71,9 +71,10 @@ impl Trial {
             let host = self.hosts.choose(&mut self.random).unwrap();
             let (sender, group) = self.streams.choose(&mut self.random).unwrap();
             let source = (self.mode == Mode::Ssm).then(|| self.network.hosts[sender].address());
-            match self.random.random_range(0..10) {
+            match self.random.random_range(0..11) {
                 0..6 => self.network.subscribe(host, (source, *group), true),
                 6..8 => self.network.subscribe(host, (source, *group), false),
+                10 => self.restart_a_controller(),
                 _ => {
                     // One at a time, which leaves the network connected.
                     let segments = &self.network.segments;
@@ -90,6 +91,17 @@ impl Trial {
             self.run_for(pause, pause);
         }
         self.network.loss = 0.0;
+    }
+
+    fn restart_a_controller(&mut self) {
+        let name = format!("r{}", self.random.random_range(0..self.network.nodes.len()));
+        self.network.kill(&name);
+        self.run_for(1.0, 1.0);
+        self.network.revive(&name);
+        for index in 0..self.network.segments.len() {
+            self.network
+                .set_segment(index, self.network.segments[index].is_up);
+        }
     }
 
     /// Returns how many copies it has checked.

@@ -248,7 +248,7 @@ fn bridging() -> Request {
     let intents = [
         circuit(vlan, Some(4094)),
         circuit(whole_port, None),
-        Intent::Punts(instance),
+        Intent::Punts(instance, mvpn_intent::PuntRates::VRF),
         Intent::Label {
             label,
             endpoint: pe,

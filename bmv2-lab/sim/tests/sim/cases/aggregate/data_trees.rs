@@ -142,3 +142,17 @@ fn a_flow_that_is_left_and_joined_again_in_an_overlap_loses_nothing() {
         stream(&mut network, &RED, FAST, 20);
     }
 }
+
+#[test]
+fn a_flow_stays_on_the_default_tree_until_the_switch_has_room_for_its_data_tree() {
+    let mut network = joined("threshold = 1");
+    stream(&mut network, &RED, SLOW, 5);
+    let fillers = network.nodes.get_mut("pe1").unwrap().fill_tunnels();
+    stream(&mut network, &RED, FAST, 2 * TIME_TO_MOVE);
+    assert_eq!(data_states(&network, "pe1"), ["active"]);
+    assert_eq!(copies(&mut network, "red1", GROUP), [1; PES]);
+
+    network.nodes.get_mut("pe1").unwrap().make_room(&fillers);
+    stream(&mut network, &RED, FAST, TIME_TO_MOVE);
+    assert_eq!(copies(&mut network, "red1", GROUP), [1, 1, 0, 0]);
+}

@@ -9,6 +9,7 @@ mod members;
 mod migration;
 mod mpls_trees;
 mod packets;
+mod restarts;
 mod shared_trees;
 
 use std::fmt::Write;

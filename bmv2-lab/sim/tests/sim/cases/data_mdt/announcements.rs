@@ -140,6 +140,8 @@ fn what_a_pe_announced_is_forgotten_when_it_restarts() {
     deliver(&mut network, RED_MDT, &datagram(PE1, &tlv(DATA_MDT)));
     assert_eq!(states(&network, "pe3"), ["cached"]);
     network.restart("pe1");
+    // Its hello comes once its neighbour has joined its tree again.
+    network.run_for(3.0);
     assert!(states(&network, "pe3").is_empty());
 
     // A PE that keeps its BGP routes shows the restart only in its hello.

@@ -1,6 +1,7 @@
 //! Data MDTs, with the draft's own timers.
 
 mod announcements;
+mod fallback;
 mod moves;
 mod pools;
 mod rivals;

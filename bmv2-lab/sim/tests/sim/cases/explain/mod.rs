@@ -192,7 +192,8 @@ fn evidence(node: &Node, trace: &Trace) -> Evidence {
         let installation = match node.switch.driver.status(subject)? {
             Status::Installed => Installation::Installed,
             Status::Pending => Installation::Pending,
-            Status::Refused(reason) => Installation::Refused(reason),
+            Status::Refused(it) if it.lacks_room() => Installation::NoRoom(it.to_string()),
+            Status::Refused(it) => Installation::Refused(it.to_string()),
         };
         Some((subject, installation))
     };

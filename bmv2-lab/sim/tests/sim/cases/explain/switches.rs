@@ -47,14 +47,6 @@ fn a_full_table() {
 
     case.network.leave("blue2", "blue1", SSM);
     case.network.run_for(5.0);
-    case.network
-        .nodes
-        .get_mut("pe2")
-        .unwrap()
-        .switch
-        .driver
-        .retry();
-    case.network.settle();
     case.works();
 }
 
@@ -187,12 +179,14 @@ fn a_switch_out_of_reach_accounts_for_all_else() {
 #[test]
 fn an_entry_that_waits_or_is_refused() {
     let case = Case::new(DEFAULT_MDT, SSM);
-    let refused = |reason: &str| Installation::Refused(format!("update rejected: {reason}"));
     for (installation, code) in [
         (Installation::Pending, Code::SwitchPending),
-        (refused("bad action (InvalidArgument)"), Code::SwitchRefused),
         (
-            refused("no more nodes (ResourceExhausted)"),
+            Installation::Refused("it is full of errors".into()),
+            Code::SwitchRefused,
+        ),
+        (
+            Installation::NoRoom("no more nodes".into()),
             Code::TableFull,
         ),
     ] {

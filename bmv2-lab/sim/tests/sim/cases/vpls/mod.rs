@@ -2,6 +2,7 @@
 
 mod bridging;
 mod changes;
+mod restarts;
 mod signalling;
 mod snooping;
 mod trees;
