@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::aggregate::{Aggregate, VrfAggregate};
 use crate::bgp::Bgp;
+use crate::limits::{InterfaceLimits, Limits, Punts, VrfLimits};
 use crate::management::Management;
 use crate::mdt::Mdt;
 use crate::mpls::Mpls;
@@ -70,6 +71,9 @@ pub struct Config {
     /// Transport labels.
     #[serde(default)]
     pub mpls: Mpls,
+    /// What one customer may take.
+    #[serde(default)]
+    pub limits: Limits,
 }
 
 /// The router's identity.
@@ -124,6 +128,12 @@ pub struct Vrf {
     pub pipe_dscp: Option<u8>,
     /// The longest unicast packet that enters a tunnel whole, if not what the core interfaces allow.
     pub unicast_mtu: Option<u16>,
+    /// Where they differ from those of all VRFs.
+    #[serde(default)]
+    pub limits: VrfLimits,
+    /// Its policers, where they differ from those of all VRFs.
+    #[serde(default)]
+    pub punts: Punts,
 }
 
 /// The models of RFC 2983 section 3.
@@ -187,6 +197,9 @@ pub struct Interface {
     pub bsr_border: bool,
     /// The Linux link whose carrier is the port's.
     pub carrier: Option<String>,
+    /// Where they differ from the usual ones.
+    #[serde(default)]
+    pub limits: InterfaceLimits,
 }
 
 impl Interface {

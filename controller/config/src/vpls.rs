@@ -6,7 +6,7 @@ use mvpn_wire::bgp::{RouteDistinguisher, RouteTarget};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{VrfAggregate, schema, values};
+use crate::{Punts, VrfAggregate, schema, values};
 
 /// One emulated LAN's bridge on this router.
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
@@ -45,6 +45,9 @@ pub struct Vpls {
     pub snooping: Option<Snooping>,
     /// Its trees. Without any, it sends by ingress replication.
     pub aggregate: Option<VrfAggregate>,
+    /// Its policers, where they differ from those of all instances.
+    #[serde(default)]
+    pub punts: Punts,
 }
 
 /// IGMP and PIM snooping, on attachment circuits.

@@ -39,6 +39,14 @@ pub struct Capacity {
     pub labels: usize,
     /// MAC addresses of all instances.
     pub stations: usize,
+    /// The (S,G) flows of all VRFs and instances.
+    pub source_flows: usize,
+    /// Their (*,G) flows.
+    pub shared_flows: usize,
+    /// The VRFs' ranges of bidirectional groups.
+    pub ranges: usize,
+    /// The provider's (S,G) trees.
+    pub trees: usize,
 }
 
 impl Capacity {
@@ -85,6 +93,10 @@ impl Capacity {
             routes: pipeline.unicast_route.size(),
             labels,
             stations: usize::min(pipeline.source_mac.size(), pipeline.destination_mac.size()),
+            source_flows: pipeline.customer_sg.size(),
+            shared_flows: pipeline.customer_star_g.size(),
+            ranges: pipeline.customer_range.size(),
+            trees: pipeline.provider_sg.size(),
         }
     }
 }
@@ -97,6 +109,12 @@ impl From<Capacity> for Limits {
             next_hops: capacity.next_hops.into(),
             tunnels: capacity.tunnels.into(),
             labels: capacity.labels,
+            source_flows: capacity.source_flows,
+            shared_flows: capacity.shared_flows,
+            ranges: capacity.ranges,
+            trees: capacity.trees,
+            routes: capacity.routes,
+            groups: capacity.groups.into(),
         }
     }
 }

@@ -7,8 +7,8 @@ use mvpn_wire::{InterfaceId, Label, MacAddr, PGroup};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Bridge, Carrier, Circuit, Demux, LabelAction, Leaf, OverlapId, RelayId, Replica, TreeRole,
-    Tunnel, TunnelPath, UpstreamLabel, VpnPolicy,
+    Bridge, Carrier, Circuit, Demux, LabelAction, Leaf, OverlapId, PuntRates, RelayId, Replica,
+    TreeRole, Tunnel, TunnelPath, UpstreamLabel, VpnPolicy,
 };
 
 /// A routing table: the provider's own, or one VPN's. Or a VPLS instance.
@@ -150,6 +150,18 @@ pub struct Limits {
     pub tunnels: usize,
     /// The router's own labels: those of its VRFs and those that it swaps or pops.
     pub labels: usize,
+    /// The (S,G) flows of all VRFs and instances.
+    pub source_flows: usize,
+    /// Their (*,G) flows.
+    pub shared_flows: usize,
+    /// The VRFs' ranges of bidirectional groups.
+    pub ranges: usize,
+    /// The provider's (S,G) trees.
+    pub trees: usize,
+    /// Unicast routes of all tables.
+    pub routes: usize,
+    /// Replication groups.
+    pub groups: usize,
 }
 
 /// One thing that the switch should do.
@@ -157,8 +169,8 @@ pub struct Limits {
 pub enum Intent {
     /// Receive and send on an interface.
     Interface(InterfaceId, Attachment),
-    /// Pass a table's control packets to the router.
-    Punts(VrfId),
+    /// Pass a table's control packets to the router, through policers.
+    Punts(VrfId, PuntRates),
     /// Treat a VRF's packets so, where they enter and leave tunnels.
     Vpn(VrfId, VpnPolicy),
     /// Take packets from the core whose top label is one of ours, bare or in GRE.
@@ -301,7 +313,7 @@ impl Intent {
     pub fn subject(&self) -> Subject {
         match *self {
             Self::Interface(id, _) | Self::Circuit(id, _) => Subject::Interface(id),
-            Self::Punts(vrf) => Subject::Punts(vrf),
+            Self::Punts(vrf, _) => Subject::Punts(vrf),
             Self::Vpn(vrf, _) => Subject::Vpn(vrf),
             Self::Label { label, .. } => Subject::Label(label),
             Self::Neighbor(next_hop, _) => Subject::Neighbor(next_hop),

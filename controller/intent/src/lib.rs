@@ -15,7 +15,7 @@ pub use forwarding::{
     Signal, Subject, TreeId, Upstream, VrfId,
 };
 pub use mvpn_wire::InterfaceId;
-pub use packet::{Punt, PuntReason, Transmit};
+pub use packet::{Punt, PuntRates, PuntReason, Transmit};
 pub use tunnel::{
     Carrier, DscpModel, Encapsulation, LabelAction, Outer, Tunnel, TunnelPath, VpnPolicy,
 };

@@ -35,6 +35,48 @@ pub enum PuntReason {
     Learn,
 }
 
+/// How many packets a second of one table the switch passes up, and how many at once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs, reason = "each is for the `PuntReason` of its name")]
+pub struct PuntRates {
+    pub arp: u32,
+    pub igmp: u32,
+    pub pim: u32,
+    pub host: u32,
+    pub glean: u32,
+    pub tunnel: u32,
+    pub signal: u32,
+    /// The signals of a customer's failed RPF checks, which so cannot hide its new sources.
+    pub wrong_interface: u32,
+    pub register: u32,
+    /// In a VPLS instance, which has no such packets, it is for [`PuntReason::Learn`].
+    pub oversize: u32,
+    pub unopened: u32,
+}
+
+impl PuntRates {
+    /// The usual ones of a VRF or an instance, well above what the protocols need.
+    pub const VRF: Self = Self {
+        arp: 500,
+        igmp: 2_000,
+        pim: 5_000,
+        host: 2_000,
+        glean: 100,
+        tunnel: 5_000,
+        signal: 200,
+        wrong_interface: 200,
+        register: 2_000,
+        oversize: 2_000,
+        unopened: 2_000,
+    };
+
+    /// Those of the global table, where BGP and the IGP arrive as [`PuntReason::Host`].
+    pub const GLOBAL: Self = Self {
+        host: 10_000,
+        ..Self::VRF
+    };
+}
+
 /// A frame from the switch, as it arrived there.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Punt {

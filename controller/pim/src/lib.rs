@@ -54,7 +54,7 @@ pub use config::{
 pub use counters::{Counters, Discard};
 pub use event::Event;
 pub use forwarding::{Admission, Forwarding, Incoming, Range, Signal};
-pub use instance::Instance;
+pub use instance::{Instance, is_succession};
 pub use mrib::{Metric, Mrib, Rp, Rpf};
 pub use mvpn_wire::igmp::Version as IgmpVersion;
 pub use packet::{Decapsulated, Message, Packet, Unicast};

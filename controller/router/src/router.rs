@@ -5,7 +5,7 @@ use std::net::Ipv4Addr;
 use std::sync::Arc;
 use std::time::Instant;
 
-use mvpn_bgp::{Speaker, State};
+use mvpn_bgp::Speaker;
 use mvpn_config::Config;
 use mvpn_intent::VpnPolicy;
 use mvpn_memory::Notebook;
@@ -62,6 +62,8 @@ pub(crate) enum Timer {
     Rest,
     /// After a restart, neighbours and hosts are asked a second time.
     Asking,
+    /// BGP peers that have said nothing are no longer waited for.
+    Deferral,
     /// They have all had time to answer.
     Relearned,
 }
@@ -136,6 +138,7 @@ impl Router {
                 Timer::Snooper(instance) => self.run_snooper_timers(now, instance),
                 Timer::Aging(instance) => self.age_stations(now, instance),
                 Timer::Asking => self.ask_again(now),
+                Timer::Deferral => {}
                 Timer::Relearned => self.end_relearning(now),
                 Timer::Rest => self.rest_numbers(now),
                 Timer::Aggregate(alarm) => self.handle_aggregate_alarm(now, alarm),
@@ -226,7 +229,7 @@ impl Router {
     pub(crate) fn settle(&mut self, now: Instant) {
         loop {
             if let Some(transition) = self.bgp.as_mut().and_then(Speaker::poll_transition) {
-                self.note_session(transition.neighbor, transition.state == State::Established);
+                self.note_session(transition);
                 self.note_bgp(transition);
             } else if let Some(event) = self.bgp.as_mut().and_then(Speaker::poll_event) {
                 self.follow_bgp(now, event);

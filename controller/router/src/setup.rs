@@ -25,7 +25,7 @@ impl Router {
     /// do, through [`Self::handle_igp_route`].
     pub fn new(config: &Config, limits: Limits, now: Instant, seed: u64) -> Self {
         let mut router = Self::bare(config, limits, now, seed);
-        if let Err(error) = router.numbering.follow(config, config) {
+        if let Err(error) = router.numbering.follow(config) {
             tracing::error!(%error, "the switch is too small for the configuration");
         }
         router.start(now);

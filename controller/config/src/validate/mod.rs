@@ -4,6 +4,7 @@ mod addressing;
 mod aggregate;
 mod bgp;
 mod groups;
+mod limits;
 mod management;
 mod mdt;
 mod mpls;
@@ -35,6 +36,7 @@ pub(crate) fn validate(config: &Config) -> Vec<(Place, String)> {
     mpls::check(config, &mut faults);
     multicast::check(config, &mut faults);
     timers::check(config, &mut faults);
+    limits::check(config, &mut faults);
     faults.0
 }
 

@@ -44,6 +44,7 @@ fn a_fault_is_reported_with_its_line_and_cause() {
         ("device-id = 1", "[switch.tls]\nca = \"a\"\nkey = \"k\"", "needs `certificate` too"),
         ("device-id = 1", "[switch.tls]\nca = \"a\"\ncertificate = \"c\"", "needs `key` too"),
         ("device-id = 1", "[switch.tls]\nca = \"a\"\nkey = \"-----BEGIN\"", "key must be a path"),
+        ("device-id = 1", "audit-interval = 0.5", "audit-interval"),
         ("[switch]", "[swich]", "unknown key `swich`"),
         ("port = 1", "port = ", "string values must be quoted"),
         ("port = 1", "port = -1", "invalid value"),
@@ -144,4 +145,30 @@ fn a_file_cut_anywhere_is_read_or_refused_by_line() {
             assert!(error.starts_with("pe.toml:"), "{error}");
         }
     }
+}
+
+#[test]
+fn a_limit_is_never_zero_and_the_nearest_holds() {
+    let with = |limits: &str| parse(&format!("{EXAMPLE}\n[limits]\n{limits}"));
+    for (limits, cause) in [
+        (
+            "vrf.source-flows = 0",
+            "source-flows is 0; it must be from 1 to 16777216",
+        ),
+        ("interface.source-flows = 1", "unknown key `source-flows`"),
+        (
+            "global-punts.host = 1000001",
+            "it must be from 1 to 1000000",
+        ),
+    ] {
+        let error = with(limits).unwrap_err();
+        assert!(error.contains(cause), "{error}");
+    }
+    let mut config = with("vrf = { tunnels = 5, arp-hosts = 6 }").unwrap();
+    config.vrfs[0].limits.tunnels = Some(7);
+    let limits = config.vrfs[0].limits.or(config.limits.vrf);
+    assert_eq!(
+        [limits.tunnels, limits.arp_hosts, limits.site_routes],
+        [Some(7), Some(6), None]
+    );
 }

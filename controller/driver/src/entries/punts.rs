@@ -1,6 +1,6 @@
 //! The policers on the way to the controller, and the entries that name them.
 
-use mvpn_intent::{PuntReason, VrfId};
+use mvpn_intent::{PuntRates, PuntReason, VrfId};
 use mvpn_p4runtime::{Match, MeterConfig, ValueError};
 
 use super::{Bits, Built};
@@ -12,7 +12,7 @@ use crate::pipeline::Pipeline;
 pub(crate) const POLICERS_PER_VRF: u16 = 11;
 
 impl Pipeline {
-    pub(crate) fn punts(&self, vrf: VrfId) -> Result<Vec<Object>, ValueError> {
+    pub(crate) fn punts(&self, vrf: VrfId, rates: PuntRates) -> Result<Vec<Object>, ValueError> {
         let by_vrf = [
             (&self.rpf_policer, PuntReason::Signal, None),
             (&self.oversize_policer, PuntReason::Oversize, None),
@@ -30,7 +30,11 @@ impl Pipeline {
                 Some(code) => exact![vrf, code],
                 None => exact![vrf],
             };
-            objects.push(self.policer(policer, punts_per_second(vrf, reason))?);
+            let rate = match (reason, code) {
+                (PuntReason::Signal, None) => rates.wrong_interface,
+                _ => rate_of(reason, rates),
+            };
+            objects.push(self.policer(policer, rate)?);
             objects.push(stage.entry(key, police, arguments![policer])?);
             if reason == PuntReason::Oversize {
                 let stage = &self.learn_policer;
@@ -48,18 +52,17 @@ impl Pipeline {
     }
 }
 
-/// Well above what the protocols need. BGP and the IGP arrive as `Host` in the global table,
-/// and Registers as `Host` in any.
-fn punts_per_second(vrf: VrfId, reason: PuntReason) -> u32 {
-    use PuntReason::{
-        Arp, Glean, Host, Igmp, Learn, Oversize, Pim, Register, Signal, Tunnel, Unopened,
-    };
+fn rate_of(reason: PuntReason, rates: PuntRates) -> u32 {
     match reason {
-        Host if vrf == VrfId::GLOBAL => 10_000,
-        Pim | Tunnel => 5_000,
-        Igmp | Host | Register | Oversize | Learn | Unopened => 2_000,
-        Arp => 500,
-        Signal => 200,
-        Glean => 100,
+        PuntReason::Arp => rates.arp,
+        PuntReason::Igmp => rates.igmp,
+        PuntReason::Pim => rates.pim,
+        PuntReason::Host => rates.host,
+        PuntReason::Glean => rates.glean,
+        PuntReason::Tunnel => rates.tunnel,
+        PuntReason::Signal => rates.signal,
+        PuntReason::Register => rates.register,
+        PuntReason::Oversize | PuntReason::Learn => rates.oversize,
+        PuntReason::Unopened => rates.unopened,
     }
 }

@@ -20,9 +20,9 @@ impl Layout {
                 self.ports.insert(id, attachment.port);
                 objects.into()
             }
-            Intent::Punts(vrf) => {
+            Intent::Punts(vrf, rates) => {
                 self.claim_fanout(Fanout::new(NONE, NONE).and_controller())?;
-                self.pipeline.punts(vrf)?
+                self.pipeline.punts(vrf, rates)?
             }
             Intent::Vpn(vrf, policy) => self.pipeline.vpn(vrf, policy)?,
             Intent::Label {

@@ -90,7 +90,7 @@ fn station(mac: MacAddr, place: Arrival) -> Intent {
 
 fn instance() -> Vec<Intent> {
     let mut intents = vec![
-        Intent::Punts(GREEN),
+        Intent::Punts(GREEN, mvpn_intent::PuntRates::VRF),
         Intent::Sender {
             address: ROOT,
             is_own: false,
@@ -349,7 +349,7 @@ fn a_flood_of_new_addresses_uses_up_only_its_instances_policer() {
         unjoined: None,
     };
     switch.apply([
-        Intent::Punts(amber),
+        Intent::Punts(amber, mvpn_intent::PuntRates::VRF),
         circuit(41, None, amber),
         Intent::Bridge(amber, bridge),
     ]);
@@ -406,7 +406,7 @@ fn what_could_misdeliver_is_refused() {
         switch.apply([intent]);
         let status = switch.driver.status(subject);
         assert!(
-            matches!(&status, Some(Status::Refused(given)) if given.contains(reason)),
+            matches!(&status, Some(Status::Refused(given)) if given.to_string().contains(reason)),
             "{subject:?}: {status:?}"
         );
         assert_eq!(switch.contents().len(), before, "{subject:?}");

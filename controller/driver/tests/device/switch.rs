@@ -4,7 +4,10 @@ use std::time::{Duration, Instant};
 
 use mvpn_driver::{Driver, Program};
 use mvpn_intent::{Change, FlowId, Intent, PuntReason, Transmit, VrfId};
-use mvpn_p4runtime::{Record, Update, WriteError};
+use mvpn_memory::Memory;
+use mvpn_p4runtime::proto::v1::entity::Entity as Kind;
+use mvpn_p4runtime::proto::v1::update::Type;
+use mvpn_p4runtime::{Code, Entity, MulticastGroup, Record, Update, WriteError};
 use mvpn_switch::{Device, Output};
 use mvpn_wire::MacAddr;
 use mvpn_wire::frame::{Ethernet, Gre, Ipv4, ether_type, protocol};
@@ -34,12 +37,20 @@ pub(crate) struct Switch {
     pub(crate) driver: Driver,
     pub(crate) device: Device,
     pub(crate) now: Instant,
+    /// What a state file would hold.
+    pub(crate) memory: Memory,
+    /// The device refuses more.
+    pub(crate) max_groups: Option<usize>,
 }
 
 impl Switch {
     pub(crate) fn new(program: &Program) -> Self {
+        let mut driver = Driver::new(program);
+        driver.handle_loaded(1);
         Self {
-            driver: Driver::new(program),
+            driver,
+            memory: Memory::default(),
+            max_groups: None,
             device: empty_device(),
             now: Instant::now(),
         }
@@ -53,7 +64,7 @@ impl Switch {
 
     pub(crate) fn with_punts() -> Self {
         let mut switch = Self::with_interfaces();
-        switch.apply([0, 1, 2].map(VrfId).map(Intent::Punts));
+        switch.apply(punts());
         switch
     }
 
@@ -68,10 +79,26 @@ impl Switch {
         self.converge()
     }
 
+    /// The next request, once what it depends on is stored.
+    pub(crate) fn poll(&mut self) -> Option<Vec<Update>> {
+        let updates = self.driver.poll_updates();
+        self.memory.apply(self.driver.poll_edits());
+        updates
+    }
+
+    /// Replaces the driver by that of a new process.
+    pub(crate) fn restart(&mut self) {
+        self.driver = Driver::restart(&Program::v1model().unwrap(), &self.memory).unwrap();
+        assert!(self.driver.is_frozen());
+        let mut contents = self.contents();
+        contents.extend(self.read(&[self.driver.policer_query()]));
+        self.driver.handle_contents(contents);
+    }
+
     /// Writes until the driver has nothing more, and returns how many updates that took.
     pub(crate) fn converge(&mut self) -> usize {
         let mut written = 0;
-        while let Some(updates) = self.driver.poll_updates() {
+        while let Some(updates) = self.poll() {
             written += updates.len();
             let outcomes = updates.iter().map(|update| self.write(update)).collect();
             self.driver.handle_outcomes(outcomes).unwrap();
@@ -80,6 +107,14 @@ impl Switch {
     }
 
     pub(crate) fn write(&mut self, update: &Update) -> Result<(), WriteError> {
+        let entity = update.entity.as_ref().and_then(|it| it.entity.as_ref());
+        if let (Type::Insert, Some(Kind::PacketReplicationEngineEntry(_))) =
+            (update.r#type(), entity)
+            && self.max_groups.is_some_and(|max| self.groups() >= max)
+        {
+            let (code, message) = (Code::Unknown, "no group is left".to_owned());
+            return Err(WriteError::Rejected { code, message });
+        }
         self.device
             .write(update)
             .map_err(|status| WriteError::Rejected {
@@ -90,7 +125,10 @@ impl Switch {
 
     /// Every entry and group in the switch.
     pub(crate) fn contents(&self) -> Vec<Record> {
-        let queries = self.driver.contents_queries();
+        self.read(&self.driver.contents_queries())
+    }
+
+    pub(crate) fn read(&self, queries: &[Entity]) -> Vec<Record> {
         let entities = queries
             .iter()
             .flat_map(|query| self.device.read(query).unwrap());
@@ -98,10 +136,7 @@ impl Switch {
     }
 
     pub(crate) fn groups(&self) -> usize {
-        let contents = self.contents().into_iter();
-        contents
-            .filter(|record| matches!(record, Record::Group(_)))
-            .count()
+        self.read(&[MulticastGroup::query_all()]).len()
     }
 
     /// What the driver does after a lost connection.
@@ -193,6 +228,12 @@ impl Switch {
         ports.sort_unstable();
         (ports, reason)
     }
+}
+
+pub(crate) fn punts() -> [Intent; 3] {
+    [0, 1, 2]
+        .map(VrfId)
+        .map(|vrf| Intent::Punts(vrf, mvpn_intent::PuntRates::VRF))
 }
 
 pub(crate) fn empty_device() -> Device {

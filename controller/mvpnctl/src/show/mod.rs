@@ -106,6 +106,7 @@ async fn show(
         | Topic::Igmp(Igmp::Traffic(only)) => {
             list!(list_protocol_counters, only)
         }
+        Topic::Limits(only) => list!(list_limits, only),
         Topic::Drops(only) => list!(list_drops, only),
     }
 }

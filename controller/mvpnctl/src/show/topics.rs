@@ -74,6 +74,9 @@ pub(super) enum Topic {
     },
     /// Subnets, neighbours and the other PEs, as a list or a graph
     Topology(crate::topology::Options),
+    /// What each VRF and interface holds, against its limits
+    #[command(alias = "limit")]
+    Limits(Only<{ VRF | INTERFACE }>),
     /// Each table's PIM and IGMP messages
     #[command(visible_alias = "statistics")]
     Counters(Only<VRF>),

@@ -4,6 +4,7 @@
 //! can add a series.
 
 pub(crate) mod http;
+mod limits;
 mod page;
 mod process;
 mod protocols;
@@ -15,14 +16,20 @@ use mvpn_router::Router;
 use tonic::Status;
 
 use self::page::Page;
-use crate::handle::Handle;
 use crate::health::{self, Health};
+use crate::role::{Post, Primary, Role};
 
 /// Fails only if the router is stopping.
-async fn gather(handle: &Handle, started: SystemTime) -> Result<Page, Status> {
+async fn gather(post: &Post, started: SystemTime) -> Result<Page, Status> {
     let mut page = Page::default();
     process::add(&mut page, started);
-    add_health(&mut page, &Health::of(handle).await);
+    add_health(&mut page, &Health::of(post).await);
+    let Some(Primary { handle, .. }) = post.primary() else {
+        return Ok(page);
+    };
+    let is_relearning = u8::from(handle.ask(Router::is_relearning).await?);
+    let help = "1 after a restart or a takeover, until the switch may be written again.";
+    page.add("mvpn_relearning", &[], is_relearning, help);
     switch::add_state(&mut page, &handle.switch);
 
     let parts = [
@@ -48,6 +55,10 @@ async fn gather(handle: &Handle, started: SystemTime) -> Result<Page, Status> {
 }
 
 fn add_health(page: &mut Page, health: &Health) {
+    for role in Role::ALL {
+        let (labels, help) = ([("role", role.name())], "1 for the role that mvpnd has.");
+        page.add("mvpn_role", &labels, u8::from(health.role == role), help);
+    }
     for check in &health.checks {
         for status in health::Status::ALL {
             page.add(

@@ -28,6 +28,7 @@ mod upstream_rpt;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Instant;
 
+pub use self::restart::is_succession;
 use crate::address::addresses_of;
 use crate::context::Context;
 use crate::interface::Interface;

@@ -2,7 +2,7 @@
 
 use mvpn_wire::pim::{self, ALL_PIM_ROUTERS, GroupSet, Hello, JoinPrune, Source, SourceKind};
 
-use super::Instance;
+use super::{Instance, is_succession};
 use crate::address::{from_wire, is_unicast};
 use crate::attributes::Attributes;
 use crate::counters::count_for_log;
@@ -175,6 +175,7 @@ impl Instance {
     }
 
     fn receive_hello(&mut self, sender: Peer, hello: &Hello) -> Result<(), Discard> {
+        let former = self.generation_of(sender.interface, sender.address);
         let pim = self
             .interfaces
             .pim_mut(sender.interface)
@@ -189,8 +190,12 @@ impl Instance {
             if lacks_bidir && count_for_log(&mut self.cx.counters.neighbors_without_bidir) {
                 tracing::warn!(interface = %pim.link.name, neighbor = %sender.address, "PIM neighbor lacks Bidir");
             }
+            // A second forwarder would only double what its switch still sends.
+            let goes_on = pim.link.subnet.is_none() && is_succession(former, hello.generation_id);
             self.genid_changes(sender);
-            self.forget_assert_winner(sender);
+            if !goes_on {
+                self.forget_assert_winner(sender);
+            }
             self.repeat_elections(sender.interface);
         }
         self.neighbor_changes(sender, change);

@@ -45,6 +45,8 @@ pub(crate) struct DataMdts {
     pub(crate) senders: BTreeMap<VrfId, Sender>,
     /// The trees that they root.
     pub(crate) own_trees: BTreeMap<PGroup, VrfId>,
+    /// The groups that a change took from a VRF, until other PEs have forgotten that they were its.
+    retired: BTreeMap<PGroup, (VrfId, Instant)>,
     pub(crate) cache: Cache,
 }
 
@@ -57,6 +59,7 @@ impl DataMdts {
             confined: BTreeSet::new(),
             senders: BTreeMap::new(),
             own_trees: BTreeMap::new(),
+            retired: BTreeMap::new(),
             cache: Cache::default(),
         }
     }
@@ -242,6 +245,8 @@ impl Router {
 
     fn start_data_tree(&mut self, now: Instant, vrf: VrfId, group: PGroup) {
         self.data_mdts.own_trees.insert(group, vrf);
+        self.data_mdts.retired.remove(&group);
+        self.note_data_tree(group);
         let own = SourceGroup::new(self.address, group.0);
         let mut forwarding = None;
         self.with_pim(VrfId::GLOBAL, |pim, routes| {
@@ -256,6 +261,7 @@ impl Router {
 
     fn end_data_tree(&mut self, now: Instant, group: PGroup) {
         self.data_mdts.own_trees.remove(&group);
+        self.note_data_tree(group);
         let own = SourceGroup::new(self.address, group.0);
         self.with_pim(VrfId::GLOBAL, |pim, _| pim.stop_originating(now, own));
         self.program_tree(now, own.into(), None);

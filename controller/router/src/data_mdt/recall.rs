@@ -14,6 +14,8 @@ use crate::interface::MULTICAST_TUNNEL;
 
 /// The flows that have left the Default MDT.
 const SENT: Topic<(VrfId, SourceGroup), PGroup> = Topic::new("data-mdt");
+/// The VRF that other PEs may take each of our groups for.
+const TREES: Topic<PGroup, VrfId> = Topic::new("data-group");
 /// Each with the GenID that its PE had.
 const HEARD: Topic<Announcement, Option<u32>> = Topic::new("announcement");
 
@@ -21,6 +23,13 @@ impl Router {
     pub(super) fn note_data_mdt(&mut self, vrf: VrfId, flow: SourceGroup) {
         let group = self.data_mdts.group_of(vrf, flow);
         self.notes.set(&SENT, &(vrf, flow), group.as_ref());
+    }
+
+    pub(super) fn note_data_tree(&mut self, group: PGroup) {
+        let all = &self.data_mdts;
+        let former = all.retired.get(&group).map(|(vrf, _)| vrf);
+        self.notes
+            .set(&TREES, &group, all.own_trees.get(&group).or(former));
     }
 
     pub(super) fn note_announcements(&mut self) {
@@ -38,6 +47,12 @@ impl Router {
         now: Instant,
         memory: &Memory,
     ) -> Result<(), Unusable> {
+        for (group, vrf) in self.notes.inherit(memory, &TREES)? {
+            let until = now + self.data_mdts.timers.timeout;
+            self.data_mdts.retired.insert(group, (vrf, until));
+            self.note_data_tree(group);
+        }
+        self.bar_retired_groups(now);
         for ((vrf, flow), group) in self.notes.inherit(memory, &SENT)? {
             self.with_sender(vrf, |sender| sender.recall(now, flow, group));
         }

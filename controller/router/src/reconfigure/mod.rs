@@ -74,9 +74,14 @@ impl Router {
         if let Some(part) = self.fixed_difference(new) {
             return Err(Refused::restart(part));
         }
+        if self.is_held_back() {
+            let why = "the router is relearning after a restart, and cannot change its switch yet";
+            return Err(Refused(format!(
+                "{why}; try again when `mvpnctl health` no longer says so"
+            )));
+        }
         let mut numbering = self.numbering.clone();
-        numbering.follow(&self.config, new)?;
-        Ok(numbering)
+        numbering.follow(new)?.pop().map_or(Ok(numbering), Err)
     }
 
     /// The first part that differs, and cannot change.

@@ -8,6 +8,7 @@ use mvpn_pim::Instance;
 use mvpn_rp::Discovery;
 
 use super::Blueprint;
+use crate::policy::core_mtu;
 use crate::rib::Candidates;
 use crate::router::Timer;
 use crate::settings::{pim_for_table, rp_discovery};
@@ -75,6 +76,7 @@ impl Router {
         new: &Blueprint,
         has_new_speaker: bool,
     ) {
+        let core_mtu = core_mtu(new.config);
         let has_new_timers = old.config.pim != new.config.pim;
         let (global, was) = (&new.config.multicast, &old.config.multicast);
         self.set_table(
@@ -96,7 +98,7 @@ impl Router {
                 &vrf.multicast,
                 has_new_timers || has_changed,
             );
-            self.set_policy(id, vrf);
+            self.set_policy(id, vrf, core_mtu);
             let Some(&label) = new.labels.get(&id) else {
                 continue;
             };

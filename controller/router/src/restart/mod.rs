@@ -3,6 +3,7 @@
 //! Each part of the router notes the decisions that others rely on, and recalls them here. All
 //! else it learns again, while the owner keeps its changes from the switch.
 
+mod caution;
 mod lineage;
 mod peers;
 mod rps;
@@ -14,6 +15,7 @@ use std::time::{Duration, Instant};
 use mvpn_config::Config;
 use mvpn_intent::{NextHop, VrfId};
 use mvpn_memory::{Edits, Memory, Topic, Unusable};
+use mvpn_pim::{Instance, InterfaceId};
 
 pub(crate) use self::lineage::Lineages;
 pub(crate) use self::peers::{Purpose, RecalledLabels};
@@ -40,6 +42,8 @@ pub(crate) struct Relearning {
     stage: Stage,
     is_switch_adopted: bool,
     patience: Duration,
+    /// Whether the switch was lost meanwhile, and with it some answers.
+    was_interrupted: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,7 +66,9 @@ impl Router {
     ) -> Result<Self, Unusable> {
         let mut router = Self::bare(config, limits, now, seed);
         router.numbering.recall(&mut router.notes, memory)?;
-        (router.numbering.follow(config, config)).map_err(Unusable::because)?;
+        for denial in router.numbering.follow(config).map_err(Unusable::because)? {
+            tracing::warn!("{denial}. It has another until a commit succeeds");
+        }
         let Some(((), address)) = router.notes.inherit(memory, &ADDRESS)?.pop() else {
             router.start(now);
             return Ok(router);
@@ -78,6 +84,7 @@ impl Router {
         router.relearning = Some(Relearning {
             stage: Stage::AwaitingSwitch,
             is_switch_adopted: false,
+            was_interrupted: false,
             patience: Duration::from_secs(patience.into()),
         });
         router.recall_lineages(memory)?;
@@ -144,15 +151,43 @@ impl Router {
         if let Some(speaker) = &mut self.bgp {
             speaker.begin_restart(now, relearning.is_switch_adopted);
         }
+        let (was_interrupted, bgp) = (relearning.was_interrupted, self.config.bgp.as_ref());
+        let deadline = bgp.map(|bgp| now + bgp.selection_deferral_time);
+        self.timers.set(Timer::Deferral, deadline);
         self.timers.set(Timer::Asking, Some(now + SECOND_ASKING));
+        if was_interrupted {
+            self.on_every_link(|pim, link| pim.solicit(now, link));
+        }
+    }
+
+    /// What was missed while the switch is away must be asked for again.
+    pub(crate) fn interrupt_relearning(&mut self) {
+        if let Some(relearning) = &mut self.relearning {
+            relearning.was_interrupted |= relearning.stage != Stage::AwaitingSwitch;
+            relearning.stage = Stage::AwaitingSwitch;
+            self.timers.set(Timer::Relearned, None);
+        }
+    }
+
+    /// Whether it relearns in such a way that a change of configuration could not take effect.
+    pub(crate) fn is_held_back(&self) -> bool {
+        let relearning = self.relearning.as_ref();
+        let begun = relearning.filter(|it| it.stage != Stage::AwaitingSwitch || it.was_interrupted);
+        begun.is_some_and(|it| it.is_switch_adopted || self.is_deferring())
     }
 
     pub(crate) fn ask_again(&mut self, now: Instant) {
+        self.on_every_link(|pim, link| {
+            pim.greet(now, link, None);
+            pim.query(now, link);
+        });
+    }
+
+    fn on_every_link(&mut self, act: impl Fn(&mut Instance, InterfaceId)) {
         for id in Vec::from_iter(self.vrfs.keys().copied()) {
             self.with_pim(id, |pim, _| {
-                for interface in Vec::from_iter(pim.interfaces()) {
-                    pim.greet(now, interface.id, None);
-                    pim.query(now, interface.id);
+                for link in Vec::from_iter(pim.interfaces().map(|it| it.id)) {
+                    act(pim, link);
                 }
             });
         }
@@ -160,10 +195,10 @@ impl Router {
 
     /// Other PEs can be asked for their joins only once BGP has told of them.
     pub(crate) fn follow_relearning(&mut self, now: Instant) {
-        let is_deferring = self.bgp.as_ref().is_some_and(|it| it.is_deferring());
-        if let Some(relearning) = &mut self.relearning
-            && relearning.stage == Stage::AwaitingBgp
-            && !is_deferring
+        let is_awaiting = (self.relearning.iter()).any(|it| it.stage == Stage::AwaitingBgp);
+        if is_awaiting
+            && self.has_heard_peers()
+            && let Some(relearning) = &mut self.relearning
         {
             relearning.stage = Stage::Settling;
             let time = answer_time(&self.config).max(relearning.patience) + MARGIN;
@@ -176,6 +211,7 @@ impl Router {
         for table in self.vrfs.values_mut() {
             table.pim.end_recall();
         }
+        self.repeat_shared_tree_joins(now);
         self.end_recall_of_data_mdts();
         self.end_recall_of_aggregates(now);
         self.end_recall_of_blocks(now);

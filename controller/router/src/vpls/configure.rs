@@ -20,7 +20,8 @@ use crate::settings::igmp_timers;
 /// Whether it can go from one to the other with its pseudowires and its flows.
 fn is_same_lan(old: &config::Vpls, new: &config::Vpls) -> bool {
     let signalled = |it: &config::Vpls| (it.rd, it.route_target, it.ve_id, it.control_word, it.mtu);
-    signalled(old) == signalled(new) && old.snooping == new.snooping
+    let propagation = |it: &config::Vpls| it.snooping.map(|it| it.propagation);
+    signalled(old) == signalled(new) && propagation(old) == propagation(new)
 }
 
 impl Router {
@@ -53,6 +54,9 @@ impl Router {
                 Some(bridge) if bridge.settings == *given => {}
                 Some(bridge) => {
                     bridge.settings = given.clone();
+                    if let Some((snooping, given)) = bridge.snooping.as_mut().zip(given.snooping) {
+                        snooping.set_limit(given.limit);
+                    }
                     self.configure_bridge_trees(now, id, given);
                     self.timers.hasten(Timer::Aging(id), now);
                 }

@@ -10,12 +10,15 @@ columns!(v1::System, |row| {
     "ADDRESS" => row.address,
     "AS" => or_dash(&row.asn),
     "UPTIME" => clock(row.uptime_seconds),
+    "ROLE" => row.role,
+    "RELEARNING" => yes_no(row.relearning),
 });
 
 columns!(v1::Switch, |row| {
     "SWITCH" => row.address,
     "TARGET" => row.target,
     "CONNECTED" => yes_no(row.connected),
+    "ELECTION ID" => row.election_id,
     "INSTALLED" => row.installed,
     "PENDING" => row.pending,
     "REFUSED" => row.refused,
@@ -66,6 +69,21 @@ columns!(v1::Interface, |row| {
     "PIM DR" => or_dash(&row.designated_router),
     "IGMP QUERIER" => or_dash(&row.querier),
     "DESCRIPTION" => row.description,
+});
+
+columns!(v1::Limit, |row| {
+    "VRF" => row.vrf,
+    "INTERFACE" => or_dash(&row.interface),
+    "NAME" => row.name,
+    "USED" => row.used,
+    "LIMIT" => row.limit,
+    "USE" => match row.used.saturating_mul(100).checked_div(row.limit) {
+        Some(percent @ ..100) if row.room != Some(0) => format!("{percent}%"),
+        _ => "full".to_owned(),
+    },
+    "GUARANTEED" => or_dash(&row.guaranteed),
+    "ROOM" => or_dash(&row.room),
+    "WAITING" => or_dash(&row.waiting),
 });
 
 columns!(v1::ProtocolCounters, |row| {

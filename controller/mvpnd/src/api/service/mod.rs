@@ -23,7 +23,9 @@ use tonic::{Request, Response, Status};
 use self::baseline::Baseline;
 use self::findings::{Findings, Message, Row};
 use self::query::{By, Query};
-use self::rows::{aggregate, bgp, igmp, mdt, memberships, mroutes, pim, tables, unicast, vpls};
+use self::rows::{
+    aggregate, bgp, igmp, limits, mdt, memberships, mroutes, pim, tables, unicast, vpls,
+};
 use self::walk::{Walk, pages};
 use crate::handle::Handle;
 
@@ -109,6 +111,7 @@ macro_rules! management {
 management! {
     list_vrfs, ListVrfsStream: Vrf = tables::vrfs, Vrf;
     list_interfaces, ListInterfacesStream: Interface = tables::interfaces, Vrf Interface;
+    list_limits, ListLimitsStream: Limit = limits::limits, Vrf Interface;
     list_protocol_counters, ListProtocolCountersStream: ProtocolCounters = tables::counters, Vrf;
     list_arp_entries, ListArpEntriesStream: ArpEntry = unicast::arp, Vrf Interface Neighbor;
     list_routes, ListRoutesStream: Route = unicast::routes, Vrf Interface Neighbor Destination;

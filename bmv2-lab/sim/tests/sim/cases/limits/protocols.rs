@@ -162,6 +162,7 @@ fn hosts_are_limited_on_each_interface_and_in_all() {
     );
     assert_eq!(discards(&network, "pe2", "host_limit"), 15);
     network.send("blue1", neighbor(2, 10));
+    network.run_for(0.1);
     assert_eq!(network.send("blue1", neighbor(2, 10)), ["blue2"]);
     network.run_for(250.0);
     assert_eq!(used(&network, ["red", "blue"], "arp-hosts"), [0, 1]);

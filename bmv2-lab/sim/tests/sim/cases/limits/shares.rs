@@ -37,6 +37,7 @@ fn untuned_a_vrf_that_would_fill_a_table_leaves_the_other_a_fifth() {
 
     network.reconnect("pe1");
     network.subscribe("blue2", (None, shared(1)), true);
+    network.send("blue1", shared(1));
     assert_eq!(network.send("blue1", shared(1)), ["blue2"]);
 }
 
@@ -91,7 +92,8 @@ fn a_flow_whose_new_outputs_find_no_room_keeps_its_old_ones() {
     network.join("red5", "red1", group(2));
     assert_eq!(network.send("red1", group(2)), ["red4", "red5"]);
 
-    network.leave("red2", "red1", group(0));
+    network.leave("red4", "red1", group(2));
+    network.leave("red5", "red1", group(2));
     network.run_for(5.0);
     assert_eq!(network.send("red1", group(1)), ["red2", "red5"]);
     assert_eq!(standing(&network, "pe2", "red", "output-sets"), (2, 0));
@@ -118,6 +120,7 @@ fn imported_routes_wait_and_configured_ones_do_not() {
     assert_eq!(standing(&network, "pe2", "red", "unicast-routes"), (2, 2));
     let reaches_red1 = |network: &mut Network| {
         network.send("red2", RED1);
+        network.run_for(0.1);
         network.send("red2", RED1) == ["red1"]
     };
     change(&mut network, "pe1", |config| {
@@ -145,6 +148,9 @@ fn ranges_wait_for_room() {
         standing(&network, "pe2", "red", "bidir-ranges"),
         (1 + waiting, 0)
     );
+    change(&mut network, "pe1", |config| {
+        config.limits.vrf.bidir_ranges = None
+    });
     let group = Ipv4Addr::new(227, 1, 1, 1);
     network.subscribe("red1", (None, group), true);
     assert_eq!(network.send("red2", group), ["red1"]);
@@ -157,13 +163,10 @@ fn another_pe_can_make_a_vrf_keep_and_join_only_so_many_data_mdts() {
     let limits = "vrf = { data-mdt-announcements = 2, provider-trees = 1 }";
     let mut network = start(&DEFAULT_MDT.replace(default, &pool), limits);
     (0..3).for_each(|number| network.join("red2", "red1", group(number)));
-    let stream = |network: &mut Network| {
-        (0..3)
-            .map(|n| network.send("red1", group(n)).len())
-            .sum::<usize>()
-    };
     for _ in 0..200 {
-        stream(&mut network);
+        for number in 0..3 {
+            network.send("red1", group(number));
+        }
         network.run_for(0.2);
     }
     assert_eq!(
@@ -172,11 +175,13 @@ fn another_pe_can_make_a_vrf_keep_and_join_only_so_many_data_mdts() {
     );
     assert!(discards(&network, "pe2", "data_mdt_limit") > 0);
     assert_eq!(standing(&network, "pe2", "red", "provider-trees"), (1, 1));
-    assert_eq!(stream(&mut network), 1);
+    let trees = |network: &Network| network.nodes["pe2"].table("global").pim().usage().routes;
+    let joined = trees(&network);
     change(&mut network, "pe2", |config| {
         config.limits.vrf.provider_trees = None
     });
-    assert_eq!(stream(&mut network), 2);
+    assert_eq!(trees(&network), joined + 1);
+    assert_eq!(standing(&network, "pe2", "red", "provider-trees"), (2, 0));
 }
 
 #[test]

@@ -4,6 +4,7 @@ pub(super) mod aggregate;
 pub(super) mod bgp;
 mod bgp_paths;
 pub(super) mod igmp;
+pub(super) mod limits;
 pub(super) mod mdt;
 pub(super) mod memberships;
 pub(super) mod mroutes;

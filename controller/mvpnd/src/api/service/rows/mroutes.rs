@@ -19,7 +19,12 @@ impl Message for v1::PimRoute {}
 
 pub(crate) fn mroutes(look: Look<'_>, after: Option<Key>) -> Steps<'_, Key, Row<v1::Mroute>> {
     walk(look, after, |table, route| {
-        Row::new(table.subjects_of(route.id), mroute(table, route))
+        let mut row = Row::new(table.subjects_of(route.id), mroute(table, route));
+        if let Some(reason) = super::limits::lack_of_room(table, table.subject_of(route.id)) {
+            // What the switch may still hold for it is not what the row says.
+            (row.message.reason, row.subjects) = (Some(reason), Vec::new());
+        }
+        row
     })
 }
 

@@ -55,6 +55,7 @@ fn route_row(look: Look<'_>, table: Table<'_>, route: Route) -> Option<Row<v1::R
             interface,
             label: route.label.map(Label::value),
             uptime_seconds: (look.now - route.since).as_secs(),
+            reason: super::limits::lack_of_room(table, route.subject),
             ..Default::default()
         };
         Row::new([route.subject], row)
