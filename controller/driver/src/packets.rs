@@ -6,13 +6,12 @@ use mvpn_wire::MacAddr;
 use mvpn_wire::frame::{Ethernet, ether_type};
 
 use crate::Driver;
+use crate::pipeline::Pipeline;
 
-impl Driver {
-    /// Reads a packet-in, unless its metadata makes no sense.
-    pub fn punt(&self, packet: PacketIn) -> Option<Punt> {
-        let pipeline = &self.layout.pipeline;
-        let [interface, vrf, code] = pipeline.packet_in.values(&packet).ok()?;
-        let mut reasons = pipeline.punt_reasons.iter().chain(&pipeline.late_reasons);
+impl Pipeline {
+    pub(crate) fn punt(&self, packet: PacketIn) -> Option<Punt> {
+        let [interface, vrf, code] = self.packet_in.values(&packet).ok()?;
+        let mut reasons = self.punt_reasons.iter().chain(&self.late_reasons);
         let (reason, _) = reasons.find(|known| known.1 == code)?;
         Some(Punt {
             interface: InterfaceId(interface.try_into().ok()?),
@@ -20,6 +19,13 @@ impl Driver {
             reason: *reason,
             frame: packet.payload,
         })
+    }
+}
+
+impl Driver {
+    /// Reads a packet-in, unless its metadata makes no sense.
+    pub fn punt(&self, packet: PacketIn) -> Option<Punt> {
+        self.layout.pipeline.punt(packet)
     }
 
     /// Builds a packet-out, unless the switch has no such port, tunnel or sender.

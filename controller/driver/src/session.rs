@@ -4,149 +4,218 @@ use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Duration;
 
-use mvpn_p4runtime::{self as p4runtime, Client, Options, PacketIn, Role, Session};
+use mvpn_memory::Edits;
+use mvpn_p4runtime::{self as p4runtime, Client, Code, Session, WriteError};
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep, sleep_until};
 
+use crate::auditor::audit_regularly;
 use crate::loader::Loader;
 use crate::switch::{Shared, packets_lost};
-use crate::{Error, Event};
+use crate::{Error, Event, Seat, queues};
 
-const FIRST_RECONNECT_DELAY: Duration = Duration::from_millis(50);
-const LAST_RECONNECT_DELAY: Duration = Duration::from_secs(1);
-/// How often refused objects are tried again.
-const RETRY_INTERVAL: Duration = Duration::from_secs(2);
+/// While nothing listens. It adds to the outage of a switch that restarts.
+const KNOCK_INTERVAL: Duration = Duration::from_millis(100);
+/// The pause after any other failure doubles from the first to the last, until a write succeeds.
+const FIRST_PAUSE: Duration = Duration::from_millis(10);
+const LAST_PAUSE: Duration = Duration::from_secs(1);
+/// How often some of what was refused is tried again.
+const RETRY_INTERVAL: Duration = Duration::from_secs(1);
 
-pub(crate) async fn run(
-    options: Options,
-    loader: Loader,
-    shared: Arc<Shared>,
-    events: mpsc::Sender<Event>,
-) {
-    let task = Task {
-        options,
-        loader,
-        shared,
-        events,
-    };
-    let mut delay = FIRST_RECONNECT_DELAY;
-    loop {
-        let began = Instant::now();
-        let Err(error) = task.serve().await;
-        let was_connected = task.shared.lock().client.is_some();
-        task.note_failure(error.to_string());
-        if was_connected {
-            _ = task.events.send(Event::Lost).await;
-        }
-        if began.elapsed() > LAST_RECONNECT_DELAY {
-            delay = FIRST_RECONNECT_DELAY;
-        }
-        if matches!(error, Error::NotLoaded(_)) {
-            delay = task.loader.reload_delay();
-        }
-        sleep(delay).await;
-        delay = (delay * 2).min(LAST_RECONNECT_DELAY);
+pub(crate) struct Task {
+    pub(crate) address: String,
+    pub(crate) loader: Loader,
+    pub(crate) shared: Arc<Shared>,
+    /// The receiver goes away only with the router.
+    pub(crate) events: mpsc::Sender<Event>,
+    pub(crate) store: Box<dyn Fn(Edits) + Send + Sync>,
+}
+
+#[derive(Default)]
+struct Progress {
+    /// Whether [`Event::Ready`] has been sent for this connection.
+    is_ready: bool,
+    had_refusals: bool,
+    pause: Duration,
+}
+
+impl Progress {
+    fn next_pause(&mut self) -> Duration {
+        self.pause = (self.pause * 2).clamp(FIRST_PAUSE, LAST_PAUSE);
+        self.pause
     }
 }
 
-struct Task {
-    options: Options,
-    loader: Loader,
-    shared: Arc<Shared>,
-    events: mpsc::Sender<Event>,
-}
-
 impl Task {
-    /// One connection, from arbitration to its failure.
-    async fn serve(&self) -> Result<Infallible, Error> {
-        let client = Client::connect(&self.options).await?;
-        // Before arbitration, which would unseat the controller of a switch that is not ours.
-        self.loader.admit(client.running().await?.as_ref())?;
-        let (mut session, packets) = Session::open(client, &self.options).await?;
-        if session.role() != Role::Primary {
-            return Err(Error::NotPrimary);
+    pub(crate) async fn run(self, mut seat: Seat) {
+        let mut progress = Progress::default();
+        loop {
+            let began = Instant::now();
+            let Err(error) = self.serve(&mut seat, &mut progress).await;
+            progress.is_ready = false;
+            if began.elapsed() > LAST_PAUSE {
+                progress.pause = Duration::ZERO;
+            }
+            let was_connected = self.note_failure(&error);
+            let pause = match error {
+                Error::NotPrimary => break,
+                Error::NotLoaded(_) => self.loader.reload_delay(),
+                Error::Session(p4runtime::Error::Connect { .. }) | Error::Lingering => {
+                    KNOCK_INTERVAL
+                }
+                Error::Session(it) if it.code() == Some(Code::Unavailable) => KNOCK_INTERVAL,
+                _ => progress.next_pause(),
+            };
+            if was_connected {
+                _ = self.events.send(Event::Lost).await;
+            }
+            sleep(pause).await;
         }
-        let client = session.client().clone();
-        let program = async {
-            self.synchronise(&client).await?;
-            self.converge(&client).await
-        };
+        _ = self.events.send(Event::Deposed).await;
+    }
+
+    /// One connection, from arbitration to its failure.
+    async fn serve(&self, seat: &mut Seat, progress: &mut Progress) -> Result<Infallible, Error> {
+        let (mut session, packets) = seat.take(&self.loader).await?;
+        if self.shared.lock().driver.layout.ledger.has_in_flight() {
+            seat.fence(&mut session).await?;
+        }
         tokio::select! {
-            failure = program => failure,
-            never = self.relay_punts(packets) => match never {},
-            event = session.next_event() => Err(match event {
-                p4runtime::Event::RoleChanged(_) => Error::NotPrimary,
-                p4runtime::Event::Closed(error) => error.into(),
-            }),
+            failure = self.lead(seat, &mut session, progress) => failure,
+            never = queues::relay(&self.shared, packets) => match never {},
+            never = audit_regularly(&self.shared) => match never {},
+            () = self.shared.pipeline_replaced.notified() => Err(Error::PipelineReplaced),
+        }
+    }
+
+    /// A write that breaks does not end the session, so packets go on and no standby stirs.
+    async fn lead(
+        &self,
+        seat: &mut Seat,
+        session: &mut Session,
+        progress: &mut Progress,
+    ) -> Result<Infallible, Error> {
+        loop {
+            self.shared.lock().election_id = seat.election_id();
+            let client = session.client().clone();
+            let Err(error) = tokio::select! {
+                biased;
+                event = session.next_event() => Err(match event {
+                    p4runtime::Event::RoleChanged(_) => Error::NotPrimary,
+                    p4runtime::Event::Closed(error) => error.into(),
+                }),
+                failure = self.converge(&client, progress) => failure,
+            };
+            if !matches!(error, Error::Write(WriteError::Unknown(_))) {
+                return Err(error);
+            }
+            seat.fence(session).await?;
+            tracing::warn!(switch = self.address, %error, "a write broke; reading the switch");
+            self.shared.lock().last_error = Some(error.to_string());
+            sleep(progress.next_pause()).await;
         }
     }
 
     /// Learns what the switch holds. Not even a newly loaded one is taken to be empty.
     async fn synchronise(&self, client: &Client) -> Result<(), Error> {
-        if self.loader.ensure_loaded(client).await? {
-            tracing::info!(switch = self.options.address, "loaded the pipeline");
+        let known = self.shared.lock().driver.cookie();
+        let loaded = self.loader.ensure_loaded(client, known).await?;
+        let (queries, policers) = {
+            let driver = &mut self.shared.lock().driver;
+            if let Some(cookie) = loaded {
+                tracing::info!(switch = self.address, "loaded the pipeline");
+                driver.handle_loaded(cookie);
+            }
+            (driver.contents_queries(), driver.policer_query())
+        };
+        let mut contents = client.read_all(queries).await?;
+        if loaded.is_none() {
+            // Those that cannot be read are written again.
+            contents.extend(client.read_all(vec![policers]).await.unwrap_or_default());
         }
-        let queries = self.shared.lock().driver.contents_queries();
-        let contents = client.read_all(queries).await?;
         let mut state = self.shared.lock();
         state.driver.handle_contents(contents);
         state.client = Some(client.clone());
         Ok(())
     }
 
-    async fn converge(&self, client: &Client) -> Result<Infallible, Error> {
-        self.flush(client).await?;
-        tracing::info!(switch = self.options.address, "the switch is up to date");
-        // The receiver goes away only with the router.
-        _ = self.events.send(Event::Ready).await;
+    async fn converge(
+        &self,
+        client: &Client,
+        progress: &mut Progress,
+    ) -> Result<Infallible, Error> {
+        self.synchronise(client).await?;
+        self.flush(client, progress).await?;
+        if !progress.is_ready {
+            let adopted = self.shared.lock().driver.is_frozen();
+            match adopted {
+                true => tracing::info!(switch = self.address, "adopted the switch's entries"),
+                false => tracing::info!(switch = self.address, "the switch is up to date"),
+            }
+            _ = self.events.send(Event::Ready { adopted }).await;
+            progress.is_ready = true;
+        }
 
         let mut next_retry = Instant::now() + RETRY_INTERVAL;
         loop {
-            let has_refusals = self.shared.lock().driver.has_refusals();
             tokio::select! {
                 () = self.shared.submitted.notified() => {}
-                () = sleep_until(next_retry), if has_refusals => {
+                () = sleep_until(next_retry), if progress.had_refusals => {
                     self.shared.lock().driver.retry();
                     next_retry = Instant::now() + RETRY_INTERVAL;
                 }
             }
-            self.flush(client).await?;
+            self.flush(client, progress).await?;
         }
     }
 
-    async fn flush(&self, client: &Client) -> Result<(), Error> {
+    async fn flush(&self, client: &Client, progress: &mut Progress) -> Result<(), Error> {
         loop {
-            let Some(updates) = self.shared.lock().driver.poll_updates() else {
+            let (updates, edits, refused) = {
+                let driver = &mut self.shared.lock().driver;
+                let updates = driver.poll_updates();
+                (updates, driver.poll_edits(), driver.poll_refused())
+            };
+            if !edits.is_empty() {
+                (self.store)(edits);
+            }
+            if !refused.is_empty() {
+                _ = self.events.send(Event::Refused(refused)).await;
+            }
+            let Some(updates) = updates else {
+                self.note_refusals(progress);
                 return Ok(());
             };
             let outcomes = client.write(updates).await;
             self.shared.lock().driver.handle_outcomes(outcomes)?;
+            progress.pause = Duration::ZERO;
         }
     }
 
-    async fn relay_punts(&self, mut packets: mpsc::Receiver<PacketIn>) -> Infallible {
-        while let Some(packet) = packets.recv().await {
-            let punt = self.shared.lock().driver.punt(packet);
-            match punt {
-                Some(punt) => _ = self.events.send(Event::Punt(punt)).await,
-                None => self.shared.lock().packets_lost += 1,
+    fn note_refusals(&self, progress: &mut Progress) {
+        let state = self.shared.lock();
+        let refusal = state.driver.any_refusal();
+        match (refusal, progress.had_refusals) {
+            (Some(reason), false) => {
+                tracing::warn!(%reason, "entries are refused; they will be retried")
             }
+            (None, true) => tracing::info!("no entry is refused any more"),
+            _ => {}
         }
-        // The session tells why the stream ended.
-        std::future::pending().await
+        progress.had_refusals = refusal.is_some();
     }
 
-    fn note_failure(&self, error: String) {
+    /// Returns whether the connection had come as far as writing.
+    fn note_failure(&self, error: &Error) -> bool {
         let mut state = self.shared.lock();
         let client = state.client.take();
         state.packets_lost += client.as_ref().map_or(0, packets_lost);
-        if client.is_some() || state.last_error.as_ref() != Some(&error) {
-            tracing::warn!(
-                switch = self.options.address,
-                error,
-                "no switch; will keep trying"
-            );
+        let is_news = state.last_error.replace(error.to_string()) != state.last_error;
+        if matches!(error, Error::NotPrimary) {
+            tracing::warn!(switch = self.address, "another controller is primary");
+        } else if client.is_some() || is_news {
+            tracing::warn!(switch = self.address, %error, "no switch; will keep trying");
         }
-        state.last_error = Some(error);
+        client.is_some()
     }
 }

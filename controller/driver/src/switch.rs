@@ -2,16 +2,22 @@
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
-use mvpn_intent::{Change, Punt, Subject, Transmit};
-use mvpn_p4runtime::{Client, Counts, Options};
-use tokio::sync::{Notify, mpsc};
+use mvpn_intent::{Change, Subject, Transmit};
+use mvpn_memory::Edits;
+use mvpn_p4runtime::{Client, Counts};
+use tokio::sync::{Notify, mpsc, watch};
 use tokio::task::AbortHandle;
 
 use crate::loader::Loader;
-use crate::{Driver, Error, ForeignPipeline, Program, Status, Totals, Usage, session};
+use crate::queues::{Queues, Turn};
+use crate::session::Task;
+use crate::{
+    Audit, AuditTotals, Driver, Error, ForeignPipeline, Program, Seat, Status, Totals, Usage,
+    auditor,
+};
 
-/// Beyond this, packets wait in the session's own queue, which drops and counts the excess.
 const EVENT_QUEUE_LEN: usize = 256;
 const READ_ATTEMPTS: usize = 3;
 
@@ -19,11 +25,16 @@ const READ_ATTEMPTS: usize = 3;
 #[derive(Debug)]
 pub enum Event {
     /// It holds all that was submitted, after starting or after a lost connection.
-    Ready,
+    Ready {
+        /// It holds the last run's entries instead, until [`Switch::resume`].
+        adopted: bool,
+    },
+    /// Another controller is primary. Nothing is written, sent or stored from now on.
+    Deposed,
+    /// See [`Driver::poll_refused`].
+    Refused(Vec<Subject>),
     /// A connection that had come as far as writing has ended.
     Lost,
-    /// It passed a frame up.
-    Punt(Punt),
 }
 
 /// The state of the connection.
@@ -33,6 +44,12 @@ pub struct Health {
     pub connected: bool,
     /// Why the last connection, or attempt at one, failed.
     pub last_error: Option<String>,
+    /// The one with which this controller is, was or asks to be primary.
+    pub election_id: u128,
+    /// See [`Driver::is_frozen`].
+    pub frozen: bool,
+    /// What audits have found.
+    pub audits: AuditTotals,
     /// How much is installed.
     pub totals: Totals,
     /// Packets to and from the switch that were lost on the way.
@@ -44,14 +61,29 @@ pub(crate) struct State {
     pub(crate) driver: Driver,
     pub(crate) client: Option<Client>,
     pub(crate) last_error: Option<String>,
+    pub(crate) election_id: u128,
+    pub(crate) audits: AuditTotals,
     /// Apart from what the present client has counted.
     pub(crate) packets_lost: u64,
+}
+
+impl State {
+    pub(crate) fn send(&mut self, transmit: Transmit) {
+        match (&self.client, self.driver.packet_out(transmit)) {
+            (Some(client), Some(packet)) => client.send_packet(packet),
+            _ => self.packets_lost += 1,
+        }
+    }
 }
 
 #[derive(Debug)]
 pub(crate) struct Shared {
     state: Mutex<State>,
+    pub(crate) queues: Queues,
     pub(crate) submitted: Notify,
+    pub(crate) pipeline_replaced: Notify,
+    pub(crate) audit_interval: watch::Sender<Option<Duration>>,
+    pub(crate) audit_turn: tokio::sync::Mutex<()>,
 }
 
 impl Shared {
@@ -70,27 +102,43 @@ pub struct Switch {
 }
 
 impl Switch {
-    /// Starts connecting, and goes on for as long as it takes. The first connection loads
-    /// `program`, which empties the switch.
+    /// Starts connecting, and goes on for as long as it takes. It loads `program`, which empties
+    /// the switch, unless `driver` remembers the pipeline that is there.
+    ///
+    /// `store` gets what the next run must know, before the write that depends on it.
     pub fn start(
-        options: Options,
+        seat: impl Into<Seat>,
         program: Program,
         foreign: ForeignPipeline,
+        driver: Driver,
+        store: impl Fn(Edits) + Send + Sync + 'static,
     ) -> (Self, mpsc::Receiver<Event>) {
+        let seat = seat.into();
         let state = State {
-            driver: Driver::new(&program),
+            driver,
             client: None,
             last_error: None,
+            election_id: seat.election_id(),
+            audits: AuditTotals::default(),
             packets_lost: 0,
         };
         let shared = Arc::new(Shared {
             state: Mutex::new(state),
+            queues: Queues::default(),
             submitted: Notify::new(),
+            pipeline_replaced: Notify::new(),
+            audit_interval: watch::Sender::new(None),
+            audit_turn: tokio::sync::Mutex::new(()),
         });
         let (events, receiver) = mpsc::channel(EVENT_QUEUE_LEN);
-        let loader = Loader::new(program, foreign);
-        let task = tokio::spawn(session::run(options, loader, Arc::clone(&shared), events));
-        let task = task.abort_handle();
+        let task = Task {
+            address: seat.options.address.clone(),
+            loader: Loader::new(program, foreign),
+            shared: Arc::clone(&shared),
+            events,
+            store: Box::new(store),
+        };
+        let task = tokio::spawn(task.run(seat)).abort_handle();
         (Self { shared, task }, receiver)
     }
 
@@ -104,13 +152,32 @@ impl Switch {
         }
     }
 
+    /// See [`Driver::resume`].
+    pub fn resume(&self) {
+        self.shared.lock().driver.resume();
+        self.shared.submitted.notify_one();
+    }
+
+    /// Reads the whole switch, and has what differs repaired. It waits for any other audit.
+    pub async fn audit(&self) -> Result<Audit, Error> {
+        auditor::audit(&self.shared).await
+    }
+
+    /// Sets the pause between audits. At first there are none.
+    pub fn set_audit_interval(&self, interval: Option<Duration>) {
+        let is_new = |old: &mut Option<_>| std::mem::replace(old, interval) != interval;
+        self.shared.audit_interval.send_if_modified(is_new);
+    }
+
     /// Sends a packet, or counts it as lost.
     pub fn send(&self, transmit: Transmit) {
-        let mut state = self.shared.lock();
-        match (&state.client, state.driver.packet_out(transmit)) {
-            (Some(client), Some(packet)) => client.send_packet(packet),
-            _ => state.packets_lost += 1,
-        }
+        self.shared.queues.send(&mut self.shared.lock(), transmit);
+    }
+
+    /// Waits for the frame whose turn it is. Hold the result while acting on it, and no longer:
+    /// that time is what the tables share. Safe to cancel.
+    pub async fn next_punt(&self) -> Turn<'_> {
+        self.shared.queues.punts.next().await
     }
 
     /// See [`Driver::status`]. Nothing counts as installed in a switch that is out of reach.
@@ -130,8 +197,13 @@ impl Switch {
         Health {
             connected: state.client.is_some(),
             last_error: state.last_error.clone(),
+            election_id: state.election_id,
+            frozen: state.driver.is_frozen(),
+            audits: state.audits,
             totals: state.driver.totals(),
-            packets_lost: state.packets_lost + state.client.as_ref().map_or(0, packets_lost),
+            packets_lost: state.packets_lost
+                + self.shared.queues.dropped()
+                + state.client.as_ref().map_or(0, packets_lost),
         }
     }
 

@@ -1,99 +1,30 @@
 //! The event loop. It owns the router, so nothing else needs a lock on it.
 
 use std::collections::HashMap;
+use std::convert::Infallible;
 use std::iter;
-use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::Context;
 use mvpn_driver::{Counts, Event, Switch};
 use mvpn_router::{Reading, Router, Subject};
-use rand::TryRngCore;
-use rand::rngs::OsRng;
-use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tokio::time::{sleep_until, timeout};
 
-use crate::api;
-use crate::commit::{Commits, Order, Parts};
-use crate::handle::{Errand, Handle};
-use crate::host::{Host, HostEvent};
+use crate::commit::{Order, Parts};
+use crate::handle::Errand;
+use crate::host::Host;
+use crate::journal::JournalFile;
+use crate::launch;
 use crate::monitor::Monitors;
-use crate::reload::Reloads;
-use crate::setup::Setup;
-use crate::storage::StateDirectory;
-use crate::tcp::{SocketOptions, Sockets};
+use crate::role::{Primary, Role};
+use crate::tcp::Sockets;
 
 /// How long goodbyes may take. Those over TCP travel through the switch, so the loop must go on for them.
 const FAREWELL_TIME: Duration = Duration::from_secs(2);
 /// Leaves the last packet-outs time to reach the switch, which does not acknowledge them.
-const LINGER_TIME: Duration = Duration::from_millis(100);
-
-/// Runs the router until SIGTERM or SIGINT. `setup` was read from `path`, and `state` is the
-/// state directory.
-pub(crate) async fn run(path: &Path, state: &Path, setup: Setup) -> anyhow::Result<()> {
-    let (config, target) = (&setup.config, setup.target);
-    let reloads = Reloads::watch()?;
-    let mut terminate = signal(SignalKind::terminate())?;
-    let mut interrupt = signal(SignalKind::interrupt())?;
-    // These fail if the router already runs, and must do so before anything is changed.
-    let listeners = api::Listeners::bind(config)?;
-    let bgp = Sockets::new(setup.bgp)?;
-    let pim = Sockets::new(SocketOptions::of_pim(config))?;
-
-    let seed = OsRng.try_next_u64().context("cannot get a random seed")?;
-    let limits = target.program.capacity().into();
-    let router = Router::new(config, limits, Instant::now(), seed);
-    let (host, kernel) = Host::set_up(&router).await?;
-    let state = open_state(state);
-    let (commits, orders) = Commits::start(path, &setup.content, state.as_ref(), kernel);
-    tokio::spawn(reloads.serve(commits.clone()));
-    let (switch, from_switch) = Switch::start(target.options, target.program, target.foreign);
-    let switch = Arc::new(switch);
-    let (handle, errands) = Handle::new(Arc::clone(&switch));
-    let monitors = handle.monitors.clone();
-    let _socket_file = listeners.serve(handle, &commits)?;
-    tracing::info!(address = %config.router.address, "started");
-
-    let mut daemon = Daemon {
-        router,
-        switch,
-        from_switch,
-        host,
-        bgp,
-        pim,
-        orders,
-        errands,
-        monitors,
-        reading: JoinSet::new(),
-        phase: Phase::AwaitingSwitch,
-    };
-    tokio::select! {
-        () = daemon.run_until(|_| false) => {}
-        _ = terminate.recv() => {}
-        _ = interrupt.recv() => {}
-    }
-    let kernel = tokio::select! {
-        () = daemon.run_until(|_| false) => None,
-        kernel = commits.close() => kernel,
-    };
-    daemon.stop().await;
-    if let Some(kernel) = kernel {
-        kernel.tear_down().await;
-    }
-    Ok(())
-}
-
-/// A router is of more use without its history than not at all.
-fn open_state(path: &Path) -> Option<StateDirectory> {
-    let warn = |error: &_| {
-        let directory = path.display();
-        tracing::warn!(%directory, %error, "cannot use the state directory; no history is stored");
-    };
-    StateDirectory::open(path).inspect_err(warn).ok()
-}
+pub(crate) const LINGER_TIME: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Phase {
@@ -104,7 +35,7 @@ enum Phase {
     Stopping,
 }
 
-struct Daemon {
+pub(crate) struct Daemon {
     router: Router,
     switch: Arc<Switch>,
     from_switch: mpsc::Receiver<Event>,
@@ -117,9 +48,46 @@ struct Daemon {
     /// The reading of counters that is under way, if one is.
     reading: JoinSet<Result<HashMap<Subject, Counts>, mvpn_driver::Error>>,
     phase: Phase,
+    journal: JournalFile,
+    /// Whether what the last run left, and this one has not claimed, has been let go.
+    has_swept: bool,
 }
 
 impl Daemon {
+    pub(crate) fn new(
+        router: Router,
+        host: Host,
+        [bgp, pim]: [Sockets; 2],
+        Primary { handle, journal }: &Primary,
+        from_switch: mpsc::Receiver<Event>,
+        orders: mpsc::Receiver<Order>,
+        errands: mpsc::Receiver<Errand>,
+    ) -> Self {
+        Self {
+            router,
+            switch: Arc::clone(&handle.switch),
+            from_switch,
+            host,
+            bgp,
+            pim,
+            orders,
+            errands,
+            monitors: handle.monitors.clone(),
+            reading: JoinSet::new(),
+            phase: Phase::AwaitingSwitch,
+            journal: journal.clone(),
+            has_swept: false,
+        }
+    }
+
+    /// Safe to cancel.
+    pub(crate) async fn run(&mut self) -> Infallible {
+        loop {
+            self.flush();
+            self.handle_next_event().await;
+        }
+    }
+
     /// Safe to cancel.
     async fn run_until(&mut self, is_done: impl Fn(&Self) -> bool) {
         self.flush();
@@ -136,24 +104,26 @@ impl Daemon {
         let router = &mut self.router;
         tokio::select! {
             Some(event) = self.from_switch.recv() => match event {
-                Event::Punt(punt) => router.handle_punt(Instant::now(), &punt),
+                Event::Refused(subjects) => router.handle_refusals(Instant::now(), &subjects),
                 Event::Lost => router.handle_switch_lost(Instant::now()),
-                Event::Ready if self.phase == Phase::Stopping => {}
-                Event::Ready => {
+                Event::Ready { .. } | Event::Deposed if self.phase == Phase::Stopping => {}
+                Event::Ready { adopted } => {
+                    if adopted && self.phase == Phase::AwaitingSwitch {
+                        router.handle_switch_adopted();
+                    }
                     self.phase = Phase::Running;
                     router.handle_switch_ready(Instant::now());
                 }
-            },
-            event = self.host.next_event(), if is_live => match event {
-                HostEvent::Frame(interface, frame) => router.handle_host_frame(interface, &frame),
-                HostEvent::Packet(vrf, packet) => router.handle_host_packet(vrf, packet),
-                HostEvent::Route(vrf, prefix, route) => {
-                    router.handle_kernel_route(Instant::now(), vrf, prefix, route);
-                }
-                HostEvent::Link(interface, is_up) => {
-                    router.handle_link(Instant::now(), interface, is_up);
+                Event::Deposed => {
+                    // At once: even a NOTIFICATION would have a peer drop the new primary's routes.
+                    tracing::warn!("another controller is the switch's primary");
+                    launch::start_again(Role::Standby)
                 }
             },
+            turn = self.switch.next_punt(), if is_live => {
+                router.handle_punt(Instant::now(), turn.punt());
+            }
+            event = self.host.next_event(), if is_live => event.tell(router),
             event = self.bgp.next_event(), if is_live => self.bgp.handle(event, router),
             event = self.pim.next_event(), if is_live => self.pim.handle(event, router),
             Some(order) = self.orders.recv() => {
@@ -179,10 +149,17 @@ impl Daemon {
             self.pim.flush(&mut self.router);
         }
         self.monitors.follow(&mut self.router);
-        let changes = iter::from_fn(|| self.router.poll_change());
-        match self.phase {
-            Phase::Stopping => changes.for_each(drop),
-            _ => self.switch.submit(changes),
+        let interval = self.router.config().switch.audit_interval;
+        self.switch
+            .set_audit_interval(Some(interval).filter(|it| !it.is_zero()));
+        let changes = Vec::from_iter(iter::from_fn(|| self.router.poll_change()));
+
+        // Nothing may leave the process before this, or it could rest on what the next run lacks.
+        self.journal.record(self.router.poll_edits());
+        self.bgp.release();
+        self.pim.release();
+        if self.phase != Phase::Stopping {
+            self.switch.submit(changes);
         }
         while is_live && let Some(transmit) = self.router.poll_transmit() {
             self.switch.send(transmit);
@@ -200,16 +177,23 @@ impl Daemon {
         while let Some((vrf, news)) = self.router.poll_namespace() {
             self.host.tell_namespace(vrf, news);
         }
+        if !self.has_swept && self.phase == Phase::Running && !self.router.is_relearning() {
+            self.has_swept = true;
+            self.switch.resume();
+            self.host.sweep();
+        }
     }
 
-    async fn stop(mut self) {
+    /// The neighbours forget the router, so the next run has nothing to adopt.
+    pub(crate) async fn say_goodbye(&mut self) {
         tracing::info!("stopping");
+        self.journal.close();
         if self.phase == Phase::Running {
             self.phase = Phase::Stopping;
             self.router.shutdown(Instant::now());
             let is_idle = |daemon: &Self| daemon.bgp.is_idle() && daemon.pim.is_idle();
             _ = timeout(FAREWELL_TIME, self.run_until(is_idle)).await;
-            _ = timeout(LINGER_TIME, self.run_until(|_| false)).await;
+            _ = timeout(LINGER_TIME, self.run()).await;
         }
     }
 }

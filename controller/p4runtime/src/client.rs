@@ -166,6 +166,12 @@ impl Client {
         }
     }
 
+    /// How many packets are in that queue.
+    pub fn packets_unsent(&self) -> usize {
+        let queue = self.outgoing.as_ref().and_then(mpsc::WeakSender::upgrade);
+        queue.map_or(0, |queue| queue.max_capacity() - queue.capacity())
+    }
+
     /// What the session's stream has lost so far.
     pub fn losses(&self) -> StreamLosses {
         self.losses.snapshot()

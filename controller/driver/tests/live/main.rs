@@ -22,8 +22,13 @@ macro_rules! on_both_switches {
     };
 }
 
+mod audit;
+mod controller;
+mod faults;
 mod foreign;
+mod queues;
 mod recovery;
+mod roles;
 mod server;
 mod tls;
 mod traffic;
