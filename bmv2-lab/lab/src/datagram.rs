@@ -77,8 +77,8 @@ impl<'a> Stamp<'a> {
         sent.map(drop)
     }
 
-    /// A whole frame, for addresses that no kernel would use. It has no UDP checksum.
-    pub(crate) fn frame(&self, form: Form, from: Ipv4Addr, to: Ipv4Addr, mac: MacAddr) -> Vec<u8> {
+    /// A whole IP packet, for addresses that no kernel would use. It has no UDP checksum.
+    pub(crate) fn packet(&self, form: Form, from: Ipv4Addr, to: Ipv4Addr) -> Vec<u8> {
         let payload = self.payload(form);
         let header = [PORT, PORT, (UDP_HEADER_LEN + payload.len()) as u16, 0];
         let datagram = [header.map(u16::to_be_bytes).as_flattened(), &payload].concat();
@@ -87,12 +87,17 @@ impl<'a> Stamp<'a> {
             dont_fragment: form.dont_fragment,
             ..Ipv4::new(from, to, protocol::UDP, &datagram)
         };
+        packet.encode()
+    }
+
+    /// The same in a frame.
+    pub(crate) fn frame(&self, form: Form, from: Ipv4Addr, to: Ipv4Addr, mac: MacAddr) -> Vec<u8> {
         let frame = Ethernet {
             destination: mac,
             source: mac_of(from),
             vlan: None,
             ether_type: ether_type::IPV4,
-            payload: &packet.encode(),
+            payload: &self.packet(form, from, to),
         };
         frame.encode()
     }

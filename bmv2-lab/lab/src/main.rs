@@ -7,8 +7,10 @@
 mod console;
 mod control;
 mod datagram;
+mod injection;
 mod inside;
 mod manual;
+mod meddling;
 mod network;
 mod outer;
 mod picture;
@@ -16,6 +18,7 @@ mod programs;
 mod report;
 mod sandbox;
 mod scenario;
+mod soak;
 mod trial;
 
 use std::ffi::OsString;
@@ -57,6 +60,14 @@ enum Command {
         #[arg(long, value_name = "DIR")]
         pcap: Option<PathBuf>,
     },
+    /// Subject a network to random changes and faults for a long time, and judge it
+    Soak {
+        #[command(flatten)]
+        terms: soak::Terms,
+        /// The switch of every router [default: bmv2 if simple_switch_grpc is on PATH]
+        #[arg(long)]
+        switch: Option<SwitchKind>,
+    },
     /// Build a network and leave it running
     Up {
         #[command(flatten)]
@@ -89,6 +100,8 @@ enum Command {
     Send(manual::Send),
     /// On a host, through `exec`: join a channel and print what arrives
     Receive(manual::Receive),
+    /// On a router, through `exec`: empty a table of its switch, unknown to its controller
+    Tamper(meddling::Tamper),
     /// Print the script that completes these commands in a shell
     Completions { shell: clap_complete::Shell },
     /// Write the manual pages into a directory
@@ -100,6 +113,8 @@ enum Command {
     Guest,
     #[command(hide = true, name = network::SUPERVISE)]
     Frr(network::Supervisor),
+    #[command(hide = true, name = meddling::PROXY)]
+    Proxy(meddling::Proxy),
 }
 
 #[derive(Args)]
@@ -135,6 +150,10 @@ fn dispatch(command: Command) -> Result<ExitCode> {
             let pcap = pcap.map(path::absolute).transpose()?;
             return launch(network, Task::Run { json, pcap });
         }
+        Command::Soak { terms, switch } => {
+            let duration = terms.duration;
+            return launch_source(terms.plan()?, switch, Task::Soak { duration });
+        }
         Command::Up { network, lab } => {
             return launch(
                 network,
@@ -161,12 +180,17 @@ fn dispatch(command: Command) -> Result<ExitCode> {
         Command::List(lab) => list(&lab.name)?,
         Command::Send(send) => send.run()?,
         Command::Receive(receive) => receive.run()?,
+        Command::Tamper(tamper) => tamper.run()?,
+        Command::Proxy(proxy) => proxy.run()?,
     }
     Ok(ExitCode::SUCCESS)
 }
 
 fn launch(network: NetworkArgs, task: Task) -> Result<ExitCode> {
-    let source = Source::find(&network.scenario)?;
+    launch_source(Source::find(&network.scenario)?, network.switch, task)
+}
+
+fn launch_source(source: Source, switch: Option<SwitchKind>, task: Task) -> Result<ExitCode> {
     let scenario = source.parse()?;
     if let Task::Run { pcap, .. } = &task {
         ensure!(
@@ -179,7 +203,7 @@ fn launch(network: NetworkArgs, task: Task) -> Result<ExitCode> {
                 .with_context(|| format!("cannot make the directory {}", directory.display()))?;
         }
     }
-    let programs = Programs::find(&scenario, network.switch)?;
+    let programs = Programs::find(&scenario, switch)?;
     sandbox::launch(&Order {
         source,
         programs,

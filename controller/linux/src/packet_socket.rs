@@ -53,6 +53,14 @@ impl PacketSocket {
         Ok(this)
     }
 
+    /// Another handle to the same socket.
+    pub fn try_clone(&self) -> io::Result<Self> {
+        Ok(Self {
+            socket: self.socket.try_clone()?,
+            interface_index: self.interface_index,
+        })
+    }
+
     /// Keeps the interface in promiscuous mode for as long as this socket is open.
     pub fn set_promiscuous(&self) -> io::Result<()> {
         let membership = libc::packet_mreq {

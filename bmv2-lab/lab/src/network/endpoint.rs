@@ -69,6 +69,10 @@ impl Endpoint {
         self.tap.0.send(frame)
     }
 
+    pub(crate) fn injector(&self) -> io::Result<PacketSocket> {
+        self.tap.injector()
+    }
+
     /// Takes all that has left, with the digest of each frame.
     pub(crate) fn drain_departures(
         &self,
@@ -115,6 +119,11 @@ impl Endpoint {
 }
 
 impl Tap {
+    /// A socket whose frames go down the cable, against those that are seen here.
+    pub(crate) fn injector(&self) -> io::Result<PacketSocket> {
+        self.0.try_clone()
+    }
+
     /// Takes all frames that have arrived.
     pub(crate) fn drain(&self, buffer: &mut [u8], mut notice: impl FnMut(&[u8])) -> io::Result<()> {
         while let Some(len) = if_ready(self.0.recv(buffer))? {

@@ -10,7 +10,8 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::expect::Expect;
-use super::{Frr, Linux};
+use super::misconduct::{WrittenFlood, WrittenForgery};
+use super::{Frr, Linux, Room, disturbance};
 
 const FORMAT_VERSION: u32 = 1;
 
@@ -38,6 +39,9 @@ pub(super) struct Router {
     pub(super) name: Spanned<String>,
     pub(super) vpn: Option<Spanned<String>>,
     pub(super) config: Option<Spanned<String>>,
+    #[serde(default)]
+    pub(super) standby: bool,
+    pub(super) room: Option<Room>,
     pub(super) linux: Option<Linux>,
     pub(super) frr: Option<Frr>,
     pub(super) gobgp: Option<String>,
@@ -89,6 +93,16 @@ pub(super) struct Phase {
     #[serde(default)]
     pub(super) restore: Vec<Spanned<String>>,
     pub(super) may_lose: Option<Spanned<u32>>,
+    pub(super) kill: Option<disturbance::Kill>,
+    pub(super) reboot: Option<disturbance::Reboot>,
+    pub(super) tamper: Option<disturbance::Tamper>,
+    pub(super) spoil: Option<disturbance::Spoil>,
+    pub(super) flap: Option<disturbance::Flap>,
+    pub(super) back_within: Option<Spanned<f64>>,
+    #[serde(default)]
+    pub(super) flood: Vec<WrittenFlood>,
+    #[serde(default)]
+    pub(super) forge: Vec<WrittenForgery>,
     #[serde(default)]
     pub(super) reject: Vec<Rejection>,
     #[serde(default)]
@@ -151,6 +165,7 @@ pub(super) struct Stream {
     pub(super) dont_fragment: Option<bool>,
     pub(super) dscp: Option<Spanned<u8>>,
     pub(super) arrives: Option<bool>,
+    pub(super) misses: Option<Spanned<String>>,
     pub(super) reported_mtu: Option<Spanned<u16>>,
     pub(super) arrives_with_dscp: Option<Spanned<u8>>,
 }

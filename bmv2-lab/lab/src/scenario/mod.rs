@@ -1,8 +1,10 @@
 //! A network and what is to happen on it. Every reference in a [`Scenario`] has been checked.
 
+mod disturbance;
 pub(crate) mod expect;
 mod file;
 mod linux;
+mod misconduct;
 mod phases;
 mod revision;
 mod router;
@@ -17,11 +19,13 @@ use std::ops::Index;
 use ipnet::Ipv4Net;
 use mvpn_config::{Config, Vrf};
 
+pub(crate) use self::disturbance::{Blow, Disturbance, StateFate};
 use self::expect::Expectations;
 pub(crate) use self::linux::{Frr, Linux, Speaker, SpeakerKind};
+pub(crate) use self::misconduct::{Frames, Injection};
 use self::revision::Revisions;
 pub(crate) use self::revision::{Action, Change};
-pub(crate) use self::router::{Platform, Router};
+pub(crate) use self::router::{Platform, Room, Router};
 pub(crate) use self::sending::Sending;
 pub(crate) use self::source::Source;
 
@@ -101,6 +105,8 @@ pub(crate) struct Phase {
     /// Whether its probes are counted too, so that the routers must change without loss.
     pub(crate) hitless: bool,
     pub(crate) recabling: Option<Recabling>,
+    pub(crate) disturbance: Option<Disturbance>,
+    pub(crate) injections: Vec<Injection>,
     pub(crate) rejections: Vec<Rejection>,
     pub(crate) revisions: Revisions,
     pub(crate) expect: Expectations,
@@ -199,11 +205,14 @@ impl Scenario {
         })
     }
 
-    /// The ports whose output some phase looks at.
+    /// The ports whose output some phase looks at, or at which it has frames arrive.
     pub(crate) fn watched_ports(&self) -> BTreeSet<Port> {
         let links = self.phases.iter().flat_map(|phase| &phase.expect.links);
         let messages = self.phases.iter().flat_map(|phase| &phase.expect.messages);
-        let ports = links.map(|link| link.port);
+        let injections = self.phases.iter().flat_map(|phase| &phase.injections);
+        let ports = links
+            .map(|link| link.port)
+            .chain(injections.filter_map(|it| it.enters));
         ports.chain(messages.map(|due| due.port)).collect()
     }
 
@@ -232,6 +241,7 @@ impl Scenario {
         let mut rejections = self.phases.iter().flat_map(|phase| &phase.rejections);
         recablings.any(|recabling| recabling.fail.contains(&port))
             || rejections.any(|rejection| rejection.port == port)
+            || self.ever_flaps(port)
     }
 
     /// Every port of a router that has a cable in it.

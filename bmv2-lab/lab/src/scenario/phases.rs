@@ -7,7 +7,10 @@ use toml::Spanned;
 use super::expect::Expectations;
 use super::file::{self, Fault, within};
 use super::sending::{self, fellow, group, host};
-use super::{HostId, Membership, Phase, Port, Recabling, Rejection, Revisions, Scenario, topology};
+use super::{
+    HostId, Membership, Phase, Port, Recabling, Rejection, Revisions, Scenario, Sending,
+    disturbance, misconduct, topology,
+};
 
 const DEFAULT_PACKETS: u32 = 100;
 const MAX_PACKETS: u32 = 10_000;
@@ -55,12 +58,12 @@ pub(super) fn resolve(
         if phase.send.get_ref().is_empty() {
             return Err(Fault::at(&phase.send, "a phase must send something"));
         }
-        if phase.hitless {
-            check_hitless(phase, phases.is_empty())?;
-        }
         let sendings = phase.send.get_ref().iter();
         let sendings = sendings.map(|written| sending::resolve(scenario, written));
         let sendings: Vec<_> = sendings.collect::<Result<_, _>>()?;
+        if phase.hitless {
+            check_hitless(scenario, phase, &sendings, phases.is_empty())?;
+        }
         let rejections = phase.reject.iter().map(|rule| rejection(scenario, rule));
         phases.push(Phase {
             name,
@@ -71,6 +74,8 @@ pub(super) fn resolve(
             rate: within("rate", &phase.rate, 1..=MAX_RATE)?,
             hitless: phase.hitless,
             recabling: recabling(scenario, phase, &mut failed)?,
+            disturbance: disturbance::resolve(scenario, phase)?,
+            injections: misconduct::resolve(scenario, phase)?,
             rejections: rejections.collect::<Result<_, _>>()?,
             revisions,
             expect: Expectations::resolve(scenario, &sendings, &phase.expect)?,
@@ -81,11 +86,26 @@ pub(super) fn resolve(
 }
 
 /// Its very first packet must arrive, so the trees must be there already, and stay.
-fn check_hitless(phase: &file::Phase, is_first: bool) -> Result<(), Fault> {
+fn check_hitless(
+    scenario: &Scenario,
+    phase: &file::Phase,
+    sendings: &[Sending],
+    is_first: bool,
+) -> Result<(), Fault> {
+    let is_delivered = |join: &file::Membership| {
+        let (group, joiner) = (*join.group.get_ref(), host(scenario, &join.host).ok());
+        let reaches = |it: &Sending| {
+            let mut fellows = scenario.fellows(it.stream.sender());
+            it.arrives && it.misses != joiner && fellows.any(|host| Some(host) == joiner)
+        };
+        (sendings.iter()).any(|it| it.stream.group() == Some(group) && reaches(it))
+    };
     let cause = if is_first {
         "a hitless phase needs an earlier one, in which its trees are built"
-    } else if !(phase.join.is_empty() && phase.moves.is_empty()) || phase.may_lose.is_some() {
-        "a hitless phase has no joins and changes no cables"
+    } else if phase.join.iter().any(is_delivered) {
+        "a hitless phase has no joins that bring a host one of its streams"
+    } else if !phase.moves.is_empty() || phase.may_lose.is_some() {
+        "a hitless phase moves no hosts and changes no cables"
     } else if phase.rate.is_none() {
         "a hitless phase needs a rate"
     } else {
@@ -163,7 +183,7 @@ fn recabling(
 }
 
 /// The routers' ports that are on the cable in this one.
-fn cable(scenario: &Scenario, name: &Spanned<String>) -> Result<Vec<Port>, Fault> {
+pub(super) fn cable(scenario: &Scenario, name: &Spanned<String>) -> Result<Vec<Port>, Fault> {
     let port = topology::port(scenario, name)?;
     match scenario.far_end(port) {
         Some(far) => Ok(vec![port, far]),

@@ -42,6 +42,12 @@ const BUILT_IN: &[(&str, &str)] = embed![
     "refresh-reduction",
     "migrate",
     "reconfigure",
+    "restart",
+    "standby",
+    "switch-reboot",
+    "table-full",
+    "isolation",
+    "noisy-customer",
     "vpls",
     "vpls-snooping",
     "vpls-aggregate",
@@ -62,6 +68,11 @@ pub(crate) struct Source {
 }
 
 impl Source {
+    pub(crate) fn new(name: &str, text: String) -> Self {
+        let file = name.to_owned();
+        Self { file, text }
+    }
+
     pub(crate) fn built_in() -> impl Iterator<Item = Self> {
         BUILT_IN.iter().map(|&(name, text)| Self {
             file: name.to_owned(),
@@ -108,6 +119,9 @@ impl Source {
         let revisions = revision::resolve(&mut scenario, &file.phase)?;
         topology::connect(&mut scenario, &file)?;
         scenario.phases = phases::resolve(&scenario, &file.phase, revisions)?;
+        for router in scenario.router_ids() {
+            scenario.routers[router.0].has_proxy = scenario.ever_spoils(router);
+        }
         Ok(scenario)
     }
 

@@ -3,6 +3,7 @@
 use anyhow::Result;
 use futures_util::TryStreamExt;
 use mvpn_api::v1::configuration_client::ConfigurationClient;
+use mvpn_api::v1::daemon_client::DaemonClient;
 use mvpn_api::v1::management_client::ManagementClient;
 use mvpn_api::v1::{
     self, AggregateMember, AggregateVpn, BgpNeighbor, BgpRoute, DataMdt, Everything, Filter, Mdt,
@@ -11,23 +12,36 @@ use mvpn_api::v1::{
 use tonic::transport::{Channel, Endpoint};
 use tonic::{Response, Status, Streaming};
 
-use crate::sandbox::NodeFiles;
+use crate::network::Seat;
 
 /// Connects when it is first used, and again whenever it has to.
-pub(super) struct Api(Channel);
+pub(crate) struct Api(Channel);
 
 impl Api {
-    pub(super) fn of(router: &str) -> Result<Self> {
-        let address = format!("unix://{}", NodeFiles::of(router).socket().display());
+    pub(crate) fn of(router: &str, seat: Seat) -> Result<Self> {
+        let address = format!("unix://{}", seat.socket(router).display());
         Ok(Self(Endpoint::from_shared(address)?.connect_lazy()))
     }
 
-    pub(super) async fn switch(&self) -> Result<Switch, Status> {
+    pub(super) async fn system(&self) -> Result<v1::System, Status> {
+        Ok(self.client().get_system(Everything {}).await?.into_inner())
+    }
+
+    pub(super) async fn audit(&self) -> Result<v1::AuditReport, Status> {
+        let mut client = DaemonClient::new(self.0.clone());
+        Ok(client.audit(v1::AuditRequest {}).await?.into_inner())
+    }
+
+    pub(crate) async fn switch(&self) -> Result<Switch, Status> {
         Ok(self.client().get_switch(Everything {}).await?.into_inner())
     }
 
     pub(super) async fn bgp_neighbors(&self) -> Result<Vec<BgpNeighbor>, Status> {
         all(self.client().list_bgp_neighbors(Filter::default()).await?).await
+    }
+
+    pub(super) async fn pim_neighbors(&self, vrf: &str) -> Result<Vec<v1::PimNeighbor>, Status> {
+        all(self.client().list_pim_neighbors(only(vrf)).await?).await
     }
 
     pub(super) async fn mdts(&self) -> Result<Vec<Mdt>, Status> {

@@ -4,18 +4,24 @@
 //! intervals here only say how often a condition is looked at.
 
 mod api;
+mod audit;
+mod blows;
 mod branches;
 mod burst;
 mod changes;
+mod continuity;
+mod disturb;
 mod drops;
 mod expectation;
 mod goal;
 mod links;
 mod markers;
 mod messages;
+mod misconduct;
 mod mismatch;
 mod rounds;
 mod settle;
+mod steady;
 mod survey;
 mod traffic;
 mod verdict;
@@ -27,15 +33,17 @@ use std::time::Duration;
 use anyhow::Result;
 use tokio::time::{Instant, sleep};
 
+pub(crate) use self::api::Api;
 use self::drops::Readings;
 use self::goal::Goal;
 use self::messages::Marks;
 use self::rounds::Rounds;
+use self::steady::Halt;
 use self::survey::Routers;
 use self::traffic::{BurstId, Traffic};
 use crate::console::Console;
 use crate::network::{Levers, Plugs, Sockets};
-use crate::report::{Crossing, Dropped, Failure, Heard, Outage};
+use crate::report::{Crossing, Disturbed, Dropped, Failure, Heard, Outage};
 use crate::scenario::{HostId, Phase, RouterId, Scenario};
 
 /// How long a condition may take before it has failed.
@@ -54,6 +62,7 @@ pub(crate) struct Trial<'a> {
     traffic: Traffic<'a>,
     counted: Vec<(&'a Phase, BurstId)>,
     outages: Vec<Outage>,
+    disturbances: Vec<Disturbed>,
     crossings: Vec<Crossing>,
     messages: Vec<Heard>,
     drops: Vec<Dropped>,
@@ -70,12 +79,13 @@ impl<'a> Trial<'a> {
         Ok(Self {
             scenario,
             console,
-            routers: Routers::of(scenario)?,
+            routers: Routers::of(scenario, levers.crew.clone())?,
             plugs: Plugs::open()?,
             levers,
             traffic: Traffic::new(scenario, sockets),
             counted: Vec::new(),
             outages: Vec::new(),
+            disturbances: Vec::new(),
             crossings: Vec::new(),
             messages: Vec::new(),
             drops: Vec::new(),
@@ -90,25 +100,38 @@ impl<'a> Trial<'a> {
                 self.reach(goal).await?;
             }
         }
+        self.seat_standbys().await?;
         for phase in phases {
-            if !self.has_failed() && self.flow_faults().next().is_none() {
-                self.run_phase(phase).await?;
+            if self.holds() {
+                self.run_amid_misconduct(phase).await?;
             }
         }
         Ok(())
     }
 
-    async fn run_phase(&mut self, phase: &'a Phase) -> Result<()> {
+    /// Whether all has gone well so far.
+    pub(crate) fn holds(&self) -> bool {
+        !self.has_failed() && self.flow_faults().next().is_none()
+    }
+
+    pub(crate) async fn run_phase(&mut self, phase: &'a Phase) -> Result<()> {
         self.console.heading(format!("Phase: {}", phase.name));
         let phase_mark = self.traffic.mark()?;
         self.levers.set_firewalls(phase);
         self.levers.move_hosts(phase);
+        self.levers.spoil_writes(phase)?;
         self.traffic.set_members(&phase.members)?;
         let mut rounds = Rounds::begin(phase, &mut self.traffic);
         if phase.hitless {
             self.count(&rounds);
         }
         self.change_configurations(&mut rounds).await?;
+        self.disturb(&mut rounds).await?;
+        if phase.disturbance.is_some() && self.has_failed() {
+            // What is still under way was not lost.
+            sleep(LAST_PATIENCE).await;
+            return self.traffic.collect();
+        }
         self.settle(&mut rounds).await?;
         if !phase.hitless {
             rounds = Rounds::begin(phase, &mut self.traffic);
@@ -129,11 +152,14 @@ impl<'a> Trial<'a> {
         }
         self.send_markers(phase).await?;
         self.note_reports(phase);
-        step.finish(!self.has_failed() && self.flow_faults().next().is_none());
+        step.finish(self.holds());
 
         let due = &phase.expect;
         let has_evidence = due.links.len() + due.messages.len() + due.drops.len() > 0;
         if has_evidence && !self.has_failed() {
+            // What must not change has to hold from before the blow.
+            let is_unbroken = phase.hitless && phase.disturbance.is_some();
+            let packets = if is_unbroken { 0..packets.end } else { packets };
             self.weigh_evidence(&rounds, packets, marks, &readings)
                 .await?;
         }
@@ -154,6 +180,20 @@ impl<'a> Trial<'a> {
         };
         step.finish(lacks.is_empty());
         self.failures.extend(lacks);
+        Ok(())
+    }
+
+    async fn seat_standbys(&mut self) -> Result<()> {
+        if self.has_failed() || !self.scenario.routers.iter().any(|it| it.has_standby) {
+            return Ok(());
+        }
+        let step = self.console.step("standbys are waiting");
+        match blows::seat_standbys(self.scenario, &self.routers, &self.levers.crew).await {
+            Err(Halt::Broken(error)) => return Err(error),
+            Err(Halt::Unmet(faults)) => self.failures.extend(faults),
+            _ => {}
+        }
+        step.finish(!self.has_failed());
         Ok(())
     }
 

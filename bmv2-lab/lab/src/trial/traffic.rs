@@ -1,11 +1,12 @@
 //! Sending from hosts, and counting what they and the watched links see.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::io;
 use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use mvpn_linux::MAX_FRAME_LEN;
+use mvpn_linux::{MAX_FRAME_LEN, PacketSocket};
 use mvpn_wire::MacAddr;
 use tokio::time::sleep;
 
@@ -14,7 +15,7 @@ use crate::control::Control;
 use crate::datagram::{Stamp, mac_of};
 use crate::network::{Sighting, Sockets};
 use crate::outer::Outer;
-use crate::scenario::{CPU_PORT, HostId, Membership, Phase, Port, Scenario, Sending};
+use crate::scenario::{CPU_PORT, HostId, Injection, Membership, Phase, Port, Scenario, Sending};
 
 const COLLECT_INTERVAL: Duration = Duration::from_millis(1);
 
@@ -117,6 +118,14 @@ impl<'a> Traffic<'a> {
             }
         };
         sent.with_context(|| format!("{} cannot send to {to}", host.name))
+    }
+
+    pub(super) fn injector(&self, injection: &Injection) -> io::Result<PacketSocket> {
+        let mut links = self.sockets.links.iter();
+        match links.find(|(port, _)| Some(*port) == injection.enters) {
+            Some((_, tap)) => tap.injector(),
+            None => self.sockets.hosts[injection.from.0].injector(),
+        }
     }
 
     /// How many PIM messages the watched links have carried by now.

@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod aggregate;
+mod audit;
 mod bad_input;
 mod captures;
 mod cleanup;
@@ -13,8 +14,10 @@ mod explain;
 mod harness;
 mod inter_as;
 mod interop;
+mod isolation;
 mod manual;
 mod reconfigure;
+mod reliability;
 mod scenarios;
 mod show;
 mod standing;

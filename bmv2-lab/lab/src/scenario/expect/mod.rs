@@ -33,6 +33,8 @@ pub(crate) struct Expectations {
     /// The hosts whose links must never have carried another's IGMP report.
     pub(crate) no_reports: Vec<HostId>,
     pub(crate) drops: Vec<DropExpectation>,
+    /// The tables that must lose no neighbour while the phase lasts.
+    pub(crate) neighbors_kept: Vec<String>,
 }
 
 /// How far one of a router's drop counters must rise from the first counted packet on.
@@ -72,6 +74,7 @@ impl Expectations {
             links,
             messages,
             drops: drops.collect::<Result<_, _>>()?,
+            neighbors_kept: written.neighbors_kept.clone(),
         })
     }
 }
@@ -94,7 +97,7 @@ fn asked(scenario: &Scenario, name: &Spanned<String>) -> Result<RouterId, Fault>
 }
 
 /// An address, or the name of the host or router that has it.
-fn address(scenario: &Scenario, written: &Spanned<String>) -> Result<Ipv4Addr, Fault> {
+pub(super) fn address(scenario: &Scenario, written: &Spanned<String>) -> Result<Ipv4Addr, Fault> {
     let text = written.get_ref();
     let host = scenario.hosts.iter().find(|host| host.name == *text);
     let router = scenario.routers.iter().find(|router| router.name == *text);

@@ -35,6 +35,7 @@ pub(in crate::scenario) struct Expect {
     pub(super) pim: Vec<Pim>,
     pub(super) no_reports: Vec<Name>,
     pub(super) drop: Vec<Drop>,
+    pub(super) neighbors_kept: Vec<String>,
 }
 
 #[derive(Deserialize)]
@@ -51,6 +52,8 @@ pub(super) struct Mroute {
     pub(super) flags: Vec<Flag>,
     #[serde(default)]
     pub(super) without_flags: Vec<Flag>,
+    pub(super) installed: Option<bool>,
+    pub(super) reason: Option<String>,
     #[serde(default)]
     pub(super) absent: bool,
 }
