@@ -24,7 +24,7 @@ impl Router {
         };
         let routes: Vec<_> = from_fn(|| pim.poll_forwarding()).collect();
         let ranges: Vec<_> = from_fn(|| pim.poll_range()).collect();
-        let packets: Vec<_> = from_fn(|| pim.poll_transmit()).collect();
+        let mut packets: Vec<_> = from_fn(|| pim.poll_transmit()).collect();
         let unicasts: Vec<_> = from_fn(|| pim.poll_unicast()).collect();
         let registered: Vec<_> = from_fn(|| pim.poll_decapsulated()).collect();
         let resyncs: Vec<_> = from_fn(|| pim.poll_resync()).collect();
@@ -49,6 +49,7 @@ impl Router {
         ranges
             .into_iter()
             .for_each(|(range, admission)| self.program_range(id, range, admission));
+        self.withhold_while_relearning(id, &mut packets);
         for packet in &packets {
             if !self.hold_back(id, packet) && !self.divert_to_port(now, id, packet) {
                 self.send_link_local(id, packet);

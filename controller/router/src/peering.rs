@@ -83,9 +83,12 @@ fn neighbor(config: &Config, bgp: &config::Bgp, given: &config::Neighbor) -> Nei
         asn: given.asn.unwrap_or(bgp.asn),
         local_address: given.source(config),
         families: given.families.iter().map(family).collect(),
-        code_points: CodePoints {
-            mvpn_safi: Safi(bgp.mvpn_safi),
-            tree_attribute: AttributeType(bgp.tree_attribute),
+        code_points: match given.families.contains(&config::Family::Mvpn) {
+            true => CodePoints {
+                mvpn_safi: Safi(bgp.mvpn_safi),
+                tree_attribute: AttributeType(bgp.tree_attribute),
+            },
+            false => CodePoints::DEFAULT,
         },
         hold_time: Duration::from_secs(bgp.hold_time.into()),
         connect_retry: bgp.connect_retry,

@@ -17,7 +17,7 @@ const ETHERNET_MTU: u16 = 1500;
 /// For each multicast domain.
 const MAX_MISMATCHED_PES: usize = 1024;
 
-fn vpn_policy(config: &Config, vrf: &config::Vrf, unicast_overhead: u16) -> VpnPolicy {
+fn vpn_policy(core_mtu: u16, vrf: &config::Vrf, unicast_overhead: u16) -> VpnPolicy {
     let (encapsulation, overhead) = match vrf.mdt.as_ref().map(|mdt| mdt.encapsulation) {
         Some(config::Encapsulation::IpInIp) => (Encapsulation::IpInIp, IP_IN_IP_OVERHEAD),
         _ => (Encapsulation::Gre, GRE_OVERHEAD),
@@ -25,13 +25,13 @@ fn vpn_policy(config: &Config, vrf: &config::Vrf, unicast_overhead: u16) -> VpnP
     let mdt_mtu = vrf
         .mdt
         .as_ref()
-        .map(|mdt| mdt.mtu.unwrap_or(core_mtu(config) - overhead));
+        .map(|mdt| mdt.mtu.unwrap_or(core_mtu - overhead));
     let aggregate_mtu = vrf.aggregate.as_ref().map(|given| {
         let overhead = match given.tunnel {
             AggregateTunnel::SharedTree => REGISTERED_OVERHEAD,
             _ => AGGREGATE_OVERHEAD,
         };
-        given.mtu.unwrap_or(core_mtu(config) - overhead)
+        given.mtu.unwrap_or(core_mtu - overhead)
     });
     let multicast_mtu = mdt_mtu.into_iter().chain(aggregate_mtu).min();
     VpnPolicy {
@@ -40,32 +40,31 @@ fn vpn_policy(config: &Config, vrf: &config::Vrf, unicast_overhead: u16) -> VpnP
             config::DscpModel::Uniform => DscpModel::Uniform,
             config::DscpModel::Pipe => DscpModel::Pipe(vrf.pipe_dscp),
         },
-        multicast_mtu: multicast_mtu.unwrap_or(core_mtu(config) - overhead),
-        unicast_mtu: vrf
-            .unicast_mtu
-            .unwrap_or(core_mtu(config) - unicast_overhead),
+        multicast_mtu: multicast_mtu.unwrap_or(core_mtu - overhead),
+        unicast_mtu: vrf.unicast_mtu.unwrap_or(core_mtu - unicast_overhead),
     }
 }
 
 /// The longest packet that the router itself sends across the VPNs. It assumes no more than
 /// Ethernet's usual MTU, as the far side of the core is not known.
 pub(crate) fn control_mtu(config: &Config, unicast_overhead: u16) -> u16 {
+    let core_mtu = core_mtu(config);
     let policies = config
         .vrfs
         .iter()
-        .map(|vrf| vpn_policy(config, vrf, unicast_overhead));
+        .map(|vrf| vpn_policy(core_mtu, vrf, unicast_overhead));
     let mtus = policies.flat_map(|policy| [policy.multicast_mtu, policy.unicast_mtu]);
     mtus.fold(ETHERNET_MTU - GRE_OVERHEAD.max(unicast_overhead), u16::min)
 }
 
-fn core_mtu(config: &Config) -> u16 {
+pub(crate) fn core_mtu(config: &Config) -> u16 {
     let core = config.interfaces.iter().filter(|link| link.vrf.is_none());
     core.map(|link| link.mtu).min().unwrap_or(ETHERNET_MTU)
 }
 
 impl Router {
-    pub(crate) fn set_policy(&mut self, id: VrfId, vrf: &config::Vrf) {
-        let policy = vpn_policy(&self.config, vrf, self.transport.overhead());
+    pub(crate) fn set_policy(&mut self, id: VrfId, vrf: &config::Vrf, core_mtu: u16) {
+        let policy = vpn_policy(core_mtu, vrf, self.transport.overhead());
         if self.policies.insert(id, policy) != Some(policy) {
             self.changes.push_back(Change::Set(Intent::Vpn(id, policy)));
         }

@@ -85,7 +85,9 @@ impl Discovery {
     /// Uses what was learned before a restart, until it is heard again or would have expired.
     pub fn recall(&mut self, now: Instant, mappings: &[view::GroupMapping], hash_mask_len: u8) {
         self.cx.now = now;
-        self.recalled = Some(Recalled::new(&self.cx, mappings, hash_mask_len));
+        let recalled = Recalled::new(&self.cx, mappings, hash_mask_len);
+        self.bsr.inheritance = Some(recalled.bsr.clone());
+        self.recalled = Some(recalled);
         self.settle(Ok(()));
     }
 

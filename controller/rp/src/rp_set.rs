@@ -33,7 +33,7 @@ pub(crate) struct Entry {
 
 pub(crate) type Rps = BTreeMap<Address, Entry>;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct RpSet {
     limits: Limits,
     /// No range is empty.

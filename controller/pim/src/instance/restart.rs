@@ -5,6 +5,16 @@ use std::time::Instant;
 use super::Instance;
 use crate::{Address, InterfaceId, Mrib, SourceGroup};
 
+/// A random GenID is taken for a successor once in a million times.
+const FURTHEST_STEP: u32 = 4096;
+
+/// Whether a neighbour's new GenID says that it has gone on forwarding. Across a tunnel, this
+/// router's GenID is random only at a cold start, and then moves on in small steps.
+pub fn is_succession(old: Option<u32>, new: Option<u32>) -> bool {
+    let both = old.zip(new);
+    both.is_some_and(|(old, new)| new.wrapping_sub(old) <= FURTHEST_STEP)
+}
+
 impl Instance {
     /// Whether an active source of a group with an RP has its SPTbit. `None` for any other.
     pub fn spt_bit_of_active(&self, sg: SourceGroup) -> Option<bool> {
@@ -31,6 +41,15 @@ impl Instance {
             self.recalled_spts.extend(had_spt_bit.then_some(sg));
             self.restart_keepalive(sg, self.cx.config.keepalive_period);
             self.settle();
+        }
+    }
+
+    /// Sends every (*,G) join again, each with its (S,G,rpt) prunes.
+    pub fn repeat_shared_tree_joins(&mut self, now: Instant) {
+        self.advance(now);
+        let shared = self.joined.iter().filter(|(_, id)| id.source.is_none());
+        for id in Vec::from_iter(shared.map(|&(_, id)| id)) {
+            self.send_join(id);
         }
     }
 

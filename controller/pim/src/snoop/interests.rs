@@ -38,7 +38,7 @@ impl Interest {
 pub(super) struct Interests {
     routes: BTreeMap<RouteId, BTreeMap<InterfaceId, Interest>>,
     len: usize,
-    limit: usize,
+    pub(super) limit: usize,
     /// For each route that has changed, whether it existed before. One that comes and goes
     /// unseen is forgotten, so this is bounded even if nobody polls.
     changed: BTreeMap<RouteId, bool>,

@@ -124,6 +124,13 @@ impl Snooper {
         }
     }
 
+    /// Changes the limit. What is beyond a lower one stays.
+    pub fn set_limit(&mut self, limit: usize) {
+        let limits = &mut self.cx.config.limits;
+        (limits.igmp_groups, limits.igmp_sources) = (limit, limit);
+        self.interests.limit = limit;
+    }
+
     /// Changes the timers of every circuit.
     pub fn set_timers(&mut self, now: Instant, igmp: IgmpConfig) {
         self.advance(now);

@@ -38,6 +38,15 @@ impl Router {
         }
     }
 
+    /// Those of one table that have a copy for a PE.
+    pub(crate) fn review_fanouts_of(&mut self, vrf: VrfId, pe: Ipv4Addr) {
+        let all = self.aggregates.fanouts.of_vrf(vrf);
+        let towards = all.filter(|(_, it)| it.legs.contains(&Leg::Pseudowire(pe)));
+        for id in Vec::from_iter(towards.map(|(id, _)| id)) {
+            self.program_fanout(id);
+        }
+    }
+
     pub(super) fn refresh_fanouts(&mut self, hop: Hop) {
         for id in Vec::from_iter(self.aggregates.fanouts.through(hop)) {
             self.program_fanout(id);

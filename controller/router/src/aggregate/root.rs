@@ -30,7 +30,10 @@ impl Router {
             == tree.map(|tree| (tree.group, tree.kind));
         // A shared tree may have been offered before any member told what it is to carry.
         let has_wrong_label = latest.is_some_and(|offer| {
+            let configured = self.vpn_of(client).and_then(|vpn| vpn.settings.label);
+            let is_fixed = self.aggregates.fixed_labels.contains_key(&offer.key.label);
             self.is_bridged(offer.key.target) == Some(offer.key.label.framing() == Framing::Ip)
+                || (is_fixed && configured.is_none())
         });
         if is_there && (tree.is_none() || (fixed.is_none() && !has_wrong_label)) {
             return false;

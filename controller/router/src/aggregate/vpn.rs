@@ -175,6 +175,7 @@ impl Router {
     /// memberships last for as long as a neighbour would wait for a hello.
     pub fn handle_switch_lost(&mut self, now: Instant) {
         self.note_plain(EventKind::Switch, "down");
+        self.interrupt_relearning();
         self.hasten_alarm(
             Alarm::Stranded,
             now + self.config.pim.hello_interval * 7 / 2,

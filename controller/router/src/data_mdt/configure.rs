@@ -15,7 +15,6 @@ impl Router {
         let mdts = new.vrfs.iter();
         let mdts = mdts.filter_map(|(&id, vrf)| Some((id, vrf.mdt.as_ref()?)));
         let all = &mut self.data_mdts;
-        all.timers = new.config.data_mdt.clone();
         all.owners.clear();
         all.confined.clear();
         for (id, mdt) in mdts.clone() {
@@ -43,6 +42,26 @@ impl Router {
                 self.timers.hasten(Timer::Rates, now);
             }
         }
+        self.data_mdts.timers = new.config.data_mdt.clone();
+        self.bar_retired_groups(now);
+    }
+
+    /// A PE that has joined a group for one VRF would take another's packets into that.
+    pub(super) fn bar_retired_groups(&mut self, now: Instant) {
+        let rested = self.data_mdts.retired.extract_if(.., |_, it| now >= it.1);
+        for (group, _) in Vec::from_iter(rested) {
+            self.note_data_tree(group);
+        }
+        let all = &mut self.data_mdts;
+        all.senders
+            .values_mut()
+            .for_each(|it| it.pool.barred.clear());
+        for (&group, &(former, until)) in &all.retired {
+            let heir = all.vrf_of(group).filter(|&heir| heir != former);
+            if let Some(sender) = heir.and_then(|heir| all.senders.get_mut(&heir)) {
+                sender.pool.barred.insert(group, until);
+            }
+        }
     }
 
     pub(crate) fn end_data_mdts(&mut self, now: Instant, vrf: VrfId) {
@@ -66,6 +85,8 @@ impl Router {
             .iter()
             .filter(|&(_, &it)| it == vrf);
         for group in Vec::from_iter(groups.map(|(&group, _)| group)) {
+            let until = now + self.data_mdts.timers.timeout;
+            self.data_mdts.retired.insert(group, (vrf, until));
             self.end_data_tree(now, group);
         }
         self.timers.set(Timer::Sender(vrf), None);

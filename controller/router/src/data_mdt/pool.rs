@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
+use std::time::Instant;
 
 use ipnet::Ipv4Net;
 use mvpn_wire::PGroup;
@@ -11,6 +12,8 @@ pub(super) struct Pool {
     ranges: Vec<Ipv4Net>,
     limit: usize,
     trees: BTreeMap<PGroup, Tree>,
+    /// The groups that other PEs may still take for another VRF's, and until when.
+    pub(super) barred: BTreeMap<PGroup, Instant>,
 }
 
 /// A group in use. One without flows is kept for as long as receivers may still be joined.
@@ -28,6 +31,7 @@ impl Pool {
             ranges,
             limit,
             trees: BTreeMap::new(),
+            barred: BTreeMap::new(),
         }
     }
 
@@ -42,7 +46,7 @@ impl Pool {
     }
 
     /// Starts to use another group, if there is one within the limit.
-    pub(super) fn grow(&mut self) -> Option<PGroup> {
+    pub(super) fn grow(&mut self, now: Instant) -> Option<PGroup> {
         if self.trees.len() >= self.limit {
             return None;
         }
@@ -50,6 +54,7 @@ impl Pool {
         let all = self.ranges.iter().flat_map(addresses);
         let group = all
             .map(|bits| PGroup(Ipv4Addr::from_bits(bits)))
+            .filter(|group| self.barred.get(group).is_none_or(|&until| now >= until))
             .find(|group| !self.trees.contains_key(group))?;
         self.trees.insert(group, Tree::default());
         Some(group)

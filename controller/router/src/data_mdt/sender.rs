@@ -65,7 +65,7 @@ pub(crate) struct Binding {
 pub(crate) struct Sender {
     policy: DataMdts,
     timers: DataMdtTimers,
-    pool: Pool,
+    pub(super) pool: Pool,
     default_mdt: Gauge,
     /// The flows that enter the tunnel and may move.
     flows: BTreeMap<SourceGroup, Gauge>,
@@ -279,7 +279,7 @@ impl Sender {
         }
         let former = self.recalled.get(&sg).copied();
         let former = former.filter(|&group| self.pool.tree(group).is_some());
-        let fresh = former.is_none().then(|| self.pool.grow()).flatten();
+        let fresh = former.is_none().then(|| self.pool.grow(now)).flatten();
         self.events.extend(fresh.map(Event::TreeStarts));
         let Some(group) = former.or(fresh).or_else(|| self.pool.least_loaded()) else {
             return;

@@ -6,6 +6,7 @@ use std::time::Instant;
 use mvpn_config::{self as config, Config};
 use mvpn_memory::{Memory, Notebook, Topic, Unusable};
 use mvpn_wire::Label;
+use mvpn_wire::bgp::RouteDistinguisher;
 use serde::{Deserialize, Serialize};
 
 use super::Refused;
@@ -16,6 +17,7 @@ use crate::{InterfaceId, Limits, VrfId};
 const TABLES: Topic<u32, (TableName, bool)> = Topic::new("lasting/table");
 const LINKS: Topic<u32, (LinkName, bool)> = Topic::new("lasting/link");
 const LABELS: Topic<u32, (String, bool)> = Topic::new("lasting/label");
+const RDS: Topic<String, RouteDistinguisher> = Topic::new("lasting/rd");
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -59,6 +61,8 @@ pub(crate) struct Numbering {
     tables: Numbers<TableName>,
     links: Numbers<LinkName>,
     labels: Numbers<String>,
+    /// By which a VRF that was renamed is known again.
+    rds: BTreeMap<String, RouteDistinguisher>,
 }
 
 impl Numbering {
@@ -67,6 +71,7 @@ impl Numbering {
             tables: Numbers::new(1..=limits.vrfs.into()),
             links: Numbers::new(1..=limits.interfaces.into()),
             labels: Numbers::new(config::Vrf::LABELS),
+            rds: BTreeMap::new(),
         }
     }
 
@@ -74,12 +79,14 @@ impl Numbering {
         notes.replace(&TABLES, self.tables.notes());
         notes.replace(&LINKS, self.links.notes());
         notes.replace(&LABELS, self.labels.notes());
+        notes.replace(&RDS, self.rds.clone());
     }
 
     pub(crate) fn recall(&mut self, notes: &mut Notebook, memory: &Memory) -> Result<(), Unusable> {
         self.tables.recall(notes.inherit(memory, &TABLES)?);
         self.links.recall(notes.inherit(memory, &LINKS)?);
         self.labels.recall(notes.inherit(memory, &LABELS)?);
+        self.rds.extend(notes.inherit(memory, &RDS)?);
         Ok(())
     }
 
@@ -99,7 +106,8 @@ impl Numbering {
     }
 
     /// Numbers what is new, in the order of the file. After an error it is half done.
-    pub(crate) fn follow(&mut self, old: &Config, new: &Config) -> Result<(), Refused> {
+    /// Otherwise it tells of the VRFs that cannot have their `label`, and were given another.
+    pub(crate) fn follow(&mut self, new: &Config) -> Result<Vec<Refused>, Refused> {
         let vrfs = new.vrfs.iter().map(|it| TableName::Vrf(it.name.clone()));
         let instances = new.vpls.iter().map(|it| it.name.clone());
         let tables = vrfs.chain(instances.map(TableName::Instance)).collect();
@@ -107,22 +115,25 @@ impl Numbering {
         let interfaces = new.interfaces.iter().map(LinkName::of_interface);
         let links = interfaces.chain(new.circuits.iter().map(LinkName::of_circuit));
         renumber(&mut self.links, links.collect(), "interfaces and circuits")?;
-        self.relabel(old, new)
+        self.relabel(new)
     }
 
-    fn relabel(&mut self, old: &Config, new: &Config) -> Result<(), Refused> {
+    fn relabel(&mut self, new: &Config) -> Result<Vec<Refused>, Refused> {
+        let mut denied = Vec::new();
         let wanted = BTreeMap::from_iter(new.vrfs.iter().map(|vrf| (&vrf.name, vrf.label)));
         self.labels.retain(|name, held| {
             let given = wanted.get(name);
             given.is_some_and(|given| given.is_none_or(|given| given == held))
         });
         for (vrf, label) in new.vrfs.iter().filter_map(|vrf| Some((vrf, vrf.label?))) {
-            let was_renamed = |name: &String| {
-                !wanted.contains_key(name)
-                    && (old.vrfs.iter()).any(|it| it.name == *name && it.rd == vrf.rd)
-            };
+            let was_renamed =
+                |name: &String| !wanted.contains_key(name) && self.rds.get(name) == Some(&vrf.rd);
             let claimed = self.labels.claim(vrf.name.clone(), label, was_renamed);
-            claimed.map_err(|rival| Refused::label(&vrf.name, label, &rival))?;
+            denied.extend(
+                claimed
+                    .err()
+                    .map(|rival| Refused::label(&vrf.name, label, &rival)),
+            );
         }
         for vrf in &new.vrfs {
             let id = self.tables.get(&TableName::Vrf(vrf.name.clone()));
@@ -130,7 +141,8 @@ impl Numbering {
             let label = self.labels.give(vrf.name.clone(), by_id);
             label.ok_or_else(|| Refused::shortage("VRFs"))?;
         }
-        Ok(())
+        self.rds = new.vrfs.iter().map(|it| (it.name.clone(), it.rd)).collect();
+        Ok(denied)
     }
 
     /// See [`Numbers::rest`].

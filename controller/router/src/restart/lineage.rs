@@ -10,6 +10,7 @@ use std::net::Ipv4Addr;
 
 use mvpn_intent::VrfId;
 use mvpn_memory::{Memory, Topic, Unusable};
+use mvpn_pim::is_succession;
 use mvpn_wire::PGroup;
 
 use crate::Router;
@@ -20,8 +21,6 @@ const GENERATIONS: Topic<PGroup, u32> = Topic::new("generation");
 
 /// `clear` takes steps of one, which are not noted.
 const STEP: u32 = 256;
-/// A random GenID is taken for a successor once in a million times.
-const FURTHEST: u32 = 16 * STEP;
 
 /// The GenIDs from before the restart.
 #[derive(Debug, Default)]
@@ -55,9 +54,8 @@ impl Router {
         let pim = self.vrfs.get(&vrf).map(|table| &table.pim);
         let neighbor = pim.filter(|pim| pim.is_neighbor(MULTICAST_TUNNEL, pe));
         let known = neighbor.map(|pim| pim.generation_of(MULTICAST_TUNNEL, pe));
-        known.or(recalled).is_some_and(|old| {
-            let both = old.zip(new);
-            both.is_none_or(|(old, new)| new.wrapping_sub(old) > FURTHEST)
-        })
+        known
+            .or(recalled)
+            .is_some_and(|old| !is_succession(old, new))
     }
 }

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
 use std::time::Instant;
 
-use mvpn_bgp::{RemoteLabel, Restart};
+use mvpn_bgp::RestartStatus::{Off, Restarting};
+use mvpn_bgp::{NeighborStatus, RemoteLabel, Restart, State, Transition};
 use mvpn_memory::{Memory, Topic, Unusable};
 use mvpn_wire::Label;
 use mvpn_wire::bgp::RouteTarget;
@@ -12,6 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Router;
 use crate::aggregate::NotedOffer;
+use crate::router::Timer;
 
 /// The established sessions.
 const PEERS: Topic<Ipv4Addr, ()> = Topic::new("peer");
@@ -56,8 +58,31 @@ impl Router {
         Ok(())
     }
 
-    pub(crate) fn note_session(&mut self, peer: Ipv4Addr, is_up: bool) {
-        self.notes.set(&PEERS, &peer, is_up.then_some(&()));
+    /// One that is restarting itself counts as up: it will be back with its routes.
+    pub(crate) fn note_session(
+        &mut self,
+        Transition {
+            neighbor, state, ..
+        }: Transition,
+    ) {
+        let mut peers = self.bgp.iter().flat_map(|speaker| speaker.neighbors());
+        let is_up = state == State::Established
+            || peers.any(|it| it.address == neighbor && matches!(it.restart, Restarting(_)));
+        self.notes.set(&PEERS, &neighbor, is_up.then_some(&()));
+    }
+
+    pub(super) fn is_deferring(&self) -> bool {
+        self.bgp.as_ref().is_some_and(|it| it.is_deferring())
+    }
+
+    /// Selection does not wait for a peer that has restarted too, but the switch must.
+    pub(super) fn has_heard_peers(&self) -> bool {
+        let mut peers = self.bgp.iter().flat_map(|speaker| speaker.neighbors());
+        let is_silent = |it: NeighborStatus| {
+            it.state == State::Established && it.restart != Off && it.received.updates == 0
+        };
+        !self.is_deferring()
+            && (self.timers.get(Timer::Deferral).is_none() || !peers.any(is_silent))
     }
 
     pub(crate) fn note_swap(&mut self, local: Label, remote: Option<RemoteLabel>) {

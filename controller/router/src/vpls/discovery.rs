@@ -275,7 +275,7 @@ impl Router {
             .entry(instance)
             .and_modify(|it| _ = it.pseudowires.insert(pe, wire));
         // Tunnels that it was in before have the old label.
-        self.review_replicas(pe.into());
+        self.review_fanouts_of(instance, pe);
         self.unsettle_bridge(instance);
         self.exchange_joins(now, instance, pe);
     }

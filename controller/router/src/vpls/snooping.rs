@@ -83,6 +83,11 @@ impl Snooping {
         }
     }
 
+    pub(super) fn set_limit(&mut self, limit: u32) {
+        self.limit = limit as usize;
+        self.snooper.set_limit(self.limit);
+    }
+
     pub(crate) fn refusals(&self) -> u64 {
         let discards = &self.snooper.counters().discards;
         let local = [RouteLimit, IgmpGroupLimit, IgmpSourceLimit]

@@ -55,7 +55,15 @@ impl CandidateRp {
         self.advertisements(cx.intervals.c_rp_holdtime())
     }
 
-    pub(super) fn withdraw(self) -> Vec<CandidateRpAdvertisement> {
+    /// Withdraws the ranges that `successor` will not advertise for the same address.
+    pub(super) fn withdraw(
+        mut self,
+        successor: Option<&RpCandidate>,
+    ) -> Vec<CandidateRpAdvertisement> {
+        let rp = &mut self.config.rp;
+        if let Some(next) = successor.filter(|it| it.rp.address == rp.address) {
+            rp.groups.retain(|range| !next.rp.groups.contains(range));
+        }
         self.advertisements(0)
     }
 

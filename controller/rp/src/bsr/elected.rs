@@ -16,7 +16,7 @@ use crate::{BsrCandidate, Discard, Prefix};
 pub(super) struct Office {
     config: BsrCandidate,
     /// The C-RP-Set.
-    candidates: RpSet,
+    pub(super) candidates: RpSet,
     /// The Bootstrap Timer, kept to BS_Min_Interval.
     pacer: Pacer,
     /// The ranges of the last message. No more can gather than BS_Timeout has room for messages.

@@ -17,7 +17,8 @@ use crate::context::Context;
 use crate::rp_set::RpSet;
 use crate::timers::earliest;
 use crate::{
-    Address, Arrival, Config, Discard, InterfaceId, Rpf, Table, Transmit, address, table, view,
+    Address, Arrival, Config, Discard, InterfaceId, RpCandidate, Rpf, Table, Transmit, address,
+    table, view,
 };
 
 /// Connects the election, the RP-Set and the candidate RP.
@@ -26,6 +27,9 @@ pub(crate) struct Bsr {
     election: Election,
     learned: Learned,
     candidate_rp: Option<CandidateRp>,
+    /// The C-RP-Set to take office with. The candidates see the same BSR as before a restart or a
+    /// change of settings, and may not speak for a whole period.
+    pub(crate) inheritance: Option<RpSet>,
     accept_unicast: bool,
     /// The end of the time in which a neighbour's stored message is welcome.
     startup_ends: Instant,
@@ -38,6 +42,7 @@ impl Bsr {
             election: Election::new(cx, config.bsr_candidate),
             learned: Learned::new(cx.limits),
             candidate_rp: config.rp_candidate.clone().map(CandidateRp::new),
+            inheritance: None,
             accept_unicast: config.accept_unicast_bootstrap,
             startup_ends: cx.now + cx.intervals.bs_period,
             has_accepted_any: false,
@@ -146,6 +151,11 @@ impl Bsr {
         if self.election.run_timer(cx) {
             self.learned.refresh_and_forget_bsr(cx);
         }
+        if let Some(office) = self.election.office()
+            && let Some(candidates) = self.inheritance.take()
+        {
+            office.candidates = candidates;
+        }
         self.follow_election(cx);
         if let Some(candidate) = &mut self.candidate_rp {
             let advertisements = candidate.run_timer(cx);
@@ -172,10 +182,11 @@ impl Bsr {
     ) {
         self.accept_unicast = new.accept_unicast_bootstrap;
         if old.rp_candidate != new.rp_candidate {
-            self.withdraw_candidate_rp(cx);
+            self.withdraw_candidate_rp(cx, new.rp_candidate.as_ref());
             self.candidate_rp = new.rp_candidate.clone().map(CandidateRp::new);
         }
         if old.bsr_candidate != new.bsr_candidate {
+            self.inheritance = self.election.office().map(|it| it.candidates.clone());
             self.resign(cx, table);
             self.election = Election::new(cx, new.bsr_candidate);
         }
@@ -183,15 +194,15 @@ impl Bsr {
     }
 
     pub(crate) fn shut_down(&mut self, cx: &mut Context, table: &dyn Table) {
-        self.withdraw_candidate_rp(cx);
+        self.withdraw_candidate_rp(cx, None);
         self.resign(cx, table);
         self.election = Election::new(cx, None);
     }
 
     /// The fourth paragraph of section 3.2.
-    fn withdraw_candidate_rp(&mut self, cx: &mut Context) {
+    fn withdraw_candidate_rp(&mut self, cx: &mut Context, successor: Option<&RpCandidate>) {
         if let Some(candidate) = self.candidate_rp.take() {
-            self.advertise(cx, candidate.withdraw());
+            self.advertise(cx, candidate.withdraw(successor));
         }
     }
 

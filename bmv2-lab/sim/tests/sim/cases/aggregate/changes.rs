@@ -250,3 +250,50 @@ fn a_change_that_takes_a_restart_is_refused_whole() {
     );
     stream(&mut network, &STEADY, 1, 5);
 }
+
+#[test]
+fn a_data_group_rests_before_another_vrf_sends_on_it() {
+    let mdt = |number, pool| {
+        format!(
+            "mdt = {{ default-group = '232.0.0.{number}', data = {{ threshold = 0, pool = ['{pool}/32'] }} }}"
+        )
+    };
+    let mut star = Star::new(&mdt(1, "232.9.0.0"), &[&[1, 2]]);
+    [1, 3]
+        .into_iter()
+        .for_each(|pe| star.set(1, pe, "mdt.default-group = '232.0.0.2'"));
+    let mut network = star.start();
+    let streams = [("red1", GROUP), ("blue1", GROUP)];
+    network.join("red2", "red1", GROUP);
+    network.join("blue3", "blue1", GROUP);
+    stream(&mut network, &streams, 1, 40);
+    star.set(0, 1, &mdt(1, "232.9.0.1"));
+    star.set(1, 1, &mdt(2, "232.9.0.0"));
+    star.apply(&mut network, 1).unwrap();
+    stream(&mut network, &streams, 1, 220);
+    let sent = network.nodes["pe1"].table("blue").data_mdts(network.now);
+    assert_eq!(sent[0].state, "sending");
+}
+
+#[test]
+fn an_rp_takes_on_another_range_and_its_groups_lose_nothing() {
+    let roles = |groups| {
+        let candidate = format!("{{ address = '192.168.3.1', groups = [{groups}] }}");
+        format!(
+            "{RED}\nmulticast = {{ bsr-candidate.address = '192.168.3.1', rp-candidate = {candidate} }}"
+        )
+    };
+    let mut star = Star::new(
+        &format!("{RED}\nmulticast.spt-switchover = 'never'"),
+        &[&[1, 2]],
+    );
+    star.set(0, 3, &roles("'239.1.0.0/16'"));
+    let (mut network, group) = (star.start(), Ipv4Addr::new(239, 1, 1, 1));
+    network.run_for(120.0);
+    network.subscribe("red2", (None, group), true);
+    network.send("red1", group);
+    network.run_for(5.0);
+    star.set(0, 3, &roles("'239.1.0.0/16', '239.2.0.0/16'"));
+    star.apply(&mut network, 3).unwrap();
+    stream(&mut network, &[("red1", group)], 1, 30);
+}

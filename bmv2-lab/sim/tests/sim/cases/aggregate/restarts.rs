@@ -1,6 +1,6 @@
 //! Controllers that are killed and started again, behind switches that go on forwarding.
 
-use mvpn_memory::Journal;
+use mvpn_memory::{Journal, Memory, Notebook, Topic};
 
 use super::*;
 
@@ -184,4 +184,61 @@ fn another_routers_memory_is_refused() {
     let (memory, config) = (Journal::read(&file).unwrap(), &network.nodes["pe2"].config);
     let refusal = mvpn_router::Router::restart(config, limits, now, 1, &memory).unwrap_err();
     assert_eq!(refusal.to_string(), "it is that of the router 10.255.0.1");
+}
+
+#[test]
+fn a_commit_waits_for_the_end_of_relearning_and_that_for_a_switch_that_was_lost() {
+    let mut network = every_kind("");
+    network.kill("pe1");
+    revive(&mut network, "pe1");
+    network.cut_off("pe1");
+    let node = network.nodes.get_mut("pe1").unwrap();
+    node.router.handle_switch_lost(network.now);
+    network.run_for(20.0);
+    let node = network.nodes.get_mut("pe1").unwrap();
+    let refusal = node.router.check(&node.config).unwrap_err().to_string();
+    assert!(refusal.starts_with("the router is relearning"), "{refusal}");
+    node.router.handle_switch_ready(network.now);
+    network.reconnect("pe1");
+    stream(&mut network, &STREAMS[..2], 1, 20);
+    assert!(!network.nodes["pe1"].router.is_relearning());
+}
+
+#[test]
+fn a_label_that_was_another_vrfs_is_not_taken_by_a_restart() {
+    let mut network = every_kind("");
+    network.kill("pe2");
+    let vrfs = &mut network.nodes.get_mut("pe2").unwrap().config.vrfs;
+    (vrfs[0].label, vrfs[1].label) = (Some(17), Some(16));
+    revive(&mut network, "pe2");
+    let labels = network.nodes["pe2"].router.labels().take(2);
+    let labels = labels.map(|it| (it.vrf.unwrap().0, it.in_label.value()));
+    assert_eq!(Vec::from_iter(labels), [(1, 16), (2, 17)]);
+}
+
+/// The file has a note of every topic of the router and the driver. It must never be changed.
+#[test]
+fn a_state_file_of_format_1_opens_whole() {
+    let file = include_str!("state-1.txt");
+    let config = Star::new(MDT, &[&[1]]).text(1);
+    let config = mvpn_config::Config::parse("pe1", config.as_bytes()).unwrap();
+    let program = mvpn_driver::Program::v1model().unwrap();
+    let open = |memory: &Memory| {
+        mvpn_driver::Driver::restart(&program, memory)?;
+        let (limits, now) = (program.capacity().into(), std::time::Instant::now());
+        mvpn_router::Router::restart(&config, limits, now, 1, memory).map(|it| it.is_relearning())
+    };
+    let memory = Journal::read(file.as_bytes()).unwrap();
+    assert_eq!(open(&memory), Ok(true));
+
+    // Each topic is read, since nonsense in it is refused. The driver's are of one program.
+    let topics = file
+        .lines()
+        .filter_map(|line| Some(line.split_once('\t')?.0));
+    for topic in topics.filter(|it| !it.starts_with("switch/")) {
+        let (mut spoilt, mut notebook) = (memory.clone(), Notebook::default());
+        notebook.put(&Topic::new(topic), &"?", &"?");
+        spoilt.apply(notebook.take_edits());
+        assert!(open(&spoilt).is_err(), "{topic}");
+    }
 }
