@@ -1,13 +1,17 @@
 //! The driver's state, and the rounds in which it converges.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use mvpn_intent::{Change, Intent, Subject};
 use mvpn_p4runtime::{Entity, MulticastGroup, Record, Update, WriteError};
 
-use crate::Program;
 use crate::layout::Layout;
-use crate::ledger::{Key, Status, Totals, Value};
+use crate::ledger::{Key, Step, Value};
+use crate::pipeline::Pipeline;
+use crate::restart::Tenure;
+use crate::round::Round;
+use crate::waiting::Waiting;
+use crate::{Program, Refusal, Status, Totals};
 
 /// Turns changes of intent into updates for one switch.
 ///
@@ -16,10 +20,13 @@ use crate::ledger::{Key, Status, Totals, Value};
 #[derive(Debug)]
 pub struct Driver {
     pub(crate) layout: Layout,
+    pub(crate) tenure: Tenure,
     /// For the next round: the last word on each subject, with `None` to remove it.
-    inbox: BTreeMap<Subject, Option<Intent>>,
-    /// Intents that could not be laid out, and why.
-    unplaced: BTreeMap<Subject, (Intent, String)>,
+    pub(crate) inbox: BTreeMap<Subject, Option<Intent>>,
+    pub(crate) round: Round,
+    pub(crate) waiting: Waiting,
+    pub(crate) to_report: BTreeSet<Subject>,
+    pub(crate) is_probe_due: bool,
 }
 
 impl Driver {
@@ -27,27 +34,28 @@ impl Driver {
     pub fn new(program: &Program) -> Self {
         Self {
             layout: Layout::new(program),
+            tenure: Tenure::new(program),
             inbox: BTreeMap::new(),
-            unplaced: BTreeMap::new(),
+            round: Round::default(),
+            waiting: Waiting::default(),
+            to_report: BTreeSet::new(),
+            is_probe_due: false,
         }
     }
 
     /// Notes a change for the next round.
     pub fn submit(&mut self, change: Change) {
-        match change {
-            Change::Set(intent) => {
-                self.unplaced.remove(&intent.subject());
-                self.inbox.insert(intent.subject(), Some(intent));
-            }
-            Change::Remove(subject) => {
-                self.unplaced.remove(&subject);
-                // State that comes and goes while the switch is away must leave no trace.
-                if self.layout.has(subject) {
-                    self.inbox.insert(subject, None);
-                } else {
-                    self.inbox.remove(&subject);
-                }
-            }
+        let (subject, intent) = match change {
+            Change::Set(intent) => (intent.subject(), Some(intent)),
+            Change::Remove(subject) => (subject, None),
+        };
+        self.waiting.remove(subject);
+        self.to_report.remove(&subject);
+        // State that comes and goes while the switch is away must leave no trace.
+        if intent.is_some() || self.layout.has(subject) {
+            self.inbox.insert(subject, intent);
+        } else {
+            self.inbox.remove(&subject);
         }
     }
 
@@ -55,37 +63,40 @@ impl Driver {
     /// [`Self::handle_outcomes`] before this is called again.
     pub fn poll_updates(&mut self) -> Option<Vec<Update>> {
         loop {
-            if let Some(updates) = self.layout.ledger.next_batch() {
+            if let Some(updates) = self.next_batch() {
                 return Some(updates);
             }
+            self.commit_round();
             if !self.layout.ledger.has_stuck() && self.layout.release_retired() {
                 continue;
             }
-            if self.inbox.is_empty() {
+            // What has waited gets new room first, but takes turns with what is new.
+            let was_wave = self.end_round();
+            if (!was_wave || self.inbox.is_empty()) && self.begin_wave() {
+                continue;
+            }
+            if self.inbox.is_empty() && !self.advance_phase() {
                 return None;
             }
             self.begin_round();
         }
     }
 
-    fn begin_round(&mut self) {
-        // Removals go first, as another subject may take over an entry: a port's, for one.
-        for (subject, _) in self.inbox.extract_if(.., |_, intent| intent.is_none()) {
-            self.layout.remove(subject);
-        }
-        let intents = std::mem::take(&mut self.inbox).into_values().flatten();
-        for intent in intents {
-            let subject = intent.subject();
-            match self.layout.place(&intent) {
-                Ok(()) => _ = self.unplaced.remove(&subject),
-                Err(error) => {
-                    if self.unplaced.is_empty() {
-                        tracing::warn!(?subject, %error, "cannot install; it will be retried");
-                    }
-                    self.unplaced.insert(subject, (intent, error.to_string()));
-                }
+    fn next_batch(&mut self) -> Option<Vec<Update>> {
+        while !self.is_frozen() {
+            let step = self.layout.ledger.next_step();
+            if self.prepare_step(step) {
+                continue;
+            }
+            if step == Step::Done {
+                break;
+            }
+            let updates = self.layout.ledger.take_batch();
+            if !updates.is_empty() {
+                return Some(updates);
             }
         }
+        None
     }
 
     /// Takes the outcome of each update of the last request. An error means that the request
@@ -97,53 +108,49 @@ impl Driver {
         self.layout.ledger.settle(outcomes)
     }
 
-    /// The queries whose answers [`Self::handle_contents`] takes.
+    /// The queries for all entries and groups, whose answers [`Self::handle_contents`] takes.
     pub fn contents_queries(&self) -> Vec<Entity> {
         let tables = self.layout.pipeline.tables.iter();
         let entries = tables.map(|(table, _)| table.query());
         entries.chain([MulticastGroup::query_all()]).collect()
     }
 
+    /// It takes this one's too. Without them, it writes every policer again.
+    pub fn policer_query(&self) -> Entity {
+        self.layout.pipeline.punt_meter.query()
+    }
+
     /// Takes all that the switch holds. The next updates repair any difference.
     pub fn handle_contents(&mut self, records: Vec<Record>) {
-        let tables = &self.layout.pipeline.tables;
-        let object = |record| match record {
-            Record::Entry { key, action, .. } => {
-                let (_, tier) = tables
-                    .iter()
-                    .find(|(table, _)| table.id() == key.table_id())?;
-                Some((Key::Entry(*tier, key), action.map(Value::Action)))
-            }
-            Record::Group(group) => {
-                Some((Key::Group(group.id), Some(Value::Replicas(group.replicas))))
-            }
-            _ => None,
-        };
-        self.layout
-            .ledger
-            .adopt(records.into_iter().filter_map(object));
+        let pipeline = &self.layout.pipeline;
+        let objects = records.into_iter().filter_map(|it| object(pipeline, it));
+        self.layout.ledger.adopt(objects);
     }
 
     /// Whether [`Self::retry`] has anything to try.
     pub fn has_refusals(&self) -> bool {
-        !self.unplaced.is_empty() || self.layout.ledger.has_refusals()
+        !self.waiting.backlog.is_empty() || self.layout.ledger.has_refusals()
     }
 
-    /// Tries again all that was refused, in case there is room now. Call it between rounds.
+    /// Tries some of what was refused, and goes on for as long as that succeeds. It is for faults
+    /// that pass: room that the driver makes itself is used without it.
     pub fn retry(&mut self) {
-        self.layout.ledger.retry();
-        for (&subject, (intent, _)) in &self.unplaced {
-            self.inbox.insert(subject, Some(intent.clone()));
-        }
+        self.is_probe_due = true;
+    }
+
+    /// The flows and tunnels whose latest change has been refused since the last call.
+    pub fn poll_refused(&mut self) -> Vec<Subject> {
+        Vec::from_iter(std::mem::take(&mut self.to_report))
     }
 
     /// How far the latest intent for `subject` has come, or `None` if there is none.
     pub fn status(&self, subject: Subject) -> Option<Status> {
-        if let Some((_, reason)) = self.unplaced.get(&subject) {
-            return Some(Status::Refused(reason.clone()));
+        if let Some(intent) = self.inbox.get(&subject) {
+            return intent.as_ref().map(|_| Status::Pending);
         }
-        match self.inbox.get(&subject) {
-            Some(intent) => intent.as_ref().map(|_| Status::Pending),
+        let refusal = self.waiting.backlog.get(&subject);
+        match refusal.or_else(|| self.missing_tunnel(subject)) {
+            Some(refusal) => Some(Status::Refused(refusal.clone())),
             None => self.layout.status(subject),
         }
     }
@@ -152,7 +159,31 @@ impl Driver {
     pub fn totals(&self) -> Totals {
         let mut totals = self.layout.ledger.totals();
         totals.pending += self.inbox.len();
-        totals.refused += self.unplaced.len();
+        totals.refused += self.waiting.backlog.len();
         totals
+    }
+
+    /// One reason why something is refused, if anything is.
+    pub(crate) fn any_refusal(&self) -> Option<&Refusal> {
+        let refusal = self.waiting.backlog.first();
+        refusal.or_else(|| self.layout.ledger.first_refusal())
+    }
+}
+
+/// A record as the ledger has it. `None` is a value that is not ours.
+pub(crate) fn object(pipeline: &Pipeline, record: Record) -> Option<(Key, Option<Value>)> {
+    match record {
+        Record::Entry { key, action, .. } => {
+            let mut tables = pipeline.tables.iter();
+            let (_, tier) = tables.find(|(table, _)| table.id() == key.table_id())?;
+            Some((Key::Entry(*tier, key), action.map(Value::Action)))
+        }
+        Record::Group(group) => Some((Key::Group(group.id), Some(Value::Replicas(group.replicas)))),
+        Record::Meter { id, index, config } if id == pipeline.punt_meter.id() => {
+            let update = pipeline.punt_meter.configure(index, config).ok()?;
+            let rates = config.map(|_| Value::Rates(update.into()));
+            Some((Key::Meter(index.try_into().ok()?), rates))
+        }
+        _ => None,
     }
 }

@@ -32,6 +32,18 @@ pub enum Error {
     /// Arbitration was lost.
     #[error("another controller has a higher election id")]
     NotPrimary,
+    /// This controller's last connection is still primary.
+    #[error("the switch has not yet closed this controller's last connection")]
+    Lingering,
+    /// The pipeline is not the one that this controller has loaded or adopted.
+    #[error("the switch's pipeline has been replaced")]
+    PipelineReplaced,
+    /// See [`Driver::is_frozen`](crate::Driver::is_frozen).
+    #[error("the router is still relearning after a restart")]
+    Frozen,
+    /// The switch had to be read anew during an audit.
+    #[error("the connection to the switch failed meanwhile")]
+    AuditInterrupted,
     /// There is no session.
     #[error("the switch is not connected")]
     NotConnected,

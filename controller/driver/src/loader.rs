@@ -23,18 +23,11 @@ pub enum ForeignPipeline {
 pub(crate) struct Loader {
     program: Program,
     foreign: ForeignPipeline,
-    /// Marks a pipeline as loaded by this very process.
-    cookie: u64,
 }
 
 impl Loader {
     pub(crate) fn new(program: Program, foreign: ForeignPipeline) -> Self {
-        let cookie = RandomState::new().hash_one(SystemTime::now());
-        Self {
-            program,
-            foreign,
-            cookie,
-        }
+        Self { program, foreign }
     }
 
     /// Fails if the switch's pipeline is not ours to replace.
@@ -43,11 +36,13 @@ impl Loader {
             return Ok(());
         };
         let name = schema.name();
-        if name == PROGRAM_NAME || self.is_ours(running) || self.foreign == ForeignPipeline::Replace
-        {
+        if name == PROGRAM_NAME || self.foreign == ForeignPipeline::Replace {
             return Ok(());
         }
         let differences = schema.differences_from(&self.program.schema);
+        if differences.is_none() && name == self.program.schema.name() {
+            return Ok(());
+        }
         let differences = differences.map_or("only its name differs".to_owned(), |d| d.to_string());
         let name = if name.is_empty() {
             "unnamed".to_owned()
@@ -57,47 +52,48 @@ impl Loader {
         Err(Error::ForeignPipeline { name, differences })
     }
 
-    /// Returns whether it had to load the pipeline. Another process gives the same ids other
-    /// meanings, and mending its entries one by one could mix two VPNs, so its pipeline is replaced.
-    pub(crate) async fn ensure_loaded(&self, client: &Client) -> Result<bool, Error> {
-        let mut running = client.running().await?;
-        let must_load = !self.is_ours(running.as_ref());
-        if must_load {
-            self.admit(running.as_ref())?;
-            self.load(client).await?;
-            running = client.running().await?;
+    /// Loads the pipeline unless the switch has it under the `known` cookie, and returns the new
+    /// one. Under any other, the ids have other meanings, and mending the entries one by one could
+    /// mix two VPNs.
+    pub(crate) async fn ensure_loaded(
+        &self,
+        client: &Client,
+        known: Option<u64>,
+    ) -> Result<Option<u64>, Error> {
+        let running = client.running().await?;
+        if known.is_some_and(|cookie| self.verify(running.as_ref(), cookie).is_ok()) {
+            return Ok(None);
         }
-        self.verify(running.as_ref())?;
-        Ok(must_load)
+        self.admit(running.as_ref())?;
+        let cookie = RandomState::new().hash_one(SystemTime::now());
+        self.load(client, cookie).await?;
+        self.verify(client.running().await?.as_ref(), cookie)?;
+        Ok(Some(cookie))
     }
 
     pub(crate) fn reload_delay(&self) -> Duration {
         self.program.profile.reload_delay
     }
 
-    fn is_ours(&self, running: Option<&Running>) -> bool {
-        running.is_some_and(|running| running.cookie == Some(self.cookie))
-    }
-
-    async fn load(&self, client: &Client) -> Result<(), Error> {
+    async fn load(&self, client: &Client, cookie: u64) -> Result<(), Error> {
         let program = &self.program;
         // Stratum resets the whole chip, and cannot even list a group whose port it does not know.
         if program.profile.server == Server::Bmv2 {
             client.delete_groups().await?;
         }
-        let loaded = client.set_pipeline(&program.schema, &program.device_config, self.cookie);
+        let loaded = client.set_pipeline(&program.schema, &program.device_config, cookie);
         loaded.await.map_err(|error| {
             let answer = error.to_string();
             Error::NotLoaded(format!("{answer}{}", stratum::advice(&answer)))
         })
     }
 
-    fn verify(&self, running: Option<&Running>) -> Result<(), Error> {
+    fn verify(&self, running: Option<&Running>, cookie: u64) -> Result<(), Error> {
         let differences = running.map(|it| it.schema.differences_from(&self.program.schema));
         Err(Error::NotLoaded(match differences {
             None => "the switch reports no pipeline".to_owned(),
             Some(Some(differences)) => format!("the switch reports another: {differences}"),
-            Some(None) if self.is_ours(running) => return Ok(()),
+            Some(None) if running.is_some_and(|it| it.cookie == Some(cookie)) => return Ok(()),
             Some(None) => "the switch does not report its cookie".to_owned(),
         }))
     }
@@ -110,15 +106,15 @@ mod tests {
     #[test]
     fn a_switch_must_report_what_it_was_given() {
         let loader = Loader::new(Program::v1model().unwrap(), ForeignPipeline::Replace);
-        let fault = |running: Option<&Running>| loader.verify(running).unwrap_err().to_string();
+        let fault = |running: Option<&Running>| loader.verify(running, 7).unwrap_err().to_string();
         let mut running = Running {
             schema: loader.program.schema.clone(),
             cookie: None,
         };
         assert!(fault(None).ends_with("reports no pipeline"));
         assert!(fault(Some(&running)).ends_with("does not report its cookie"));
-        running.cookie = Some(loader.cookie);
-        loader.verify(Some(&running)).unwrap();
+        running.cookie = Some(7);
+        loader.verify(Some(&running), 7).unwrap();
 
         let mut p4info = running.schema.p4info().clone();
         p4info.tables[0].match_fields.remove(0);

@@ -348,6 +348,15 @@ mod tests {
     use super::*;
     use crate::Program;
 
+    /// The audit relies on it.
+    #[test]
+    fn no_default_action_can_be_changed() {
+        let program = Program::v1model().unwrap();
+        for table in &program.schema.p4info().tables {
+            assert_ne!(table.const_default_action_id, 0, "{:?}", table.preamble);
+        }
+    }
+
     #[test]
     fn another_program_is_refused_with_every_name_that_differs() {
         let mut p4info = Program::v1model().unwrap().schema.p4info().clone();

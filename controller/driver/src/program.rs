@@ -4,9 +4,11 @@ use std::borrow::Cow;
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 
 use mvpn_config::Target;
 use mvpn_p4runtime::Schema;
+use sha2::{Digest, Sha256};
 
 use crate::pipeline::Pipeline;
 use crate::profile::{Profile, Server};
@@ -24,14 +26,21 @@ pub struct Program {
     pub(crate) schema: Schema,
     pub(crate) pipeline: Pipeline,
     pub(crate) device_config: Cow<'static, [u8]>,
+    /// The SHA-256 of that, by which the next run tells whether it has the same.
+    pub(crate) digest: String,
 }
 
 impl Program {
     /// The built-in v1model build, for bmv2 and the embedded switch.
     pub fn v1model() -> Result<Self, ProgramError> {
+        static BUILT_IN: OnceLock<Program> = OnceLock::new();
+        if let Some(program) = BUILT_IN.get() {
+            return Ok(program.clone());
+        }
         let p4info = include_bytes!("../../../p4/generated/v1model/p4info.bin");
         let json = include_bytes!("../../../p4/generated/v1model/mvpn.json");
-        Self::new(Target::Bmv2, Schema::decode(p4info)?, json.into())
+        let program = Self::new(Target::Bmv2, Schema::decode(p4info)?, json.into())?;
+        Ok(BUILT_IN.get_or_init(|| program).clone())
     }
 
     /// The build in `directory`, or else the one that is built in or installed for `target`.
@@ -88,6 +97,7 @@ impl Program {
             profile,
             pipeline: Pipeline::new(&schema)?,
             schema,
+            digest: format!("{:x}", Sha256::digest(&device_config)),
             device_config,
         })
     }

@@ -8,15 +8,16 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use mvpn_intent::VrfId;
 use mvpn_p4runtime::Replica;
+use serde::{Deserialize, Serialize};
 
 use crate::error::PlanError;
-use crate::ids::{Ids, NONE};
+use crate::ids::{Ids, NONE, Pool};
 use crate::ledger::{Key, Ledger, Object, Value};
 use crate::pipeline::Pipeline;
 use crate::{Capacity, Resource, Usage};
 
 /// The copies of a packet: a core set and a site set, by id, and perhaps one for the controller.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct Fanout {
     pub(crate) core: u16,
     pub(crate) site: u16,
@@ -43,7 +44,7 @@ impl Fanout {
 }
 
 /// A place where any of some core sets can meet any of some site sets.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) enum Junction {
     /// The trees that end in a VRF, and the flows that it takes from them.
     Leaving(VrfId),
@@ -51,14 +52,14 @@ pub(crate) enum Junction {
     Entering(u16),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum Side {
     Core,
     Site,
 }
 
 /// A set on one side of a junction.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Member {
     pub(crate) side: Side,
     set: u16,
@@ -100,6 +101,8 @@ pub(crate) struct Replication {
     groups: Ids<Fanout>,
     /// How many intents keep each member at each junction.
     junctions: HashMap<Junction, BTreeMap<Member, usize>>,
+    /// The members that have come or gone since they were last noted.
+    changed: BTreeMap<(Junction, Member), bool>,
 }
 
 impl Replication {
@@ -109,9 +112,10 @@ impl Replication {
                 port: cpu_port,
                 instance: NONE.into(),
             },
-            sets: Ids::new("interface set", capacity.interface_sets),
-            groups: Ids::new("replication group", capacity.groups),
+            sets: Ids::new("interface set", "switch/set", capacity.interface_sets),
+            groups: Ids::new("replication group", "switch/group", capacity.groups),
             junctions: HashMap::new(),
+            changed: BTreeMap::new(),
         }
     }
 
@@ -120,6 +124,20 @@ impl Replication {
             self.groups.usage(Resource::Groups),
             self.sets.usage(Resource::Ids),
         ]
+    }
+
+    pub(crate) fn pools(&mut self) -> [&mut dyn Pool; 2] {
+        [&mut self.sets, &mut self.groups]
+    }
+
+    /// Each with whether it is a member now.
+    pub(crate) fn take_changed_members(&mut self) -> BTreeMap<(Junction, Member), bool> {
+        std::mem::take(&mut self.changed)
+    }
+
+    /// Returns the set's id, unless there is no such set.
+    pub(crate) fn hold_set_of(&mut self, member: Member) -> Option<u16> {
+        (member.set == NONE || self.sets.hold_again(member.set)).then_some(member.set)
     }
 
     pub(crate) fn hold_set(&mut self, replicas: BTreeSet<Replica>) -> Result<u16, PlanError> {
@@ -143,7 +161,7 @@ impl Replication {
         if fanout == Fanout::NO_COPIES {
             return Ok(());
         }
-        let is_new = self.groups.get(&fanout).is_none();
+        let is_new = !self.groups.is_held(&fanout);
         self.groups.hold(fanout)?;
         if is_new {
             self.objects(fanout, pipeline)
@@ -187,6 +205,7 @@ impl Replication {
             for fanout in fanouts {
                 self.hold_fanout(fanout, pipeline, ledger)?;
             }
+            self.changed.insert((junction, member), true);
         }
         let members = self.junctions.entry(junction).or_default();
         *members.entry(member).or_default() += 1;
@@ -208,6 +227,7 @@ impl Replication {
             return;
         }
         members.remove(&member);
+        self.changed.insert((junction, member), false);
         if members.is_empty() {
             self.junctions.remove(&junction);
         }

@@ -25,7 +25,15 @@ pub(crate) struct Spaces(HashMap<u16, BTreeMap<Party, usize>>);
 impl Spaces {
     /// The memberships that `party` adds to a space, which are none if it is there already.
     pub(crate) fn meetings(&self, space: u16, party: Party) -> Vec<(Junction, Member)> {
-        let Some(parties) = self.0.get(&space).filter(|it| !it.contains_key(&party)) else {
+        match self.0.get(&space).is_some_and(|it| it.contains_key(&party)) {
+            true => Vec::new(),
+            false => self.all_meetings(space, party),
+        }
+    }
+
+    /// Those of `party` with each party of the other side.
+    pub(crate) fn all_meetings(&self, space: u16, party: Party) -> Vec<(Junction, Member)> {
+        let Some(parties) = self.0.get(&space) else {
             return Vec::new();
         };
         let first_vrf = Party::Vrf(VrfId::GLOBAL);

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use mvpn_intent::Subject;
 use mvpn_p4runtime::{Counts, Entity, EntryKey, Record};
 
-use crate::{Driver, Status};
+use crate::Driver;
 
 /// Up to this many subjects are asked for by key, so that the cost does not grow with the tables.
 const MAX_KEYED_READS: usize = 1024;
@@ -26,7 +26,7 @@ impl Driver {
             |&subject: &Subject| Some((self.layout.counted_entry(subject)?.clone(), subject));
         let entries: HashMap<_, _> = subjects
             .iter()
-            .filter(|&&subject| !is_keyed || self.status(subject) == Some(Status::Installed))
+            .filter(|&&subject| !is_keyed || self.stays_in_switch(subject))
             .filter_map(entry)
             .collect();
         let mut queries = Vec::new();
@@ -39,6 +39,12 @@ impl Driver {
             }
         }
         Reading { queries, entries }
+    }
+
+    /// Its entry counts also while a change to it is pending, refused or frozen.
+    fn stays_in_switch(&self, subject: Subject) -> bool {
+        let is_going = matches!(self.inbox.get(&subject), Some(None));
+        !is_going && self.layout.intent_in_switch(subject).is_some()
     }
 
     /// Makes these counts the zero of [`Self::since_cleared`], for as long as their entries last.

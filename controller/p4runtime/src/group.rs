@@ -7,13 +7,15 @@
 
 use std::collections::BTreeSet;
 
+use serde::{Deserialize, Serialize};
+
 use crate::proto::v1::packet_replication_engine_entry::Type as EngineEntry;
 use crate::proto::v1::replica::PortKind;
 use crate::proto::v1::{self, update::Type};
 use crate::{Entity, Update, bytestring};
 
 /// One copy of a packet.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Replica {
     /// The egress port.
     pub port: u32,

@@ -6,21 +6,16 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use tokio::sync::{mpsc, watch};
 use tokio::task::JoinHandle;
 use tokio_stream::wrappers::ReceiverStream;
-use tonic::{Code, Streaming};
+use tonic::Streaming;
 
 use crate::client::within;
+use crate::proto::v1;
 use crate::proto::v1::stream_message_response::Update as Incoming;
-use crate::proto::v1::{self, stream_message_request::Update as Outgoing};
-use crate::{Client, Error, Options, PacketIn};
+use crate::standing::arbitration;
+use crate::{Client, Error, Options, PacketIn, Role, Standing};
 
-/// The result of arbitration.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Role {
-    /// May write, and exchanges packets.
-    Primary,
-    /// May only read.
-    Backup,
-}
+/// The latest standing, with how often the role has changed; or why the stream has ended.
+type News = Result<(Standing, u64), Error>;
 
 /// A change of a session's standing.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -65,10 +60,12 @@ impl LossCounters {
 #[derive(Debug)]
 pub struct Session {
     client: Client,
-    role: Role,
-    standing: watch::Receiver<Result<Role, Error>>,
+    standing: Standing,
+    /// Those that the caller has been told of.
+    role_changes: u64,
+    news: watch::Receiver<News>,
     drain_task: JoinHandle<()>,
-    _outgoing: mpsc::Sender<v1::StreamMessageRequest>,
+    outgoing: mpsc::Sender<v1::StreamMessageRequest>,
 }
 
 impl Session {
@@ -86,26 +83,27 @@ impl Session {
         let queue_len = options.packet_queue_len.max(1);
         let (outgoing, requests) = mpsc::channel(queue_len);
         // Queued first, because a switch need not even send headers until it has heard from us.
-        let queued = outgoing.send(arbitration(options)).await;
-        queued.map_err(|_| Error::StreamClosed)?;
+        let queued = outgoing.send(arbitration(options.device_id, options.election_id));
+        queued.await.map_err(|_| Error::StreamClosed)?;
         let arbitrate = async {
             let response = stub.stream_channel(ReceiverStream::new(requests)).await?;
             let mut stream = response.into_inner();
-            Ok((first_role(&mut stream).await?, stream))
+            Ok((first_standing(&mut stream).await?, stream))
         };
-        let (role, stream) = within(options.connect_timeout, arbitrate).await?;
-        let role = role.ok_or(Error::StreamClosed)?;
+        let (standing, stream) = within(options.connect_timeout, arbitrate).await?;
+        let standing = standing.ok_or(Error::StreamClosed)?;
 
         let (packets, packets_in) = mpsc::channel(queue_len);
-        let (report, standing) = watch::channel(Ok(role));
+        let (report, news) = watch::channel(Ok((standing, 0)));
         client.outgoing = Some(outgoing.downgrade());
         let losses = Arc::clone(&client.losses);
         let session = Self {
             drain_task: tokio::spawn(drain(stream, packets, report, losses)),
             client,
-            role,
             standing,
-            _outgoing: outgoing,
+            role_changes: 0,
+            news,
+            outgoing,
         };
         Ok((session, packets_in))
     }
@@ -117,7 +115,12 @@ impl Session {
 
     /// The role from arbitration or from the last event.
     pub fn role(&self) -> Role {
-        self.role
+        self.standing.role
+    }
+
+    /// As of arbitration, the last event or [`Self::next_standing`].
+    pub fn standing(&self) -> Standing {
+        self.standing
     }
 
     /// Waits for the next event. Safe to cancel. Once closed, it says so at every call.
@@ -125,18 +128,61 @@ impl Session {
     /// Changes that the caller was too slow to see are merged, so the same role twice in a row
     /// means that the other one was held in between.
     pub async fn next_event(&mut self) -> Event {
-        let ended = self.standing.changed().await.is_err();
-        let standing = self.standing.borrow_and_update().clone();
-        match standing {
-            Ok(role) if !ended => {
-                self.role = role;
-                Event::RoleChanged(role)
+        let known = self.role_changes;
+        match self.wait_for(|_, changes| changes != known).await {
+            Ok(changes) => {
+                self.role_changes = changes;
+                Event::RoleChanged(self.role())
             }
-            standing => {
-                self.role = Role::Backup;
-                Event::Closed(standing.err().unwrap_or(Error::StreamClosed))
-            }
+            Err(error) => Event::Closed(error),
         }
+    }
+
+    /// As [`Self::next_event`], but it also returns when another controller comes or goes.
+    pub async fn next_standing(&mut self) -> Result<Standing, Error> {
+        let known = (self.standing, self.role_changes);
+        self.role_changes = self.wait_for(|it, changes| (it, changes) != known).await?;
+        Ok(self.standing)
+    }
+
+    /// Arbitrates again with a higher id, to become or to stay primary. Clients from before it keep
+    /// the old id, and their writes are denied.
+    pub async fn claim(&mut self, election_id: u128) -> Result<Role, Error> {
+        let was = self.role();
+        if was == Role::Primary && election_id == self.client.election_id {
+            return Ok(was);
+        }
+        self.client.election_id = election_id;
+        let (request, limit) = (
+            arbitration(self.client.device_id, election_id),
+            self.client.request_timeout,
+        );
+        let is_answer = |it: Standing, _: u64| match it.role {
+            Role::Primary => it.highest == election_id,
+            Role::Backup => it.highest > election_id,
+        };
+        let exchange = async {
+            // If the stream has ended, the wait tells why.
+            _ = self.outgoing.send(request).await;
+            self.wait_for(is_answer).await
+        };
+        let answer = tokio::time::timeout(limit, exchange).await;
+        let changes = answer.map_err(|_| Error::Timeout(limit))??;
+        // A primary is still to be told if it was none in between.
+        if was == Role::Backup {
+            self.role_changes = changes;
+        }
+        Ok(self.role())
+    }
+
+    /// Returns how often the role has changed.
+    async fn wait_for(&mut self, is_it: impl Fn(Standing, u64) -> bool) -> Result<u64, Error> {
+        let is_news = |news: &News| news.as_ref().map_or(true, |&(it, n)| is_it(it, n));
+        let news = self.news.wait_for(is_news).await.map(|news| news.clone());
+        let news = news.unwrap_or(Err(Error::StreamClosed));
+        let (standing, changes) = news.inspect_err(|_| self.standing.role = Role::Backup)?;
+        self.standing = standing;
+        Ok(changes)
     }
 }
 
@@ -146,29 +192,12 @@ impl Drop for Session {
     }
 }
 
-fn arbitration(options: &Options) -> v1::StreamMessageRequest {
-    v1::StreamMessageRequest {
-        update: Some(Outgoing::Arbitration(v1::MasterArbitrationUpdate {
-            device_id: options.device_id,
-            election_id: Some(options.election_id.into()),
-            ..Default::default()
-        })),
-    }
-}
-
-fn role_of(update: &v1::MasterArbitrationUpdate) -> Role {
-    match update.status.as_ref().map(|status| Code::from(status.code)) {
-        Some(Code::Ok) | None => Role::Primary,
-        Some(_) => Role::Backup,
-    }
-}
-
-async fn first_role(
+async fn first_standing(
     stream: &mut Streaming<v1::StreamMessageResponse>,
-) -> Result<Option<Role>, tonic::Status> {
+) -> Result<Option<Standing>, tonic::Status> {
     while let Some(message) = stream.message().await? {
         if let Some(Incoming::Arbitration(update)) = message.update {
-            return Ok(Some(role_of(&update)));
+            return Ok(Some((&update).into()));
         }
     }
     Ok(None)
@@ -177,7 +206,7 @@ async fn first_role(
 async fn drain(
     mut stream: Streaming<v1::StreamMessageResponse>,
     packets: mpsc::Sender<PacketIn>,
-    standing: watch::Sender<Result<Role, Error>>,
+    news: watch::Sender<News>,
     losses: Arc<LossCounters>,
 ) {
     let end = loop {
@@ -191,10 +220,12 @@ async fn drain(
                 let lost = packets.try_send(packet).is_err();
                 losses.packets_in.fetch_add(lost.into(), Ordering::Relaxed);
             }
-            Some(Incoming::Arbitration(update)) => {
-                let role = Ok(role_of(&update));
-                standing.send_if_modified(|old| std::mem::replace(old, role) != *old);
-            }
+            Some(Incoming::Arbitration(update)) => news.send_modify(|news| {
+                if let Ok((standing, changes)) = news {
+                    let former = std::mem::replace(standing, (&update).into());
+                    *changes += u64::from(former.role != standing.role);
+                }
+            }),
             Some(Incoming::Error(error)) => {
                 losses.rejected.fetch_add(1, Ordering::Relaxed);
                 tracing::debug!(
@@ -205,5 +236,5 @@ async fn drain(
             _ => {}
         }
     };
-    standing.send_modify(|standing| *standing = Err(end));
+    news.send_modify(|news| *news = Err(end));
 }

@@ -2,25 +2,26 @@
 
 mod aggregate;
 mod bridging;
+mod inheritance;
 mod intents;
 mod multicast;
 mod replicas;
+mod status;
 mod tunnels;
 
 use std::collections::{BTreeMap, HashMap};
 use std::net::Ipv4Addr;
 
 use mvpn_intent::{Carrier, Intent, InterfaceId, NextHop, Replica, Subject, TreeId, Tunnel};
-use mvpn_p4runtime::EntryKey;
 
 use self::replicas::{Holding, Purpose, Shared};
 use crate::error::PlanError;
 use crate::ids::{ABOVE_INTERFACES, Ids, LAST_INTERFACE};
-use crate::ledger::{Key, Ledger, Status};
+use crate::ledger::{Key, Ledger};
 use crate::occupancy::Occupancy;
 use crate::pipeline::Pipeline;
 use crate::profile::Profile;
-use crate::replication::{Fanout, Junction, Member, Replication, Side};
+use crate::replication::{Fanout, Junction, Member, Replication};
 use crate::spaces::{Party, Spaces};
 use crate::{Program, Resource, Usage};
 
@@ -38,6 +39,13 @@ enum Claim {
     Sender(u16),
     Shared(Shared),
     Replica(u16),
+}
+
+impl Claim {
+    /// Whether it says only which pairs of sets need a group.
+    fn is_meeting(&self) -> bool {
+        matches!(self, Self::Party(..) | Self::Member(..))
+    }
 }
 
 #[derive(Debug, Default)]
@@ -62,11 +70,13 @@ pub(crate) struct Layout {
     senders: Ids<Ipv4Addr>,
     replicas: Ids<(Purpose, Replica)>,
     shared: HashMap<Shared, Holding>,
-    placements: HashMap<Subject, Placement>,
+    placements: HashMap<Subject, (Intent, Placement)>,
     /// The claims of the intent being placed.
     claims: Vec<Claim>,
     /// Those of replaced intents, whose entries may still be in the switch.
     retired: BTreeMap<Claim, usize>,
+    /// Those that stand for the last run's entries.
+    inherited: Vec<Claim>,
 }
 
 impl Layout {
@@ -79,39 +89,37 @@ impl Layout {
             profile: program.profile,
             ports: HashMap::new(),
             replication: Replication::new(capacity, program.profile.cpu_port),
-            tunnels: Ids::new("tunnel", capacity.tunnels),
-            carriers: Ids::new("carrier", capacity.tunnels),
-            next_hops: Ids::new("next hop", capacity.next_hops),
-            space_ids: Ids::new("label space", capacity.label_spaces),
+            tunnels: Ids::new("tunnel", "switch/tunnel", capacity.tunnels),
+            carriers: Ids::new("carrier", "switch/carrier", capacity.tunnels),
+            next_hops: Ids::new("next hop", "switch/next-hop", capacity.next_hops),
+            space_ids: Ids::new("label space", "switch/label-space", capacity.label_spaces),
             spaces: Spaces::default(),
             // Flows and labels may name more than the switch has been told of.
-            senders: Ids::above_interfaces("sender", ABOVE_INTERFACES),
-            replicas: Ids::above_interfaces("replica", capacity.replicas),
+            senders: Ids::above_interfaces("sender", "switch/sender", ABOVE_INTERFACES),
+            replicas: Ids::above_interfaces("replica", "switch/replica", capacity.replicas),
             shared: HashMap::new(),
             placements: HashMap::new(),
             claims: Vec::new(),
             retired: BTreeMap::new(),
+            inherited: Vec::new(),
         }
     }
 
-    /// Replaces whatever had the intent's subject. On failure the subject is left with nothing.
+    /// Replaces whatever had the intent's subject. On failure, that stays.
     pub(crate) fn place(&mut self, intent: &Intent) -> Result<(), PlanError> {
         let planned = self.plan(intent);
         let claims = std::mem::take(&mut self.claims);
-        let objects = planned.inspect_err(|_| {
-            self.retire(&claims);
-            self.remove(intent.subject());
-        })?;
+        let objects = planned.inspect_err(|_| self.abandon(&claims))?;
         let keys: Vec<_> = objects.iter().map(|(key, _)| key.clone()).collect();
         objects
             .into_iter()
             .for_each(|object| self.ledger.set(object));
-        if let Some(mut old) = self.placements.remove(&intent.subject()) {
+        if let Some((_, mut old)) = self.placements.remove(&intent.subject()) {
             old.keys.retain(|key| !keys.contains(key));
             self.discard(old);
         }
-        self.placements
-            .insert(intent.subject(), Placement { keys, claims });
+        let placed = (intent.clone(), Placement { keys, claims });
+        self.placements.insert(intent.subject(), placed);
         Ok(())
     }
 
@@ -119,8 +127,33 @@ impl Layout {
         if let Subject::Interface(id) = subject {
             self.ports.remove(&id);
         }
-        if let Some(old) = self.placements.remove(&subject) {
+        if let Some((_, old)) = self.placements.remove(&subject) {
             self.discard(old);
+        }
+    }
+
+    /// Takes back an intent of this round, and returns it. `former` gets the ids that it had, as
+    /// its claims are only retired.
+    pub(crate) fn revert(&mut self, subject: Subject, former: Option<&Intent>) -> Option<Intent> {
+        let (latest, Placement { mut keys, claims }) = self.placements.remove(&subject)?;
+        if former.is_some_and(|former| self.place(former).is_ok())
+            && let Some((_, kept)) = self.placements.get(&subject)
+        {
+            keys.retain(|key| !kept.keys.contains(key));
+        }
+        keys.into_iter().for_each(|key| self.ledger.unset(key));
+        self.abandon(&claims);
+        Some(latest)
+    }
+
+    /// For claims that no working entry needs. Their meetings end at once, so that the rest of the
+    /// round needs no groups with them.
+    fn abandon(&mut self, claims: &[Claim]) {
+        for &claim in claims {
+            match claim.is_meeting() {
+                true => self.release(claim),
+                false => self.retire(&[claim]),
+            }
         }
     }
 
@@ -182,10 +215,6 @@ impl Layout {
         with_groups.chain(pools).collect()
     }
 
-    pub(crate) fn has(&self, subject: Subject) -> bool {
-        self.placements.contains_key(&subject)
-    }
-
     /// A tunnel to an endpoint takes no packet that has no label.
     pub(crate) fn multicast_tunnel_id(&self, tunnel: Tunnel) -> Option<u16> {
         match tunnel {
@@ -196,36 +225,6 @@ impl Layout {
 
     pub(crate) fn sender_id(&self, address: Ipv4Addr) -> Option<u16> {
         self.senders.get(&address)
-    }
-
-    pub(crate) fn counted_entry(&self, subject: Subject) -> Option<&EntryKey> {
-        match self.placements.get(&subject)?.keys.first()? {
-            Key::Entry(_, entry) => Some(entry),
-            _ => None,
-        }
-    }
-
-    /// The worst status among the subject's own entries, and the groups and replicas that its
-    /// packets need.
-    pub(crate) fn status(&self, subject: Subject) -> Option<Status> {
-        self.status_of(self.placements.get(&subject)?)
-    }
-
-    fn status_of(&self, placement: &Placement) -> Option<Status> {
-        let fanouts = placement.claims.iter().flat_map(|claim| match *claim {
-            Claim::Fanout(fanout) => vec![fanout],
-            Claim::Member(junction, member) if member.side == Side::Site => {
-                self.replication.fanouts(junction, member)
-            }
-            _ => Vec::new(),
-        });
-        let groups = fanouts.flat_map(|fanout| self.replication.keys(fanout, &self.pipeline));
-        let keys = placement.keys.iter().cloned().chain(groups);
-        let shared = placement.claims.iter().filter_map(|claim| match claim {
-            Claim::Shared(shared) => self.status_of(&self.shared.get(shared)?.placement),
-            _ => None,
-        });
-        keys.map(|key| self.ledger.status(&key)).chain(shared).max()
     }
 
     fn port(&self, interface: InterfaceId) -> Result<u32, PlanError> {

@@ -5,6 +5,7 @@ use std::net::Ipv4Addr;
 
 use mvpn_intent::{Carrier, Replica};
 use mvpn_wire::MacAddr;
+use serde::{Deserialize, Serialize};
 
 use super::{Claim, Layout, Placement};
 use crate::entries::Rewrite;
@@ -12,7 +13,7 @@ use crate::error::PlanError;
 use crate::ledger::Object;
 
 /// What a replica is a copy of.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(super) enum Purpose {
     /// A packet that enters a tunnel.
     Fanout,

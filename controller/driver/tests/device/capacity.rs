@@ -8,6 +8,7 @@ use mvpn_intent::{Change, Intent, InterfaceId, NextHop, RouteAction, Subject, Vr
 use mvpn_p4runtime::proto::config::{P4Info, Table};
 use mvpn_p4runtime::{Code, Schema, WriteError};
 
+use crate::shortage::refusal;
 use crate::switch::{P4INFO, Switch};
 
 pub(crate) fn table<'a>(p4info: &'a mut P4Info, alias: &str) -> &'a mut Table {
@@ -44,8 +45,12 @@ fn a_full_table_is_not_written_to_until_an_entry_has_left_it() {
     let mut switch = switch(|p4info| table(p4info, "unicast_route").size = 2);
     (1..=3).for_each(|number| switch.driver.submit(route(number, RouteAction::Glean)));
     assert_eq!(switch.converge(), 2);
-    let full = Status::Refused("table unicast_route is full, with 2 entries".to_owned());
-    assert_eq!(switch.driver.status(subject(3)), Some(full));
+    let full = refusal(&switch, subject(3));
+    assert_eq!(
+        full.to_string(),
+        "table unicast_route is full, with 2 entries"
+    );
+    assert!(full.lacks_room());
 
     let usage = switch.driver.usage();
     let routes = usage.iter().find(|it| it.name == "unicast_route").unwrap();
@@ -56,9 +61,7 @@ fn a_full_table_is_not_written_to_until_an_entry_has_left_it() {
     assert_eq!(switch.converge(), 1, "a change needs no room");
 
     switch.driver.submit(Change::Remove(subject(2)));
-    switch.converge();
-    switch.driver.retry();
-    assert_eq!(switch.converge(), 1);
+    assert_eq!(switch.converge(), 2);
     assert_eq!(switch.driver.status(subject(3)), Some(Status::Installed));
 }
 
@@ -83,8 +86,10 @@ fn ids_end_where_their_narrowest_field_does() {
         switch.driver.submit(route(number, forward));
     }
     assert_eq!(switch.converge(), 3);
-    let exhausted = Status::Refused("no next hop id is free".to_owned());
-    assert_eq!(switch.driver.status(subject(4)), Some(exhausted));
+    assert_eq!(
+        refusal(&switch, subject(4)).to_string(),
+        "no next hop id is free"
+    );
 }
 
 #[test]

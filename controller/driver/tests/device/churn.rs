@@ -17,7 +17,7 @@ use crate::switch::{Fate, Switch};
 const ALL_GROUPS: &str = "224.0.0.0/4";
 
 /// A packet, and its fate once the round is written.
-struct Probe {
+pub(crate) struct Probe {
     id: FlowId,
     port: u16,
     fate: Fate,
@@ -100,7 +100,7 @@ pub(crate) fn write_roughly(
     random: &mut SmallRng,
     mut after_each: impl FnMut(&mut Switch),
 ) {
-    while let Some(mut updates) = switch.driver.poll_updates() {
+    while let Some(mut updates) = switch.poll() {
         let (count, breaks) = (updates.len(), random.random_bool(0.1));
         updates.shuffle(random);
         if breaks {
@@ -121,52 +121,47 @@ pub(crate) fn write_roughly(
     }
 }
 
+/// Every round has the same subjects.
+pub(crate) fn random_round(random: &mut SmallRng, number: usize) -> (Vec<Intent>, Vec<Probe>) {
+    let mut round = Round {
+        random,
+        intents: vec![range(0, on(1), ALL_GROUPS, Some(Upstream::None))],
+        probes: Vec::new(),
+    };
+    round.add_vrf(1, Some(ROOT), Accept::From(on(1)));
+    let shared = [Accept::From(on(1)), Accept::Bidirectional][number % 2];
+    round.add_vrf(2, None, shared);
+    (round.intents, round.probes)
+}
+
+pub(crate) fn check_stayers(switch: &mut Switch, probes: &[Probe]) {
+    let stayers = |ports: &[u16]| Vec::from_iter(ports.iter().copied().filter(|it| it % 10 == 2));
+    for Probe { id, port, fate } in probes {
+        let (ports, _) = switch.send(*id, *port);
+        assert_eq!(stayers(&ports), stayers(&fate.0), "{id:?} on {port}");
+    }
+}
+
+pub(crate) fn check_fates(switch: &mut Switch, probes: &[Probe]) {
+    for Probe { id, port, fate } in probes {
+        assert_eq!(switch.send(*id, *port), *fate, "{id:?} on {port}");
+    }
+}
+
 #[test]
 fn a_receiver_that_stays_gets_one_copy_between_any_two_updates() {
     let mut random = SmallRng::seed_from_u64(7);
     let mut switch = Switch::with_punts();
     let empty = switch.contents().len();
     let mut subjects = BTreeSet::new();
-    let stayers = |ports: &[u16]| -> Vec<u16> {
-        ports
-            .iter()
-            .copied()
-            .filter(|port| port % 10 == 2)
-            .collect()
-    };
 
     for number in 0..30 {
-        let mut round = Round {
-            random: &mut random,
-            intents: vec![range(0, on(1), ALL_GROUPS, Some(Upstream::None))],
-            probes: Vec::new(),
-        };
-        round.add_vrf(1, Some(ROOT), Accept::From(on(1)));
-        let shared = [Accept::From(on(1)), Accept::Bidirectional][number % 2];
-        round.add_vrf(2, None, shared);
-        let Round {
-            intents, probes, ..
-        } = round;
+        let (intents, probes) = random_round(&mut random, number);
         subjects.extend(intents.iter().map(Intent::subject));
-
         switch.submit(intents);
-        write_roughly(&mut switch, &mut random, |switch| {
-            for Probe { id, port, fate } in probes.iter().filter(|_| number > 0) {
-                let (ports, _) = switch.send(*id, *port);
-                assert_eq!(
-                    stayers(&ports),
-                    stayers(&fate.0),
-                    "round {number}, {id:?} on {port}"
-                );
-            }
-        });
-        for Probe { id, port, fate } in probes {
-            assert_eq!(
-                switch.send(id, port),
-                fate,
-                "round {number}, {id:?} on {port}"
-            );
-        }
+        let installed = if number > 0 { &probes[..] } else { &[] };
+        write_roughly(&mut switch, &mut random, |it| check_stayers(it, installed));
+        check_fates(&mut switch, &probes);
     }
 
     for subject in subjects {

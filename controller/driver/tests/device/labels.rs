@@ -218,7 +218,7 @@ fn a_tunnel_of_the_wrong_kind_is_refused() {
         switch.apply([intent.clone()]);
         let status = switch.driver.status(intent.subject());
         assert!(
-            matches!(&status, Some(Status::Refused(why)) if why.contains("tunnel")),
+            matches!(&status, Some(Status::Refused(why)) if why.to_string().contains("tunnel")),
             "{intent:?}: {status:?}"
         );
     }

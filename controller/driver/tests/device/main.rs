@@ -3,6 +3,7 @@
 #![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
 
 mod aggregate;
+mod audit;
 mod bridging;
 mod capacity;
 mod churn;
@@ -11,5 +12,7 @@ mod labels;
 mod multicast;
 mod packets;
 mod repair;
+mod restart;
+mod shortage;
 mod switch;
 mod vpn_policy;

@@ -132,7 +132,7 @@ fn an_intent_that_makes_no_sense_is_refused_with_the_reason() {
         switch.apply([intent.clone()]);
         let status = switch.driver.status(intent.subject());
         assert!(
-            matches!(&status, Some(Status::Refused(why)) if why.contains(reason)),
+            matches!(&status, Some(Status::Refused(why)) if why.to_string().contains(reason)),
             "{status:?}"
         );
         assert_eq!(switch.contents().len(), empty);

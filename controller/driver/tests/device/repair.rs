@@ -3,11 +3,11 @@
 use std::collections::BTreeSet;
 
 use mvpn_driver::Status;
-use mvpn_intent::{Attachment, Intent, InterfaceId, Subject, VrfId};
+use mvpn_intent::{Attachment, Intent, InterfaceId, LabelAction, Subject, VrfId};
 use mvpn_p4runtime::{Code, MulticastGroup, WriteError};
-use mvpn_wire::MacAddr;
+use mvpn_wire::{Label, MacAddr};
 
-use crate::intents::{flow_from_tunnel, flow_id, source_tree};
+use crate::intents::{ROUTER, flow_from_tunnel, flow_id, source_tree};
 use crate::switch::{Switch, empty_device};
 
 #[test]
@@ -63,7 +63,9 @@ fn a_refused_group_fails_only_its_flow_until_there_is_room() {
         .unwrap();
     switch.converge();
     let status = switch.driver.status(Subject::Flow(new));
-    assert!(matches!(status, Some(Status::Refused(reason)) if reason.contains("no room")));
+    assert!(
+        matches!(status, Some(Status::Refused(reason)) if reason.to_string().contains("no room"))
+    );
     assert_eq!(
         switch.driver.status(Subject::Flow(old)),
         Some(Status::Installed)
@@ -80,7 +82,7 @@ fn a_refused_group_fails_only_its_flow_until_there_is_room() {
 }
 
 #[test]
-fn an_entry_that_cannot_be_changed_is_removed_before_its_ids_are_reused() {
+fn an_entry_that_cannot_be_changed_stays_and_keeps_its_ids() {
     let mut switch = Switch::with_interfaces();
     let (id, other) = (flow_id(1, 1), flow_id(1, 2));
     switch.apply([
@@ -98,11 +100,36 @@ fn an_entry_that_cannot_be_changed_is_removed_before_its_ids_are_reused() {
     switch.driver.handle_outcomes(vec![Err(refusal)]).unwrap();
     switch.converge();
     switch.apply([flow_from_tunnel(flow_id(1, 3), &[14])]);
-    assert!(switch.send(id, 1).0.is_empty());
+    assert_eq!(switch.send(id, 1).0, [12]);
 
     switch.driver.retry();
     switch.converge();
     assert_eq!(switch.send(id, 1).0, [13]);
+}
+
+#[test]
+fn a_label_that_cannot_be_given_to_another_vrf_is_removed() {
+    let mut switch = Switch::with_interfaces();
+    let empty = switch.contents().len();
+    let label = |vrf| Intent::Label {
+        label: Label::FIRST_UNRESERVED,
+        endpoint: ROUTER,
+        action: LabelAction::Route(VrfId(vrf)),
+    };
+    switch.apply([label(1)]);
+    switch.submit([label(2)]);
+    let (code, message) = (Code::Internal, String::new());
+    let refusals = vec![Err(WriteError::Rejected { code, message }); switch.poll().unwrap().len()];
+    switch.driver.handle_outcomes(refusals).unwrap();
+    switch.converge();
+    assert_eq!(switch.contents().len(), empty);
+
+    switch.driver.retry();
+    switch.converge();
+    assert_eq!(
+        switch.driver.status(label(2).subject()),
+        Some(Status::Installed)
+    );
 }
 
 #[test]
@@ -117,7 +144,7 @@ fn a_port_that_the_switch_cannot_have_is_refused_by_name() {
     switch.apply([Intent::Interface(InterfaceId(1), attachment)]);
     let status = switch.driver.status(Subject::Interface(InterfaceId(1)));
     assert!(
-        matches!(&status, Some(Status::Refused(reason)) if reason.contains("port")),
+        matches!(&status, Some(Status::Refused(reason)) if reason.to_string().contains("port")),
         "{status:?}"
     );
 }

@@ -1,6 +1,6 @@
 //! A switch that already runs a pipeline.
 
-use mvpn_driver::{ForeignPipeline, Options, Program, Switch};
+use mvpn_driver::{Driver, ForeignPipeline, Options, Program, Switch};
 use mvpn_p4runtime::{MulticastGroup, Record, Replica, Schema, Session};
 
 use crate::recovery::{ready, start};
@@ -14,7 +14,7 @@ on_both_switches!(
 
 const OTHER_P4INFO: &[u8] = include_bytes!("../../../../bmv2-lab/switch/tests/fixture/p4info.bin");
 const OTHER_JSON: &[u8] = include_bytes!("../../../../bmv2-lab/switch/tests/fixture/fixture.json");
-const P4INFO: &[u8] = include_bytes!("../../../../p4/generated/v1model/p4info.bin");
+pub(crate) const P4INFO: &[u8] = include_bytes!("../../../../p4/generated/v1model/p4info.bin");
 const JSON: &[u8] = include_bytes!("../../../../p4/generated/v1model/mvpn.json");
 const COOKIE: u64 = 7;
 
@@ -63,7 +63,9 @@ async fn another_program_is_replaced_on_request(kind: Kind) {
 
     let options = Options::new(&server.address, 1, 5);
     let program = Program::v1model().unwrap();
-    let (_switch, mut events) = Switch::start(options, program, ForeignPipeline::Replace);
+    let driver = Driver::new(&program);
+    let (_switch, mut events) =
+        Switch::start(options, program, ForeignPipeline::Replace, driver, drop);
     ready(&mut events).await;
     let running = owner.client().running().await.unwrap().unwrap();
     assert_eq!(running.schema.name(), "p4mvpn");

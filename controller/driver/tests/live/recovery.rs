@@ -6,7 +6,7 @@ use mvpn_driver::{Driver, Event, ForeignPipeline, Options, Program, Status, Swit
 use mvpn_intent::{
     Accept, Arrival, Attachment, Change, FlowId, Intent, InterfaceId, Signal, Subject, VrfId,
 };
-use mvpn_p4runtime::{MeterConfig, MeterUnit, Record, Role, Schema, Session};
+use mvpn_p4runtime::{Client, MeterConfig, MeterUnit, Record, Role, Schema, Session};
 use mvpn_wire::MacAddr;
 use tokio::io::copy_bidirectional;
 use tokio::net::{TcpListener, TcpStream};
@@ -21,7 +21,7 @@ on_both_switches!(
     a_flow_without_a_group_is_installed_when_one_is_free,
 );
 
-fn flow_id(number: u32) -> FlowId {
+pub(crate) fn flow_id(number: u32) -> FlowId {
     let (source, group) = (
         Some([10, 0, 0, 1].into()),
         Ipv4Addr::from_bits(0xe800_0000 + number),
@@ -33,7 +33,7 @@ fn flow_id(number: u32) -> FlowId {
     }
 }
 
-fn flow(number: u32, site: u16) -> Change {
+pub(crate) fn flow(number: u32, site: u16) -> Change {
     Change::Set(Intent::Flow {
         id: flow_id(number),
         accept: Accept::From(Arrival::Interface(InterfaceId(1))),
@@ -44,15 +44,13 @@ fn flow(number: u32, site: u16) -> Change {
     })
 }
 
-fn status(switch: &Switch, number: u32) -> Option<Status> {
+pub(crate) fn status(switch: &Switch, number: u32) -> Option<Status> {
     switch.status(Subject::Flow(flow_id(number)))
 }
 
-/// With three interfaces, which take nine entries.
-pub(crate) fn start(options: Options) -> (Switch, Receiver<Event>) {
-    let program = Program::v1model().unwrap();
-    let (switch, events) = Switch::start(options, program, ForeignPipeline::Refuse);
-    switch.submit((1..=3).map(|port| {
+/// They take nine entries.
+pub(crate) fn interfaces() -> impl Iterator<Item = Change> {
+    (1..=3).map(|port| {
         let attachment = Attachment {
             port: port.into(),
             vlan: None,
@@ -60,26 +58,34 @@ pub(crate) fn start(options: Options) -> (Switch, Receiver<Event>) {
             vrf: VrfId(1),
         };
         Change::Set(Intent::Interface(InterfaceId(port), attachment))
-    }));
+    })
+}
+
+pub(crate) fn start(options: Options) -> (Switch, Receiver<Event>) {
+    let program = Program::v1model().unwrap();
+    let driver = Driver::new(&program);
+    let (switch, events) = Switch::start(options, program, ForeignPipeline::Refuse, driver, drop);
+    switch.submit(interfaces());
     (switch, events)
 }
 
-pub(crate) async fn ready(events: &mut Receiver<Event>) {
+/// Returns whether the switch was adopted.
+pub(crate) async fn ready(events: &mut Receiver<Event>) -> bool {
     loop {
         match events.recv().await {
             Some(Event::Lost) => {}
-            other => break assert!(matches!(other, Some(Event::Ready))),
+            Some(Event::Ready { adopted }) => return adopted,
+            other => panic!("{other:?}"),
         }
     }
 }
 
 /// As another client reads it.
-async fn contents(server: &Server) -> Vec<Record> {
-    let (session, _) = Session::connect(&Options::new(&server.address, 1, 1))
-        .await
-        .unwrap();
+pub(crate) async fn contents(server: &Server) -> Vec<Record> {
+    let options = Options::new(&server.address, 1, 1);
+    let client = Client::connect(&options).await.unwrap();
     let queries = Driver::new(&Program::v1model().unwrap()).contents_queries();
-    session.client().read_all(queries).await.unwrap()
+    client.read_all(queries).await.unwrap()
 }
 
 async fn a_switch_that_starts_late_or_again_is_programmed(kind: Kind) {
@@ -112,7 +118,7 @@ async fn a_lost_connection_is_followed_by_a_repair_and_no_reload(kind: Kind) {
     switch.submit([flow(1, 2), flow(2, 2)]);
     tokio::select! {
         () = relay_once() => panic!("the driver hung up"),
-        () = ready(&mut events) => {}
+        _ = ready(&mut events) => {}
     }
 
     // While the driver is away, one of its entries is deleted. A meter that it does not use is
@@ -150,7 +156,7 @@ async fn a_lost_connection_is_followed_by_a_repair_and_no_reload(kind: Kind) {
 
     tokio::select! {
         () = async { loop { relay_once().await } } => {}
-        () = ready(&mut events) => {}
+        _ = ready(&mut events) => {}
     }
     let after = contents(&server).await;
     assert!(after.len() == before.len() && before.iter().all(|record| after.contains(record)));

@@ -59,7 +59,10 @@ impl Service {
             let installation = match switch.status(subject)? {
                 driver::Status::Installed => Installation::Installed,
                 driver::Status::Pending => Installation::Pending,
-                driver::Status::Refused(reason) => Installation::Refused(reason),
+                driver::Status::Refused(it) if it.lacks_room() => {
+                    Installation::NoRoom(it.to_string())
+                }
+                driver::Status::Refused(it) => Installation::Refused(it.to_string()),
             };
             Some((subject, installation))
         };

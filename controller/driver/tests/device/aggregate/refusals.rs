@@ -6,14 +6,11 @@ use mvpn_p4runtime::{Code, Update, WriteError};
 
 use super::*;
 use crate::capacity::{self, table};
-use crate::intents;
 use crate::switch::empty_device;
+use crate::{intents, shortage};
 
 fn refusal(switch: &Switch, subject: Subject) -> String {
-    match switch.driver.status(subject) {
-        Some(Status::Refused(reason)) => reason,
-        other => panic!("{subject:?} is {other:?}"),
-    }
+    shortage::refusal(switch, subject).to_string()
 }
 
 #[test]
@@ -90,8 +87,6 @@ fn a_fanout_waits_for_a_replica_id() {
 
     switch.driver.submit(Change::Remove(subjects[0]));
     switch.converge();
-    switch.driver.retry();
-    switch.converge();
     assert_eq!(
         switch.send_from_site(2),
         [3, 4].map(|port| labelled(port, TREE_GROUP, 17))
@@ -124,6 +119,30 @@ fn a_tree_that_cannot_have_groups_with_all_its_vrfs_keeps_none() {
 }
 
 #[test]
+fn the_pes_that_have_a_flow_keep_it_while_the_copy_for_a_new_one_waits() {
+    let (first, second) = (to_pe(2, pe(1), 100), to_pe(3, pe(2), 100));
+    let old = [fanout(1, None, &[first]), flow(1, on(11), &[12], &[])];
+    for mut switch in shortage::out_of_groups(&old) {
+        let mut moved = old[1].clone();
+        if let Intent::Flow { tunnel, .. } = &mut moved {
+            *tunnel = Some(Tunnel::Fanout(7));
+        }
+        switch.driver.submit(Change::Remove(old[0].subject()));
+        switch.apply([fanout(7, None, &[first, second]), moved]);
+        let subject = Subject::Tunnel(Tunnel::Fanout(7));
+        assert!(shortage::refusal(&switch, subject).keeps_former());
+        assert_eq!(
+            switch.send_from_site(1),
+            [labelled(2, pe(1), 100), bare(12)]
+        );
+
+        // The first PE's label may be another VPN's by now.
+        switch.apply([fanout(7, None, &[to_pe(2, pe(1), 200), second])]);
+        assert!(!switch.send_from_site(1).contains(&labelled(2, pe(1), 100)));
+    }
+}
+
+#[test]
 fn a_fanout_is_not_installed_until_its_replicas_carrier_is() {
     let mut switch = switch();
     let intent = fanout(1, Some(16), &[down_tree(2)]);
@@ -143,7 +162,7 @@ fn a_fanout_is_not_installed_until_its_replicas_carrier_is() {
     assert!(refusal(&switch, subject).contains("no room"));
 
     switch.driver.retry();
-    assert_eq!(switch.converge(), 1);
+    switch.converge();
     assert_eq!(switch.driver.status(subject), Some(Status::Installed));
 }
 

@@ -112,7 +112,7 @@ impl<'a> Findings<'a> {
             .find_map(|&it| match self.switch.status(it) {
                 Some(Status::Installed) => None,
                 Some(Status::Pending) => Some("waiting for the switch".to_owned()),
-                Some(Status::Refused(reason)) => Some(reason),
+                Some(Status::Refused(refusal)) => Some(refusal.to_string()),
                 None => Some("nothing to install".to_owned()),
             })
     }
