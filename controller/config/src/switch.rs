@@ -2,9 +2,12 @@
 
 use std::fmt;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+
+use crate::{schema, values};
 
 /// A P4Runtime server.
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
@@ -23,6 +26,10 @@ pub struct Switch {
     pub pipeline: Option<PathBuf>,
     /// Whether to take over a switch that runs another program.
     pub replace_pipeline: bool,
+    /// The pause between audits of its entries. With 0 there are none but those asked for.
+    #[serde(deserialize_with = "values::seconds")]
+    #[schemars(with = "schema::Seconds")]
+    pub audit_interval: Duration,
     /// Without it, the connection is in the clear.
     pub tls: Option<Tls>,
 }
@@ -36,8 +43,21 @@ impl Default for Switch {
             election_id: 1,
             pipeline: None,
             replace_pipeline: false,
+            audit_interval: Duration::from_secs(300),
             tls: None,
         }
+    }
+}
+
+impl Switch {
+    /// Whether the two differ in nothing but what can change while connected.
+    pub fn has_connection_of(&self, other: &Self) -> bool {
+        let audit_interval = other.audit_interval;
+        *other
+            == Self {
+                audit_interval,
+                ..self.clone()
+            }
     }
 }
 

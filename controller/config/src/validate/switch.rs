@@ -20,6 +20,10 @@ pub(super) fn check(config: &Config, faults: &mut Faults) {
     if config.switch.election_id == 0 {
         faults.add(switch.key("election-id"), "election-id must not be 0");
     }
+    let audit_interval = config.switch.audit_interval.as_secs_f64();
+    if audit_interval != 0.0 {
+        faults.require_within(switch.key("audit-interval"), audit_interval, 1.0..=86_400.0);
+    }
     check_path(
         config.switch.pipeline.as_ref(),
         switch.key("pipeline"),

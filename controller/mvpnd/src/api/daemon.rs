@@ -1,21 +1,25 @@
 //! The daemon's own service, and gRPC's standard health service.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use mvpn_api::v1::daemon_server::Daemon;
 use mvpn_api::v1::{
-    GetHealthRequest, GetLogLevelRequest, HealthReport, LogLevel, SetLogLevelRequest,
+    AuditDifference, AuditReport, AuditRequest, GetHealthRequest, GetLogLevelRequest, HealthReport,
+    LogLevel, RestartRequest, RestartResponse, SetLogLevelRequest,
 };
-use tokio::sync::mpsc;
+use mvpn_driver::Drift;
+use tokio::sync::{Notify, mpsc};
 use tokio::time::timeout;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status};
 use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::{HealthCheckRequest, HealthCheckResponse, health_server};
 
-use crate::handle::Handle;
 use crate::health::{self, Health};
+use crate::launch::Launch;
 use crate::logging::Log;
+use crate::role::Post;
 
 const WATCH_PERIOD: Duration = Duration::from_secs(1);
 
@@ -23,13 +27,45 @@ type Reply<T> = Result<Response<T>, Status>;
 
 #[derive(Clone)]
 pub(super) struct Service {
-    pub(super) handle: Handle,
+    pub(super) post: Post,
+    pub(super) launch: Arc<Launch>,
+    pub(super) restart: Arc<Notify>,
 }
 
 #[tonic::async_trait]
 impl Daemon for Service {
     async fn get_health(&self, _: Request<GetHealthRequest>) -> Reply<HealthReport> {
-        Ok(Response::new(Health::of(&self.handle).await.report()))
+        Ok(Response::new(Health::of(&self.post).await.report()))
+    }
+
+    async fn restart(&self, request: Request<RestartRequest>) -> Reply<RestartResponse> {
+        let at_stake = self.post.primary().filter(|_| !request.get_ref().force);
+        if let Some(fault) = at_stake.and_then(|primary| primary.journal.fault()) {
+            let refusal = format!("a restart would interrupt forwarding: {fault}");
+            return Err(Status::failed_precondition(refusal));
+        }
+        let checked = self.launch.check_successor(at_stake.is_some()).await;
+        checked.map_err(|error| Status::failed_precondition(format!("{error:#}")))?;
+        self.restart.notify_one();
+        Ok(Response::new(RestartResponse {}))
+    }
+
+    async fn audit(&self, _: Request<AuditRequest>) -> Reply<AuditReport> {
+        let refusal = |why: String| Status::failed_precondition(format!("cannot audit: {why}"));
+        let switch = self.post.primary().map(|it| Arc::clone(&it.handle.switch));
+        let switch = switch.ok_or_else(|| refusal("this mvpnd is a standby".to_owned()))?;
+        let audit = switch.audit().await;
+        let audit = audit.map_err(|error| refusal(error.to_string()))?;
+        let row = |(place, drift): (_, Drift)| AuditDifference {
+            place,
+            missing: drift.missing,
+            changed: drift.changed,
+            unexpected: drift.unexpected,
+        };
+        Ok(Response::new(AuditReport {
+            checked: audit.checked as u64,
+            differences: audit.differences.into_iter().map(row).collect(),
+        }))
     }
 
     async fn get_log_level(&self, _: Request<GetLogLevelRequest>) -> Reply<LogLevel> {
@@ -66,7 +102,7 @@ impl Service {
         if !service.is_empty() {
             return ServingStatus::ServiceUnknown;
         }
-        match Health::of(&self.handle).await.status() {
+        match Health::of(&self.post).await.status() {
             health::Status::Ok | health::Status::Degraded => ServingStatus::Serving,
             health::Status::Down => ServingStatus::NotServing,
         }

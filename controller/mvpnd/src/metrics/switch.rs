@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use mvpn_driver::Switch;
+use mvpn_driver::{AuditTotals, Switch};
 use mvpn_router::Subject;
 use tokio::time::timeout;
 
@@ -23,6 +23,34 @@ pub(super) fn add_state(page: &mut Page, switch: &Switch) {
     for (state, count) in states {
         let help = "Entries and groups that the switch should hold.";
         page.add("mvpn_switch_entries", &[("state", state)], count, help);
+    }
+    let AuditTotals {
+        completed,
+        failed,
+        drift,
+    } = health.audits;
+    for (outcome, count) in [("completed", completed), ("failed", failed)] {
+        let help = "Audits of the switch.";
+        page.add(
+            "mvpn_switch_audits_total",
+            &[("outcome", outcome)],
+            count,
+            help,
+        );
+    }
+    let kinds = [
+        ("missing", drift.missing),
+        ("changed", drift.changed),
+        ("unexpected", drift.unexpected),
+    ];
+    for (kind, count) in kinds {
+        let help = "Entries, groups and policers that audits have found wrong.";
+        page.add(
+            "mvpn_switch_audit_differences_total",
+            &[("kind", kind)],
+            count,
+            help,
+        );
     }
     for usage in switch.usage() {
         let labels = [("kind", usage.resource.name()), ("name", &usage.name)];

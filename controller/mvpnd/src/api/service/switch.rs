@@ -39,6 +39,7 @@ impl Service {
             target: settings.target.to_string(),
             connected: health.connected,
             last_error: health.last_error,
+            election_id: health.election_id.try_into().unwrap_or(u64::MAX),
             installed: health.totals.installed as u64,
             pending: health.totals.pending as u64,
             refused: health.totals.refused as u64,
