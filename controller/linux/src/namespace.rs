@@ -3,6 +3,7 @@
 use std::fs::{self, File};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 use std::{io, thread};
 
 use nix::errno::Errno;
@@ -19,7 +20,8 @@ const OF_THIS_THREAD: &str = "/proc/thread-self/ns/net";
 #[derive(Debug)]
 pub struct Namespace {
     file: File,
-    _made: Option<MountPoint>,
+    path: PathBuf,
+    made: OnceLock<MountPoint>,
 }
 
 /// Tells namespaces apart, since one may have several names.
@@ -39,18 +41,29 @@ impl NamespaceId {
 impl Namespace {
     /// Opens the namespace of this name, and makes it if there is none. Needs `CAP_SYS_ADMIN`.
     pub fn open_or_make(name: &str) -> io::Result<Self> {
-        if Path::new(name).file_name() != Some(name.as_ref()) {
-            let complaint = format!("{name:?} is not a file name");
-            return Err(io::Error::new(io::ErrorKind::InvalidInput, complaint));
-        }
-        let path = Path::new(DIRECTORY).join(name);
+        let path = path_of(name)?;
         let failed = |verb: &str, error| explain(error, format!("{verb} {}", path.display()));
         let made = match path.exists() {
-            true => None,
-            false => Some(make(&path).map_err(|error| failed("make", error))?),
+            true => OnceLock::new(),
+            false => OnceLock::from(make(&path).map_err(|error| failed("make", error))?),
         };
         let file = File::open(&path).map_err(|error| failed("open", error))?;
-        Ok(Self { file, _made: made })
+        Ok(Self { file, path, made })
+    }
+
+    /// Whether there is one of this name.
+    pub fn exists(name: &str) -> bool {
+        path_of(name).is_ok_and(|path| path.exists())
+    }
+
+    /// Whether dropping this removes it.
+    pub fn is_ours(&self) -> bool {
+        self.made.get().is_some()
+    }
+
+    /// Has it count as made by this, because an earlier process made it.
+    pub fn adopt(&self) {
+        self.made.get_or_init(|| MountPoint(self.path.clone()));
     }
 
     /// Calls `act` in the namespace, from within a tokio runtime. Sockets that it opens stay there.
@@ -76,6 +89,14 @@ impl Drop for MountPoint {
         _ = umount2(&self.0, MntFlags::MNT_DETACH);
         _ = fs::remove_file(&self.0);
     }
+}
+
+fn path_of(name: &str) -> io::Result<PathBuf> {
+    if Path::new(name).file_name() != Some(name.as_ref()) {
+        let complaint = format!("{name:?} is not a file name");
+        return Err(io::Error::new(io::ErrorKind::InvalidInput, complaint));
+    }
+    Ok(Path::new(DIRECTORY).join(name))
 }
 
 fn make(path: &Path) -> io::Result<MountPoint> {

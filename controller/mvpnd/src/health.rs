@@ -8,7 +8,7 @@ use mvpn_bgp::State;
 use mvpn_router::Router;
 use tokio::time::timeout;
 
-use crate::handle::Handle;
+use crate::role::{Post, Primary, Role, Wait};
 
 /// An event loop that takes longer is about to lose its neighbours.
 const ANSWER_TIME: Duration = Duration::from_secs(5);
@@ -52,12 +52,37 @@ impl Check {
 }
 
 pub(crate) struct Health {
+    pub(crate) role: Role,
     pub(crate) checks: Vec<Check>,
 }
 
 impl Health {
-    pub(crate) async fn of(handle: &Handle) -> Self {
-        let look = handle.ask(|router| [interfaces(router), bgp(router)]);
+    pub(crate) async fn of(post: &Post) -> Self {
+        let (role, checks) = match post.primary() {
+            Some(primary) => (Role::Primary, Self::of_primary(primary).await),
+            None => (Role::Standby, Self::of_standby(post.wait())),
+        };
+        Self { role, checks }
+    }
+
+    /// It is well if it could take over.
+    fn of_standby(wait: Wait) -> Vec<Check> {
+        let standby = Check::new("role", Status::Ok, "standby");
+        match wait {
+            Wait::Switch(reason) => vec![standby, Check::new("switch", Status::Down, reason)],
+            Wait::Vacancy(primary) => {
+                let detail = format!("connected; the primary's election id is {primary}");
+                vec![standby, Check::new("switch", Status::Ok, detail)]
+            }
+            Wait::StateDirectory => vec![
+                Check::new("role", Status::Degraded, "standby, taking over"),
+                Check::new("switch", Status::Ok, "connected"),
+            ],
+        }
+    }
+
+    async fn of_primary(Primary { handle, journal }: &Primary) -> Vec<Check> {
+        let look = handle.ask(|router| [role(router), interfaces(router), bgp(router)]);
         let (status, detail, of_router) = match timeout(ANSWER_TIME, look).await {
             Ok(Ok(checks)) => (Status::Ok, "responding", Some(checks)),
             Ok(Err(_)) => (Status::Down, "stopping", None),
@@ -68,9 +93,13 @@ impl Health {
             Check::new("protocols", status, detail),
             connection(&switch),
             entries(&switch),
+            match journal.fault() {
+                Some(fault) => Check::new("journal", Status::Degraded, fault),
+                None => Check::new("journal", Status::Ok, "written"),
+            },
         ];
         checks.extend(of_router.into_iter().flatten());
-        Self { checks }
+        checks
     }
 
     pub(crate) fn status(&self) -> Status {
@@ -86,6 +115,7 @@ impl Health {
         };
         HealthReport {
             status: self.status().name().to_owned(),
+            role: self.role.name().to_owned(),
             checks: self.checks.into_iter().map(row).collect(),
         }
     }
@@ -110,6 +140,14 @@ fn entries(switch: &mvpn_driver::Health) -> Check {
         totals.installed, totals.pending, totals.refused
     );
     Check::new("entries", status, detail)
+}
+
+/// While it relearns, what flowed goes on, but nothing new reaches the switch.
+fn role(router: &Router) -> Check {
+    match router.is_relearning() {
+        true => Check::new("role", Status::Degraded, "primary, relearning"),
+        false => Check::new("role", Status::Ok, "primary"),
+    }
 }
 
 fn interfaces(router: &Router) -> Check {

@@ -10,7 +10,9 @@ use std::path::{Path, PathBuf};
 
 use tokio::task::block_in_place;
 
-const OWNER_ONLY: u32 = 0o600;
+use crate::owner::{self, Identity};
+
+pub(crate) const OWNER_ONLY: u32 = 0o600;
 const GROUP_BITS: u32 = 0o070;
 /// As in Linux.
 const MOST_SYMLINKS: usize = 40;
@@ -18,22 +20,31 @@ const MOST_SYMLINKS: usize = 40;
 /// What one `mvpnd` keeps from one run to the next. No other can open it meanwhile.
 pub(crate) struct StateDirectory {
     path: PathBuf,
+    /// Lacking on a full disk, which only keeps a standby from ending this process.
+    _signature: Option<File>,
     _lock: File,
 }
 
 impl StateDirectory {
-    /// Makes it if there is none.
-    pub(crate) fn open(path: &Path) -> io::Result<Self> {
+    /// Makes it if there is none. Fails with [`ErrorKind::ResourceBusy`] if another has it.
+    pub(crate) fn open(path: &Path, identity: &Identity) -> io::Result<Self> {
         make_private(path)?;
         let lock = File::open(path)?;
         lock.try_lock().map_err(|error| match error {
-            TryLockError::WouldBlock => io::Error::other("another mvpnd uses it"),
+            TryLockError::WouldBlock => {
+                io::Error::new(ErrorKind::ResourceBusy, "another mvpnd uses it")
+            }
             TryLockError::Error(error) => error,
         })?;
         Ok(Self {
             path: path.to_owned(),
+            _signature: owner::sign(path, identity).ok(),
             _lock: lock,
         })
+    }
+
+    pub(crate) fn file(&self, name: &str) -> PathBuf {
+        self.path.join(name)
     }
 
     /// The path of a directory within it, which is made if there is none.
@@ -208,9 +219,10 @@ mod tests {
     fn a_state_directory_is_private_and_has_one_user() {
         let directory = tempfile::tempdir().unwrap();
         let path = directory.path().join("state");
-        let first = StateDirectory::open(&path).unwrap();
+        let identity = Identity::default();
+        let first = StateDirectory::open(&path, &identity).unwrap();
         assert_eq!(mode(&path), 0o700);
         assert_eq!(mode(&first.part("history").unwrap()), 0o700);
-        assert!(StateDirectory::open(&path).is_err());
+        assert!(StateDirectory::open(&path, &identity).is_err());
     }
 }

@@ -4,6 +4,7 @@
 
 mod commits;
 mod operation;
+mod restart;
 
 use std::process::Command;
 
@@ -29,7 +30,7 @@ const PRELUDE: &str = r#"
         ip link add port2 up type veth peer name eth0 netns ce
         ip -n ce address add 192.168.1.2/24 dev eth0
         ip -n ce link set eth0 up
-        mvpn-switch --no-p4 --device-id 1 -i 2@port2 -- --cpu-port 510 &
+        mvpn-switch --no-p4 --device-id 1 -i 2@port2 -- --cpu-port 510 & switch=$!
         start site.toml core0
         await blue_has "172.16.0.0/16 via 192.168.1.2 dev blue0 proto 77"
     }
@@ -274,7 +275,7 @@ fn iproute_next_hop_objects_and_equal_cost_paths_are_followed() {
 
 #[test]
 #[ignore = "needs frr"]
-fn frr_ospf_runs_between_a_vrf_and_its_customer() {
+fn frr_ospf_runs_between_a_vrf_and_its_customer_and_outlasts_a_crash() {
     run(r#"
         start_with_site
         # FRR wants its user in this group, and root is the only user here.
@@ -285,7 +286,8 @@ fn frr_ospf_runs_between_a_vrf_and_its_customer() {
             mkdir $1
             : > $1/zebra.conf
             printf '%s\n' "interface $2" "ip ospf area 0" "ip ospf network point-to-point" \
-                "ip ospf hello-interval 1" "router ospf" "redistribute kernel" > $1/ospfd.conf
+                "ip ospf hello-interval 1" "ip ospf dead-interval 40" \
+                "router ospf" "redistribute kernel" > $1/ospfd.conf
             for daemon in zebra ospfd; do
                 ip netns exec $1 /usr/lib/frr/$daemon -u root -g root -P 0 --vty_socket $PWD/$1 \
                     -z $PWD/$1/api -i $PWD/$1/$daemon.pid -f $PWD/$1/$daemon.conf &
@@ -297,7 +299,17 @@ fn frr_ospf_runs_between_a_vrf_and_its_customer() {
         frr blue blue0
         await shows "bgp routes" "65000:201.*10.7.0.0/16"
         shows route "10.7.0.0/16 *kernel *192.168.1.2"
+        adjacency() {
+            vtysh --vty_socket $PWD/blue -c "show ip ospf neighbor detail" | grep "Full.* changes"
+            ip -n blue -oneline link show blue0
+        }
+        adjacency > before
+        kill -9 $router; wait $router || true
+        start site.toml core0
+        await shows route "10.7.0.0/16 *kernel *192.168.1.2"
         ip -n ce route delete blackhole 10.7.0.0/16
+        await not shows route 10.7.0.0/16
+        adjacency | cmp - before
         await not shows "bgp routes" 10.7.0.0/16
         # A route of ours is less preferred than one of OSPF's.
         vtysh --vty_socket $PWD/blue -c "show ip route" | grep "172.16.0.0/16 \[250/0\]"

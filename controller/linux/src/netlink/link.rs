@@ -35,6 +35,12 @@ pub struct Link {
     pub name: String,
     /// See [`LinkSetting::Alias`].
     pub alias: Option<String>,
+    /// Its MAC address, if it has one.
+    pub mac: Option<[u8; 6]>,
+    /// The other end of a veth pair, which may be in another namespace.
+    pub peer: Option<LinkIndex>,
+    /// Whether it is administratively up.
+    pub is_up: bool,
     /// Whether it is up and has a carrier.
     pub running: bool,
     /// The same as the driver has it, which `running` follows up to a second later.
@@ -152,6 +158,9 @@ fn describe(message: LinkMessage) -> Link {
         index: LinkIndex(message.header.index),
         name: String::new(),
         alias: None,
+        mac: None,
+        peer: None,
+        is_up: flags.contains(LinkFlags::Up),
         running: flags.contains(LinkFlags::Running),
         has_carrier: flags.contains(LinkFlags::LowerUp),
     };
@@ -159,6 +168,8 @@ fn describe(message: LinkMessage) -> Link {
         match attribute {
             LinkAttribute::IfName(name) => link.name = name,
             LinkAttribute::IfAlias(alias) => link.alias = Some(alias),
+            LinkAttribute::Address(mac) => link.mac = mac.try_into().ok(),
+            LinkAttribute::Link(peer) => link.peer = Some(LinkIndex(peer)),
             _ => {}
         }
     }

@@ -9,9 +9,11 @@ mod route_watcher;
 
 use std::fmt::Display;
 use std::io;
-use std::net::Ipv4Addr;
+use std::net::{IpAddr, Ipv4Addr};
 
+use futures_util::TryStreamExt;
 use ipnet::Ipv4Net;
+use rtnetlink::packet_route::address::{AddressAttribute, AddressMessage};
 use rtnetlink::packet_route::route::RouteMessage;
 use rtnetlink::{AddressMessageBuilder, Handle, RouteMessageBuilder};
 
@@ -47,6 +49,14 @@ impl Netlink {
             rtnetlink::new_connection().map_err(|error| explain(error, "open a netlink socket"))?;
         tokio::spawn(connection);
         Ok(Self { handle })
+    }
+
+    /// Every IPv4 address of the namespace, with its link.
+    pub async fn addresses(&self) -> io::Result<Vec<(LinkIndex, Ipv4Net)>> {
+        let messages = self.handle.address().get().execute();
+        let addresses = messages.try_filter_map(|message| async move { Ok(address_in(&message)) });
+        let result = addresses.try_collect().await;
+        result.map_err(|error| refused(error, "list the addresses"))
     }
 
     /// Gives a link an address. Fails with [`io::ErrorKind::AlreadyExists`] if it has it.
@@ -108,6 +118,19 @@ impl GatewayRoute {
     fn describe(&self, verb: &str) -> String {
         format!("{verb} the route to {} via {}", self.prefix, self.gateway)
     }
+}
+
+fn address_in(
+    AddressMessage {
+        header, attributes, ..
+    }: &AddressMessage,
+) -> Option<(LinkIndex, Ipv4Net)> {
+    let address = attributes.iter().find_map(|attribute| match attribute {
+        AddressAttribute::Local(IpAddr::V4(address)) => Some(*address),
+        _ => None,
+    });
+    let address = Ipv4Net::new(address?, header.prefix_len).ok()?;
+    Some((LinkIndex(header.index), address))
 }
 
 fn refused(error: rtnetlink::Error, action: impl Display) -> io::Error {

@@ -3,9 +3,12 @@
 use std::io;
 use std::net::Ipv4Addr;
 
+use futures_util::TryStreamExt;
 use ipnet::Ipv4Net;
 use rtnetlink::RouteMessageBuilder;
-use rtnetlink::packet_route::route::{RouteProtocol, RouteScope};
+use rtnetlink::packet_route::route::{
+    RouteAddress, RouteAttribute, RouteMessage, RouteProtocol, RouteScope,
+};
 
 use super::{LinkIndex, Netlink, refused};
 
@@ -39,6 +42,15 @@ impl Netlink {
         result.map_err(|error| refused(error, format!("set the route to {prefix}")))
     }
 
+    /// The prefixes to which there is a route of our own, whichever run has set it.
+    pub async fn own_routes(&self) -> io::Result<Vec<Ipv4Net>> {
+        let all = RouteMessageBuilder::<Ipv4Addr>::new().build();
+        let routes = self.handle.route().get(all).execute();
+        let own = routes.try_filter_map(|route| async move { Ok(own_prefix(&route)) });
+        let result = own.try_collect().await;
+        result.map_err(|error| refused(error, "list the routes"))
+    }
+
     /// Deletes our own route to a prefix, if there is one.
     pub async fn delete_own_route(&self, prefix: Ipv4Net) -> io::Result<()> {
         let of_any_scope = own_route(prefix).scope(RouteScope::NoWhere).build();
@@ -51,6 +63,16 @@ impl Netlink {
             }
         }
     }
+}
+
+fn own_prefix(route: &RouteMessage) -> Option<Ipv4Net> {
+    let address = route.attributes.iter().find_map(|it| match it {
+        RouteAttribute::Destination(RouteAddress::Inet(address)) => Some(*address),
+        _ => None,
+    });
+    let length = route.header.destination_prefix_length;
+    let prefix = Ipv4Net::new(address.unwrap_or(Ipv4Addr::UNSPECIFIED), length);
+    prefix.ok().filter(|_| route.header.protocol == PROTOCOL)
 }
 
 fn own_route(prefix: Ipv4Net) -> RouteMessageBuilder<Ipv4Addr> {

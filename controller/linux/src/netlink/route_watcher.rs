@@ -74,6 +74,14 @@ impl RouteWatcher {
         }
     }
 
+    /// Reads the table now, and returns at once all that [`Self::next`] would then report.
+    pub async fn catch_up(&mut self) -> io::Result<Vec<(Ipv4Net, Option<KernelRoute>)>> {
+        self.stale = true;
+        let result = self.reload().await;
+        result.map_err(|error| explain(error, "read the kernel's routes"))?;
+        Ok(std::iter::from_fn(|| self.take_change()).collect())
+    }
+
     /// The routes as [`Self::next`] has left them.
     pub fn reported(&self) -> impl Iterator<Item = (Ipv4Net, KernelRoute)> {
         (self.reported.iter()).map(|(&prefix, &route)| (prefix, route))
@@ -132,6 +140,7 @@ impl RouteWatcher {
                 _ => self.stale = true,
             }
         }
+        self.stale |= self.table.check_size().is_err();
         Ok(())
     }
 
@@ -180,6 +189,7 @@ async fn dump(socket: &TokioSocket) -> io::Result<RouteTable> {
                 NetlinkPayload::InnerMessage(RouteNetlinkMessage::NewRoute(found)) => {
                     if let Some((prefix, route)) = decode(&found) {
                         table.add(prefix, route, NLM_F_APPEND);
+                        table.check_size()?;
                     }
                 }
                 NetlinkPayload::Error(answer) => return Err(answer.to_io()),

@@ -9,9 +9,10 @@ use std::task::{Context, Poll};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio_stream::wrappers::ReceiverStream;
-use tonic::service::Routes;
 use tonic::transport::Server;
 use tonic::transport::server::Connected;
+
+use super::front::Front;
 
 const MOST_CLIENTS: usize = 64;
 const MOST_CALLS_PER_CLIENT: u32 = 32;
@@ -22,13 +23,12 @@ pub(super) struct Clients<T> {
 }
 
 impl<T: AsyncRead + AsyncWrite + Connected + Unpin + Send + 'static> Clients<T> {
-    /// Starts a server of `routes`, which has no clients yet.
-    pub(super) fn of(routes: Routes) -> Self {
+    /// Starts a server, which has no clients yet.
+    pub(super) fn of(front: Front) -> Self {
         let (server, admitted) = mpsc::channel(1);
         let serving = Server::builder()
             .max_concurrent_streams(MOST_CALLS_PER_CLIENT)
-            .add_routes(routes)
-            .serve_with_incoming(ReceiverStream::new(admitted));
+            .serve_with_incoming(front, ReceiverStream::new(admitted));
         tokio::spawn(async {
             if let Err(error) = serving.await {
                 tracing::error!(%error, "the management API has stopped");

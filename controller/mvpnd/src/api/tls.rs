@@ -16,9 +16,9 @@ use tokio_rustls::rustls::crypto::ring;
 use tokio_rustls::rustls::server::WebPkiClientVerifier;
 use tokio_rustls::rustls::sign::SingleCertAndKey;
 use tokio_rustls::server::TlsStream;
-use tonic::service::Routes;
 
 use super::clients::Clients;
+use super::front::Front;
 use crate::listen::accept_each;
 
 /// Bounded apart from the clients, so that strangers take no place of theirs.
@@ -45,8 +45,8 @@ pub(super) fn load(settings: &ManagementTcp) -> anyhow::Result<ServerConfig> {
     Ok(config)
 }
 
-pub(super) async fn serve(listener: TcpListener, settings: ManagementTcp, routes: Routes) {
-    let clients = Arc::new(Clients::of(routes));
+pub(super) async fn serve(listener: TcpListener, settings: ManagementTcp, front: Front) {
+    let clients = Arc::new(Clients::of(front));
     let greet = |stream, peer| {
         let (clients, settings) = (Arc::clone(&clients), settings.clone());
         async move {

@@ -9,9 +9,9 @@ use std::path::{Path, PathBuf};
 
 use socket2::{Domain, SockAddr, Socket, Type};
 use tokio::net::UnixListener;
-use tonic::service::Routes;
 
 use super::clients::Clients;
+use super::front::Front;
 use crate::listen::{BACKLOG, pause_after};
 
 const OWNER_AND_GROUP: u32 = 0o660;
@@ -50,14 +50,16 @@ fn clear(path: &Path) -> io::Result<()> {
         return Err(io::Error::other("a file that is not a socket is there"));
     }
     match UnixStream::connect(path) {
-        Ok(_) => Err(io::Error::other("another mvpnd is running there")),
+        Ok(_) => Err(io::Error::other(
+            "another mvpnd is running there; a standby needs a --socket of its own",
+        )),
         Err(error) if error.kind() == io::ErrorKind::ConnectionRefused => fs::remove_file(path),
         Err(error) => Err(error),
     }
 }
 
-pub(super) async fn serve(listener: UnixListener, routes: Routes) {
-    let clients = Clients::of(routes);
+pub(super) async fn serve(listener: UnixListener, front: Front) {
+    let clients = Clients::of(front);
     loop {
         match listener.accept().await {
             Ok((stream, _)) => clients.admit(stream).await,

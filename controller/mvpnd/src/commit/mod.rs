@@ -22,10 +22,12 @@ use crate::host::Kernel;
 use crate::setup::Setup;
 use crate::storage::StateDirectory;
 use committer::{Candidate, Committed, Committer, Terms};
-use history::{Cause, Entry, History, Record};
+pub(crate) use history::History;
+use history::{Cause, Confirmation, Entry, Record};
 use own_file::OwnFile;
 pub(crate) use running::{Order, Parts};
 use running::{Running, Settings};
+pub(crate) use text::without_passwords;
 
 /// How many files may be read and parsed at once. One that is stuck keeps its thread.
 const READERS: usize = 4;
@@ -215,6 +217,20 @@ impl Commits {
         let permit = Arc::clone(&self.readers).acquire_owned().await?;
         spawn_blocking(move || (work(), permit).0).await?
     }
+}
+
+/// The last configuration that ran and needed no confirming.
+pub(crate) fn last_settled(state: &StateDirectory) -> Option<Vec<u8>> {
+    let history = History::open(state).ok()?;
+    let is_settled = |entry: &&Entry| {
+        entry.has_run()
+            && matches!(
+                entry.record.confirmation,
+                None | Some(Confirmation::Confirmed)
+            )
+    };
+    let entry = history.entries().find(is_settled)?;
+    Some(entry.content.to_vec())
 }
 
 impl Origin {

@@ -7,8 +7,10 @@
 //! Linux takes its time over links, so the work is split. [`Host`] is the event loop's part, which
 //! never waits. It says in a [`Layout`] what Linux should have, and [`Kernel`] makes it so.
 
+mod deeds;
 mod kernel;
 mod layout;
+mod leftovers;
 mod links;
 mod namespaces;
 mod offers;
@@ -21,12 +23,15 @@ mod twin;
 mod vpn_link;
 
 use std::future::pending;
-use std::time::Duration;
+use std::pin::pin;
+use std::time::{Duration, Instant};
 
 use ipnet::Ipv4Net;
 use mvpn_router::{ForNamespace, IgpRoute, InterfaceId, Router, VrfId};
 use tokio::sync::mpsc;
 
+use crate::journal::JournalFile;
+pub(crate) use deeds::Estate;
 pub(crate) use kernel::Kernel;
 pub(crate) use layout::Layout;
 pub(crate) use namespaces::Namespaces;
@@ -47,18 +52,62 @@ pub(crate) enum HostEvent {
     Link(InterfaceId, bool),
 }
 
+impl HostEvent {
+    pub(crate) fn tell(self, router: &mut Router) {
+        let now = Instant::now();
+        match self {
+            Self::Frame(interface, frame) => router.handle_host_frame(interface, &frame),
+            Self::Packet(vrf, packet) => router.handle_host_packet(vrf, packet),
+            Self::Route(vrf, prefix, route) => router.handle_kernel_route(now, vrf, prefix, route),
+            Self::Link(interface, is_up) => router.handle_link(now, interface, is_up),
+        }
+    }
+}
+
 pub(crate) struct Host {
     layout: Layout,
     events: mpsc::Receiver<(Tenure, HostEvent)>,
 }
 
 impl Host {
-    /// On failure, what was made is removed again.
-    pub(crate) async fn set_up(router: &Router) -> anyhow::Result<(Self, Kernel)> {
+    /// Adopts what fits of `estate`. On failure what was made is removed again, unless there was one.
+    pub(crate) async fn set_up(
+        router: &Router,
+        estate: Estate,
+        journal: JournalFile,
+    ) -> anyhow::Result<(Self, Kernel)> {
         let (queue, events) = mpsc::channel(EVENT_QUEUE_LEN);
         let layout = Layout::default().succeed(router);
-        let kernel = Kernel::set_up(router.config(), &layout, Reporter::new(queue)).await?;
+        let reporter = Reporter::new(queue);
+        let kernel = Kernel::set_up(router.config(), &layout, reporter, estate, journal).await?;
         Ok((Self { layout, events }, kernel))
+    }
+
+    /// Tells `router` every route that Linux has now. Packets are dropped, as it has no switch yet.
+    pub(crate) async fn catch_up(&mut self, kernel: &Kernel, router: &mut Router) {
+        let mut take = |event: HostEvent| match event {
+            HostEvent::Frame(..) | HostEvent::Packet(..) => {}
+            HostEvent::Route(..) | HostEvent::Link(..) => event.tell(router),
+        };
+        let mut reporting = pin!(kernel.report_routes());
+        loop {
+            tokio::select! {
+                event = self.next_event() => take(event),
+                () = &mut reporting => break,
+            }
+        }
+        for _ in 0..self.events.len() {
+            if let Ok((_, event)) = self.events.try_recv() {
+                take(event);
+            }
+        }
+    }
+
+    /// Has the routes that only an earlier run offered deleted.
+    pub(crate) fn sweep(&self) {
+        for way in (self.layout.tables.values()).filter_map(|table| table.vpn_link.as_ref()) {
+            way.offers.sweep();
+        }
     }
 
     /// Call it as soon as the router has a new configuration. From then on, nothing passes between

@@ -1,12 +1,16 @@
 //! The network namespaces that a configuration names.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io;
 use std::sync::Arc;
 
 use anyhow::{Context, bail};
 use mvpn_config::Config;
-use mvpn_linux::{Namespace, NamespaceId};
+use mvpn_linux::{Namespace, NamespaceId, Netlink};
+
+use super::deeds::Tenancy;
+use super::layout::Layout;
+use super::leftovers;
 
 /// One that `mvpnd` made is removed with the last of these that has it. So it outlasts a change
 /// that is undone, and passes unharmed from one VRF to another.
@@ -42,6 +46,45 @@ impl Namespaces {
             opened.insert(name.clone(), (namespace, id));
         }
         Ok(Self(opened))
+    }
+
+    /// Each that `layout` uses, for the next run.
+    pub(super) fn tenancies(&self, layout: &Layout) -> impl Iterator<Item = (String, Tenancy)> {
+        layout.tables.values().filter_map(|table| {
+            let (name, (namespace, _)) = self.0.get_key_value(table.namespace.as_ref()?)?;
+            let (vrf, is_ours) = (table.name.clone(), namespace.is_ours());
+            Some((name.clone(), Tenancy { vrf, is_ours }))
+        })
+    }
+
+    /// Takes over those that an earlier run has `left`, and returns the ones that still serve the
+    /// same VRF. The others are emptied, as one VPN's routes must not pass to another, and then
+    /// let go unless they are among these.
+    pub(super) async fn adopt(
+        &self,
+        left: HashMap<String, Tenancy>,
+        layout: &Layout,
+    ) -> HashSet<String> {
+        let tenancies = HashMap::<_, _>::from_iter(self.tenancies(layout));
+        let mut kept = HashSet::new();
+        for (name, old) in left.into_iter().filter(|(name, _)| Namespace::exists(name)) {
+            let is_kept = tenancies.get(&name).is_some_and(|new| new.vrf == old.vrf);
+            let adopt = async {
+                let (namespace, _) = self.0.get(&name).cloned().map_or_else(|| open(&name), Ok)?;
+                if old.is_ours {
+                    namespace.adopt();
+                }
+                if !is_kept {
+                    leftovers::remove_all(&namespace.enter(Netlink::open)?).await?;
+                }
+                io::Result::Ok(())
+            };
+            if let Err(error) = adopt.await {
+                tracing::warn!(namespace = name, %error, "cannot clear up after an earlier run");
+            }
+            kept.extend(is_kept.then_some(name));
+        }
+        kept
     }
 
     pub(super) fn place(&self, name: &str) -> anyhow::Result<Place> {

@@ -22,12 +22,18 @@ type Changes = BTreeMap<Ipv4Net, Option<OfferedRoute>>;
 pub(super) struct Offers {
     unwritten: Mutex<Changes>,
     wake: Notify,
+    sweep: Notify,
 }
 
 impl Offers {
     pub(super) fn set(&self, prefix: Ipv4Net, route: Option<OfferedRoute>) {
         self.unwritten().insert(prefix, route);
         self.wake.notify_one();
+    }
+
+    /// Has the routes of an earlier run deleted, unless they have been offered again by now.
+    pub(super) fn sweep(&self) {
+        self.sweep.notify_one();
     }
 
     fn unwritten(&self) -> MutexGuard<'_, Changes> {
@@ -67,6 +73,13 @@ impl OfferWriter {
         loop {
             tokio::select! {
                 () = self.offers.wake.notified() => self.write_changes().await,
+                () = self.offers.sweep.notified() => {
+                    if let Err(error) = self.sweep().await {
+                        tracing::warn!(%error, "cannot delete the stale routes of an earlier run");
+                        sleep(ERROR_PAUSE).await;
+                        self.offers.sweep();
+                    }
+                }
                 Ok(()) = self.twins.changed() => self.write_all().await,
                 outcome = self.links.changed() => {
                     if let Err(error) = outcome {
@@ -77,6 +90,16 @@ impl OfferWriter {
                 }
             }
         }
+    }
+
+    async fn sweep(&mut self) -> io::Result<()> {
+        self.write_changes().await;
+        for prefix in self.netlink.own_routes().await? {
+            if !self.wanted.contains_key(&prefix) {
+                self.netlink.delete_own_route(prefix).await?;
+            }
+        }
+        Ok(())
     }
 
     /// The kernel drops the routes of a link that is set down or loses its address, however briefly.

@@ -8,23 +8,27 @@ use std::sync::Arc;
 use anyhow::{bail, ensure};
 use mvpn_linux::LinkSetting::{Alias, Mtu, NoArp, Up};
 use mvpn_linux::{
-    AsyncPacketSocket, LinkIndex, LinkSetting, MAX_FRAME_LEN, Netlink, PacketSocket,
+    AsyncPacketSocket, Link, LinkIndex, LinkSetting, MAX_FRAME_LEN, Netlink, PacketSocket,
     disable_offloads,
 };
 use tokio::task::JoinSet;
 use tokio::time::sleep;
 
+use super::leftovers::Leftover;
 use super::namespaces::Place;
 use super::tenure::{Reporter, Tenure, Wire};
 use super::{ERROR_PAUSE, HostEvent};
 
-/// Marks our links, so that one left by a crash is replaced and no other link ever is.
+/// Marks our links, so that one left by a crash is adopted or replaced, and no other link ever is.
 const ALIAS: &str = "p4mvpn interface";
 
 pub(super) struct Pair {
     pub(super) netlink: Netlink,
     pub(super) near_end: LinkIndex,
     pub(super) far_end: LinkIndex,
+    pub(super) far_name: String,
+    /// Whether the far end was up when this run got it.
+    pub(super) began_up: bool,
     /// Unset while the ends may differ.
     mtu: Option<u16>,
     socket: Arc<AsyncPacketSocket>,
@@ -71,6 +75,8 @@ impl Pair {
                 netlink: netlink.clone(),
                 near_end,
                 far_end,
+                far_name: far_name.to_owned(),
+                began_up: true,
                 mtu: Some(ends.mtu),
                 socket: Arc::new(socket),
                 tenure: tenure.clone(),
@@ -81,6 +87,27 @@ impl Pair {
                 Err(error.into())
             }
         }
+    }
+
+    /// Changes nothing in Linux.
+    pub(super) fn adopt(
+        place: &Place,
+        netlink: &Netlink,
+        Leftover { near_end, far_end }: Leftover,
+        tenure: &Tenure,
+    ) -> io::Result<Self> {
+        let socket = place.within(|| AsyncPacketSocket::new(PacketSocket::open(&far_end.name)?))?;
+        Ok(Self {
+            netlink: netlink.clone(),
+            near_end: near_end.index,
+            far_end: far_end.index,
+            far_name: far_end.name,
+            began_up: far_end.is_up,
+            mtu: None,
+            socket: Arc::new(socket),
+            tenure: tenure.clone(),
+            reading: JoinSet::new(),
+        })
     }
 
     /// Lets frames pass both ways. `event` says what one from the kernel means.
@@ -120,19 +147,14 @@ impl Pair {
 /// Fails if a link that is not ours has this name.
 pub(super) async fn check_name(netlink: &Netlink, name: &str) -> anyhow::Result<()> {
     match netlink.find_link(name).await? {
-        Some(link) if link.alias.as_deref() != Some(ALIAS) => bail!(taken(name)),
+        Some(link) if !is_ours(&link) => bail!(taken(name)),
         _ => Ok(()),
     }
 }
 
-/// Removes every link that any `mvpnd` has made.
-pub(super) async fn remove_all(netlink: &Netlink) -> io::Result<()> {
-    for link in netlink.links().await? {
-        if link.alias.as_deref() == Some(ALIAS) {
-            netlink.delete_link(link.index).await?;
-        }
-    }
-    Ok(())
+/// Whether it is the near end of a pair that any `mvpnd` has made.
+pub(super) fn is_ours(link: &Link) -> bool {
+    link.alias.as_deref() == Some(ALIAS)
 }
 
 fn taken(name: &str) -> String {

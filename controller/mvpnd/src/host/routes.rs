@@ -3,9 +3,10 @@
 use std::collections::HashMap;
 use std::{io, mem};
 
+use ipnet::Ipv4Net;
 use mvpn_linux::{KernelRoute, LinkIndex, RouteAction, RouteWatcher};
 use mvpn_router::{IgpRoute, InterfaceId, NextHop, VrfId};
-use tokio::sync::watch;
+use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::sleep;
 
 use super::stack::{Stack, TwinLinks};
@@ -37,18 +38,22 @@ impl KernelRoutes {
         })
     }
 
-    pub(super) async fn follow(mut self) {
+    /// Each of `catch_ups` is answered when the whole table has been reported.
+    pub(super) async fn follow(mut self, mut catch_ups: mpsc::Receiver<oneshot::Sender<()>>) {
         loop {
             tokio::select! {
                 // A route through a new twin makes sense only once the twin is known.
                 biased;
                 Ok(()) = self.twins.changed() => self.follow_twins().await,
-                change = self.watcher.next() => match change {
-                    Ok((prefix, route)) => {
-                        self.statics.restore(prefix, route).await;
-                        let route = route.and_then(|it| for_switch(self.vrf, &self.interfaces, it));
-                        self.reporter.send(HostEvent::Route(self.vrf, prefix, route)).await;
+                Some(done) = catch_ups.recv() => {
+                    // After an error the watcher reads the table again, and fails below if it must.
+                    for (prefix, route) in self.watcher.catch_up().await.unwrap_or_default() {
+                        self.report(prefix, route).await;
                     }
+                    _ = done.send(());
+                }
+                change = self.watcher.next() => match change {
+                    Ok((prefix, route)) => self.report(prefix, route).await,
                     Err(error) => {
                         tracing::warn!(%error, "cannot follow the kernel's routes");
                         sleep(ERROR_PAUSE).await;
@@ -56,6 +61,13 @@ impl KernelRoutes {
                 },
             }
         }
+    }
+
+    async fn report(&self, prefix: Ipv4Net, route: Option<KernelRoute>) {
+        self.statics.restore(prefix, route).await;
+        let route = route.and_then(|it| for_switch(self.vrf, &self.interfaces, it));
+        let event = HostEvent::Route(self.vrf, prefix, route);
+        self.reporter.send(event).await;
     }
 
     /// Reports again the routes that now mean something else.

@@ -1,25 +1,24 @@
 //! One network namespace, with all that the router has in it.
 
 use std::collections::BTreeMap;
-use std::collections::btree_map::Entry;
 use std::io;
 
 use anyhow::Context;
 use ipnet::Ipv4Net;
 use mvpn_linux::{GatewayRoute, LinkIndex, LinkSetting, Netlink, loosen_reverse_path_filter};
 use mvpn_router::{InterfaceId, VrfId};
-use tokio::sync::watch;
+use tokio::sync::{mpsc, oneshot, watch};
 use tokio::task::JoinSet;
 
 use super::layout::{Layout, Link, Table};
+use super::leftovers::{self, Leftovers};
 use super::links::{Carriers, Reaction, Watched};
 use super::namespaces::Place;
-use super::pair;
 use super::routes::KernelRoutes;
 use super::statics::Statics;
 use super::tenure::Reporter;
 use super::twin::Twin;
-use super::vpn_link::VpnLink;
+use super::vpn_link::{self, VpnLink};
 
 /// Each twin's link and address, for the tasks that follow and write routes.
 pub(super) type TwinLinks = BTreeMap<InterfaceId, (LinkIndex, Option<Ipv4Net>)>;
@@ -35,13 +34,22 @@ pub(super) struct Stack {
     vpn_link: Option<VpnLink>,
     carriers: Carriers,
     following_routes: JoinSet<()>,
+    catch_ups: mpsc::Sender<oneshot::Sender<()>>,
+    /// Those that are yet to be adopted.
+    leftovers: Leftovers,
 }
 
 impl Stack {
-    /// Removes what a crash has left, and brings `lo` up.
-    pub(super) async fn open(vrf: VrfId, place: Place, reporter: Reporter) -> io::Result<Self> {
+    /// Removes what an earlier run has left, but for the links of `keep`, and brings `lo` up.
+    pub(super) async fn open(
+        vrf: VrfId,
+        place: Place,
+        reporter: Reporter,
+        keep: Option<&Layout>,
+    ) -> io::Result<Self> {
         let netlink = place.within(Netlink::open)?;
-        pair::remove_all(&netlink).await?;
+        let leftovers = leftovers::sift(&netlink, vrf, keep.unwrap_or(&Layout::default())).await?;
+        let (catch_ups, requests) = mpsc::channel(1);
         (netlink.set_link(LinkIndex::LOOPBACK, &[LinkSetting::Up])).await?;
         let mut stack = Self {
             vrf,
@@ -51,12 +59,14 @@ impl Stack {
             vpn_link: None,
             carriers: Carriers::start(&place, reporter.clone())?,
             following_routes: JoinSet::new(),
+            catch_ups,
+            leftovers,
             place,
             netlink,
             reporter,
         };
         let routes = KernelRoutes::open(&stack)?;
-        stack.following_routes.spawn(routes.follow());
+        stack.following_routes.spawn(routes.follow(requests));
         Ok(stack)
     }
 
@@ -64,10 +74,27 @@ impl Stack {
         self.reporter.tenure.has_ended()
     }
 
-    /// What to do to a twin when its port's carrier changes.
-    pub(super) fn mirror(&self, interface: InterfaceId) -> Option<Reaction> {
-        let far_end = self.twins.get(&interface)?.pair.far_end;
-        Some(Reaction::Mirror(self.netlink.clone(), far_end))
+    /// Returns once every route that the namespace has now is in the event loop's queue.
+    pub(super) async fn report_routes(&self) {
+        let (done, reported) = oneshot::channel();
+        _ = self.catch_ups.send(done).await;
+        _ = reported.await;
+    }
+
+    /// What to do to a twin when its port's carrier changes, and whether it began with one.
+    pub(super) fn mirror(&self, interface: InterfaceId) -> Option<(Reaction, bool)> {
+        let pair = &self.twins.get(&interface)?.pair;
+        let reaction = Reaction::Mirror(self.netlink.clone(), pair.far_end);
+        Some((reaction, pair.began_up))
+    }
+
+    /// An adopted pair keeps the number of another run's interface, so a new one's may be taken.
+    pub(super) fn far_name(&self, interface: InterfaceId) -> String {
+        let in_use = self.twins.values().map(|twin| &twin.pair.far_name);
+        let taken = in_use.chain(self.leftovers.values().map(|left| &left.far_end.name));
+        let names = (u64::from(interface.0)..).map(|number| format!("mvpn-{number}"));
+        let mut free = names.filter(|name| !taken.clone().any(|taken| taken == name));
+        free.next().unwrap_or_default()
     }
 
     pub(super) async fn check_statics(
@@ -94,7 +121,10 @@ impl Stack {
         }
         match &mut self.vpn_link {
             Some(link) => link.pair.set_mtu(way.mtu).await?,
-            None => self.vpn_link = Some(VpnLink::add(self, way).await?),
+            None => {
+                let left = self.leftovers.remove(vpn_link::NAME);
+                self.vpn_link = Some(VpnLink::add(self, way, left).await?);
+            }
         }
         Ok(())
     }
@@ -115,14 +145,12 @@ impl Stack {
     }
 
     async fn follow_twin(&mut self, id: InterfaceId, link: &Link) -> anyhow::Result<()> {
-        let twin = match self.twins.entry(id) {
-            Entry::Occupied(twin) => twin.into_mut(),
-            Entry::Vacant(vacancy) => {
-                let twin = Twin::add(&self.place, &self.netlink, &self.reporter, id, link);
-                vacancy.insert(twin.await?)
-            }
+        let twin = match (self.twins.remove(&id), self.leftovers.remove(&link.name)) {
+            (Some(twin), _) => twin,
+            (None, Some(left)) => Twin::adopt(self, id, link, left)?,
+            (None, None) => Twin::add(self, id, link).await?,
         };
-        Ok(twin.follow(link).await?)
+        Ok(self.twins.entry(id).or_insert(twin).follow(link).await?)
     }
 
     fn announce_twins(&self, layout: &Layout) {

@@ -24,6 +24,21 @@ impl Statics {
         Self { netlink, held }
     }
 
+    /// Takes over those of an earlier run that are still `wanted`, and deletes the others.
+    pub(super) async fn adopt(&self, left: &[GatewayRoute], wanted: &Routes) {
+        let mut held = self.held.lock().await;
+        let (kept, stale): (Vec<_>, Vec<_>) =
+            (left.iter().copied()).partition(|route| wanted.get(&route.prefix) == Some(route));
+        for route in stale {
+            self.delete(route).await;
+        }
+        for route in kept {
+            // This fails if the route is there, or is to be restored with its link.
+            _ = self.netlink.add_route(route).await;
+            held.insert(route.prefix, route);
+        }
+    }
+
     /// Fails if somebody else's route is in the way of one of `wanted`. The subnet of one of the
     /// `twins` is not, as it may be about to go.
     pub(super) async fn check(&self, wanted: &Routes, twins: &[LinkIndex]) -> anyhow::Result<()> {

@@ -13,9 +13,9 @@ use tokio::time::sleep;
 
 use super::HostEvent;
 use super::layout::Link;
-use super::namespaces::Place;
+use super::leftovers::Leftover;
 use super::pair::{Ends, Pair};
-use super::tenure::Reporter;
+use super::stack::Stack;
 
 const REPEAT_AFTER_SECONDS: [u64; 3] = [1, 4, 16];
 
@@ -28,28 +28,42 @@ pub(super) struct Twin {
 
 impl Twin {
     /// It has no address until it follows `link`.
-    pub(super) async fn add(
-        place: &Place,
-        netlink: &Netlink,
-        reporter: &Reporter,
-        id: InterfaceId,
-        link: &Link,
-    ) -> anyhow::Result<Self> {
+    pub(super) async fn add(stack: &Stack, id: InterfaceId, link: &Link) -> anyhow::Result<Self> {
         let ends = Ends {
             name: &link.name,
-            far_name: &format!("mvpn-{}", id.0),
+            far_name: &stack.far_name(id),
             mtu: link.mtu,
             settings: &[Mac(link.mac.0)],
         };
-        let mut pair = Pair::add(place, netlink, ends, &link.wire.tenure).await?;
-        let event = move |frame: &[u8]| Some(HostEvent::Frame(id, frame.to_vec()));
-        pair.connect(&link.wire, reporter, event);
+        let pair = Pair::add(&stack.place, &stack.netlink, ends, &link.wire.tenure).await?;
+        Ok(Self::connect(pair, stack, id, link))
+    }
+
+    /// `left` has the address of `link`.
+    pub(super) fn adopt(
+        stack: &Stack,
+        id: InterfaceId,
+        link: &Link,
+        left: Leftover,
+    ) -> io::Result<Self> {
+        let mac = MacAddr(left.near_end.mac.unwrap_or_default());
+        let pair = Pair::adopt(&stack.place, &stack.netlink, left, &link.wire.tenure)?;
         Ok(Self {
+            address: Some(link.address),
+            mac,
+            ..Self::connect(pair, stack, id, link)
+        })
+    }
+
+    fn connect(mut pair: Pair, stack: &Stack, id: InterfaceId, link: &Link) -> Self {
+        let event = move |frame: &[u8]| Some(HostEvent::Frame(id, frame.to_vec()));
+        pair.connect(&link.wire, &stack.reporter, event);
+        Self {
             pair,
             address: None,
             mac: link.mac,
             repeating: JoinSet::new(),
-        })
+        }
     }
 
     /// Changes it in place, so that a routing daemon keeps the link.

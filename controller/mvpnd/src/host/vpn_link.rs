@@ -9,11 +9,12 @@ use tokio::task::JoinSet;
 
 use super::HostEvent;
 use super::layout::VpnWay;
+use super::leftovers::Leftover;
 use super::offers::OfferWriter;
 use super::pair::{Ends, Pair};
 use super::stack::Stack;
 
-const NAME: &str = "mvpn-vpn";
+pub(super) const NAME: &str = "mvpn-vpn";
 /// No interface has the number zero.
 const FAR_NAME: &str = "mvpn-0";
 /// Without ARP, the kernel sends to this address as well as from it.
@@ -25,7 +26,12 @@ pub(super) struct VpnLink {
 }
 
 impl VpnLink {
-    pub(super) async fn add(stack: &Stack, way: &VpnWay) -> anyhow::Result<Self> {
+    /// Adopts `left`, if there is one.
+    pub(super) async fn add(
+        stack: &Stack,
+        way: &VpnWay,
+        left: Option<Leftover>,
+    ) -> anyhow::Result<Self> {
         let links = stack.place.within(LinkWatcher::open)?;
         let ends = Ends {
             name: NAME,
@@ -33,7 +39,12 @@ impl VpnLink {
             mtu: way.mtu,
             settings: &[Mac(MAC.0), NoArp],
         };
-        let mut pair = Pair::add(&stack.place, &stack.netlink, ends, &way.wire.tenure).await?;
+        let (place, netlink, tenure) = (&stack.place, &stack.netlink, &way.wire.tenure);
+        let mut pair = match left {
+            Some(left) => Pair::adopt(place, netlink, left, tenure)?,
+            None => Pair::add(place, netlink, ends, tenure).await?,
+        };
+        pair.set_mtu(way.mtu).await?;
         let vrf = stack.vrf;
         let event = move |frame: &[u8]| Some(HostEvent::Packet(vrf, unicast_in(frame)?.to_vec()));
         pair.connect(&way.wire, &stack.reporter, event);

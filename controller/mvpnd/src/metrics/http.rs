@@ -14,9 +14,9 @@ use tokio::sync::Mutex;
 use tokio::time::{Instant, timeout};
 
 use super::{gather, page};
-use crate::handle::Handle;
 use crate::health::{Health, Status};
 use crate::listen;
+use crate::role::Post;
 
 const MOST_CONNECTIONS: usize = 16;
 const REQUEST_TIME: Duration = Duration::from_secs(3);
@@ -29,15 +29,15 @@ const PAGE_LIFE: Duration = Duration::from_secs(1);
 const TEXT: &str = "text/plain; charset=utf-8";
 
 struct Server {
-    handle: Handle,
+    post: Post,
     started: SystemTime,
     /// Held while a page is gathered.
     last_page: Mutex<Option<(Instant, String)>>,
 }
 
-pub(crate) async fn serve(listener: TcpListener, handle: Handle) {
+pub(crate) async fn serve(listener: TcpListener, post: Post) {
     let server = Arc::new(Server {
-        handle,
+        post,
         started: SystemTime::now(),
         last_page: Mutex::new(None),
     });
@@ -85,7 +85,7 @@ impl Server {
     async fn page(&self) -> Option<String> {
         let mut last = self.last_page.lock().await;
         if last.as_ref().is_none_or(|(at, _)| at.elapsed() > PAGE_LIFE) {
-            let page = gather(&self.handle, self.started).await.ok()?;
+            let page = gather(&self.post, self.started).await.ok()?;
             *last = Some((Instant::now(), page.to_string()));
         }
         last.as_ref().map(|(_, page)| page.clone())
@@ -93,7 +93,7 @@ impl Server {
 
     /// A supervisor restarts what answers 503, which would not mend a customer's cable.
     async fn health(&self) -> Response<String> {
-        let health = Health::of(&self.handle).await;
+        let health = Health::of(&self.post).await;
         let status = match health.status() {
             Status::Ok | Status::Degraded => StatusCode::OK,
             Status::Down => StatusCode::SERVICE_UNAVAILABLE,

@@ -32,18 +32,21 @@ pub(crate) struct Sockets {
     options: Arc<SocketOptions>,
     listener: Option<Listener>,
     connections: HashMap<ConnectionId, Connection>,
+    /// Chunks that wait for [`Self::release`], each with the way to its connection.
+    held: Vec<(mpsc::UnboundedSender<Vec<u8>>, Vec<u8>)>,
     tasks: usize,
     report: mpsc::Sender<SocketEvent>,
     events: mpsc::Receiver<SocketEvent>,
 }
 
 impl Sockets {
-    pub(crate) fn new(options: SocketOptions) -> anyhow::Result<Self> {
+    pub(crate) fn new(options: Arc<SocketOptions>) -> anyhow::Result<Self> {
         let (report, events) = mpsc::channel(EVENT_QUEUE_LEN);
         Ok(Self {
             listener: listen(&options)?,
-            options: Arc::new(options),
+            options,
             connections: HashMap::new(),
+            held: Vec::new(),
             tasks: 0,
             report,
             events,
@@ -126,7 +129,15 @@ impl Sockets {
         }
     }
 
-    /// Does what the protocol asks.
+    /// Lets the bytes go that the protocol has given since the last call. Until then the owner can
+    /// store what they depend on.
+    pub(crate) fn release(&mut self) {
+        for (connection, chunk) in self.held.drain(..) {
+            _ = connection.send(chunk);
+        }
+    }
+
+    /// Does what the protocol asks, but for sending.
     pub(crate) fn flush(&mut self, router: &mut Router) {
         while let Some(action) = router.poll_socket_action(self.options.service) {
             match action {
@@ -149,7 +160,7 @@ impl Sockets {
                     farewell,
                 } => {
                     if let Some(connection) = self.connections.remove(&connection) {
-                        _ = connection.chunks.send(farewell);
+                        self.held.push((connection.chunks, farewell));
                     }
                 }
             }
@@ -164,7 +175,8 @@ impl Sockets {
                 .with_endpoint(service, now, |it| it.poll_transmit(now, id))
                 .flatten()
         {
-            connection.is_writing = connection.chunks.send(chunk).is_ok();
+            connection.is_writing = true;
+            self.held.push((connection.chunks.clone(), chunk));
         }
     }
 

@@ -81,6 +81,9 @@ fn iproute_a_restart_rolls_back_even_a_file_that_was_edited_in_place() {
         restart
         not has_red
         says 0 "^1 *2 .* apply *rolled-back" history
+        # A cold start spares the wait for the end of relearning.
+        kill $router; wait $router
+        restart
         says 0 "is running" rollback
         cmp pe.toml new.toml
     "#);

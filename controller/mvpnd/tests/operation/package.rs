@@ -21,10 +21,13 @@ fn iproute_dpkg_the_package_is_whole_and_runs_the_lab() {
         root/usr/bin/mvpnd --check --config root/usr/share/doc/p4mvpn/examples/pe.toml
 
         # A misspelt key is only a warning, so nothing at all may be printed.
-        sed "s|=/usr/bin/|=$PWD/root/usr/bin/|" root/lib/systemd/system/mvpnd.service > mvpnd.service
+        for unit in mvpnd.service mvpnd-standby.service; do
+            sed "s|=/usr/bin/|=$PWD/root/usr/bin/|" root/lib/systemd/system/$unit > $unit
+        done
+        grep "^ExecStart=.* --standby" mvpnd-standby.service
         mkdir mvpnd.service.d
         cp root/usr/share/doc/p4mvpn/examples/namespaces.conf mvpnd.service.d
-        test -z "$(systemd-analyze verify --man=no ./mvpnd.service 2>&1 | grep 'mvpnd\.')"
+        test -z "$(systemd-analyze verify --man=no ./mvpnd*.service 2>&1 | grep 'mvpnd[.-]')"
 
         mkdir empty; cd empty
         env -i PATH="$PWD/../root/usr/bin" mvpn-lab run default-mdt

@@ -13,6 +13,7 @@ use super::{text, texts};
 use crate::api::service::baseline::counters;
 use crate::api::service::findings::{Message, Row, in_switch};
 use crate::api::service::walk::{Look, Steps};
+use crate::role::Role;
 
 in_switch!(v1::Vrf);
 impl Message for v1::Interface {}
@@ -35,10 +36,9 @@ impl Message for v1::ProtocolCounters {
 
 pub(crate) fn system(router: &Router, uptime: Duration) -> v1::System {
     v1::System {
-        version: env!("CARGO_PKG_VERSION").to_owned(),
-        address: router.config().router.address.to_string(),
-        asn: router.config().bgp.as_ref().map(|bgp| bgp.asn),
         uptime_seconds: uptime.as_secs(),
+        relearning: router.is_relearning(),
+        ..Role::Primary.system(router.config())
     }
 }
 
