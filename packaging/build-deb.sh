@@ -50,6 +50,10 @@ add_program() {
 
 add_service() {
     put packaging/mvpnd.service "$root/lib/systemd/system/mvpnd.service"
+    # The same unit, but for its command. Its reload would reach the other process's socket.
+    sed -e 's/^Description=.*/&, standby/' -e '/^# Unlike SIGHUP/d' -e '/^ExecReload=/d' \
+        -e 's|^ExecStart=.*|& --standby --socket /run/p4mvpn/standby.sock|' \
+        packaging/mvpnd.service >"$root/lib/systemd/system/mvpnd-standby.service"
     put packaging/sysusers.conf "$root/usr/lib/sysusers.d/p4mvpn.conf"
     put packaging/tmpfiles.conf "$root/usr/lib/tmpfiles.d/p4mvpn.conf"
     put packaging/namespaces.conf "$doc/examples/namespaces.conf"
