@@ -1,6 +1,6 @@
 TARGET := $(or $(CARGO_TARGET_DIR),target)
 
-.PHONY: build deb demo test lint p4 p4-tofino p4-tofino1 p4-tofino2 clean
+.PHONY: build deb demo soak test lint fuzz p4 p4-tofino p4-tofino1 p4-tofino2 clean
 
 ## Build the four programs into target/release.
 build:
@@ -9,6 +9,10 @@ build:
 ## Carry two VPNs' multicast across a core, in network namespaces.
 demo: build
 	$(TARGET)/release/mvpn-lab run default-mdt
+
+## Subject a network to random changes and faults for 30 minutes; SOAK has any options.
+soak: build
+	$(TARGET)/release/mvpn-lab soak $(SOAK)
 
 ## Make the Debian package in target/debian.
 deb: build
@@ -23,6 +27,10 @@ test:
 lint:
 	scripts/install-test-tools.sh
 	scripts/test.sh lint
+
+## Fuzz every parser: eight targets, for ten minutes of CPU time each.
+fuzz:
+	fuzz/run.sh
 
 ## Compile the pipeline with the p4c on PATH.
 p4:

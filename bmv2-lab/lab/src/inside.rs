@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::time::Duration;
 
 use anyhow::Result;
 use nix::unistd::Uid;
@@ -13,6 +14,7 @@ use crate::programs::Programs;
 use crate::report::Report;
 use crate::sandbox::{self, Doorbell, Lifeline};
 use crate::scenario::{Scenario, Source};
+use crate::soak::Soak;
 use crate::trial::Trial;
 
 /// What the outer command asks for.
@@ -28,6 +30,9 @@ pub(crate) enum Task {
     Run {
         json: bool,
         pcap: Option<PathBuf>,
+    },
+    Soak {
+        duration: Duration,
     },
     Stand {
         /// The user as the machine knows them. In a user namespace we are root.
@@ -50,6 +55,7 @@ pub(crate) fn main() -> Result<ExitCode> {
         };
         match order.task {
             Task::Run { json, pcap } => lab.run(json, pcap.as_deref()).await,
+            Task::Soak { duration } => lab.soak(duration).await,
             Task::Stand { owner, name } => {
                 let doorbell = Doorbell::install(Uid::from_raw(owner), &name)?;
                 lab.stand(doorbell, &name, &order.source).await
@@ -88,6 +94,28 @@ impl Lab {
             Console::new().line(serde_json::to_string(&report)?);
         }
         console.results(&report);
+        if report.passed {
+            return Ok(ExitCode::SUCCESS);
+        }
+        Console::explain(&report, &network);
+        Ok(ExitCode::FAILURE)
+    }
+
+    async fn soak(mut self, duration: Duration) -> Result<ExitCode> {
+        let (console, silent) = (Console::new(), Console::silent());
+        let mut network = self.build(&console, None).await?;
+        // A trial looks through all of its scenario's phases again and again.
+        let steps = self.scenario.phases.split_off(1);
+        let sockets = network.take_sockets(&self.scenario)?;
+        let mut trial = Trial::new(&self.scenario, sockets, network.levers(), &silent)?;
+        let mut soak = Soak::new(&self.scenario, &steps, network.crew().clone(), &console);
+        let casualty = tokio::select! {
+            result = soak.run(&mut trial, duration) => result.map(|()| None)?,
+            casualty = network.watch() => Some(casualty?),
+            () = self.lifeline.cut() => return Ok(ExitCode::FAILURE),
+        };
+        let mut report = trial.report(self.programs.kind, casualty);
+        soak.conclude(&mut report);
         if report.passed {
             return Ok(ExitCode::SUCCESS);
         }

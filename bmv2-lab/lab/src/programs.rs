@@ -38,11 +38,13 @@ impl fmt::Display for SwitchKind {
     }
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Programs {
     pub(crate) kind: SwitchKind,
     pub(crate) switch: PathBuf,
     pub(crate) mvpnd: PathBuf,
+    /// Whether `mvpnd` is to give free memory back at once, so that its size tells what it uses.
+    pub(crate) is_weighed: bool,
     /// Looked for only if the scenario has a router in the guest.
     pub(crate) guest_kernel: Option<PathBuf>,
     /// Those that the scenario uses.
@@ -91,6 +93,7 @@ impl Programs {
             speakers.insert(speaker.kind, path::absolute(program)?);
         }
         Ok(Self {
+            is_weighed: false,
             speakers,
             guest_kernel,
             kind,

@@ -18,6 +18,7 @@ pub(crate) struct Report {
     pub(crate) flows: Vec<Flow>,
     pub(crate) unicast: Vec<Flow>,
     pub(crate) outages: Vec<Outage>,
+    pub(crate) disturbances: Vec<Disturbed>,
     pub(crate) links: Vec<Crossing>,
     pub(crate) pim: Vec<Heard>,
     pub(crate) drops: Vec<Dropped>,
@@ -97,6 +98,22 @@ pub(crate) struct Outage {
     pub(crate) receiver: String,
     pub(crate) sent: u32,
     pub(crate) lost: u32,
+}
+
+/// What it cost to disturb a router. A round is one packet on each of the phase's streams.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Disturbed {
+    pub(crate) phase: String,
+    pub(crate) router: String,
+    pub(crate) action: &'static str,
+    /// Rounds, until the routers had recovered.
+    pub(crate) sent: usize,
+    /// Those of which some receiver missed something.
+    pub(crate) lost: usize,
+    /// Between two rounds. No longer outage can have passed unseen.
+    pub(crate) longest_pause_ms: u128,
+    /// Until the first round after the last loss arrived.
+    pub(crate) back_after_ms: Option<u128>,
 }
 
 /// What left by one port of the packets that followed the settling of a phase's trees.

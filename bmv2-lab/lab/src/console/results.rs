@@ -1,11 +1,12 @@
 //! Showing a report.
 
+use std::fmt::Display;
 use std::fs;
 
 use super::table::align;
 use super::{BOLD, Console, GREEN, RED};
 use crate::network::Network;
-use crate::report::{Crossing, Dropped, Flow, Heard, Outage, Report};
+use crate::report::{Crossing, Disturbed, Dropped, Flow, Heard, Outage, Report};
 
 const HEADER: [&str; 9] = [
     "VPN",
@@ -19,6 +20,9 @@ const HEADER: [&str; 9] = [
     "ON LINK",
 ];
 const OUTAGE_HEADER: [&str; 7] = ["PHASE", "VPN", "FROM", "ADDRESS", "TO", "SENT", "LOST"];
+const DISTURBANCE_HEADER: [&str; 7] = [
+    "PHASE", "ROUTER", "ACTION", "SENT", "LOST", "PAUSE MS", "BACK MS",
+];
 const LINK_HEADER: [&str; 7] = [
     "PHASE", "PORT", "FROM", "ADDRESS", "EXPECT", "SENT", "CARRIED",
 ];
@@ -37,6 +41,8 @@ impl Console {
         self.flows(&flows);
         let outages = report.outages.iter().map(outage_row);
         self.table("Probes while cables changed", OUTAGE_HEADER, outages);
+        let disturbances = report.disturbances.iter().map(disturbance_row);
+        self.table("Rounds while disturbed", DISTURBANCE_HEADER, disturbances);
         self.table("Links", LINK_HEADER, report.links.iter().map(link_row));
         self.table("PIM", PIM_HEADER, report.pim.iter().map(pim_row));
         self.table("Drops", DROP_HEADER, report.drops.iter().map(drop_row));
@@ -45,17 +51,23 @@ impl Console {
         let delivered = sum(|flow| if flow.expected { flow.received } else { 0 });
         let duplicates = sum(|flow| flow.duplicates);
         let stray = sum(|flow| if flow.due_at_site { 0 } else { flow.on_link });
-        let (colour, verdict) = if report.passed {
-            (GREEN, "PASSED")
-        } else {
-            (RED, "FAILED")
+        self.conclude(
+            report.passed,
+            format_args!(
+                "{delivered} of {due} delivered, {duplicates} duplicated, \
+                 {stray} to sites not joined, {} leaked",
+                report.leaked,
+            ),
+        );
+    }
+
+    /// The last line of a run.
+    pub(crate) fn conclude(&self, passed: bool, summary: impl Display) {
+        let verdict = match passed {
+            true => self.paint(GREEN, "PASSED"),
+            false => self.paint(RED, "FAILED"),
         };
-        self.line(format_args!(
-            "\n{}: {delivered} of {due} delivered, {duplicates} duplicated, \
-             {stray} to sites not joined, {} leaked",
-            self.paint(colour, verdict),
-            report.leaked,
-        ));
+        self.line(format_args!("\n{verdict}: {summary}"));
     }
 
     /// One table, with the rows of each phase under its name.
@@ -108,7 +120,7 @@ impl Console {
         for failure in &report.failures {
             eprintln!("  {}", failure.what);
         }
-        for process in network.processes() {
+        for process in network.crew().processes().iter() {
             if !report
                 .failures
                 .iter()
@@ -138,6 +150,18 @@ fn outage_row(outage: &Outage) -> [String; 7] {
         outage.receiver.clone(),
         outage.sent.to_string(),
         outage.lost.to_string(),
+    ]
+}
+
+fn disturbance_row(it: &Disturbed) -> [String; 7] {
+    [
+        it.phase.clone(),
+        it.router.clone(),
+        it.action.to_owned(),
+        it.sent.to_string(),
+        it.lost.to_string(),
+        it.longest_pause_ms.to_string(),
+        it.back_after_ms.map_or("-".into(), |ms| ms.to_string()),
     ]
 }
 

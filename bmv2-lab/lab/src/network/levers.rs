@@ -1,21 +1,18 @@
 //! What an operator can change in a running network, beside its cables.
 
-use std::collections::BTreeMap;
-
 use anyhow::{Context, Result};
-use nix::sys::signal::{Signal, kill};
-use nix::unistd::Pid;
+use nix::sys::signal::Signal;
 
 use super::firewall::Firewall;
 use super::plan::Seats;
 use super::process::write_config;
-use crate::scenario::{Action, Link, Phase, RouterId, Scenario};
+use super::{Crew, Part};
+use crate::scenario::{Action, Blow, Link, Phase, Scenario};
 
 pub(crate) struct Levers {
     pub(super) firewalls: Vec<(Link, Firewall)>,
     pub(super) seats: Seats,
-    /// A trial ends with any of these processes, so no id is ever another's.
-    pub(super) daemons: BTreeMap<RouterId, Pid>,
+    pub(crate) crew: Crew,
 }
 
 impl Levers {
@@ -33,19 +30,25 @@ impl Levers {
         }
     }
 
+    /// It begins before the phase's joins and changes, whose writes it is meant for.
+    pub(crate) fn spoil_writes(&self, phase: &Phase) -> Result<()> {
+        match &phase.disturbance {
+            Some(it) if matches!(it.blow, Blow::Spoil { .. }) => {
+                self.crew.signal(it.router, Part::Proxy, Signal::SIGUSR1)
+            }
+            _ => Ok(()),
+        }
+    }
+
     /// Gives the routers that change by SIGHUP their new files, and the signal.
     pub(crate) fn signal_changes(&self, scenario: &Scenario, phase: &Phase) -> Result<()> {
         let changes = phase.revisions.changes.iter();
         for change in changes.filter(|change| matches!(change.action, Action::Sighup)) {
             let (router, name) = (&change.router, &scenario[change.router].name);
             write_config(name, &change.running)?;
-            let signal = || {
-                anyhow::Ok(kill(
-                    *self.daemons.get(router).context("it has ended")?,
-                    Signal::SIGHUP,
-                )?)
-            };
-            signal().with_context(|| format!("cannot signal {name}'s mvpnd"))?;
+            let primary = Part::Controller(self.crew.primary(*router));
+            (self.crew.signal(*router, primary, Signal::SIGHUP))
+                .with_context(|| format!("cannot signal {name}'s mvpnd"))?;
         }
         Ok(())
     }

@@ -2,6 +2,8 @@
 
 mod access;
 mod capture;
+mod commands;
+mod crew;
 mod endpoint;
 mod firewall;
 mod frr;
@@ -9,6 +11,7 @@ mod guest;
 mod levers;
 mod linux;
 mod namespace;
+mod pipeline;
 mod plan;
 mod plugs;
 mod process;
@@ -24,6 +27,8 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep};
 
 use self::capture::Capture;
+pub(crate) use self::commands::{Part, Seat};
+pub(crate) use self::crew::Crew;
 pub(crate) use self::endpoint::{Endpoint, Sighting, Tap};
 use self::firewall::Firewall;
 pub(crate) use self::frr::{SUPERVISE, Supervisor};
@@ -47,7 +52,7 @@ pub(crate) struct Network {
     link_taps: Vec<(Port, Tap)>,
     firewalls: Vec<(Link, Firewall)>,
     seats: Seats,
-    processes: Vec<Process>,
+    crew: Crew,
     captures: Vec<Capture>,
     access_switches: JoinSet<io::Result<()>>,
 }
@@ -116,7 +121,7 @@ impl Network {
             link_taps,
             firewalls,
             seats,
-            processes,
+            crew: Crew::new(programs.clone(), routers, processes),
             captures,
             access_switches,
         };
@@ -129,10 +134,8 @@ impl Network {
         let deadline = Instant::now() + FRR_PATIENCE;
         for router in scenario.routers.iter().filter(|r| r.frr.is_some()) {
             while !frr::ready_mark(&router.name).exists() {
-                for process in &mut self.processes {
-                    if let Some(Failure { what, .. }) = process.check()? {
-                        bail!("{what}:\n{}", process::last_lines(&process.log));
-                    }
+                if let Some((Failure { what, .. }, last_words)) = self.crew.casualty()? {
+                    bail!("{what}:\n{last_words}");
                 }
                 let name = &router.name;
                 ensure!(Instant::now() < deadline, "{name}'s FRR has not started");
@@ -157,16 +160,15 @@ impl Network {
     }
 
     pub(crate) fn levers(&self) -> Levers {
-        let daemon = |process: &Process| Some((process.router, process.mvpnd_id()?));
         Levers {
             firewalls: self.firewalls.clone(),
             seats: self.seats.clone(),
-            daemons: self.processes.iter().filter_map(daemon).collect(),
+            crew: self.crew.clone(),
         }
     }
 
-    pub(crate) fn processes(&self) -> &[Process] {
-        &self.processes
+    pub(crate) fn crew(&self) -> &Crew {
+        &self.crew
     }
 
     /// Keeps the captures going until a process ends.
@@ -176,10 +178,8 @@ impl Network {
             if let Some(result) = self.access_switches.try_join_next() {
                 result?.context("an access switch failed")?;
             }
-            for process in &mut self.processes {
-                if let Some(failure) = process.check()? {
-                    return Ok(failure);
-                }
+            if let Some((failure, _)) = self.crew.casualty()? {
+                return Ok(failure);
             }
             sleep(WATCH_INTERVAL).await;
         }

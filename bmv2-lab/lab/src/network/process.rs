@@ -6,19 +6,17 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result};
-use mvpn_config::Config;
 use nix::unistd::Pid;
 use tokio::process::Child;
 
+use super::commands::{self, Part, Seat};
 use super::namespace::Namespace;
-use super::plan::port_interface;
-use super::{frr, speaker};
+use super::{frr, pipeline, speaker};
 use crate::programs::Programs;
 use crate::report::Failure;
 use crate::sandbox::NodeFiles;
-use crate::scenario::{CPU_PORT, Platform, RouterId, Scenario};
+use crate::scenario::{Platform, Room, RouterId, Scenario};
 
-const MVPND: &str = "mvpnd";
 const LAST_LINES: usize = 15;
 
 pub(crate) struct Process {
@@ -26,7 +24,7 @@ pub(crate) struct Process {
     /// Such as "pe1's switch".
     pub(crate) title: String,
     pub(crate) log: PathBuf,
-    is_mvpnd: bool,
+    role: &'static str,
     /// One that the guest runs is not our child. The guest ends with it.
     child: Option<Child>,
 }
@@ -43,9 +41,16 @@ impl Process {
             return Ok(vec![Self::of(router, &node.name, "frr")]);
         }
         let mut commands = Vec::new();
-        if let Platform::P4 { text, config } = &node.platform {
-            commands.push(("switch", switch(scenario, router, config, programs)));
-            commands.push((MVPND, mvpnd(&node.name, text, programs)?));
+        if let Platform::P4 { text, .. } = &node.platform {
+            write_config(&node.name, text)?;
+            if !node.room.tables.is_empty() {
+                let directory = NodeFiles::of(&node.name).directory().join(Room::PIPELINE);
+                pipeline::write_shrunk(&directory, &node.room.tables)?;
+            }
+            let parts = [Part::Switch, Part::Controller(Seat::First)].into_iter();
+            for part in parts.chain(node.has_proxy.then_some(Part::Proxy)) {
+                commands.push((part.role(), commands::of(scenario, router, part, programs)?));
+            }
         }
         if let Some(frr) = &node.frr {
             commands.push(("frr", frr::prepare(&node.name, frr)?));
@@ -58,12 +63,12 @@ impl Process {
         commands.into_iter().map(start).collect()
     }
 
-    pub(super) fn of(router: RouterId, node: &str, role: &str) -> Self {
+    pub(super) fn of(router: RouterId, node: &str, role: &'static str) -> Self {
         Self {
             router,
             title: format!("{node}'s {role}"),
             log: NodeFiles::of(node).log(role),
-            is_mvpnd: role == MVPND,
+            role,
             child: None,
         }
     }
@@ -73,10 +78,19 @@ impl Process {
         Ok(self)
     }
 
-    /// Its id, if it is an `mvpnd` and runs.
-    pub(super) fn mvpnd_id(&self) -> Option<Pid> {
-        let id = self.child.as_ref().filter(|_| self.is_mvpnd)?.id()?;
+    pub(super) fn is(&self, router: RouterId, part: Part) -> bool {
+        (self.router, self.role) == (router, part.role())
+    }
+
+    /// Unset once it has been waited for.
+    pub(super) fn id(&self) -> Option<Pid> {
+        let id = self.child.as_ref()?.id()?;
         Some(Pid::from_raw(id.try_into().ok()?))
+    }
+
+    /// After this, its end is not noticed.
+    pub(super) fn take_child(&mut self) -> Option<Child> {
+        self.child.take()
     }
 
     /// Notices, once, that the process has ended.
@@ -106,30 +120,9 @@ pub(super) fn write_config(node: &str, config: &str) -> Result<()> {
     )?)
 }
 
-fn mvpnd(node: &str, config: &str, programs: &Programs) -> Result<Command> {
-    write_config(node, config)?;
-    let mut mvpnd = Command::new(&programs.mvpnd);
-    mvpnd.arg("--config").arg(NodeFiles::of(node).config());
-    // Under systemd, the lab's own would be that of every router.
-    mvpnd.env_remove("STATE_DIRECTORY");
-    Ok(mvpnd)
-}
-
-fn switch(scenario: &Scenario, router: RouterId, config: &Config, programs: &Programs) -> Command {
-    let mut switch = Command::new(&programs.switch);
-    let device_id = config.switch.device_id.to_string();
-    switch.args(["--no-p4", "--device-id", &device_id]);
-    for port in scenario.ports_of(router) {
-        switch.args(["-i", &format!("{}@{}", port.number, port_interface(port))]);
-    }
-    switch.args(["--", "--grpc-server-addr", &config.switch.address]);
-    switch.args(["--cpu-port", &CPU_PORT.to_string()]);
-    switch
-}
-
 /// Starts a command in a namespace, and in the directory of its log.
 pub(super) fn spawn(mut command: Command, namespace: &Namespace, log: &Path) -> Result<Child> {
-    let output = File::create(log)?;
+    let output = File::options().create(true).append(true).open(log)?;
     command
         .stdin(Stdio::null())
         .stdout(output.try_clone()?)

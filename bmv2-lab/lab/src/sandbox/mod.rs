@@ -47,6 +47,11 @@ impl NodeFiles {
         self.0.join("mvpnd.toml")
     }
 
+    /// What its `mvpnd` remembers across a restart.
+    pub(crate) fn journal(&self) -> PathBuf {
+        self.0.join("mvpnd.toml.state/journal")
+    }
+
     pub(crate) fn frr_config(&self) -> PathBuf {
         self.0.join("frr.conf")
     }

@@ -1,8 +1,10 @@
 //! A router of a scenario, ours or another.
 
+use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
 
 use mvpn_config::{Circuit, Config, Encapsulation, Vpls, Vrf};
+use serde::Deserialize;
 
 use super::linux::Daemon;
 use super::{Frr, Linux, Speaker};
@@ -15,12 +17,35 @@ pub(crate) struct Router {
     /// The customer that it belongs to, if it is not the provider's.
     pub(crate) vpn: Option<String>,
     pub(crate) platform: Platform,
+    /// Whether a second `mvpnd` waits to take over.
+    pub(crate) has_standby: bool,
+    /// Whether its writes pass through a proxy, where some phase spoils them.
+    pub(crate) has_proxy: bool,
+    pub(crate) room: Room,
     /// What phases make of its configuration.
     pub(super) later_configs: Vec<Config>,
     /// All of a Linux router's protocols, or those that run beside an `mvpnd`.
     pub(crate) frr: Option<Frr>,
     /// What a Linux router has in place of FRR.
     pub(crate) speaker: Option<Speaker>,
+}
+
+/// Where its switch holds less than its controller is told.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Room {
+    /// Entries, by the name of the table.
+    pub(crate) tables: BTreeMap<String, u32>,
+    pub(crate) groups: Option<u32>,
+}
+
+impl Room {
+    /// The directory of the pipeline that has such tables, within that of its router.
+    pub(crate) const PIPELINE: &str = "pipeline";
+
+    pub(crate) fn is_limited(&self) -> bool {
+        *self != Self::default()
+    }
 }
 
 /// What forwards a router's packets.

@@ -20,6 +20,8 @@ pub(crate) struct Sending {
     pub(crate) posing_as: Option<[Ipv4Addr; 2]>,
     /// False if the network must drop them, whoever has joined.
     pub(crate) arrives: bool,
+    /// A member that they must not reach, as its router has no room for it.
+    pub(crate) misses: Option<HostId>,
     pub(crate) arrives_with_dscp: u8,
     /// What an ICMP "fragmentation needed" must tell the sender, if one must come.
     pub(crate) reported_mtu: Option<u16>,
@@ -37,6 +39,7 @@ impl Sending {
             form,
             posing_as: None,
             arrives: true,
+            misses: None,
             arrives_with_dscp: form.dscp,
             reported_mtu: None,
         }
@@ -64,11 +67,13 @@ pub(super) fn resolve(scenario: &Scenario, written: &file::Stream) -> Result<Sen
         return Err(Fault::at(mtu, "reported-mtu goes with arrives = false"));
     }
     let arrives_with_dscp = within("arrives-with-dscp", &written.arrives_with_dscp, DSCPS)?;
+    let misses = (written.misses.as_ref()).map(|name| fellow(scenario, stream.sender(), name));
     Ok(Sending {
         stream,
         form,
         posing_as: posing_as(stream, written)?,
         arrives,
+        misses: misses.transpose()?,
         arrives_with_dscp: arrives_with_dscp.unwrap_or(form.dscp),
         reported_mtu: written.reported_mtu.as_ref().map(|mtu| *mtu.get_ref()),
     })

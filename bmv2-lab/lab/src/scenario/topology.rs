@@ -8,7 +8,7 @@ use toml::Spanned;
 
 use super::file::{self, Fault, File, within};
 use super::{
-    CPU_PORT, GLOBAL, Host, Link, Platform, Port, Router, RouterId, Scenario, Site, Source,
+    CPU_PORT, GLOBAL, Host, Link, Platform, Port, Room, Router, RouterId, Scenario, Site, Source,
     Speaker, SpeakerKind,
 };
 
@@ -101,15 +101,36 @@ fn new_router(
         name,
         vpn: written.vpn.as_ref().map(plain_name).transpose()?,
         platform,
+        has_standby: written.standby,
+        has_proxy: false,
+        room: written.room.clone().unwrap_or_default(),
         later_configs: Vec::new(),
         frr: written.frr.clone(),
         speaker: speakers.pop(),
     };
+    check_equipment(&router).map_err(|cause| Fault::at(&written.name, cause))?;
     match &written.vpn {
         Some(vpn) if !router.vrfs().is_empty() => {
             Err(Fault::at(vpn, "a customer's router has no VRF"))
         }
         _ => Ok(router),
+    }
+}
+
+fn check_equipment(router: &Router) -> Result<(), String> {
+    let Router { name, room, .. } = router;
+    let pipeline = router.config().map(|it| it.switch.pipeline.as_deref());
+    match pipeline {
+        None if router.has_standby || room.is_limited() => {
+            Err(format!("{name} has no mvpnd, so no `standby` or `room`"))
+        }
+        Some(path) if !room.tables.is_empty() && path != Some(Room::PIPELINE.as_ref()) => {
+            Err(format!(
+                "with room.tables, {name} needs `pipeline = {:?}` in [switch]",
+                Room::PIPELINE
+            ))
+        }
+        _ => Ok(()),
     }
 }
 

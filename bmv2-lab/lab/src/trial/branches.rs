@@ -9,7 +9,7 @@ use std::collections::BTreeSet;
 use mvpn_api::v1::Mroute;
 
 use super::goal::because;
-use crate::scenario::{Channel, Phase, RouterId, Scenario, Stream};
+use crate::scenario::{Channel, Phase, RouterId, Scenario, Sending, Stream};
 
 pub(super) fn lacking(
     scenario: &Scenario,
@@ -53,7 +53,8 @@ fn predictable_channels(scenario: &Scenario) -> BTreeSet<Channel> {
         let mut hosts = scenario.hosts.iter().filter(|host| host.vpn == *vpn);
         let mut routers = scenario.routers.iter();
         let mut sendings = scenario.phases.iter().flat_map(|phase| &phase.sendings);
-        sendings.all(|sending| sending.arrives || sending.stream != Stream::Multicast(*channel))
+        let is_whole = |sending: &Sending| sending.arrives && sending.misses.is_none();
+        sendings.all(|sending| is_whole(sending) || sending.stream != Stream::Multicast(*channel))
             && members().all(|member| member.group != channel.group || member.source.is_some())
             && hosts.all(|host| !host.is_bridged() && scenario.lan_of(host.site.port).len() == 1)
             && routers.all(|router| router.vpn.as_ref() != Some(vpn))

@@ -56,10 +56,11 @@ impl Tally {
 
 impl Burst {
     pub(super) fn new(scenario: &Scenario, phase: &Phase, sending: Sending) -> Self {
-        let receivers = match sending.arrives {
+        let mut receivers = match sending.arrives {
             true => phase.receivers(scenario, sending.stream),
             false => Vec::new(),
         };
+        receivers.retain(|&host| Some(host) != sending.misses);
         let is_bystander = |&host: &HostId| {
             let mut parties = receivers.iter().copied().chain([sending.stream.sender()]);
             parties.any(|party| phase.share_lan(scenario, party, host))

@@ -94,11 +94,25 @@ fn misshapen(mroute: &v1::Mroute, due: &Mroute) -> Option<String> {
         Some(format!("leaves by {outgoing:?}, not {due:?}"))
     } else if let Some(misfit) = mismatch("proxy", mroute.proxy.as_ref(), due.proxy.map(or_none)) {
         Some(misfit)
+    } else if let Some(misfit) = misplaced(mroute, due) {
+        Some(misfit)
     } else if let Some(flag) = due.flags.iter().find(|&&flag| !has(mroute, flag)) {
         Some(format!("lacks the flag {flag}"))
     } else {
         let flag = due.without_flags.iter().find(|&&flag| has(mroute, flag))?;
         Some(format!("has the flag {flag}"))
+    }
+}
+
+fn misplaced(mroute: &v1::Mroute, due: &Mroute) -> Option<String> {
+    let reason = mroute.reason.as_deref().unwrap_or_default();
+    match (due.installed, &due.reason) {
+        (Some(true), _) if !mroute.installed => uninstalled(false, &mroute.reason),
+        (Some(false), _) if mroute.installed => Some("is in the switch".to_owned()),
+        (_, Some(due)) if !reason.contains(due) => {
+            Some(format!("gives the reason {reason:?}, not {due:?}"))
+        }
+        _ => None,
     }
 }
 

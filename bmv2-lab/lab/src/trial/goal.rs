@@ -91,7 +91,8 @@ impl Goal<'_> {
         };
         lacks.extend(mroutes.iter().filter_map(in_transition));
         // Asked last: a route that has left the lists may not yet have left the switch.
-        lacks.extend(switch_lacking(api.switch().await?));
+        let may_refuse = scenario[router].room.is_limited();
+        lacks.extend(switch_lacking(api.switch().await?, may_refuse));
         Ok(Answer { lacks, mroutes })
     }
 }
@@ -105,7 +106,7 @@ fn in_transition(mroute: &Mroute) -> Option<String> {
         .then(|| format!("in VRF {vrf}, ({source}, {group}) is still registering"))
 }
 
-fn switch_lacking(switch: Switch) -> Option<String> {
+fn switch_lacking(switch: Switch, may_refuse: bool) -> Option<String> {
     let Switch {
         pending, refused, ..
     } = switch;
@@ -114,7 +115,7 @@ fn switch_lacking(switch: Switch) -> Option<String> {
             "the switch is not connected{}",
             because(&switch.last_error)
         ))
-    } else if pending + refused > 0 {
+    } else if pending > 0 || refused > 0 && !may_refuse {
         Some(format!(
             "the switch has {pending} writes pending and has refused {refused}"
         ))

@@ -175,7 +175,7 @@ impl<'a> Trial<'a> {
     }
 
     /// Losses within these rounds, and copies too many from their start on.
-    fn probe_faults(&self, probes: &Rounds<'_>, rounds: Range<u32>) -> Vec<Failure> {
+    pub(super) fn probe_faults(&self, probes: &Rounds<'_>, rounds: Range<u32>) -> Vec<Failure> {
         let mut faults = Vec::new();
         for burst in probes.bursts.iter().map(|&id| self.traffic.burst(id)) {
             let sender = burst.stream().sender();

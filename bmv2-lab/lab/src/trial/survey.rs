@@ -11,35 +11,53 @@ use tonic::Status;
 use super::PATIENCE;
 use super::api::Api;
 use super::goal::{Answer, Goal};
+use crate::network::{Crew, Seat};
 use crate::report::Failure;
 use crate::scenario::{RouterId, Scenario};
 
 /// The routers that can be asked. Of the others, only what they forward is known.
 pub(super) struct Routers<'a> {
     scenario: &'a Scenario,
-    apis: BTreeMap<RouterId, Api>,
+    crew: Crew,
+    apis: BTreeMap<(RouterId, Seat), Api>,
 }
 
 /// Their answers.
 pub(super) struct Survey(Vec<(RouterId, Answer)>);
 
 impl<'a> Routers<'a> {
-    pub(super) fn of(scenario: &'a Scenario) -> Result<Self> {
-        let apis = scenario
-            .router_ids()
-            .filter(|&id| scenario[id].config().is_some())
-            .map(|id| Ok((id, Api::of(&scenario[id].name)?)));
-        let apis = apis.collect::<Result<_>>()?;
-        Ok(Self { scenario, apis })
+    pub(super) fn of(scenario: &'a Scenario, crew: Crew) -> Result<Self> {
+        let mut apis = BTreeMap::new();
+        for id in (scenario.router_ids()).filter(|&id| scenario[id].config().is_some()) {
+            for seat in [Seat::First, Seat::Second] {
+                apis.insert((id, seat), Api::of(&scenario[id].name, seat)?);
+            }
+        }
+        Ok(Self {
+            scenario,
+            crew,
+            apis,
+        })
     }
 
-    /// A scenario expects something only of routers that have one.
+    /// That of its primary controller. A scenario expects something only of routers that have one.
     pub(super) fn api(&self, router: RouterId) -> &Api {
-        &self.apis[&router]
+        self.api_of(router, self.crew.primary(router))
+    }
+
+    pub(super) fn api_of(&self, router: RouterId, seat: Seat) -> &Api {
+        &self.apis[&(router, seat)]
+    }
+
+    /// Each router, with the API of its primary controller.
+    pub(super) fn all(&self) -> impl Iterator<Item = (RouterId, &Api)> {
+        let apis = self.apis.iter();
+        let primaries = apis.filter(|&(&(router, seat), _)| seat == self.crew.primary(router));
+        primaries.map(|(&(router, _), api)| (router, api))
     }
 
     pub(super) async fn survey(&self, goal: Goal<'_>) -> Survey {
-        let answers = self.apis.iter().map(async |(&router, api)| {
+        let answers = self.all().map(async |(router, api)| {
             let answer = patiently(goal.ask(self.scenario, router, api)).await;
             let answer = answer.unwrap_or_else(|silence| Answer {
                 lacks: vec![silence],

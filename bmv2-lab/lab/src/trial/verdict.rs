@@ -25,11 +25,22 @@ impl Trial<'_> {
             flows,
             unicast,
             outages: self.outages.clone(),
+            disturbances: self.disturbances.clone(),
             links: self.crossings.clone(),
             pim: self.messages.clone(),
             drops: self.drops.clone(),
             failures,
         }
+    }
+
+    /// Leaves the phases so far out of the report, and returns how many packets they delivered.
+    pub(crate) fn forget_deliveries(&mut self) -> u64 {
+        let tallies = self
+            .observations()
+            .map(|(_, burst, host)| burst.tally(host));
+        let delivered = tallies.map(|tally| tally.received.len() as u64).sum();
+        self.counted.clear();
+        delivered
     }
 
     pub(super) fn flow_faults(&self) -> impl Iterator<Item = Failure> {

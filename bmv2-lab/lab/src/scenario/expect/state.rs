@@ -48,6 +48,9 @@ pub(crate) struct Mroute {
     pub(crate) proxy: Option<Option<Ipv4Addr>>,
     pub(crate) flags: Vec<Flag>,
     pub(crate) without_flags: Vec<Flag>,
+    pub(crate) installed: Option<bool>,
+    /// Part of why it is not installed.
+    pub(crate) reason: Option<String>,
 }
 
 #[derive(Debug)]
@@ -128,6 +131,10 @@ fn mroute(scenario: &Scenario, written: &written::Mroute) -> Result<Expectation,
         let cause = "an absent mroute has no interfaces, proxy or flags";
         return Err(Fault::at(&written.source, cause));
     }
+    if written.absent && (written.installed.is_some() || written.reason.is_some()) {
+        let cause = "an absent mroute is not `installed` and has no `reason`";
+        return Err(Fault::at(&written.source, cause));
+    }
     let state = State::Mroute(Mroute {
         source: match written.source.get_ref().as_str() {
             "*" => None,
@@ -143,6 +150,8 @@ fn mroute(scenario: &Scenario, written: &written::Mroute) -> Result<Expectation,
         },
         flags: written.flags.clone(),
         without_flags: written.without_flags.clone(),
+        installed: written.installed,
+        reason: written.reason.clone(),
     });
     let vrf = written.vrf.as_ref();
     in_table(scenario, &written.router, vrf, state, written.absent)
