@@ -43,7 +43,9 @@ impl Proxy {
             let mut start = signal(SignalKind::user_defined1())?;
             let mut stop = signal(SignalKind::user_defined2())?;
             let proxy = mvpn_faults::Proxy::new(&self.switch, self.seed);
-            let serving = proxy.clone().serve(TcpListener::bind(configured.address).await?);
+            let serving = proxy
+                .clone()
+                .serve(TcpListener::bind(configured.address).await?);
             tokio::pin!(serving);
             loop {
                 tokio::select! {
