@@ -11,7 +11,7 @@ mod text;
 
 use std::fs;
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
 use clap::{Args, value_parser};
@@ -124,6 +124,21 @@ pub(crate) fn run(
         report.print(out)?;
     }
     Ok(())
+}
+
+/// The report and the plot of a file, for one setting of the policy.
+pub(crate) fn describe(file: &Path) -> anyhow::Result<String> {
+    let mut network = Network::new(1000);
+    sheet::read(&text::read(file)?, &mut network)?;
+    let policy = Policy {
+        min_congruency: 50,
+        max_trees: 2,
+        max_unwanted_kbps: None,
+    };
+    let report = Report::new(String::new(), &network, &[policy])?;
+    let mut out = plot::svg(&report).into_bytes();
+    report.print(&mut out)?;
+    Ok(String::from_utf8(out)?)
 }
 
 fn ask_router(remote: &client::Remote, network: &mut Network) -> anyhow::Result<()> {

@@ -86,7 +86,7 @@ impl Entry {
 }
 
 #[derive(Default)]
-pub(super) struct History {
+pub(crate) struct History {
     /// Unset if the history ends with the process.
     directory: Option<PathBuf>,
     /// The newest first.
@@ -95,9 +95,12 @@ pub(super) struct History {
 }
 
 impl History {
-    /// Entries that are damaged, or are a later release's, are left alone and not used.
     pub(super) fn open(state: &StateDirectory) -> io::Result<Self> {
-        let directory = state.part("history")?;
+        Self::read(state.part("history")?)
+    }
+
+    /// Entries that are damaged, or are a later release's, are left alone and not used.
+    pub(crate) fn read(directory: PathBuf) -> io::Result<Self> {
         let id = |path: PathBuf| path.file_stem()?.to_str()?.parse::<u32>().ok();
         let files = fs::read_dir(&directory)?.flatten();
         let ids = BTreeSet::from_iter(files.filter_map(|file| id(file.path())));
@@ -113,6 +116,10 @@ impl History {
             }
         }
         Ok(history)
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.entries.len()
     }
 
     /// The newest first.
@@ -258,6 +265,7 @@ fn load(directory: &Path, id: u32) -> anyhow::Result<Entry> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::owner::Identity;
 
     fn add(history: &mut History, cause: Cause, content: &str) -> u32 {
         history.add(Record::of(cause), content.as_bytes().into()).id
@@ -270,7 +278,7 @@ mod tests {
     #[test]
     fn it_outlasts_the_process_and_is_bounded_on_disk_too() {
         let directory = tempfile::tempdir().unwrap();
-        let state = StateDirectory::open(directory.path()).unwrap();
+        let state = StateDirectory::open(directory.path(), &Identity::default()).unwrap();
         let mut history = History::open(&state).unwrap();
         for n in 1..=52 {
             add(&mut history, Cause::Apply, &n.to_string());
@@ -297,7 +305,7 @@ mod tests {
     #[test]
     fn damaged_and_later_entries_are_neither_used_nor_overwritten() {
         let directory = tempfile::tempdir().unwrap();
-        let state = StateDirectory::open(directory.path()).unwrap();
+        let state = StateDirectory::open(directory.path(), &Identity::default()).unwrap();
         let mut history = History::open(&state).unwrap();
         for content in ["good", "cut short", "no content", "later"] {
             add(&mut history, Cause::Apply, content);

@@ -15,7 +15,7 @@ const DIFF_TIME: Duration = Duration::from_secs(2);
 
 /// The same lines without the value of any `password`. It reads no TOML, so that it also finds
 /// those in comments and in files that are wrong.
-pub(super) fn without_passwords(text: &str) -> String {
+pub(crate) fn without_passwords(text: &str) -> String {
     let (mut shown, mut rest) = (String::new(), text);
     while let Some((before, after)) = rest.split_once(KEY) {
         let assigned = after.trim_start_matches(['"', '\'', ' ', '\t']);
