@@ -111,3 +111,26 @@ fn the_tls_files_are_read() {
         "{printed}"
     );
 }
+
+#[test]
+fn a_file_beyond_its_limit_is_refused_with_that_limit() {
+    let directory = tempfile::tempdir().unwrap();
+    // It takes no room, and reading it whole would never end in time.
+    let huge = directory.path().join("p4info.bin");
+    let file = std::fs::File::create(&huge).unwrap();
+    file.set_len(1 << 40).unwrap();
+
+    let printed = refusal(&format!("pipeline = {:?}", directory.path()));
+    assert!(printed.contains("file of up to 256 MiB"), "{printed}");
+    let printed = refusal(&format!("[switch.tls]\nca = {huge:?}"));
+    assert!(printed.contains("file of up to 1 MiB"), "{printed}");
+
+    let neighbor = format!("[[bgp.neighbor]]\naddress = \"192.0.2.2\"\npassword-file = {huge:?}");
+    let (_, printed) = mvpnd(Some(&format!("{EXAMPLE}\n{neighbor}")), &["--check"]);
+    assert!(printed.contains("is larger than 4096 bytes"), "{printed}");
+
+    let mut check = Command::new(env!("CARGO_BIN_EXE_mvpnd"));
+    let output = check.arg("--check").arg("--config").arg(&huge).output();
+    let printed = String::from_utf8(output.unwrap().stderr).unwrap();
+    assert!(printed.contains("is larger than 16 MiB"), "{printed}");
+}

@@ -12,7 +12,7 @@ use crate::{Error, Tls};
 /// Holds a full batch of wordy errors, which travel in the trailers.
 const MAX_HEADER_LIST_LEN: u32 = 1 << 20;
 /// bmv2 returns a whole read in one message, and Stratum a whole table.
-const MAX_MESSAGE_LEN: usize = 256 << 20;
+pub(crate) const MAX_MESSAGE_LEN: usize = 256 << 20;
 const KEEPALIVE_IDLE: Duration = Duration::from_secs(5);
 const KEEPALIVE_INTERVAL: Duration = Duration::from_secs(2);
 const KEEPALIVE_RETRIES: u32 = 3;

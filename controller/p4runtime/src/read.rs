@@ -2,13 +2,18 @@
 
 use std::time::Duration;
 
-use tonic::Streaming;
+use prost::Message;
+use tonic::{Status, Streaming};
 
+use crate::channel::MAX_MESSAGE_LEN;
 use crate::client::within;
 use crate::proto::v1::entity::Entity as Kind;
 use crate::proto::v1::packet_replication_engine_entry::Type as EngineEntry;
 use crate::proto::v1::{self, table_action};
 use crate::{ActionCall, Counts, Entity, EntryKey, Error, MeterConfig, MulticastGroup};
+
+/// About six times what the largest build of the pipeline holds.
+const MAX_RECORDS: usize = 1 << 22;
 
 /// One thing read from the switch, in the normal form that handles build.
 #[derive(Debug, Clone, PartialEq)]
@@ -109,6 +114,7 @@ pub struct Records {
     responses: Streaming<v1::ReadResponse>,
     pending: std::vec::IntoIter<Entity>,
     timeout: Duration,
+    received: Received,
 }
 
 impl Records {
@@ -117,6 +123,7 @@ impl Records {
             responses,
             pending: Vec::new().into_iter(),
             timeout,
+            received: Received::default(),
         }
     }
 
@@ -127,9 +134,57 @@ impl Records {
                 return Ok(Some(entity.into()));
             }
             match within(self.timeout, self.responses.message()).await? {
-                Some(response) => self.pending = response.entities.into_iter(),
+                Some(response) => {
+                    self.received.add(&response)?;
+                    self.pending = response.entities.into_iter();
+                }
                 None => return Ok(None),
             }
+        }
+    }
+}
+
+/// A switch that answers without end would never let a read time out.
+#[derive(Debug, Default)]
+struct Received {
+    records: usize,
+    bytes: usize,
+}
+
+impl Received {
+    fn add(&mut self, response: &v1::ReadResponse) -> Result<(), Status> {
+        self.records += response.entities.len().max(1);
+        self.bytes += response.encoded_len();
+        if self.records > MAX_RECORDS || self.bytes > MAX_MESSAGE_LEN {
+            return Err(Status::resource_exhausted(format!(
+                "the switch's answer has more than {MAX_RECORDS} entities or {} MiB",
+                MAX_MESSAGE_LEN >> 20
+            )));
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_answer_without_end_is_cut_off() {
+        let large = v1::TableEntry {
+            metadata: vec![0; 1 << 20],
+            ..Default::default()
+        };
+        let answers = [
+            (vec![], MAX_RECORDS),
+            (vec![Entity::default(); 1 << 10], MAX_RECORDS >> 10),
+            (vec![Kind::TableEntry(large).into()], 255),
+        ];
+        for (entities, most) in answers {
+            let (response, mut received) = (v1::ReadResponse { entities }, Received::default());
+            (0..most).for_each(|_| received.add(&response).unwrap());
+            let refusal = received.add(&response).unwrap_err();
+            assert!(refusal.message().ends_with("4194304 entities or 256 MiB"));
         }
     }
 }

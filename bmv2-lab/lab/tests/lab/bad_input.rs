@@ -75,6 +75,7 @@ fn what_is_no_scenario_is_refused() {
         ("utf16.toml", "utf16.toml:2: format version 2"),
         ("idle.toml", "nothing to check"),
         (".", "cannot read ."),
+        ("/dev/zero", "larger than 16 MiB"),
     ] {
         let refusal = bench.refusal(&format!("run {name}"));
         assert!(refusal.contains(cause), "{refusal}");

@@ -1,6 +1,7 @@
 //! A copy of the kernel's main IPv4 table.
 
 use std::collections::BTreeMap;
+use std::io;
 use std::net::Ipv4Addr;
 
 use ipnet::Ipv4Net;
@@ -12,6 +13,9 @@ use rtnetlink::packet_route::route::{
 };
 
 use super::{LinkIndex, own_route};
+
+/// Twice the Internet's table, and far more than a switch holds.
+const MOST_ROUTES: usize = 1 << 21;
 
 /// One route of the kernel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,20 +45,32 @@ pub enum RouteAction {
 
 /// The routes to each prefix in the kernel's own order, in which the first is used.
 #[derive(Debug, Default)]
-pub(super) struct RouteTable(BTreeMap<Ipv4Net, Vec<KernelRoute>>);
+pub(super) struct RouteTable {
+    routes: BTreeMap<Ipv4Net, Vec<KernelRoute>>,
+    len: usize,
+}
 
 impl RouteTable {
+    pub(super) fn check_size(&self) -> io::Result<()> {
+        match self.len {
+            ..=MOST_ROUTES => Ok(()),
+            _ => Err(io::Error::other(format!(
+                "the kernel has more than {MOST_ROUTES} routes"
+            ))),
+        }
+    }
+
     pub(super) fn best(&self, prefix: Ipv4Net) -> Option<KernelRoute> {
-        self.0.get(&prefix)?.first().copied()
+        self.routes.get(&prefix)?.first().copied()
     }
 
     pub(super) fn prefixes(&self) -> impl Iterator<Item = Ipv4Net> {
-        self.0.keys().copied()
+        self.routes.keys().copied()
     }
 
     /// `flags`, of the netlink header, place the route among those of the same metric.
     pub(super) fn add(&mut self, prefix: Ipv4Net, route: KernelRoute, flags: u16) {
-        let routes = self.0.entry(prefix).or_default();
+        let routes = self.routes.entry(prefix).or_default();
         // A dump may already have shown what a queued notification tells.
         if routes.contains(&route) {
             return;
@@ -63,18 +79,18 @@ impl RouteTable {
         let end = routes.partition_point(|other| other.metric <= route.metric);
         if flags & NLM_F_REPLACE != 0 && first < end {
             routes[first] = route;
-        } else if flags & NLM_F_APPEND != 0 {
-            routes.insert(end, route);
         } else {
-            routes.insert(first, route);
+            let is_last = flags & NLM_F_APPEND != 0;
+            routes.insert(if is_last { end } else { first }, route);
+            self.len += 1;
         }
     }
 
     pub(super) fn remove(&mut self, prefix: Ipv4Net, route: KernelRoute) {
-        if let Some(routes) = self.0.get_mut(&prefix) {
-            routes.retain(|other| *other != route);
+        if let Some(routes) = self.routes.get_mut(&prefix) {
+            self.len -= routes.extract_if(.., |other| *other == route).count();
             if routes.is_empty() {
-                self.0.remove(&prefix);
+                self.routes.remove(&prefix);
             }
         }
     }
@@ -141,4 +157,28 @@ fn next_hop(link: u32, attributes: &[RouteAttribute]) -> Option<(Option<Ipv4Addr
         }
     }
     Some((gateway, LinkIndex(link)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_route_too_many_is_refused_until_one_goes() {
+        let (prefix, action) = (Ipv4Net::default(), RouteAction::Blackhole);
+        let route = |metric| KernelRoute { action, metric };
+        let mut table = RouteTable {
+            len: MOST_ROUTES - 1,
+            ..RouteTable::default()
+        };
+        table.add(prefix, route(1), 0);
+        table.add(prefix, route(1), 0);
+        table.check_size().unwrap();
+        table.add(prefix, route(2), NLM_F_APPEND);
+        table.remove(prefix, route(3));
+        let error = table.check_size().unwrap_err().to_string();
+        assert_eq!(error, "the kernel has more than 2097152 routes");
+        table.remove(prefix, route(1));
+        table.check_size().unwrap();
+    }
 }

@@ -178,8 +178,15 @@ fn read_password(path: &Path) -> anyhow::Result<Password> {
     let (name, most) = (path.display(), Password::MAX_LEN);
     let mut bytes = Vec::new();
     File::open(path)
-        .and_then(|file| file.take(MAX_PASSWORD_FILE_BYTES).read_to_end(&mut bytes))
+        .and_then(|file| {
+            file.take(MAX_PASSWORD_FILE_BYTES + 1)
+                .read_to_end(&mut bytes)
+        })
         .with_context(|| format!("cannot read {name}"))?;
+    anyhow::ensure!(
+        bytes.len() as u64 <= MAX_PASSWORD_FILE_BYTES,
+        "{name} is larger than {MAX_PASSWORD_FILE_BYTES} bytes"
+    );
     let text = mvpn_config::decode(&bytes).with_context(|| name.to_string())?;
     let mut lines = text.lines().filter(|line| !line.trim().is_empty());
     let line = lines.next().filter(|_| lines.next().is_none());

@@ -82,3 +82,17 @@ fn iproute_openssl_python_grpcio_finds_the_api_by_reflection_and_meets_its_guard
         await ctl log-level
     "#);
 }
+
+#[test]
+#[ignore = "needs ip"]
+fn iproute_a_request_beyond_the_limit_is_refused_with_that_limit() {
+    run(r#"
+        start pe.toml core0
+        long=$(printf '%070000d' 0)
+        for command in "log-level $long" "show mroute --vrf $long" "explain $long 10.0.0.1 232.1.1.1"; do
+            exits 1 ctl $command
+            grep "too large.* 65536 bytes" printed
+        done
+        test "$(ctl log-level)" = info
+    "#);
+}
