@@ -23,6 +23,7 @@ have() {
 
 lint() {
     step cargo fmt --all --check
+    step rustfmt --edition 2024 --check fuzz/engine/src/main.rs
     step cargo clippy --workspace --all-targets --locked -- -D warnings
     step ruff check --config pipeline-tests/pyproject.toml p4 controller
     step ruff format --check --config pipeline-tests/pyproject.toml p4 controller
@@ -31,7 +32,7 @@ lint() {
     step mypy --strict p4/tofino.py
     (cd pipeline-tests && step mypy)
     if have shellcheck "the shell scripts' lint"; then
-        step shellcheck .ci/run p4/*.sh scripts/*.sh packaging/*.sh packaging/debian/p*
+        step shellcheck .ci/run p4/*.sh scripts/*.sh fuzz/*.sh fuzz/*/*.sh packaging/*.sh packaging/debian/p*
     fi
 }
 
