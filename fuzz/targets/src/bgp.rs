@@ -43,7 +43,7 @@ pub(crate) fn seeds() -> Vec<Vec<u8>> {
     );
     let mut seeds = vec![
         script(&[listeners, &RECORDING.opening].concat()),
-        script(&[listeners, &over_tcp, &[wait.clone()]].concat()),
+        script(&[listeners, &over_tcp, std::slice::from_ref(&wait)].concat()),
     ];
     for (socket, asn, last_octet) in [(0, 65000, 2), (CLIENT, 65000, 3), (EXTERNAL, 65001, 4)] {
         let speech = session(socket, asn, last_octet, messages);

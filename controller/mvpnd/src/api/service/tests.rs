@@ -39,7 +39,8 @@ impl Daemon {
         let program = Program::v1model().unwrap();
         let config = Config::parse("test", CONFIG.as_bytes()).unwrap();
         let router = Router::new(&config, program.capacity().into(), Instant::now(), 1);
-        let (switch, _) = Switch::start(options, program, ForeignPipeline::Refuse);
+        let driver = mvpn_driver::Driver::new(&program);
+        let (switch, _) = Switch::start(options, program, ForeignPipeline::Refuse, driver, drop);
         let (handle, errands) = Handle::new(Arc::new(switch));
         let daemon = Self {
             router,
