@@ -21,10 +21,11 @@ have() {
     return 1
 }
 
-lint() {
+clippy=(cargo clippy --workspace --all-targets --locked -- -D warnings)
+
+quick_lint() {
     step cargo fmt --all --check
     step rustfmt --edition 2024 --check fuzz/engine/src/main.rs
-    step cargo clippy --workspace --all-targets --locked -- -D warnings
     step ruff check --config pipeline-tests/pyproject.toml p4 controller
     step ruff format --check --config pipeline-tests/pyproject.toml p4 controller
     step ruff check pipeline-tests
@@ -43,20 +44,26 @@ compiled_pipeline() {
     fi
 }
 
-# Each chip takes minutes, so they are compiled beside the pipeline tests, which mostly wait.
-compilers=()
-start_tofino_compilers() {
+# For the checks that take minutes of processor time, while the tests mostly wait.
+background=()
+in_background() {
+    printf '\n== %s, in the background\n' "$*"
+    nice -n 19 "$@" &
+    background+=($!)
+}
+
+start_slow_checks() {
+    # In a directory of its own, or the tests would wait for its lock.
+    in_background env CARGO_TARGET_DIR="${CARGO_TARGET_DIR:-target}/clippy" "${clippy[@]}"
     have p4c-barefoot "compiling for Tofino" && have bfas "assembling for Tofino" || return 0
     for chip in tofino1 tofino2; do
-        printf '\n== p4/build.sh %s, in the background\n' "$chip"
-        nice p4/build.sh "$chip" "$scratch/$chip" &
-        compilers+=($!)
+        in_background p4/build.sh "$chip" "$scratch/$chip"
     done
 }
 
-await_tofino_compilers() {
-    for compiler in "${compilers[@]}"; do
-        wait "$compiler"
+await_slow_checks() {
+    for check in "${background[@]}"; do
+        wait "$check"
     done
 }
 
@@ -83,7 +90,10 @@ rust_tests() {
     fi
     # The lab's tests start the other packages' programs.
     step cargo build --workspace --locked
-    step cargo test --workspace --locked --no-fail-fast -- --include-ignored "${skip[@]}"
+    step cargo test --workspace --locked --no-run
+    start_slow_checks
+    step cargo test --workspace --locked --no-fail-fast -- --include-ignored "${skip[@]}" \
+        --test-threads "$(($(nproc) + 1))"
 }
 
 pipeline_tests() {
@@ -98,13 +108,14 @@ pipeline_tests() {
 scratch=$(mktemp -d)
 trap 'wait; rm -rf "$scratch"' EXIT
 
-lint
-if [ "${1:-}" != lint ]; then
+quick_lint
+if [ "${1:-}" = lint ]; then
+    step "${clippy[@]}"
+else
     compiled_pipeline
     rust_tests
-    start_tofino_compilers
     pipeline_tests
-    await_tofino_compilers
+    await_slow_checks
 fi
 
 echo

@@ -41,7 +41,7 @@ pub(crate) static CONFIGS: LazyLock<[Config; 2]> = LazyLock::new(|| {
 /// What a router does to the world.
 pub(crate) enum Effect {
     Store(Edits),
-    Write(Update),
+    Write(Box<Update>),
     Packet(PacketOut),
     /// What the far end of a connection sees.
     Tcp(Step),
@@ -165,7 +165,8 @@ impl Live {
         }
         while let Some(updates) = driver.poll_updates() {
             driver.handle_outcomes(vec![Ok(()); updates.len()]).unwrap();
-            self.effects.extend(updates.into_iter().map(Effect::Write));
+            let writes = updates.into_iter().map(Box::new).map(Effect::Write);
+            self.effects.extend(writes);
         }
         let edits = [router.poll_edits(), driver.poll_edits()].into_iter();
         self.effects
