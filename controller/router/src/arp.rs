@@ -131,6 +131,12 @@ impl ArpCache {
         self.timers.set(neighbor, Some(now + REACHABLE_TIME));
     }
 
+    /// Takes a neighbour to have this address still, and asks it at `check`.
+    pub(crate) fn presume(&mut self, check: Instant, neighbor: NextHop, mac: MacAddr) {
+        self.confirm(check, neighbor, mac);
+        self.timers.set(neighbor, Some(check));
+    }
+
     /// Forgets the neighbours on a link that has failed: others may be there when it returns.
     pub(crate) fn forget(&mut self, interface: InterfaceId) {
         let all = Ipv4Net::default();

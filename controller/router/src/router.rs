@@ -60,6 +60,8 @@ pub(crate) enum Timer {
     Aging(VrfId),
     /// The number of something that was removed becomes free.
     Rest,
+    /// What the VRFs hold of the switch is noted.
+    Holdings,
     /// After a restart, neighbours and hosts are asked a second time.
     Asking,
     /// BGP peers that have said nothing are no longer waited for.
@@ -140,6 +142,7 @@ impl Router {
                 Timer::Asking => self.ask_again(now),
                 Timer::Deferral => {}
                 Timer::Relearned => self.end_relearning(now),
+                Timer::Holdings => self.note_holdings(),
                 Timer::Rest => self.rest_numbers(now),
                 Timer::Aggregate(alarm) => self.handle_aggregate_alarm(now, alarm),
             }
@@ -245,6 +248,7 @@ impl Router {
                 self.follow_data_mdts(now, vrf);
                 self.watch_mdt_neighbors(now, vrf);
             } else if !self.settle_shares() {
+                self.note_holdings_soon(now);
                 return self.follow_relearning(now);
             }
         }

@@ -18,7 +18,7 @@ use std::time::Instant;
 
 use ipnet::Ipv4Net;
 use mvpn_config::DataMdtTimers;
-use mvpn_intent::{Change, FlowId, Subject, Tunnel, VrfId};
+use mvpn_intent::{Change, FlowId, Subject, TreeId, Tunnel, VrfId};
 use mvpn_pim::{InterfaceId, RouteId, SourceGroup};
 use mvpn_wire::PGroup;
 use prefix_trie::PrefixMap;
@@ -47,6 +47,9 @@ pub(crate) struct DataMdts {
     pub(crate) own_trees: BTreeMap<PGroup, VrfId>,
     /// The groups that a change took from a VRF, until other PEs have forgotten that they were its.
     retired: BTreeMap<PGroup, (VrfId, Instant)>,
+    /// While relearning: the trees that were known before, and the others that are wanted.
+    recalled: BTreeSet<TreeId>,
+    postponed: BTreeSet<TreeId>,
     pub(crate) cache: Cache,
 }
 
@@ -60,6 +63,8 @@ impl DataMdts {
             senders: BTreeMap::new(),
             own_trees: BTreeMap::new(),
             retired: BTreeMap::new(),
+            recalled: BTreeSet::new(),
+            postponed: BTreeSet::new(),
             cache: Cache::default(),
         }
     }
@@ -195,6 +200,7 @@ impl Router {
     pub(crate) fn follow_data_mdts(&mut self, now: Instant, vrf: VrfId) {
         self.note_announcements();
         while let Some((tree, leaf)) = self.data_mdts.cache.poll_leaf() {
+            let leaf = leaf.filter(|_| !self.must_postpone(tree));
             let leaf = self.admit_tree(tree, leaf);
             if self.aggregates.leaves.is_joined(tree) {
                 continue;

@@ -3,7 +3,7 @@
 
 use std::time::Instant;
 
-use mvpn_intent::VrfId;
+use mvpn_intent::{TreeId, VrfId};
 use mvpn_memory::{Memory, Topic, Unusable};
 use mvpn_pim::SourceGroup;
 use mvpn_wire::PGroup;
@@ -61,6 +61,7 @@ impl Router {
             let Some(tree) = self.announced_tree(key).filter(|_| has_mdt) else {
                 continue;
             };
+            self.data_mdts.recalled.insert(tree);
             let known = self.lineages.others.entry((key.vrf, key.root)).or_default();
             *known = known.or(generation);
             let entry = Entry {
@@ -77,7 +78,19 @@ impl Router {
         Ok(())
     }
 
+    /// Our join would have the PE move its flow to a tree that the switch cannot be given yet.
+    pub(super) fn must_postpone(&mut self, tree: TreeId) -> bool {
+        let must = self.is_held_back() && !self.data_mdts.recalled.contains(&tree);
+        self.data_mdts.postponed.extend(must.then_some(tree));
+        must
+    }
+
     pub(crate) fn end_recall_of_data_mdts(&mut self) {
+        self.data_mdts.recalled.clear();
+        for tree in std::mem::take(&mut self.data_mdts.postponed) {
+            self.data_mdts.cache.repeat_leaf(tree);
+        }
+        self.touched.insert(VrfId::GLOBAL);
         for sender in self.data_mdts.senders.values_mut() {
             sender.end_recall();
         }

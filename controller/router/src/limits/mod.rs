@@ -7,6 +7,7 @@ mod allowance;
 mod gates;
 mod outputs;
 mod pool;
+mod recall;
 mod shares;
 
 use std::collections::HashMap;

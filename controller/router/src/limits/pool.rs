@@ -1,8 +1,8 @@
 //! Room in the switch that several tables draw on.
 //!
 //! An eighth of it is divided equally among them, and is theirs however many others are greedy.
-//! The rest is common, and goes to whoever asks first. Neither rule depends on the order of
-//! asking, so all that fitted before a restart fits after it.
+//! The rest is common, and goes to whoever asks first. So after a restart each table's former
+//! holding is set aside for it, until it has had time to ask.
 
 use std::collections::HashMap;
 
@@ -25,6 +25,9 @@ pub(crate) struct Pool {
 pub(crate) struct Account {
     pub(crate) used: usize,
     pub(crate) limit: usize,
+    /// What it held before a restart, and the part of `used` that only stands in for that.
+    recalled: usize,
+    set_aside: usize,
 }
 
 impl Pool {
@@ -35,7 +38,8 @@ impl Pool {
             self.accounts.entry(id).or_default().limit = limit;
         }
         self.capacity = capacity;
-        self.guarantee = capacity / GUARANTEED_PART / limits.len().max(1);
+        let each = capacity / limits.len().max(1);
+        self.guarantee = (each / GUARANTEED_PART).max(each.min(1));
         self.common = capacity - self.guarantee * limits.len();
         let beyond = |account: &Account| account.used.saturating_sub(self.guarantee);
         self.used_of_common = self.accounts.values().map(beyond).sum();
@@ -51,16 +55,25 @@ impl Pool {
 
     /// How much more the table could take now.
     pub(crate) fn room(&self, id: VrfId) -> usize {
-        let Account { used, limit } = self.account(id);
+        let Account {
+            used,
+            limit,
+            set_aside,
+            ..
+        } = self.account(id);
         let own = self.guarantee.saturating_sub(used);
         let common = self.common.saturating_sub(self.used_of_common);
         let free = self.capacity.saturating_sub(self.used);
-        (own + common).min(free).min(limit.saturating_sub(used))
+        set_aside + (own + common).min(free).min(limit.saturating_sub(used))
     }
 
     /// Counts one more, whether or not there is room.
     pub(super) fn take(&mut self, id: VrfId) {
         let account = self.accounts.entry(id).or_default();
+        if account.set_aside > 0 {
+            account.set_aside -= 1;
+            return;
+        }
         account.used += 1;
         self.used += 1;
         self.used_of_common += usize::from(account.used > self.guarantee);
@@ -68,9 +81,38 @@ impl Pool {
 
     pub(super) fn give_back(&mut self, id: VrfId) {
         if let Some(account) = self.accounts.get_mut(&id).filter(|it| it.used > 0) {
+            if account.used <= account.recalled {
+                account.set_aside += 1;
+                return;
+            }
             self.used_of_common -= usize::from(account.used > self.guarantee);
             self.used -= 1;
             account.used -= 1;
+        }
+    }
+
+    /// Sets aside what the table held before a restart, even beyond its limit.
+    pub(super) fn recall(&mut self, id: VrfId, held: usize) {
+        let Some(&Account {
+            used, recalled: 0, ..
+        }) = self.accounts.get(&id)
+        else {
+            return;
+        };
+        let more = held
+            .saturating_sub(used)
+            .min(self.capacity.saturating_sub(self.used));
+        (0..more).for_each(|_| self.take(id));
+        let account = self.accounts.entry(id).or_default();
+        (account.recalled, account.set_aside) = (used + more, more);
+    }
+
+    /// Frees what was set aside and not asked for.
+    pub(super) fn end_recall(&mut self) {
+        for id in Vec::from_iter(self.accounts.keys().copied()) {
+            let account = self.accounts.entry(id).or_default();
+            account.recalled = 0;
+            (0..std::mem::take(&mut account.set_aside)).for_each(|_| self.give_back(id));
         }
     }
 }
@@ -112,6 +154,29 @@ mod tests {
         assert_eq!([0, 1].map(|id| pool.room(VrfId(id))), [0, 1]);
         pool.give_back(VrfId(0));
         assert_eq!([0, 1].map(|id| pool.room(VrfId(id))), [1, 2]);
+    }
+
+    #[test]
+    fn after_a_restart_a_greedy_table_cannot_take_what_another_held() {
+        let mut pool = pool(1600, 2, 1280);
+        pool.recall(VrfId(1), 1400);
+        assert_eq!(fill(&mut pool, 0), 200);
+        (0..1000).for_each(|_| pool.take(VrfId(1)));
+        pool.give_back(VrfId(1));
+        assert_eq!([0, 1].map(|id| pool.room(VrfId(id))), [0, 401]);
+        pool.end_recall();
+        assert_eq!(
+            (fill(&mut pool, 0), pool.account(VrfId(1)).used),
+            (601, 999)
+        );
+    }
+
+    #[test]
+    fn each_of_many_tables_is_guaranteed_one() {
+        assert_eq!(
+            [1000, 3000].map(|tables| pool(2048, tables, 9).guarantee()),
+            [1, 0]
+        );
     }
 
     #[test]

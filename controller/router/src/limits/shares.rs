@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use mvpn_config::{Config, VrfLimits};
 use mvpn_intent::{Limits, Subject, VrfId};
+use serde::{Deserialize, Serialize};
 
 use super::allowance::count;
 use super::pool::Pool;
@@ -12,7 +13,8 @@ use super::pool::Pool;
 const USUAL_OUTPUT_SETS: usize = 1024;
 
 /// Something of the switch's that the VRFs share.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub(crate) enum Share {
     SourceFlows,
     SharedFlows,
@@ -93,13 +95,15 @@ type Claim = (Share, VrfId);
 
 #[derive(Debug, Default)]
 pub(crate) struct Shares {
-    pools: [Pool; Share::ALL.len()],
+    pub(super) pools: [Pool; Share::ALL.len()],
+    /// The holdings that have changed since they were noted.
+    pub(super) unnoted: BTreeSet<Claim>,
     held: HashMap<Subject, Claim>,
     awaited: HashMap<Subject, Claim>,
     /// The same by claim. No queue is empty.
     queues: BTreeMap<Claim, BTreeSet<Subject>>,
     /// The pools that may have room for one that waits.
-    unsettled: BTreeSet<Share>,
+    pub(super) unsettled: BTreeSet<Share>,
 }
 
 impl Shares {
@@ -148,10 +152,12 @@ impl Shares {
 
     pub(super) fn take(&mut self, share: Share, vrf: VrfId) {
         self.pools[share as usize].take(vrf);
+        self.unnoted.insert((share, vrf));
     }
 
     pub(super) fn give_back(&mut self, share: Share, vrf: VrfId) {
         self.pools[share as usize].give_back(vrf);
+        self.unnoted.insert((share, vrf));
         self.unsettled.insert(share);
     }
 

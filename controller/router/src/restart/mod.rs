@@ -16,6 +16,7 @@ use mvpn_config::Config;
 use mvpn_intent::{NextHop, VrfId};
 use mvpn_memory::{Edits, Memory, Topic, Unusable};
 use mvpn_pim::{Instance, InterfaceId};
+use mvpn_wire::MacAddr;
 
 pub(crate) use self::lineage::Lineages;
 pub(crate) use self::peers::{Purpose, RecalledLabels};
@@ -26,12 +27,13 @@ use crate::{EventKind, Limits, Router};
 /// Whose memory it is. One without this has only what outlives a cold start.
 const ADDRESS: Topic<(), Ipv4Addr> = Topic::new("address");
 /// The neighbours that ARP has found.
-const NEIGHBORS: Topic<NextHop, ()> = Topic::new("neighbor");
+const NEIGHBORS: Topic<NextHop, Option<MacAddr>> = Topic::new("neighbor");
 /// How many seconds a VPLS instance needs to hear from its routers, which it cannot ask.
 const PATIENCE: Topic<VrfId, u16> = Topic::new("patience");
 
 /// Neighbours and hosts are asked once more after this long, in case the first packet was lost.
 const SECOND_ASKING: Duration = Duration::from_secs(1);
+const PROBE_GAP: Duration = Duration::from_millis(10);
 /// For the answers to travel, and for the trees that they call for.
 const MARGIN: Duration = Duration::from_secs(1);
 /// Those of a migration that take time.
@@ -94,16 +96,12 @@ impl Router {
         router.restart_bgp(now, memory, &offers)?;
         router.start(now);
 
+        router.recall_holdings(memory)?;
         router.recall_rps(now, memory)?;
         router.recall_offers(now, offers);
         router.recall_data_mdts(now, memory)?;
         router.recall_sources(now, memory)?;
-        for (neighbor, ()) in router.notes.inherit(memory, &NEIGHBORS)? {
-            let link = router.interfaces.get(&neighbor.interface);
-            if link.is_some_and(|link| link.is_on_link(neighbor.address)) {
-                router.resolve_host(now, neighbor);
-            }
-        }
+        router.recall_neighbors(now, memory)?;
         router.settle(now);
         Ok(router)
     }
@@ -132,8 +130,22 @@ impl Router {
     }
 
     pub(crate) fn note_neighbor(&mut self, neighbor: NextHop) {
-        let found = self.arp.mac(neighbor).map(drop);
+        let found = self.arp.mac(neighbor).map(Some);
         self.notes.set(&NEIGHBORS, &neighbor, found.as_ref());
+    }
+
+    /// Each counts as found, and is asked in its turn: their answers pass a policer.
+    fn recall_neighbors(&mut self, now: Instant, memory: &Memory) -> Result<(), Unusable> {
+        for (turn, (neighbor, mac)) in (0..).zip(self.notes.inherit(memory, &NEIGHBORS)?) {
+            let link = self.interfaces.get(&neighbor.interface);
+            if link.is_some_and(|link| link.is_on_link(neighbor.address))
+                && self.resolve_host(now, neighbor)
+                && let Some(mac) = mac.filter(|mac| mac.is_unicast())
+            {
+                self.arp.presume(now + PROBE_GAP * turn, neighbor, mac);
+            }
+        }
+        Ok(())
     }
 
     pub(crate) fn note_patience(&mut self, instance: VrfId, time: Option<Duration>) {
@@ -212,6 +224,7 @@ impl Router {
             table.pim.end_recall();
         }
         self.repeat_shared_tree_joins(now);
+        self.end_recall_of_holdings();
         self.end_recall_of_data_mdts();
         self.end_recall_of_aggregates(now);
         self.end_recall_of_blocks(now);

@@ -242,3 +242,14 @@ fn a_state_file_of_format_1_opens_whole() {
         assert!(open(&spoilt).is_err(), "{topic}");
     }
 }
+
+#[test]
+fn a_flow_waits_with_its_move_for_an_egress_that_is_relearning() {
+    let star = Star::new(MDT, &[&[1, 2, 3]]).at(2, "igmp.query-response-interval = 25");
+    let mut network = star.at(1, "data-mdt.rate-interval = 2").start();
+    network.join("red2", "red1", HEAVY);
+    network.kill("pe2");
+    revive(&mut network, "pe2");
+    stream(&mut network, &STREAMS[1..2], 1, 40);
+    assert_eq!(copies(&mut network, "red1", HEAVY)[2], 0);
+}

@@ -209,3 +209,17 @@ fn a_vrf_that_is_removed_gives_back_all_that_it_held() {
     change(&mut network, "pe2", remove_red);
     assert_eq!(room(&network), room(&idle));
 }
+
+#[test]
+fn a_vrf_has_after_a_restart_what_it_had_before() {
+    let mut network = start(DEFAULT_MDT, "");
+    (0..3).for_each(|number| network.join("red2", "red1", group(number)));
+    change(&mut network, "pe2", |config| {
+        config.limits.vrf.source_flows = Some(1)
+    });
+    network.run_for(2.0);
+    network.kill("pe2");
+    network.revive("pe2");
+    network.run_for(20.0);
+    assert_eq!(standing(&network, "pe2", "red", "source-flows"), (3, 0));
+}
