@@ -4,9 +4,10 @@
 //! P4Runtime 1.3 promotes nobody, and wants an id no lower than any that it has seen. Claiming a
 //! higher one serves both, and keeps the former primary from unseating its successor.
 
+use std::pin::pin;
 use std::time::Duration;
 
-use mvpn_p4runtime::{Client, Options, PacketIn, Role, Session};
+use mvpn_p4runtime::{Client, Event, Options, PacketIn, Role, Session};
 use tokio::sync::mpsc;
 use tokio::time::{sleep, timeout};
 
@@ -15,7 +16,11 @@ use crate::{Error, ForeignPipeline, Program};
 
 /// Leaves a primary time to connect again, as after the switch's restart.
 const VACANCY: Duration = Duration::from_secs(1);
-const RECONNECT_DELAY: Duration = Duration::from_millis(250);
+pub(crate) const RECONNECT_DELAY: Duration = Duration::from_millis(250);
+/// While nothing listens. It adds to the outage of a switch that restarts.
+pub(crate) const KNOCK_INTERVAL: Duration = Duration::from_millis(100);
+/// For an arbitration that is under way. Breaking it off would leave a session for the next to meet.
+const GRACE: Duration = Duration::from_secs(1);
 /// A standby adds one to an id that it has seen, so it never takes one that the primary goes on to.
 const FENCE_STEP: u128 = 2;
 
@@ -25,7 +30,8 @@ pub(crate) type Stream = (Session, mpsc::Receiver<PacketIn>);
 #[derive(Debug)]
 pub struct Seat {
     pub(crate) options: Options,
-    stream: Option<Stream>,
+    /// A session without its packets only keeps the place, until the next is opened.
+    stream: Option<(Session, Option<mpsc::Receiver<PacketIn>>)>,
     /// The id under which it last was primary.
     held: Option<u128>,
 }
@@ -48,18 +54,82 @@ impl Seat {
 
     /// Waits until it is not primary. Safe to cancel.
     pub async fn lost(&mut self) {
-        if let Some((session, _)) = &mut self.stream {
-            session.next_event().await;
+        self.is_deposed().await;
+    }
+
+    /// Is the switch's primary, whenever that is in reach, until `done`. So no standby takes a
+    /// controller that is still starting for dead. It fails only if another is primary.
+    pub async fn hold(
+        &mut self,
+        program: &Program,
+        foreign: ForeignPipeline,
+        done: impl Future,
+    ) -> Result<(), Error> {
+        let loader = Box::new(Loader::new(program.clone(), foreign));
+        self.hold_with(&loader, done).await
+    }
+
+    pub(crate) async fn hold_with(
+        &mut self,
+        loader: &Loader,
+        done: impl Future,
+    ) -> Result<(), Error> {
+        let mut done = pin!(done);
+        loop {
+            if self.stream.is_none() {
+                let (taken, is_done) = {
+                    let mut taking = Box::pin(self.take(loader));
+                    tokio::select! {
+                        taken = &mut taking => (Some(taken), false),
+                        _ = &mut done => (timeout(GRACE, taking).await.ok(), true),
+                    }
+                };
+                match taken {
+                    Some(Ok((session, packets))) => self.keep(session, Some(packets)),
+                    Some(Err(Error::NotPrimary)) => return Err(Error::NotPrimary),
+                    _ => {}
+                }
+                if is_done {
+                    return Ok(());
+                }
+            }
+            tokio::select! {
+                biased;
+                is_deposed = self.is_deposed() => if is_deposed {
+                    return Err(Error::NotPrimary);
+                },
+                _ = &mut done => return Ok(()),
+            }
+            if timeout(KNOCK_INTERVAL, &mut done).await.is_ok() {
+                return Ok(());
+            }
         }
+    }
+
+    pub(crate) fn keep(&mut self, session: Session, packets: Option<mpsc::Receiver<PacketIn>>) {
+        self.stream = Some((session, packets));
+    }
+
+    pub(crate) fn has_session(&self) -> bool {
+        self.stream.is_some()
+    }
+
+    /// Waits until it is not primary, and says whether that is because another is. Safe to cancel.
+    async fn is_deposed(&mut self) -> bool {
+        let Some((session, _)) = &mut self.stream else {
+            return false;
+        };
+        let event = session.next_event().await;
         self.stream = None;
+        matches!(event, Event::RoleChanged(_))
     }
 
     /// Becomes primary, unless another is, or is known to have been since this one was.
     ///
     /// It always asks with its first id, which any successor has outbid.
     pub(crate) async fn take(&mut self, loader: &Loader) -> Result<Stream, Error> {
-        if let Some(stream) = self.stream.take() {
-            return Ok(stream);
+        if let Some((session, Some(packets))) = self.stream.take() {
+            return Ok((session, packets));
         }
         let (mut session, packets) = open(&self.options, loader).await?;
         let standing = session.standing();
@@ -146,7 +216,7 @@ async fn succeed(
         ..options.clone()
     });
     seat.claim(&mut session, election_id).await?;
-    seat.stream = Some((session, packets));
+    seat.keep(session, Some(packets));
     Ok(seat)
 }
 

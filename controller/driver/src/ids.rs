@@ -72,8 +72,23 @@ impl<T: Clone + Eq + Hash> Ids<T> {
     }
 
     pub(crate) fn is_held(&self, value: &T) -> bool {
+        self.holders_of(value) > 0
+    }
+
+    pub(crate) fn holders_of(&self, value: &T) -> usize {
         let holding = self.get(value).and_then(|id| self.holders.get(&id));
-        holding.is_some_and(|&(_, holders)| holders > 0)
+        holding.map_or(0, |&(_, holders)| holders)
+    }
+
+    /// Gives the id of `old`, with its holders, to `new`. Returns whether there is one.
+    pub(crate) fn rename(&mut self, old: &T, new: T) -> bool {
+        let Some(id) = self.ids.remove(old) else {
+            return false;
+        };
+        self.ids.insert(new.clone(), id);
+        self.holders.entry(id).and_modify(|it| it.0 = new);
+        self.given.insert(id);
+        true
     }
 
     pub(crate) fn value(&self, id: u16) -> Option<&T> {

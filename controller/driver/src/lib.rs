@@ -29,6 +29,7 @@ mod session;
 mod spaces;
 mod stand_in;
 mod stratum;
+mod succession;
 mod switch;
 mod traffic;
 mod usage;

@@ -91,7 +91,7 @@ pub(crate) struct Pipeline {
     /// Every table above.
     pub(crate) tables: Vec<(Table, Tier)>,
     /// Every action above.
-    actions: Vec<Action>,
+    pub(crate) actions: Vec<Action>,
     /// Of trees, flows, tunnels and stations, each with the id of its table.
     pub(crate) traffic_counters: [(u32, DirectCounter); 6],
     pub(crate) drop_counters: [Counter; 2],

@@ -140,6 +140,10 @@ impl Replication {
         (member.set == NONE || self.sets.hold_again(member.set)).then_some(member.set)
     }
 
+    pub(crate) fn set(&self, id: u16) -> Option<&BTreeSet<Replica>> {
+        self.sets.value(id)
+    }
+
     pub(crate) fn hold_set(&mut self, replicas: BTreeSet<Replica>) -> Result<u16, PlanError> {
         if replicas.is_empty() {
             return Ok(NONE);

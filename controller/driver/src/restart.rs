@@ -100,6 +100,7 @@ impl Driver {
         if self.is_frozen() {
             self.layout.retire_inherited();
             while self.layout.release_retired() {}
+            self.begin_filling();
         }
         self.layout.disinherit();
         self.tenure.notebook.erase(&PIPELINE, &());
@@ -116,9 +117,9 @@ impl Driver {
 
     /// Call it when there is nothing else to do. Returns whether that has changed.
     pub(crate) fn advance_phase(&mut self) -> bool {
-        let tenure = &mut self.tenure;
-        tenure.phase = match (tenure.phase, tenure.cookie) {
+        self.tenure.phase = match (self.tenure.phase, self.tenure.cookie) {
             (Phase::Thawing, _) => {
+                self.begin_sweep();
                 self.layout.retire_inherited();
                 Phase::Sweeping
             }
@@ -127,7 +128,7 @@ impl Driver {
                 Phase::Working
             }
             (Phase::Filling, Some(cookie)) => {
-                tenure.note_pipeline(cookie);
+                self.tenure.note_pipeline(cookie);
                 Phase::Working
             }
             _ => return false,

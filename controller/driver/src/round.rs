@@ -6,7 +6,7 @@ use std::mem;
 use mvpn_intent::{Intent, Subject, Tunnel};
 
 use crate::ledger::Step;
-use crate::{Driver, Refusal, stand_in};
+use crate::{Driver, Refusal, Status, stand_in};
 
 #[derive(Debug, Default)]
 pub(crate) struct Round {
@@ -22,8 +22,8 @@ pub(crate) struct Round {
 
 impl Driver {
     pub(crate) fn begin_round(&mut self) {
-        let inbox = mem::take(&mut self.inbox);
-        let mut forerunners = self.forerunners(inbox.values().flatten());
+        let mut inbox = mem::take(&mut self.inbox);
+        let mut forerunners = self.forerunners(&mut inbox);
         let is_prop = |it: &&Subject| matches!(it, Subject::Interface(_) | Subject::Tunnel(_));
         self.round.touched = inbox.keys().filter(is_prop).copied().collect();
         for &prop in &self.round.touched {
@@ -39,6 +39,37 @@ impl Driver {
             let forerunner = forerunners.remove(&intent.subject());
             self.place(intent, forerunner);
         }
+    }
+
+    /// Begins the first round that writes to an adopted switch. All that was laid out while frozen
+    /// is its change, from what the last run left.
+    pub(crate) fn begin_sweep(&mut self) {
+        for intent in self.layout.unwritten() {
+            let (subject, former) = (intent.subject(), self.layout.adopted(intent));
+            // Any other entry that is there does more good as it is than taken out.
+            if former.is_some()
+                || matches!(subject, Subject::Flow(_))
+                || self.layout.intent_in_switch(subject).is_none()
+            {
+                self.round.changed.insert(subject, former);
+            }
+        }
+        // These found no ids, so what is laid out for them is at most a step of the relearning.
+        for intent in self.waiting.intents() {
+            let (subject, former) = (intent.subject(), self.layout.adopted(&intent));
+            self.round.changed.remove(&subject);
+            if former.is_some() {
+                self.layout.remove(subject);
+                self.place(intent, former);
+            }
+        }
+    }
+
+    /// As [`Self::begin_sweep`], if the switch has been emptied instead.
+    pub(crate) fn begin_filling(&mut self) {
+        let subjects = self.layout.subjects();
+        let placed = subjects.filter(|&it| self.waiting.intent(it).is_none());
+        self.round.changed.extend(placed.map(|it| (it, None)));
     }
 
     /// Begins a round of what is worth another try, and returns whether there is any.
@@ -131,6 +162,9 @@ impl Driver {
     }
 
     fn review(&mut self, subject: Subject) {
+        if let Some((tunnel, _)) = self.refused_tunnel(subject) {
+            self.end_refused_stand_in(Subject::Tunnel(tunnel));
+        }
         if let Some(refusal) = self.layout.obstacle(subject) {
             // Others wait in the ledger, object by object.
             let is_all_or_none =
@@ -144,6 +178,18 @@ impl Driver {
             match !refusal.keeps_former && former.is_some_and(|it| it != tunnel) {
                 true => self.take_back(subject, refusal.clone()),
                 false => self.report(subject),
+            }
+        }
+    }
+
+    /// A new fanout's stand-in is a new entry too, which the switch may refuse as well.
+    fn end_refused_stand_in(&mut self, tunnel: Subject) {
+        if self.layout.intent_in_switch(tunnel).is_none()
+            && matches!(self.layout.status(tunnel), Some(Status::Refused(_)))
+        {
+            self.layout.revert(tunnel, None);
+            if let Some(refusal) = self.waiting.backlog.get_mut(&tunnel) {
+                refusal.keeps_former = false;
             }
         }
     }
@@ -196,35 +242,9 @@ impl Driver {
         let props = stand_in::props(former, latest);
         props.filter(|props| !props.iter().any(|it| self.round.touched.contains(it)))
     }
-
-    /// When a PE joins a flow that is replicated here, the flow gets a new fanout. That one's
-    /// former intent is, in effect, the fanout that the flow leaves.
-    fn forerunners<'a>(
-        &self,
-        intents: impl Iterator<Item = &'a Intent>,
-    ) -> BTreeMap<Subject, Intent> {
-        let forerunner = |flow: &Intent| {
-            let new @ Tunnel::Fanout(id) = tunnel_of(flow)? else {
-                return None;
-            };
-            let old = tunnel_of(self.layout.intent(flow.subject())?)?;
-            match self.layout.intent_in_switch(Subject::Tunnel(old))? {
-                Intent::Fanout {
-                    label, replicas, ..
-                } if !self.layout.has(Subject::Tunnel(new)) => Some(Intent::Fanout {
-                    id,
-                    label: *label,
-                    replicas: replicas.clone(),
-                }),
-                _ => None,
-            }
-        };
-        let forerunners = intents.filter_map(forerunner);
-        forerunners.map(|it| (it.subject(), it)).collect()
-    }
 }
 
-fn tunnel_of(intent: &Intent) -> Option<Tunnel> {
+pub(crate) fn tunnel_of(intent: &Intent) -> Option<Tunnel> {
     match intent {
         Intent::Flow { tunnel, .. } => *tunnel,
         _ => None,

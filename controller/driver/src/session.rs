@@ -10,12 +10,12 @@ use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep, sleep_until};
 
 use crate::auditor::audit_regularly;
+use crate::election::{KNOCK_INTERVAL, RECONNECT_DELAY};
 use crate::loader::Loader;
+use crate::queues::Inflow;
 use crate::switch::{Shared, packets_lost};
 use crate::{Error, Event, Seat, queues};
 
-/// While nothing listens. It adds to the outage of a switch that restarts.
-const KNOCK_INTERVAL: Duration = Duration::from_millis(100);
 /// The pause after any other failure doubles from the first to the last, until a write succeeds.
 const FIRST_PAUSE: Duration = Duration::from_millis(10);
 const LAST_PAUSE: Duration = Duration::from_secs(1);
@@ -57,7 +57,7 @@ impl Task {
                 progress.pause = Duration::ZERO;
             }
             let was_connected = self.note_failure(&error);
-            let pause = match error {
+            let pause = match &error {
                 Error::NotPrimary => break,
                 Error::NotLoaded(_) => self.loader.reload_delay(),
                 Error::Session(p4runtime::Error::Connect { .. }) | Error::Lingering => {
@@ -69,23 +69,43 @@ impl Task {
             if was_connected {
                 _ = self.events.send(Event::Lost).await;
             }
-            sleep(pause).await;
+            // A standby takes a switch that has no primary, and then ends this process.
+            if !seat.has_session() {
+                let is_ours = !matches!(error, Error::ForeignPipeline { .. });
+                sleep(if is_ours {
+                    pause.min(RECONNECT_DELAY)
+                } else {
+                    pause
+                })
+                .await;
+            } else if let Err(error) = seat.hold_with(&self.loader, sleep(pause)).await {
+                self.note_failure(&error);
+                break;
+            }
         }
         _ = self.events.send(Event::Deposed).await;
     }
 
-    /// One connection, from arbitration to its failure.
+    /// One connection, from arbitration to its failure. The seat keeps its session for the pause.
     async fn serve(&self, seat: &mut Seat, progress: &mut Progress) -> Result<Infallible, Error> {
         let (mut session, packets) = seat.take(&self.loader).await?;
         if self.shared.lock().driver.layout.ledger.has_in_flight() {
             seat.fence(&mut session).await?;
         }
-        tokio::select! {
-            failure = self.lead(seat, &mut session, progress) => failure,
-            never = queues::relay(&self.shared, packets) => match never {},
+        let mut inflow = Inflow::new(packets);
+        let Err(error) = tokio::select! {
+            failure = self.lead(seat, &mut session, &mut inflow, progress) => failure,
+            never = queues::relay(&self.shared) => match never {},
             never = audit_regularly(&self.shared) => match never {},
             () = self.shared.pipeline_replaced.notified() => Err(Error::PipelineReplaced),
+        };
+        match error {
+            Error::NotPrimary | Error::ForeignPipeline { .. } => {}
+            Error::NotLoaded(_) => seat.keep(session, inflow.into_unread()),
+            // The connection may be at fault, so the next try has a new one.
+            _ => seat.keep(session, None),
         }
+        Err(error)
     }
 
     /// A write that breaks does not end the session, so packets go on and no standby stirs.
@@ -93,6 +113,7 @@ impl Task {
         &self,
         seat: &mut Seat,
         session: &mut Session,
+        inflow: &mut Inflow,
         progress: &mut Progress,
     ) -> Result<Infallible, Error> {
         loop {
@@ -104,7 +125,7 @@ impl Task {
                     p4runtime::Event::RoleChanged(_) => Error::NotPrimary,
                     p4runtime::Event::Closed(error) => error.into(),
                 }),
-                failure = self.converge(&client, progress) => failure,
+                failure = self.converge(&client, inflow, progress) => failure,
             };
             if !matches!(error, Error::Write(WriteError::Unknown(_))) {
                 return Err(error);
@@ -117,9 +138,12 @@ impl Task {
     }
 
     /// Learns what the switch holds. Not even a newly loaded one is taken to be empty.
-    async fn synchronise(&self, client: &Client) -> Result<(), Error> {
+    async fn synchronise(&self, client: &Client, inflow: &mut Inflow) -> Result<(), Error> {
         let known = self.shared.lock().driver.cookie();
         let loaded = self.loader.ensure_loaded(client, known).await?;
+        if loaded.is_none() {
+            inflow.start(&self.shared);
+        }
         let (queries, policers) = {
             let driver = &mut self.shared.lock().driver;
             if let Some(cookie) = loaded {
@@ -132,6 +156,10 @@ impl Task {
         if loaded.is_none() {
             // Those that cannot be read are written again.
             contents.extend(client.read_all(vec![policers]).await.unwrap_or_default());
+        } else {
+            // Only now, as the old pipeline's last punts may have come after the answer to the load.
+            inflow.discard(&self.shared);
+            inflow.start(&self.shared);
         }
         let mut state = self.shared.lock();
         state.driver.handle_contents(contents);
@@ -142,9 +170,10 @@ impl Task {
     async fn converge(
         &self,
         client: &Client,
+        inflow: &mut Inflow,
         progress: &mut Progress,
     ) -> Result<Infallible, Error> {
-        self.synchronise(client).await?;
+        self.synchronise(client, inflow).await?;
         self.flush(client, progress).await?;
         if !progress.is_ready {
             let adopted = self.shared.lock().driver.is_frozen();

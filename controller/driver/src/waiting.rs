@@ -53,6 +53,13 @@ impl Waiting {
         self.intents.get(&subject).map(|(intent, _)| intent)
     }
 
+    /// In the order of their subjects.
+    pub(crate) fn intents(&self) -> Vec<Intent> {
+        let mut intents = Vec::from_iter(self.intents.values().map(|it| it.0.clone()));
+        intents.sort_unstable_by_key(Intent::subject);
+        intents
+    }
+
     /// The subjects whose stand-ins end because `prop` changes. They go on waiting.
     pub(crate) fn take_leaning_on(&mut self, prop: Subject) -> BTreeSet<Subject> {
         let subjects = self.by_prop.remove(&prop).unwrap_or_default();

@@ -91,6 +91,7 @@ async fn start_router(
     let bgp = patiently(|| Sockets::new(Arc::clone(&bgp))).await?;
     let pim = patiently(|| Sockets::new(Arc::clone(&pim))).await?;
 
+    let seat = standby::hold(seat, &target);
     let Recalled {
         mut router,
         driver,
@@ -108,6 +109,7 @@ async fn start_router(
         let journal = journal.clone();
         move |edits| journal.record(edits)
     };
+    let seat = seat.await?;
     let (switch, from_switch) = Switch::start(seat, target.program, target.foreign, driver, store);
     let (handle, errands) = Handle::new(Arc::new(switch));
     let primary = Primary { handle, journal };

@@ -5,8 +5,10 @@
 use std::io::{self, ErrorKind};
 use std::time::Duration;
 
-use mvpn_driver::stand_by;
+use mvpn_driver::{Seat, stand_by};
 use nix::sys::signal::{Signal, kill};
+use tokio::sync::oneshot;
+use tokio::task::JoinError;
 use tokio::time::{Instant, sleep};
 
 use crate::commit;
@@ -15,6 +17,7 @@ use crate::owner::{self, Identity};
 use crate::role::{Post, Role, Wait};
 use crate::setup::Setup;
 use crate::storage::StateDirectory;
+use crate::target::Target;
 
 /// A primary that has been deposed for so long, and has not let go, is taken to hang.
 const PATIENCE: Duration = Duration::from_secs(3);
@@ -23,7 +26,7 @@ const POLL_PERIOD: Duration = Duration::from_millis(10);
 /// What a run needs to be the router.
 pub(crate) struct Mandate {
     pub(crate) setup: Setup,
-    pub(crate) seat: mvpn_driver::Seat,
+    pub(crate) seat: Seat,
     pub(crate) state: Option<StateDirectory>,
 }
 
@@ -49,6 +52,27 @@ impl Start {
         options.election_id = launch.election_id.map_or(options.election_id, u128::from);
         let (seat, state) = (options.into(), usable(launch, state));
         Self::Primary(Mandate { setup, seat, state }.into())
+    }
+}
+
+/// Is the switch's primary from now until the result is awaited, so that no standby takes a slow
+/// start for a death. It has a task of its own, as a start also blocks.
+pub(crate) fn hold(
+    mut seat: Seat,
+    target: &Target,
+) -> impl Future<Output = Result<Seat, JoinError>> + use<> {
+    let (program, foreign) = (Box::new(target.program.clone()), target.foreign);
+    let (starting, started) = oneshot::channel::<()>();
+    let holder = tokio::spawn(async move {
+        if seat.hold(&program, foreign, started).await.is_err() {
+            tracing::warn!("another controller is the switch's primary");
+            launch::start_again(Role::Standby)
+        }
+        seat
+    });
+    async move {
+        drop(starting);
+        holder.await
     }
 }
 

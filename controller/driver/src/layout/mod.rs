@@ -1,5 +1,6 @@
 //! Lays each intent out as objects in the ledger, and tracks what intents share.
 
+mod adopted;
 mod aggregate;
 mod bridging;
 mod inheritance;

@@ -1,6 +1,6 @@
 //! The tunnels that start here, and the labels that lead into them.
 
-use mvpn_intent::{Carrier, LabelAction, Replica, Tunnel, TunnelPath, VrfId};
+use mvpn_intent::{Carrier, LabelAction, Replica, Subject, Tunnel, TunnelPath, VrfId};
 use mvpn_wire::{Framing, Label};
 
 use super::bridging::check_instance;
@@ -65,6 +65,14 @@ impl Layout {
         Ok(self
             .pipeline
             .tunnel_exit(id, Exit::Fanout { core_set, label })?)
+    }
+
+    /// Gives the id of `old` to `new`, unless that has one which the switch or a flow knows.
+    pub(crate) fn hand_over(&mut self, old: Tunnel, new: Tunnel) -> bool {
+        let subject = Subject::Tunnel(new);
+        let is_unknown = self.intent_in_switch(subject).is_none()
+            && self.tunnels.holders_of(&new) <= usize::from(self.has(subject));
+        is_unknown && self.tunnels.rename(&old, new)
     }
 
     fn claim_entrance(&mut self, tunnel: u16, core_set: u16) -> Result<(), PlanError> {

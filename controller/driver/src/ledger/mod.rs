@@ -7,7 +7,7 @@ mod object;
 use std::collections::{BTreeSet, HashMap};
 use std::mem;
 
-use mvpn_p4runtime::{Counts, EntryKey};
+use mvpn_p4runtime::{ActionCall, Counts, EntryKey};
 
 pub(crate) use self::batches::Step;
 use self::inspection::Inspection;
@@ -188,6 +188,16 @@ impl Ledger {
     pub(crate) fn holds(&self, key: &Key) -> bool {
         let slot = self.slots.get(key);
         slot.is_some_and(|slot| slot.held != Held::Nothing)
+    }
+
+    /// What an entry does in the switch, if that is known.
+    pub(crate) fn held_action(&self, key: &Key) -> Option<&ActionCall> {
+        let slot = self.slots.get(key)?;
+        match (&slot.held, &slot.desired) {
+            (Held::Other(Some(Value::Action(call))), _)
+            | (Held::Desired, Some(Value::Action(call))) => Some(call),
+            _ => None,
+        }
     }
 
     pub(crate) fn is_about_to_write(&self, key: &Key) -> bool {

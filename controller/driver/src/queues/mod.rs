@@ -3,21 +3,21 @@
 //! The session's own queues are first come, first served, so they are kept all but empty.
 
 mod fair;
+mod inflow;
 mod punts;
 mod urgency;
 
 use std::convert::Infallible;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use mvpn_intent::{Transmit, Tunnel, VrfId};
-use mvpn_p4runtime::PacketIn;
 use mvpn_wire::frame::Ethernet;
-use tokio::sync::{Notify, mpsc};
-use tokio::task::JoinSet;
+use tokio::sync::Notify;
 use tokio::time::sleep;
 
 use self::fair::FairQueue;
+pub(crate) use self::inflow::Inflow;
 use self::punts::Punts;
 pub use self::punts::Turn;
 use self::urgency::Urgency;
@@ -107,23 +107,9 @@ fn is_behind(state: &State) -> bool {
     client.is_some_and(|client| client.packets_unsent() >= WINDOW)
 }
 
-/// Moves one session's packets until it is dropped. Punts have a task of their own, which never
-/// waits for the driver, however long a round takes.
-pub(crate) async fn relay(
-    shared: &Arc<Shared>,
-    mut packets: mpsc::Receiver<PacketIn>,
-) -> Infallible {
+/// Sends what was held back in one session, until it is dropped.
+pub(crate) async fn relay(shared: &Shared) -> Infallible {
     shared.queues.transmits().drop_all();
-    let pipeline = shared.lock().driver.layout.pipeline.clone();
-    let (mut tasks, for_punts) = (JoinSet::new(), Arc::clone(shared));
-    tasks.spawn(async move {
-        while let Some(packet) = packets.recv().await {
-            match pipeline.punt(packet) {
-                Some(punt) => for_punts.queues.punts.push(punt),
-                None => for_punts.queues.punts.count_unreadable(),
-            }
-        }
-    });
     let catch_up = || shared.queues.catch_up(&mut shared.lock());
     loop {
         shared.queues.held_back.notified().await;

@@ -60,7 +60,11 @@ impl Punts {
         }
     }
 
-    pub(super) fn count_unreadable(&self) {
+    pub(super) fn drop_all(&self) {
+        self.lock().drop_all();
+    }
+
+    pub(super) fn count_lost(&self) {
         self.lock().dropped += 1;
     }
 

@@ -17,7 +17,7 @@ pub(crate) fn table<'a>(p4info: &'a mut P4Info, alias: &str) -> &'a mut Table {
     table.unwrap()
 }
 
-fn program(shrink: impl FnOnce(&mut P4Info)) -> Program {
+pub(crate) fn program(shrink: impl FnOnce(&mut P4Info)) -> Program {
     let mut p4info = Schema::decode(P4INFO).unwrap().p4info().clone();
     shrink(&mut p4info);
     Program::new(Target::Bmv2, p4info.into(), Vec::new().into()).unwrap()

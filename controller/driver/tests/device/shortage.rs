@@ -1,7 +1,7 @@
 //! What works goes on when there is no room for more, and the rest follows when there is.
 
-use mvpn_driver::{Refusal, Status};
-use mvpn_intent::{Accept, Change, Intent, Leaf, Signal, Subject, VrfId};
+use mvpn_driver::{Program, Refusal, Status};
+use mvpn_intent::{Accept, Change, Intent, InterfaceId, Leaf, Signal, Subject, VrfId};
 use mvpn_p4runtime::{Code, WriteError};
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
@@ -192,4 +192,60 @@ fn a_receiver_that_stays_loses_nothing_whichever_updates_are_rejected() {
             assert_eq!(switch.contents().len(), fresh.contents().len());
         }
     }
+}
+
+#[test]
+fn what_waits_for_room_disturbs_nothing_after_a_restart_either() {
+    let (kept, shared, entering) = (flow_id(1, 1), flow_id(1, 2), flow_id(1, 3));
+    let steady = [
+        flow_from_tunnel(any_source(shared), &[12]),
+        flow(entering, Accept::From(on(11)), &[12], Signal::None),
+    ];
+    let installed = [
+        tunnel(1, &[2]),
+        source_tree(1, &[2]),
+        flow_from_tunnel(kept, &[12]),
+    ];
+    let waiting = [
+        tunnel(1, &[2, 4]),
+        source_tree(1, &[2, 3]),
+        flow_from_tunnel(kept, &[12, 13]),
+        flow_from_tunnel(shared, &[12, 14]),
+    ];
+    let [refusing, small] = out_of_groups(&[&steady[..], &installed].concat());
+    let size = small.groups() as i64;
+    let few_groups = capacity::program(|it| table(it, "replication").size = size);
+    for (mut switch, program) in [(refusing, Program::v1model().unwrap()), (small, few_groups)] {
+        switch.apply(waiting.clone());
+        switch.restart_with(&program);
+        switch.apply(interfaces().chain(steady.clone()).chain(waiting.clone()));
+        switch.driver.resume();
+        switch.converge();
+
+        assert_eq!(switch.send(kept, 1).0, [2, 12]);
+        assert_eq!(switch.send(shared, 1).0, [2, 12]);
+        assert_eq!(switch.send(entering, 11).0, [2, 12]);
+        assert!(refusal(&switch, Subject::Flow(kept)).keeps_former());
+        let refused = switch.driver.poll_refused();
+        assert!(refused.contains(&Subject::Flow(kept)) && refused.contains(&Subject::Flow(shared)));
+    }
+}
+
+#[test]
+fn an_adopted_entry_does_not_keep_an_interface_that_has_gone_to_another_vpn() {
+    let id = flow_id(1, 1);
+    let [mut switch, _] = out_of_groups(&[source_tree(1, &[]), flow_from_tunnel(id, &[12])]);
+    switch.restart();
+    switch.submit(interfaces().map(|mut intent| {
+        if let Intent::Interface(InterfaceId(12), attachment) = &mut intent {
+            attachment.vrf = VrfId(2);
+        }
+        intent
+    }));
+    switch.submit([source_tree(1, &[]), flow_from_tunnel(id, &[13, 14])]);
+    switch.max_groups = Some(0);
+    switch.driver.resume();
+    switch.converge();
+    assert!(!refusal(&switch, Subject::Flow(id)).keeps_former());
+    assert!(switch.send(id, 1).0.is_empty());
 }

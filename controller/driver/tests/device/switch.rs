@@ -88,7 +88,11 @@ impl Switch {
 
     /// Replaces the driver by that of a new process.
     pub(crate) fn restart(&mut self) {
-        self.driver = Driver::restart(&Program::v1model().unwrap(), &self.memory).unwrap();
+        self.restart_with(&Program::v1model().unwrap());
+    }
+
+    pub(crate) fn restart_with(&mut self, program: &Program) {
+        self.driver = Driver::restart(program, &self.memory).unwrap();
         assert!(self.driver.is_frozen());
         let mut contents = self.contents();
         contents.extend(self.read(&[self.driver.policer_query()]));

@@ -9,7 +9,10 @@ use mvpn_wire::frame::{Ipv4, protocol};
 use crate::recovery::{ready, start};
 use crate::server::{Kind, Server};
 
-on_both_switches!(a_packet_sent_after_a_flood_that_overflows_comes_back);
+on_both_switches!(
+    a_packet_sent_after_a_flood_that_overflows_comes_back,
+    no_punt_outlasts_its_pipeline
+);
 
 const OURS: Ipv4Addr = Ipv4Addr::new(10, 0, 0, 1);
 const FLOOD: u64 = 10_000;
@@ -38,4 +41,30 @@ async fn a_packet_sent_after_a_flood_that_overflows_comes_back(kind: Kind) {
     }
     assert!((1..FLOOD).contains(&switch.health().packets_lost));
     while switch.next_punt().await.punt().vrf != quiet {}
+}
+
+async fn no_punt_outlasts_its_pipeline(kind: Kind) {
+    let server = Server::reserve(kind);
+    let mut process = server.start(&[]).await;
+    let (switch, mut events) = start(Options::new(&server.address, 1, 5));
+    let (old, new) = (VrfId(1), VrfId(2));
+    for vrf in [old, new] {
+        let route = Intent::Route(vrf, OURS.into(), RouteAction::Receive);
+        switch.submit([Intent::Punts(vrf, PuntRates::VRF), route].map(Change::Set));
+    }
+    let send = |vrf| {
+        let packet = Ipv4::new([10, 0, 0, 2].into(), OURS, protocol::UDP, &[0; 32]).encode();
+        switch.send(Transmit::Routed { vrf, packet });
+    };
+    ready(&mut events).await;
+    (0..10).for_each(|_| send(old));
+    // By the time that the switch has been read, they are back.
+    switch.audit().await.unwrap();
+    assert_eq!(switch.next_punt().await.punt().vrf, old);
+
+    process.kill().await.unwrap();
+    let _process = server.start(&[]).await;
+    ready(&mut events).await;
+    send(new);
+    assert_eq!(switch.next_punt().await.punt().vrf, new);
 }

@@ -1,11 +1,19 @@
 //! Controllers that follow one another.
 
-use mvpn_driver::{Error, Event, ForeignPipeline, Options, Program, Seat, Status, stand_by};
+use std::time::Duration;
+
+use mvpn_config::Target;
+use mvpn_driver::{
+    Driver, Error, Event, ForeignPipeline, Options, Program, Seat, Status, Switch, stand_by,
+};
+use mvpn_p4runtime::{Role, Schema, Session};
 use tokio::sync::watch;
+use tokio::time::timeout;
 
 use crate::controller::{StateFile, assert_clean, proxy, settle};
+use crate::foreign::P4INFO;
 use crate::recovery::{contents, flow, ready, status};
-use crate::server::{Kind, Server, eventually};
+use crate::server::{Kind, Server, eventually, failure};
 
 on_both_switches!(
     a_new_process_writes_nothing_but_the_difference_and_only_when_it_resumes,
@@ -13,6 +21,8 @@ on_both_switches!(
     a_standby_takes_over_and_the_former_primary_cannot_unseat_it,
     a_standby_takes_over_where_the_switch_promotes_nobody,
     a_standby_with_a_higher_id_deposes_the_primary_for_good,
+    a_primary_whose_pipeline_does_not_load_keeps_its_place_until_it_is_deposed,
+    a_primary_that_starts_slowly_and_before_its_switch_keeps_its_place,
 );
 
 /// `primary` is told the id of the controller that it waits for.
@@ -126,4 +136,50 @@ async fn a_standby_with_a_higher_id_deposes_the_primary_for_good(kind: Kind) {
     assert!(events.recv().await.is_none(), "its task has ended");
     assert!(!switch.health().connected);
     assert_eq!(contents(&server).await.len(), before);
+}
+
+async fn a_primary_whose_pipeline_does_not_load_keeps_its_place_until_it_is_deposed(kind: Kind) {
+    let server = Server::reserve(kind);
+    let _process = server.start(&[]).await;
+    let schema = Schema::decode(P4INFO).unwrap();
+    let program = Program::new(Target::Bmv2, schema, b"{".to_vec().into()).unwrap();
+    let (options, driver) = (
+        |id| Options::new(&server.address, 1, id),
+        Driver::new(&program),
+    );
+    let (switch, mut events) =
+        Switch::start(options(5), program, ForeignPipeline::Refuse, driver, drop);
+    assert!(failure(&switch).await.contains("did not load"));
+
+    let (mut watcher, _) = Session::connect(&options(2)).await.unwrap();
+    assert_eq!(watcher.role(), Role::Backup);
+    let pause_and_next_try = Duration::from_millis(1200);
+    let news = timeout(pause_and_next_try, watcher.next_standing()).await;
+    assert!(news.is_err(), "{news:?}");
+
+    let _rival = Session::connect(&options(9)).await.unwrap();
+    assert!(matches!(events.recv().await, Some(Event::Deposed)));
+}
+
+async fn a_primary_that_starts_slowly_and_before_its_switch_keeps_its_place(kind: Kind) {
+    let server = Server::reserve(kind);
+    let mut seat = Seat::from(Options::new(&server.address, 1, 5));
+    let (program, foreign) = (Program::v1model().unwrap(), ForeignPipeline::Refuse);
+    seat.hold(&program, foreign, async {}).await.unwrap();
+
+    let (seen, mut primary) = watch::channel(0);
+    let mut process = None;
+    let slow_start = async {
+        process = Some(server.start(&[]).await);
+        tokio::select! {
+            _ = Box::pin(standby(&server.address, 2, seen)) => panic!("the standby took over"),
+            _ = primary.wait_for(|&id| id == 5) => {}
+        }
+    };
+    seat.hold(&program, foreign, Box::pin(slow_start))
+        .await
+        .unwrap();
+    let (switch, mut events) = StateFile::default().start(seat);
+    ready(&mut events).await;
+    assert_eq!(switch.health().election_id, 5);
 }

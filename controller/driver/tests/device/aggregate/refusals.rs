@@ -2,6 +2,7 @@
 
 use mvpn_driver::Status;
 use mvpn_intent::{Change, Encapsulation, RelayId, Subject};
+use mvpn_p4runtime::proto::v1::update::Type;
 use mvpn_p4runtime::{Code, Update, WriteError};
 
 use super::*;
@@ -186,4 +187,55 @@ fn a_switch_that_restarts_gets_the_shared_entries_back_too() {
     switch.converge();
     assert_eq!(switch.send_on_tree(pe(1), 16), [3, 12]);
     assert_eq!(switch.send_from_site(2), [labelled(2, TREE_GROUP, 17)]);
+}
+
+#[test]
+fn the_pes_that_have_a_flow_keep_it_when_there_is_no_room_for_another_tunnel() {
+    // They share a carrier, of which there are only as many as tunnels.
+    let (first, second) = (to_pe(2, pe(1), 100), to_pe(3, pe(1), 200));
+    let copies = [labelled(2, pe(1), 100), labelled(3, pe(1), 200)];
+    let into = |number, fanout| {
+        let mut intent = flow(1, on(11), &[], &[]);
+        if let Intent::Flow { id, tunnel, .. } = &mut intent {
+            (*id, *tunnel) = (flow_id(1, number), Some(Tunnel::Fanout(fanout)));
+        }
+        intent
+    };
+    let converge = |switch: &mut Switch| {
+        while let Some(updates) = switch.poll() {
+            let write = |update: &Update| {
+                if update.r#type() == Type::Insert && writes_to(update, "tunnel") {
+                    let (code, message) = (Code::ResourceExhausted, "no room".into());
+                    return Err(WriteError::Rejected { code, message });
+                }
+                switch.write(update)
+            };
+            let outcomes = updates.iter().map(write).collect();
+            switch.driver.handle_outcomes(outcomes).unwrap();
+            assert!(switch.send_from_site(1).contains(&copies[0]));
+        }
+    };
+    for (is_shared, has_ids) in [(false, false), (false, true), (true, false), (true, true)] {
+        let mut switch = match has_ids {
+            true => Switch::with_interfaces(),
+            false => capacity::switch(|p4info| table(p4info, "tunnel").size = 1),
+        };
+        let old = fanout(1, None, &[first]);
+        switch.apply(intents::interfaces().chain([old.clone(), into(1, 1)]));
+        let new = fanout(7, None, &[first, second]);
+        if is_shared {
+            switch.apply([into(2, 1)]);
+            switch.submit([new.clone(), into(1, 7)]);
+            converge(&mut switch);
+            assert!(!shortage::refusal(&switch, new.subject()).keeps_former());
+            assert_eq!(switch.send_from_site(1), copies[..1]);
+            switch.submit([into(2, 7)]);
+        } else {
+            switch.submit([new, into(1, 7)]);
+        }
+        switch.driver.submit(Change::Remove(old.subject()));
+        converge(&mut switch);
+        assert_eq!(switch.send_from_site(1), copies);
+        assert!(!switch.driver.has_refusals());
+    }
 }
