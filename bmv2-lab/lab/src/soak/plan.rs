@@ -121,13 +121,26 @@ impl Planner {
                 format!("{{ from = '{vpn}1', to = '{MOVING_GROUP}', size = {size} }}"),
             ]
         });
-        let lists = [Vec::from_iter(sends), step.joins, step.leaves];
-        let [send, join, leave] = lists.map(|list| list.join(", "));
+        let lists = [Vec::from_iter(sends), step.joins, step.leaves, self.trees()];
+        let [send, join, leave, trees] = lists.map(|list| list.join(", "));
         format!(
             "\n[[phase]]\nname = '{}, {}'\nrate = 25\npackets = 15\n\
-             send = [{send}]\njoin = [{join}]\nleave = [{leave}]\n{}\n",
+             send = [{send}]\njoin = [{join}]\nleave = [{leave}]\nexpect.link = [{trees}]\n{}\n",
             self.step, step.name, step.keys
         )
+    }
+
+    /// Every step ends with each flow on its tree. One that was still on its way there would miss
+    /// packets at a router that the next step restarts.
+    fn trees(&self) -> Vec<String> {
+        let expectation = |((vpn, trees), is_on_data_tree): (&(_, [_; 2]), bool)| {
+            format!(
+                "{{ port = 'pe1:1', from = '{vpn}1', to = '{MOVING_GROUP}', destination = '{}' }}",
+                trees[usize::from(is_on_data_tree)]
+            )
+        };
+        let vpns = VPNS.iter().zip(self.is_on_data_tree);
+        vpns.map(expectation).collect()
     }
 
     /// pe3's controller is never killed.
@@ -203,14 +216,9 @@ impl Planner {
     fn move_flow(&mut self) -> (String, String) {
         let index = self.pick([0, 1]);
         self.is_on_data_tree[index] ^= true;
-        let ((vpn, trees), tree) = (VPNS[index], usize::from(self.is_on_data_tree[index]));
-        let keys = format!(
-            "hitless = true\nexpect.link = [{{ port = 'pe1:1', from = '{vpn}1', \
-             to = '{MOVING_GROUP}', destination = '{}' }}]",
-            trees[tree]
-        );
-        let kind = ["default", "data"][tree];
-        (format!("a flow of {vpn} moves to a {kind} tree"), keys)
+        let kind = ["default", "data"][usize::from(self.is_on_data_tree[index])];
+        let name = format!("a flow of {} moves to a {kind} tree", VPNS[index].0);
+        (name, "hitless = true".to_owned())
     }
 
     /// A PE gains a VRF under a new name, or loses it.
