@@ -18,9 +18,11 @@ const VPNS: [(&str, [&str; 2]); 2] = [
     ("blue", ["232.100.1.0/24", "232.101.1.0/24"]),
 ];
 const FIXED_GROUP: &str = "232.1.1.1";
-/// Its flows are on a data tree while their packets are large.
+/// Its flows are on a data tree while they have a threshold.
 const MOVING_GROUP: &str = "232.1.1.2";
-const SIZES: [u16; 2] = [100, 1400];
+/// For each VPN, the table of pe1's configuration that has that threshold.
+const DATA_TABLES: [&str; 2] = ["mdt", "aggregate"];
+const THRESHOLDS: [&str; 2] = ["\"never\"", "60"];
 const FIRST_IDLE_GROUP: Ipv4Addr = Ipv4Addr::new(232, 2, 0, 0);
 /// For each host. Linux lets a socket join 20 groups.
 const IDLE_JOINS_PER_STEP: usize = 4;
@@ -113,12 +115,10 @@ impl Planner {
         self.step += 1;
         let mut step = self.deal(kind);
         self.churn(&mut step);
-        let sends = VPNS.iter().zip(self.is_on_data_tree);
-        let sends = sends.flat_map(|((vpn, _), is_large)| {
-            let size = SIZES[usize::from(is_large)];
+        let sends = VPNS.iter().flat_map(|(vpn, _)| {
             [
                 format!("{{ from = '{vpn}1', to = '{FIXED_GROUP}', size = 100 }}"),
-                format!("{{ from = '{vpn}1', to = '{MOVING_GROUP}', size = {size} }}"),
+                format!("{{ from = '{vpn}1', to = '{MOVING_GROUP}', size = 1400 }}"),
             ]
         });
         let lists = [Vec::from_iter(sends), step.joins, step.leaves, self.trees()];
@@ -216,9 +216,18 @@ impl Planner {
     fn move_flow(&mut self) -> (String, String) {
         let index = self.pick([0, 1]);
         self.is_on_data_tree[index] ^= true;
-        let kind = ["default", "data"][usize::from(self.is_on_data_tree[index])];
-        let name = format!("a flow of {} moves to a {kind} tree", VPNS[index].0);
-        (name, "hitless = true".to_owned())
+        let tree = usize::from(self.is_on_data_tree[index]);
+        let [old, new] = [1 - tree, tree].map(|tree| {
+            let (table, threshold) = (DATA_TABLES[index], THRESHOLDS[tree]);
+            format!(
+                "{table}.data.flow = [{{ groups = \"{MOVING_GROUP}/32\", threshold = {threshold}"
+            )
+        });
+        let keys = format!(
+            "hitless = true\nreconfigure = [{{ router = 'pe1', replace = {old:?}, with = {new:?} }}]"
+        );
+        let (vpn, kind) = (VPNS[index].0, ["default", "data"][tree]);
+        (format!("a flow of {vpn} moves to a {kind} tree"), keys)
     }
 
     /// A PE gains a VRF under a new name, or loses it.
