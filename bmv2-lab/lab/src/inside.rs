@@ -8,6 +8,7 @@ use anyhow::Result;
 use nix::unistd::Uid;
 use serde::{Deserialize, Serialize};
 
+use crate::bench::Bench;
 use crate::console::Console;
 use crate::network::{Network, Sockets};
 use crate::programs::Programs;
@@ -19,10 +20,13 @@ use crate::trial::Trial;
 
 /// What the outer command asks for.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Order {
-    pub(crate) source: Source,
-    pub(crate) programs: Programs,
-    pub(crate) task: Task,
+pub(crate) enum Order {
+    Network {
+        source: Source,
+        programs: Programs,
+        task: Task,
+    },
+    Bench(Bench),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -47,18 +51,32 @@ pub(crate) fn main() -> Result<ExitCode> {
         .enable_all()
         .build()?;
     runtime.block_on(async {
-        let (lifeline, order): (_, Order) = Lifeline::accept().await?;
+        let (mut lifeline, order) = Lifeline::accept().await?;
+        let (source, programs, task) = match order {
+            Order::Network {
+                source,
+                programs,
+                task,
+            } => (source, programs, task),
+            Order::Bench(bench) => {
+                sandbox::seal()?;
+                return tokio::select! {
+                    outcome = bench.run() => outcome,
+                    () = lifeline.cut() => Ok(ExitCode::FAILURE),
+                };
+            }
+        };
         let lab = Lab {
-            scenario: order.source.parse()?,
-            programs: order.programs,
+            scenario: source.parse()?,
+            programs,
             lifeline,
         };
-        match order.task {
+        match task {
             Task::Run { json, pcap } => lab.run(json, pcap.as_deref()).await,
             Task::Soak { duration } => lab.soak(duration).await,
             Task::Stand { owner, name } => {
                 let doorbell = Doorbell::install(Uid::from_raw(owner), &name)?;
-                lab.stand(doorbell, &name, &order.source).await
+                lab.stand(doorbell, &name, &source).await
             }
         }
     })

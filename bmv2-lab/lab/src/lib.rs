@@ -2,8 +2,9 @@
 //!
 //! The command that a person types only makes a [`sandbox`] and waits for it. Inside, a second
 //! copy of this program builds the [`network`] that a [`scenario`] describes, and either puts it
-//! on [`trial`] or leaves it standing.
+//! on [`trial`] or leaves it standing. Or it runs a [`bench`].
 
+mod bench;
 mod console;
 mod control;
 mod datagram;
@@ -33,6 +34,7 @@ use anyhow::{Context, Result, ensure};
 use clap::{Args, CommandFactory, Parser, Subcommand};
 use nix::unistd::geteuid;
 
+use crate::bench::Bench;
 use crate::inside::{Order, Task};
 use crate::programs::{Programs, SwitchKind};
 use crate::sandbox::Standing;
@@ -70,6 +72,8 @@ enum Command {
         #[arg(long)]
         switch: Option<SwitchKind>,
     },
+    /// Measure the routers beside their baselines
+    Bench(bench::Terms),
     /// Build a network and leave it running
     Up {
         #[command(flatten)]
@@ -113,6 +117,8 @@ enum Command {
     Inside,
     #[command(hide = true, name = network::GUEST_INIT)]
     Guest,
+    #[command(hide = true, name = bench::WEIGH)]
+    Weigh,
     #[command(hide = true, name = network::SUPERVISE)]
     Frr(network::Supervisor),
     #[command(hide = true, name = meddling::PROXY)]
@@ -157,6 +163,7 @@ fn dispatch(command: Command) -> Result<ExitCode> {
             let duration = terms.duration;
             return launch_source(terms.plan()?, switch, Task::Soak { duration });
         }
+        Command::Bench(terms) => return sandbox::launch(&Order::Bench(Bench::prepare(terms)?)),
         Command::Up { network, lab } => {
             return launch(
                 network,
@@ -171,6 +178,7 @@ fn dispatch(command: Command) -> Result<ExitCode> {
         }
         Command::Inside => return inside::main(),
         Command::Guest => return network::guest_main(),
+        Command::Weigh => return bench::weigh_in_guest(),
         Command::Frr(supervisor) => return supervisor.run(),
         Command::Completions { shell } => {
             let mut script = Vec::new();
@@ -208,7 +216,7 @@ fn launch_source(source: Source, switch: Option<SwitchKind>, task: Task) -> Resu
     }
     let mut programs = Programs::find(&scenario, switch)?;
     programs.is_weighed = matches!(task, Task::Soak { .. });
-    sandbox::launch(&Order {
+    sandbox::launch(&Order::Network {
         source,
         programs,
         task,

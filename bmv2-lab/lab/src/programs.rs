@@ -52,19 +52,14 @@ pub(crate) struct Programs {
 }
 
 impl Programs {
-    pub(crate) fn find(scenario: &Scenario, wanted: Option<SwitchKind>) -> Result<Self> {
-        let mut directories = search_path()?;
-        directories.push(SYSTEM_PROGRAMS.into());
-        let find = |name: &str| {
-            let mut candidates = directories.iter().map(|directory| directory.join(name));
-            candidates.find(|path| path.is_file() && access(path, AccessFlags::X_OK).is_ok())
-        };
+    /// Those of our own routers.
+    pub(crate) fn of_router(wanted: Option<SwitchKind>) -> Result<Self> {
         let ours = |name| {
-            find(name).with_context(|| {
+            locate(name)?.with_context(|| {
                 format!("{name} is neither beside mvpn-lab nor on PATH; `cargo build` makes it")
             })
         };
-        let (kind, switch) = match (wanted, find(BMV2)) {
+        let (kind, switch) = match (wanted, locate(BMV2)?) {
             (Some(SwitchKind::Embedded), _) | (None, None) => {
                 (SwitchKind::Embedded, ours("mvpn-switch")?)
             }
@@ -73,34 +68,52 @@ impl Programs {
                 (SwitchKind::Bmv2, bmv2.context(missing)?)
             }
         };
-        let lacks = |program: &str, package: &str| {
-            let name = &scenario.name;
-            format!("{name} needs {program}, which is in Debian's package {package}")
-        };
-        if scenario.routers.iter().any(|router| router.frr.is_some()) {
-            ensure!(Path::new(VTYSH).exists(), lacks(VTYSH, "frr"));
-        }
-        let mut guest_kernel = None;
-        if scenario.routers.iter().any(Router::is_in_guest) {
-            let kernel =
-                find(GUEST_KERNEL).with_context(|| lacks(GUEST_KERNEL, "user-mode-linux"))?;
-            guest_kernel = Some(path::absolute(kernel)?);
-        }
-        let mut speakers = BTreeMap::new();
-        for speaker in scenario.routers.iter().flat_map(|router| &router.speaker) {
-            let (name, package) = (speaker.kind.program(), speaker.kind.package());
-            let program = find(name).with_context(|| lacks(name, package))?;
-            speakers.insert(speaker.kind, path::absolute(program)?);
-        }
         Ok(Self {
-            is_weighed: false,
-            speakers,
-            guest_kernel,
             kind,
-            switch: path::absolute(switch)?,
-            mvpnd: path::absolute(ours("mvpnd")?)?,
+            switch,
+            mvpnd: ours("mvpnd")?,
+            is_weighed: false,
+            guest_kernel: None,
+            speakers: BTreeMap::new(),
         })
     }
+
+    /// With those of the scenario's other routers.
+    pub(crate) fn find(scenario: &Scenario, wanted: Option<SwitchKind>) -> Result<Self> {
+        let (mut programs, user) = (Self::of_router(wanted)?, &scenario.name);
+        if scenario.routers.iter().any(|router| router.frr.is_some()) {
+            require_frr(user)?;
+        }
+        if scenario.routers.iter().any(Router::is_in_guest) {
+            programs.guest_kernel = Some(guest_kernel(user)?);
+        }
+        for speaker in scenario.routers.iter().flat_map(|router| &router.speaker) {
+            let (name, package) = (speaker.kind.program(), speaker.kind.package());
+            let program = locate(name)?.with_context(|| lacks(user, name, package))?;
+            programs.speakers.insert(speaker.kind, program);
+        }
+        Ok(programs)
+    }
+}
+
+pub(crate) fn require_frr(user: &str) -> Result<()> {
+    ensure!(Path::new(VTYSH).exists(), lacks(user, VTYSH, "frr"));
+    Ok(())
+}
+
+pub(crate) fn guest_kernel(user: &str) -> Result<PathBuf> {
+    locate(GUEST_KERNEL)?.with_context(|| lacks(user, GUEST_KERNEL, "user-mode-linux"))
+}
+
+fn lacks(user: &str, program: &str, package: &str) -> String {
+    format!("{user} needs {program}, which is in Debian's package {package}")
+}
+
+fn locate(name: &str) -> Result<Option<PathBuf>> {
+    let directories = search_path()?.into_iter().chain([SYSTEM_PROGRAMS.into()]);
+    let mut candidates = directories.map(|directory| directory.join(name));
+    let found = candidates.find(|path| path.is_file() && access(path, AccessFlags::X_OK).is_ok());
+    Ok(found.map(path::absolute).transpose()?)
 }
 
 /// This program's own directory, then PATH.

@@ -72,7 +72,7 @@ pub(super) fn of(
 ) -> Result<Command> {
     let node = &scenario[router].name;
     match part {
-        Part::Switch => switch(scenario, router, programs),
+        Part::Switch => switch_of(scenario, router, programs),
         Part::Proxy => meddling::Proxy::command(node, BEHIND_PROXY, router.0 as u64),
         Part::Controller(seat) => Ok(mvpnd(node, seat, programs)),
     }
@@ -90,7 +90,7 @@ fn config(scenario: &Scenario, router: RouterId) -> Result<&Config> {
     (router.config()).with_context(|| format!("{} has no mvpnd", router.name))
 }
 
-fn mvpnd(node: &str, seat: Seat, programs: &Programs) -> Command {
+pub(crate) fn mvpnd(node: &str, seat: Seat, programs: &Programs) -> Command {
     let mut mvpnd = Command::new(&programs.mvpnd);
     mvpnd.arg("--config").arg(NodeFiles::of(node).config());
     if seat == Seat::Second {
@@ -104,16 +104,31 @@ fn mvpnd(node: &str, seat: Seat, programs: &Programs) -> Command {
     mvpnd
 }
 
-fn switch(scenario: &Scenario, router: RouterId, programs: &Programs) -> Result<Command> {
+pub(crate) fn switch(
+    programs: &Programs,
+    device_id: u64,
+    ports: impl Iterator<Item = u32>,
+    address: &str,
+) -> Command {
     let mut switch = Command::new(&programs.switch);
-    let device_id = config(scenario, router)?.switch.device_id.to_string();
-    switch.args(["--no-p4", "--device-id", &device_id]);
-    for port in scenario.ports_of(router) {
-        switch.args(["-i", &format!("{}@{}", port.number, port_interface(port))]);
+    switch.args(["--no-p4", "--device-id", &device_id.to_string()]);
+    for port in ports {
+        switch.args(["-i", &format!("{port}@{}", port_interface(port))]);
     }
-    let address = switch_address(scenario, router)?;
     switch.args(["--", "--grpc-server-addr", address]);
     switch.args(["--cpu-port", &CPU_PORT.to_string()]);
+    switch
+}
+
+fn switch_of(scenario: &Scenario, router: RouterId, programs: &Programs) -> Result<Command> {
+    let device_id = config(scenario, router)?.switch.device_id;
+    let ports = scenario.ports_of(router).into_iter().map(|it| it.number);
+    let mut switch = switch(
+        programs,
+        device_id,
+        ports,
+        switch_address(scenario, router)?,
+    );
     if let Some(groups) = scenario[router].room.groups {
         switch.args(["--max-mc-groups", &groups.to_string()]);
     }

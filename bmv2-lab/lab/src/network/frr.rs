@@ -37,7 +37,7 @@ pub(crate) struct Supervisor {
 }
 
 /// Writes a router's configuration, and returns the command that runs it.
-pub(super) fn prepare(node: &str, frr: &Frr) -> Result<Command> {
+pub(crate) fn prepare(node: &str, frr: &Frr) -> Result<Command> {
     let files = NodeFiles::of(node);
     fs::write(files.frr_config(), &frr.config)?;
     File::create(files.directory().join("vtysh.conf"))?;
@@ -47,7 +47,7 @@ pub(super) fn prepare(node: &str, frr: &Frr) -> Result<Command> {
 }
 
 /// Exists once every daemon has taken the configuration.
-pub(super) fn ready_mark(node: &str) -> PathBuf {
+pub(crate) fn ready_mark(node: &str) -> PathBuf {
     NodeFiles::of(node).directory().join("frr.ready")
 }
 

@@ -10,7 +10,7 @@ use crate::scenario::Linux;
 const TUNNEL_TTL: u8 = 255;
 
 /// The namespace already has the interfaces, under their names.
-pub(super) async fn configure(namespace: &Namespace, linux: &Linux) -> Result<()> {
+pub(crate) async fn configure(namespace: &Namespace, linux: &Linux) -> Result<()> {
     namespace.visit(|| set_sysctl("ipv4/conf/all/forwarding", 1))?;
     let netlink = &namespace.netlink;
     for interface in &linux.interfaces {

@@ -2,19 +2,19 @@
 
 mod access;
 mod capture;
-mod commands;
+pub(crate) mod commands;
 mod crew;
 mod endpoint;
 mod firewall;
-mod frr;
-mod guest;
+pub(crate) mod frr;
+pub(crate) mod guest;
 mod levers;
-mod linux;
-mod namespace;
-mod pipeline;
+pub(crate) mod linux;
+pub(crate) mod namespace;
+pub(crate) mod pipeline;
 mod plan;
 mod plugs;
-mod process;
+pub(crate) mod process;
 mod speaker;
 
 use std::io;
@@ -35,6 +35,7 @@ pub(crate) use self::frr::{SUPERVISE, Supervisor};
 pub(crate) use self::guest::{GUEST_INIT, guest_main};
 pub(crate) use self::levers::Levers;
 use self::namespace::Namespace;
+pub(crate) use self::plan::port_interface;
 use self::plan::{HOST_INTERFACE, Plan, Seats, drop_interface};
 pub(crate) use self::plugs::Plugs;
 use self::process::Process;

@@ -16,9 +16,9 @@ use crate::sandbox::NodeFiles;
 const CURRENT: &str = "/proc/thread-self/ns/net";
 const CARRIER_PATIENCE: Duration = Duration::from_secs(20);
 
-pub(super) struct Namespace {
+pub(crate) struct Namespace {
     handle: File,
-    pub(super) netlink: Netlink,
+    pub(crate) netlink: Netlink,
 }
 
 impl Namespace {
@@ -35,7 +35,7 @@ impl Namespace {
     }
 
     /// A new one that has no name, and only its loopback interface.
-    pub(super) async fn new() -> Result<Self> {
+    pub(crate) async fn new() -> Result<Self> {
         let namespace = and_return(|| {
             unshare(CloneFlags::CLONE_NEWNET)?;
             Self::current()
@@ -70,7 +70,7 @@ impl Namespace {
     }
 
     /// Sockets and processes that `work` makes stay in this namespace.
-    pub(super) fn visit<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+    pub(crate) fn visit<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
         and_return(|| {
             setns(&self.handle, CloneFlags::CLONE_NEWNET)?;
             work()
@@ -96,20 +96,20 @@ pub(super) fn set_sysctl(name: &str, value: u8) -> Result<()> {
 
 /// Who reads the frames that arrive at one end of a cable.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Reader {
+pub(crate) enum Reader {
     Kernel,
     Switch,
 }
 
 /// One end of a cable.
-pub(super) struct End<'a> {
-    pub(super) namespace: &'a Namespace,
-    pub(super) interface: String,
-    pub(super) reader: Reader,
+pub(crate) struct End<'a> {
+    pub(crate) namespace: &'a Namespace,
+    pub(crate) interface: String,
+    pub(crate) reader: Reader,
 }
 
 /// Lays a cable, and returns when it carries frames.
-pub(super) async fn connect(ends: &[End<'_>; 2], mtu: u32) -> Result<()> {
+pub(crate) async fn connect(ends: &[End<'_>; 2], mtu: u32) -> Result<()> {
     let [near, far] = ends;
     let far_namespace = Some(far.namespace.handle.as_fd());
     let netlink = &near.namespace.netlink;
@@ -128,7 +128,7 @@ pub(super) async fn connect(ends: &[End<'_>; 2], mtu: u32) -> Result<()> {
 
 impl End<'_> {
     /// A socket that gets what arrives at this end.
-    pub(super) fn tap(&self) -> Result<PacketSocket> {
+    pub(crate) fn tap(&self) -> Result<PacketSocket> {
         let open = || Ok(PacketSocket::open(&self.interface)?);
         self.namespace
             .visit(open)

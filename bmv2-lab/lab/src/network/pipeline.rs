@@ -1,4 +1,4 @@
-//! The pipeline of a switch whose tables hold less than its P4Info says, as hashed ones may.
+//! The compiled pipeline, and one whose tables hold less than its P4Info says, as hashed ones may.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -7,8 +7,8 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use serde_json::Value;
 
-const P4INFO: &[u8] = include_bytes!("../../../../p4/generated/v1model/p4info.bin");
-const PROGRAM: &[u8] = include_bytes!("../../../../p4/generated/v1model/mvpn.json");
+pub(crate) const P4INFO: &[u8] = include_bytes!("../../../../p4/generated/v1model/p4info.bin");
+pub(crate) const PROGRAM: &[u8] = include_bytes!("../../../../p4/generated/v1model/mvpn.json");
 
 /// Makes `directory`, with a build in which these tables have these sizes.
 pub(super) fn write_shrunk(directory: &Path, sizes: &BTreeMap<String, u32>) -> Result<()> {

@@ -185,7 +185,7 @@ impl Plan<'_> {
         let linux = self.native_linux(port.router);
         let (interface, reader) = match linux.and_then(|linux| linux.on_port(port.number)) {
             Some(interface) => (interface.name.clone(), Reader::Kernel),
-            None => (port_interface(port), Reader::Switch),
+            None => (port_interface(port.number), Reader::Switch),
         };
         End {
             namespace: &self.routers[port.router.0],
@@ -209,8 +209,8 @@ impl Plan<'_> {
 }
 
 /// No configured interface can have this name, for theirs begin with a letter or digit.
-pub(super) fn port_interface(port: Port) -> String {
-    format!("_port{}", port.number)
+pub(crate) fn port_interface(port: u32) -> String {
+    format!("_port{port}")
 }
 
 /// The lab's end of the cable from a host.

@@ -113,7 +113,7 @@ pub(crate) fn config_file(node: &str, config: &str) -> String {
     )
 }
 
-pub(super) fn write_config(node: &str, config: &str) -> Result<()> {
+pub(crate) fn write_config(node: &str, config: &str) -> Result<()> {
     Ok(fs::write(
         NodeFiles::of(node).config(),
         config_file(node, config),
@@ -121,7 +121,7 @@ pub(super) fn write_config(node: &str, config: &str) -> Result<()> {
 }
 
 /// Starts a command in a namespace, and in the directory of its log.
-pub(super) fn spawn(mut command: Command, namespace: &Namespace, log: &Path) -> Result<Child> {
+pub(crate) fn spawn(mut command: Command, namespace: &Namespace, log: &Path) -> Result<Child> {
     let output = File::options().create(true).append(true).open(log)?;
     command
         .stdin(Stdio::null())
@@ -136,7 +136,7 @@ pub(super) fn spawn(mut command: Command, namespace: &Namespace, log: &Path) -> 
         .with_context(|| format!("cannot start {}", program.display()))
 }
 
-pub(super) fn last_lines(log: &Path) -> String {
+pub(crate) fn last_lines(log: &Path) -> String {
     let log = fs::read(log).unwrap_or_default();
     let log = String::from_utf8_lossy(&log);
     let lines: Vec<_> = log.trim_end().lines().collect();

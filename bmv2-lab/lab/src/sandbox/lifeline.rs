@@ -16,7 +16,10 @@ pub(crate) struct Lifeline(BufReader<UnixStream>);
 impl Lifeline {
     /// Takes the socket from standard input, and reads the order that was sent on it.
     pub(crate) async fn accept<Order: DeserializeOwned>() -> Result<(Self, Order)> {
-        ensure!(std::process::id() == 1, "only `run` and `up` start a lab");
+        ensure!(
+            std::process::id() == 1,
+            "only `run`, `up`, `soak` and `bench` start a lab"
+        );
         let socket = io::stdin().as_fd().try_clone_to_owned()?;
         let socket = std::os::unix::net::UnixStream::from(socket);
         socket.set_nonblocking(true)?;

@@ -21,7 +21,9 @@ use mvpn_config::{Config, Vrf};
 
 pub(crate) use self::disturbance::{Blow, Disturbance, StateFate};
 use self::expect::Expectations;
-pub(crate) use self::linux::{Frr, Linux, Speaker, SpeakerKind};
+pub(crate) use self::linux::{
+    Daemon, Frr, Interface as LinuxInterface, Linux, Route as LinuxRoute, Speaker, SpeakerKind,
+};
 pub(crate) use self::misconduct::{Frames, Injection};
 use self::revision::Revisions;
 pub(crate) use self::revision::{Action, Change};

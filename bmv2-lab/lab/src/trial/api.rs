@@ -44,6 +44,18 @@ impl Api {
         all(self.client().list_pim_neighbors(only(vrf)).await?).await
     }
 
+    pub(crate) async fn all_pim_neighbors(&self) -> Result<Vec<v1::PimNeighbor>, Status> {
+        all(self.client().list_pim_neighbors(Filter::default()).await?).await
+    }
+
+    pub(crate) async fn pim_interfaces(&self) -> Result<Vec<v1::PimInterface>, Status> {
+        all(self.client().list_pim_interfaces(Filter::default()).await?).await
+    }
+
+    pub(crate) async fn all_aggregate_vpns(&self) -> Result<Vec<AggregateVpn>, Status> {
+        all(self.client().list_aggregate_vpns(Filter::default()).await?).await
+    }
+
     pub(super) async fn mdts(&self) -> Result<Vec<Mdt>, Status> {
         all(self.client().list_mdts(Filter::default()).await?).await
     }
@@ -56,7 +68,7 @@ impl Api {
         all(self.client().list_rps(only(vrf)).await?).await
     }
 
-    pub(super) async fn routes(&self, vrf: &str) -> Result<Vec<Route>, Status> {
+    pub(crate) async fn routes(&self, vrf: &str) -> Result<Vec<Route>, Status> {
         all(self.client().list_routes(only(vrf)).await?).await
     }
 

@@ -5,6 +5,7 @@
 mod aggregate;
 mod audit;
 mod bad_input;
+mod bench;
 mod captures;
 mod cleanup;
 mod clear;

@@ -30,14 +30,18 @@ const GRE_MODULES: [&str; 5] = [
 /// The longest that a frame waits whose interrupt was lost.
 const POLL_INTERVAL: Duration = Duration::from_millis(20);
 
-/// Returns only outside a guest. In one, the kernel would panic if its first process ended.
 pub(crate) fn guest_main() -> Result<ExitCode> {
+    be_init(run())
+}
+
+/// Returns only outside a guest. In one, the kernel would panic if its first process ended.
+pub(crate) fn be_init(work: impl Future<Output = Result<()>>) -> Result<ExitCode> {
     let is_guest = std::process::id() == 1 && mount_files().is_ok();
     ensure!(is_guest, "only the lab's guest runs this");
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build();
-    if let Err(error) = runtime?.block_on(run()) {
+    if let Err(error) = runtime?.block_on(work) {
         eprintln!("{error:#}");
     }
     match reboot(RebootMode::RB_POWER_OFF)? {}
@@ -57,7 +61,7 @@ async fn run() -> Result<()> {
         .iter()
         .any(|router| !router.linux.tunnels.is_empty())
     {
-        load_gre()?;
+        load_modules(&GRE_MODULES)?;
     }
     let own = Namespace::current()?;
     let mut devices = (0..).map(device);
@@ -95,9 +99,9 @@ fn keep_polling(device: &str) -> Result<()> {
     Ok(())
 }
 
-fn load_gre() -> Result<()> {
+pub(crate) fn load_modules(names: &[&str]) -> Result<()> {
     let release = fs::read_to_string("/proc/sys/kernel/osrelease")?;
-    for name in GRE_MODULES {
+    for name in names {
         let path = Path::new(MODULES).join(format!("{}/kernel/{name}.ko", release.trim()));
         let load = || {
             anyhow::Ok(finit_module(

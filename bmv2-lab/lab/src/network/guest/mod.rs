@@ -17,7 +17,7 @@ use nix::fcntl::{FcntlArg, FdFlag, fcntl};
 use nix::mount::{MsFlags, mount};
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::init::guest_main;
+pub(crate) use self::init::{be_init, guest_main, load_modules};
 use super::namespace::Namespace;
 use super::plan::Plan;
 use super::process::Process;
@@ -49,8 +49,8 @@ impl Plan<'_> {
             if let (Platform::Linux(linux), Some(frr)) = (&node.platform, &node.frr)
                 && node.is_in_guest()
             {
-                for number in linux.interfaces.iter().map(|interface| interface.port) {
-                    cables.push(self.router_port(Port { router, number }).tap()?);
+                for (number, mtu) in linux.interfaces.iter().map(|it| (it.port, it.mtu)) {
+                    cables.push((self.router_port(Port { router, number }).tap()?, mtu));
                 }
                 tenants.push(Tenant {
                     name: node.name.clone(),
@@ -63,15 +63,20 @@ impl Plan<'_> {
         let Some(router) = first else {
             return Ok(None);
         };
-        let command = prepare(kernel, &tenants, &cables)?;
+        let command = prepare(kernel, &cables, GUEST_INIT)?;
+        fs::write(tenants_file(), serde_json::to_vec(&tenants)?)?;
         let mut process = Process::of(router, NODE, "kernel");
         process.title = "the guest".to_owned();
         process.start(command, &Namespace::new().await?).map(Some)
     }
 }
 
+pub(crate) fn files() -> NodeFiles {
+    NodeFiles::of(NODE)
+}
+
 fn tenants_file() -> PathBuf {
-    NodeFiles::of(NODE).directory().join("routers.json")
+    files().directory().join("routers.json")
 }
 
 /// The guest's name for its cable of this number.
@@ -79,17 +84,20 @@ fn device(number: usize) -> String {
     format!("vec{number}")
 }
 
-/// The command that boots the guest. `cables` are in the order of the routers' interfaces, and
-/// must stay open until it has started.
-fn prepare(kernel: &Path, routers: &[Tenant], cables: &[PacketSocket]) -> Result<Command> {
-    let files = NodeFiles::of(NODE);
+/// The command that boots the guest, whose first process is a `subcommand` of this program. The
+/// `cables`, each with its MTU, must stay open until it has started.
+pub(crate) fn prepare(
+    kernel: &Path,
+    cables: &[(PacketSocket, u16)],
+    subcommand: &str,
+) -> Result<Command> {
+    let files = files();
     let directory = files.directory();
     fs::create_dir(directory)?;
     // The guest's memory is a file here, so this may not be `noexec` like the lab's other files.
     let tmpfs = Some("tmpfs");
     mount(tmpfs, directory, tmpfs, MsFlags::empty(), None::<&str>)
         .context("cannot mount a tmpfs for the guest")?;
-    fs::write(tenants_file(), serde_json::to_vec(routers)?)?;
     // The kernel's command line cannot hold every path.
     let init = directory.join("init");
     symlink(std::env::current_exe()?, &init)?;
@@ -100,15 +108,14 @@ fn prepare(kernel: &Path, routers: &[Tenant], cables: &[PacketSocket]) -> Result
     // A devtmpfs would hide the lab's files.
     command.args(["rootfstype=hostfs", "rootflags=/", "ro", "devtmpfs.mount=0"]);
     command.arg(format!("uml_dir={}", directory.display()));
-    let interfaces = routers.iter().flat_map(|router| &router.linux.interfaces);
-    for (number, (interface, cable)) in interfaces.zip(cables).enumerate() {
+    for (number, (cable, mtu)) in cables.iter().enumerate() {
         fcntl(cable, FcntlArg::F_SETFD(FdFlag::empty()))?;
-        let (device, fd, mtu) = (device(number), cable.as_raw_fd(), interface.mtu);
+        let (device, fd) = (device(number), cable.as_raw_fd());
         // With batching (`vec`), a frame can sit in the send queue until the next one comes.
         command.arg(format!("{device}:transport=fd,fd={fd},mtu={mtu},vec=0"));
     }
     command.arg(format!("init={}", init.display()));
     // A word that the kernel does not know becomes the argument of its first process.
-    command.arg(GUEST_INIT);
+    command.arg(subcommand);
     Ok(command)
 }
