@@ -4,9 +4,10 @@
 //! that has appeared, and one that meets no refusal is followed by one of twice its size. So the
 //! work follows the room, however much waits.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::hash::Hash;
 
+use mvpn_collections::HashMap;
 use mvpn_p4runtime::MAX_BATCH_LEN;
 
 use crate::Refusal;
@@ -60,7 +61,7 @@ impl<K> Default for Backlog<K> {
     fn default() -> Self {
         Self {
             queues: BTreeMap::new(),
-            refusals: HashMap::new(),
+            refusals: HashMap::default(),
             last_ticket: 0,
         }
     }

@@ -1,9 +1,10 @@
 //! The driver's state, and the rounds in which it converges.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
+use mvpn_collections::DenseMap;
 use mvpn_intent::{Change, Intent, Subject};
-use mvpn_p4runtime::{Entity, MulticastGroup, Record, Update, WriteError};
+use mvpn_p4runtime::{EncodedUpdate, Entity, MulticastGroup, Record, Update, WriteError};
 
 use crate::layout::Layout;
 use crate::ledger::{Key, Step, Value};
@@ -22,7 +23,7 @@ pub struct Driver {
     pub(crate) layout: Layout,
     pub(crate) tenure: Tenure,
     /// For the next round: the last word on each subject, with `None` to remove it.
-    pub(crate) inbox: BTreeMap<Subject, Option<Intent>>,
+    pub(crate) inbox: DenseMap<Subject, Option<Intent>>,
     pub(crate) round: Round,
     pub(crate) waiting: Waiting,
     pub(crate) to_report: BTreeSet<Subject>,
@@ -35,7 +36,7 @@ impl Driver {
         Self {
             layout: Layout::new(program),
             tenure: Tenure::new(program),
-            inbox: BTreeMap::new(),
+            inbox: DenseMap::default(),
             round: Round::default(),
             waiting: Waiting::default(),
             to_report: BTreeSet::new(),
@@ -55,13 +56,23 @@ impl Driver {
         if intent.is_some() || self.layout.has(subject) {
             self.inbox.insert(subject, intent);
         } else {
-            self.inbox.remove(&subject);
+            self.inbox.swap_remove(&subject);
         }
     }
 
     /// The next request to write, or `None` when there is nothing to do. Its outcomes go to
     /// [`Self::handle_outcomes`] before this is called again.
     pub fn poll_updates(&mut self) -> Option<Vec<Update>> {
+        Some(
+            self.poll_encoded()?
+                .iter()
+                .map(EncodedUpdate::decode)
+                .collect(),
+        )
+    }
+
+    /// The same, as it goes on the wire.
+    pub fn poll_encoded(&mut self) -> Option<Vec<EncodedUpdate>> {
         loop {
             if let Some(updates) = self.next_batch() {
                 return Some(updates);
@@ -82,7 +93,7 @@ impl Driver {
         }
     }
 
-    fn next_batch(&mut self) -> Option<Vec<Update>> {
+    fn next_batch(&mut self) -> Option<Vec<EncodedUpdate>> {
         while !self.is_frozen() {
             let step = self.layout.ledger.next_step();
             if self.prepare_step(step) {
@@ -178,7 +189,7 @@ pub(crate) fn object(pipeline: &Pipeline, record: Record) -> Option<(Key, Option
             let (_, tier) = tables.find(|(table, _)| table.id() == key.table_id())?;
             Some((Key::Entry(*tier, key), action.map(Value::Action)))
         }
-        Record::Group(group) => Some((Key::Group(group.id), Some(Value::Replicas(group.replicas)))),
+        Record::Group(group) => Some((Key::Group(group.id), Some(Value::of_group(group.replicas)))),
         Record::Meter { id, index, config } if id == pipeline.punt_meter.id() => {
             let update = pipeline.punt_meter.configure(index, config).ok()?;
             let rates = config.map(|_| Value::Rates(update.into()));

@@ -1,10 +1,11 @@
 //! Small numbers for things that several entries share.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 use std::hash::Hash;
 use std::mem;
 
 use bitvec::vec::BitVec;
+use mvpn_collections::HashMap;
 use mvpn_memory::{Memory, Notebook, Topic, Unusable};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -51,8 +52,8 @@ impl<T: Clone + Eq + Hash> Ids<T> {
             topic: Topic::new(topic),
             base: NONE,
             taken,
-            ids: HashMap::new(),
-            holders: HashMap::new(),
+            ids: HashMap::default(),
+            holders: HashMap::default(),
             inherited: BTreeSet::new(),
             given: BTreeSet::new(),
             freed: BTreeSet::new(),

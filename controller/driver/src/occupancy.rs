@@ -1,7 +1,6 @@
 //! How full the switch's tables are.
 
-use std::collections::HashMap;
-
+use mvpn_collections::HashMap;
 use mvpn_p4runtime::Table;
 
 use crate::backlog::{Gauge, Shortage};

@@ -4,8 +4,9 @@
 //! The pipeline looks the pair up to find a group. So a group must exist for every pair that a
 //! packet can bring together, and a [`Junction`] says which those are.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 
+use mvpn_collections::HashMap;
 use mvpn_intent::VrfId;
 use mvpn_p4runtime::Replica;
 use serde::{Deserialize, Serialize};
@@ -52,14 +53,14 @@ pub(crate) enum Junction {
     Entering(u16),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) enum Side {
     Core,
     Site,
 }
 
 /// A set on one side of a junction.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct Member {
     pub(crate) side: Side,
     set: u16,
@@ -114,7 +115,7 @@ impl Replication {
             },
             sets: Ids::new("interface set", "switch/set", capacity.interface_sets),
             groups: Ids::new("replication group", "switch/group", capacity.groups),
-            junctions: HashMap::new(),
+            junctions: HashMap::default(),
             changed: BTreeMap::new(),
         }
     }
@@ -259,7 +260,7 @@ impl Replication {
             let sets = [fanout.core, fanout.site].into_iter();
             let replicas = sets.filter_map(|id| self.sets.value(id)).flatten();
             let controller = fanout.to_controller.then_some(&self.controller);
-            let replicas = Value::Replicas(replicas.chain(controller).copied().collect());
+            let replicas = Value::of_group(replicas.chain(controller).copied().collect());
             choice(fanout, group, pipeline)
                 .into_iter()
                 .chain([(Key::Group(group.into()), replicas)])

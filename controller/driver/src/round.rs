@@ -1,8 +1,9 @@
 //! Laying out the intents of one round, and taking back those that the switch has no room for.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::mem;
 
+use mvpn_collections::DenseMap;
 use mvpn_intent::{Intent, Subject, Tunnel};
 
 use crate::ledger::Step;
@@ -11,7 +12,7 @@ use crate::{Driver, Refusal, Status, stand_in};
 #[derive(Debug, Default)]
 pub(crate) struct Round {
     /// The subjects that it has changed, each with the intent that the switch had for it.
-    changed: BTreeMap<Subject, Option<Intent>>,
+    changed: DenseMap<Subject, Option<Intent>>,
     /// The interfaces and tunnels that it sets or removes.
     touched: BTreeSet<Subject>,
     /// Refusals have been dealt with up to the start of this.
@@ -24,6 +25,8 @@ impl Driver {
     pub(crate) fn begin_round(&mut self) {
         let mut inbox = mem::take(&mut self.inbox);
         let mut forerunners = self.forerunners(&mut inbox);
+        inbox.sort_unstable_keys();
+        self.round.changed.reserve(inbox.len());
         let is_prop = |it: &&Subject| matches!(it, Subject::Interface(_) | Subject::Tunnel(_));
         self.round.touched = inbox.keys().filter(is_prop).copied().collect();
         for &prop in &self.round.touched {
@@ -45,7 +48,7 @@ impl Driver {
     /// is its change, from what the last run left.
     pub(crate) fn begin_sweep(&mut self) {
         for intent in self.layout.unwritten() {
-            let (subject, former) = (intent.subject(), self.layout.adopted(intent));
+            let (subject, former) = (intent.subject(), self.layout.adopted(&intent));
             // Any other entry that is there does more good as it is than taken out.
             if former.is_some()
                 || matches!(subject, Subject::Flow(_))
@@ -57,7 +60,7 @@ impl Driver {
         // These found no ids, so what is laid out for them is at most a step of the relearning.
         for intent in self.waiting.intents() {
             let (subject, former) = (intent.subject(), self.layout.adopted(&intent));
-            self.round.changed.remove(&subject);
+            self.round.changed.swap_remove(&subject);
             if former.is_some() {
                 self.layout.remove(subject);
                 self.place(intent, former);
@@ -111,6 +114,7 @@ impl Driver {
         let is_new = self.round.step.replace(step) != Some(step);
         if is_new && self.has_refusals() {
             // New flows yield first, which may clear the way for a tree's change.
+            self.round.changed.sort_unstable_keys();
             let changed = self.round.changed.iter();
             let (new_flows, others): (Vec<_>, Vec<_>) = changed
                 .map(|(&subject, former)| (subject, former.is_none()))
@@ -130,11 +134,7 @@ impl Driver {
 
     fn place(&mut self, intent: Intent, forerunner: Option<Intent>) {
         let subject = intent.subject();
-        let former = self
-            .layout
-            .intent_in_switch(subject)
-            .cloned()
-            .or(forerunner);
+        let former = self.layout.intent_in_switch(subject).or(forerunner);
         let mut placed = self.layout.place(&intent).map_err(Refusal::from);
         // A flow that is short of groups may have those that it needs with its tunnel as it was.
         if let (Err(refusal), Some(tunnel)) = (&placed, tunnel_of(&intent).map(Subject::Tunnel))
@@ -195,7 +195,7 @@ impl Driver {
     }
 
     fn refused_tunnel(&self, flow: Subject) -> Option<(Tunnel, &Refusal)> {
-        let tunnel = tunnel_of(self.layout.intent(flow)?)?;
+        let tunnel = tunnel_of(&self.layout.intent(flow)?)?;
         let refusal = self.waiting.backlog.get(&Subject::Tunnel(tunnel))?;
         // A wave has just laid it out again.
         let is_retried = self.round.changed.contains_key(&Subject::Tunnel(tunnel));
@@ -205,7 +205,7 @@ impl Driver {
     fn take_back(&mut self, subject: Subject, refusal: Refusal) {
         let stand_in = self.stand_in_for(subject);
         let (former, props) = stand_in.map(|(it, props)| (it.clone(), props)).unzip();
-        self.round.changed.remove(&subject);
+        self.round.changed.swap_remove(&subject);
         if let Some(latest) = self.layout.revert(subject, former.as_ref()) {
             let props = props.filter(|_| self.layout.has(subject));
             self.wait(latest, props, refusal);
@@ -235,7 +235,7 @@ impl Driver {
     /// What a subject that this round has changed could go back to.
     fn stand_in_for(&self, subject: Subject) -> Option<(&Intent, Vec<Subject>)> {
         let former = self.round.changed.get(&subject)?.as_ref()?;
-        Some((former, self.props(former, self.layout.intent(subject)?)?))
+        Some((former, self.props(former, &self.layout.intent(subject)?)?))
     }
 
     fn props(&self, former: &Intent, latest: &Intent) -> Option<Vec<Subject>> {

@@ -202,7 +202,7 @@ impl Task {
         loop {
             let (updates, edits, refused) = {
                 let driver = &mut self.shared.lock().driver;
-                let updates = driver.poll_updates();
+                let updates = driver.poll_encoded();
                 (updates, driver.poll_edits(), driver.poll_refused())
             };
             if !edits.is_empty() {
@@ -216,7 +216,9 @@ impl Task {
                 return Ok(());
             };
             let outcomes = client.write(updates).await;
-            self.shared.lock().driver.handle_outcomes(outcomes)?;
+            let mut state = self.shared.lock();
+            state.updates += outcomes.iter().flatten().count() as u64;
+            state.driver.handle_outcomes(outcomes)?;
             progress.pause = Duration::ZERO;
         }
     }

@@ -10,7 +10,7 @@ use mvpn_intent::VrfId;
 use crate::replication::{Junction, Member};
 
 /// One side of a label space.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Party {
     /// The core set of a tree or relay whose packets have its labels.
     Tree(Member),

@@ -3,6 +3,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use mvpn_collections::DenseMap;
 use mvpn_intent::{Intent, Subject, Tunnel};
 
 use crate::round::tunnel_of;
@@ -15,7 +16,7 @@ impl Driver {
     /// copies. So those need no room, and go on whatever is refused.
     pub(crate) fn forerunners(
         &mut self,
-        inbox: &mut BTreeMap<Subject, Option<Intent>>,
+        inbox: &mut DenseMap<Subject, Option<Intent>>,
     ) -> BTreeMap<Subject, Intent> {
         let moves = inbox.values().flatten().filter_map(|it| self.move_of(it));
         let mut forerunners = BTreeMap::new();
@@ -51,7 +52,7 @@ impl Driver {
         let new @ Tunnel::Fanout(id) = tunnel_of(flow)? else {
             return None;
         };
-        let old = tunnel_of(self.layout.intent(flow.subject())?)?;
+        let old = tunnel_of(&self.layout.intent(flow.subject())?)?;
         (old != new).then_some((old, id))
     }
 
@@ -61,8 +62,8 @@ impl Driver {
                 label, replicas, ..
             } => Some(Intent::Fanout {
                 id,
-                label: *label,
-                replicas: replicas.clone(),
+                label,
+                replicas,
             }),
             _ => None,
         }

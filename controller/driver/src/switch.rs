@@ -52,6 +52,8 @@ pub struct Health {
     pub audits: AuditTotals,
     /// How much is installed.
     pub totals: Totals,
+    /// How many updates the switch has confirmed.
+    pub updates: u64,
     /// Packets to and from the switch that were lost on the way.
     pub packets_lost: u64,
 }
@@ -63,6 +65,7 @@ pub(crate) struct State {
     pub(crate) last_error: Option<String>,
     pub(crate) election_id: u128,
     pub(crate) audits: AuditTotals,
+    pub(crate) updates: u64,
     /// Apart from what the present client has counted.
     pub(crate) packets_lost: u64,
 }
@@ -120,6 +123,7 @@ impl Switch {
             last_error: None,
             election_id: seat.election_id(),
             audits: AuditTotals::default(),
+            updates: 0,
             packets_lost: 0,
         };
         let shared = Arc::new(Shared {
@@ -201,6 +205,7 @@ impl Switch {
             frozen: state.driver.is_frozen(),
             audits: state.audits,
             totals: state.driver.totals(),
+            updates: state.updates,
             packets_lost: state.packets_lost
                 + self.shared.queues.dropped()
                 + state.client.as_ref().map_or(0, packets_lost),

@@ -1,7 +1,8 @@
 //! The intents that are not laid out, as they were refused.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 
+use mvpn_collections::HashMap;
 use mvpn_intent::{Intent, Subject};
 
 use crate::Refusal;

@@ -23,7 +23,7 @@ pub struct Replica {
 }
 
 /// What a router does with the packets of a tree that it has joined.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Leaf {
     /// They are all for one VRF.
     Vrf(VrfId),
@@ -41,7 +41,7 @@ pub struct UpstreamLabel {
 }
 
 /// The meaning of an [`UpstreamLabel`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Demux {
     /// The table that the packet is looked up in, which is an instance if the label's framing says so.
     pub vrf: VrfId,
@@ -52,7 +52,7 @@ pub struct Demux {
 }
 
 /// What an aggregate tree is to a flow.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum TreeRole {
     /// It carries all of the VPN's. Ingress replication counts as such a tree.
     Default,

@@ -5,7 +5,7 @@ use mvpn_wire::InterfaceId;
 use crate::{Tunnel, VrfId};
 
 /// Where an attachment circuit is. It stays there for as long as it keeps its id.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Circuit {
     /// The switch's port.
     pub port: u32,
@@ -18,7 +18,7 @@ pub struct Circuit {
 
 /// Where an instance sends the frames that no address or flow decides. Here as everywhere in an
 /// instance, none goes back to its circuit, and only those from circuits enter a tunnel.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Bridge {
     /// All of its circuits.
     pub circuits: Vec<InterfaceId>,

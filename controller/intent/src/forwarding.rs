@@ -50,7 +50,7 @@ pub struct FlowId {
 }
 
 /// Where an interface is. It stays there for as long as it keeps its id.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Attachment {
     /// The switch's port.
     pub port: u32,
@@ -63,7 +63,7 @@ pub struct Attachment {
 }
 
 /// What becomes of a unicast packet.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum RouteAction {
     /// It is for the router itself.
     Receive,
@@ -90,7 +90,7 @@ pub enum Arrival {
 
 /// Which packets a tree or flow forwards. The others are signalled, as on the wrong interface; but
 /// those from an [`Arrival::Pe`] only if the flow has a [`Signal`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Accept {
     /// Those that arrive in one place: the RPF check.
     From(Arrival),
@@ -105,7 +105,7 @@ pub enum Accept {
 
 /// Whether the router wants a copy of the packets that a tree or flow accepts. Copies are policed,
 /// and that never affects forwarding.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Signal {
     /// No.
     None,
@@ -127,7 +127,7 @@ pub struct RangeId {
 }
 
 /// Where a bidirectional packet goes if its group has no (*,G): towards the RP only.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Upstream {
     /// Nowhere, as it came from there or the RP is here.
     None,
@@ -165,7 +165,7 @@ pub struct Limits {
 }
 
 /// One thing that the switch should do.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Intent {
     /// Receive and send on an interface.
     Interface(InterfaceId, Attachment),

@@ -36,7 +36,7 @@ pub enum PuntReason {
 }
 
 /// How many packets a second of one table the switch passes up, and how many at once.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[allow(missing_docs, reason = "each is for the `PuntReason` of its name")]
 pub struct PuntRates {
     pub arp: u32,

@@ -19,7 +19,7 @@ pub enum Tunnel {
 }
 
 /// How a tunnel's packets leave.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum TunnelPath {
     /// One copy by each of these core interfaces.
     Branches(Vec<InterfaceId>),
@@ -63,7 +63,7 @@ pub enum Carrier {
 }
 
 /// What becomes of a packet whose top label is ours.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum LabelAction {
     /// The label is the last, and the packet under it is routed in a VRF.
     Route(VrfId),
@@ -81,7 +81,7 @@ pub enum LabelAction {
 }
 
 /// How the DSCP crosses the core (RFC 2983 section 3).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum DscpModel {
     /// It is copied outwards on entry, and inwards on exit.
     Uniform,
@@ -90,7 +90,7 @@ pub enum DscpModel {
 }
 
 /// How one VRF's packets enter and leave tunnels.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct VpnPolicy {
     /// The only one in which its trees' data is accepted.
     pub encapsulation: Encapsulation,

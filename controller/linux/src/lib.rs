@@ -1,9 +1,10 @@
 //! Packet sockets, network devices and routes on Linux.
 //!
-//! This is the only crate of the workspace with `unsafe` code: a few system calls that no safe
+//! This is the only crate of the workspace with `unsafe` code: a few calls that no safe
 //! wrapper covers. All of it works in an unprivileged user namespace that owns the network
 //! namespace.
 
+mod allocator;
 mod arrival;
 mod async_socket;
 mod namespace;
@@ -13,6 +14,7 @@ mod packet_socket;
 mod reverse_path;
 mod tcp_md5;
 
+pub use allocator::return_large_blocks;
 pub use async_socket::AsyncPacketSocket;
 pub use namespace::{Namespace, NamespaceId};
 pub use netlink::{

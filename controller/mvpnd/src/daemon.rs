@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use mvpn_driver::{Counts, Event, Switch};
 use mvpn_router::{Reading, Router, Subject};
 use tokio::sync::mpsc;
-use tokio::task::JoinSet;
+use tokio::task::{JoinSet, consume_budget};
 use tokio::time::{sleep_until, timeout};
 
 use crate::commit::{Order, Parts};
@@ -100,7 +100,13 @@ impl Daemon {
     async fn handle_next_event(&mut self) {
         let is_live = self.phase != Phase::AwaitingSwitch;
         let deadline = self.router.poll_timeout().filter(|_| is_live);
-        let wake = sleep_until(deadline.unwrap_or_else(Instant::now).into());
+        let wake = async {
+            match deadline {
+                Some(deadline) if deadline > Instant::now() => sleep_until(deadline.into()).await,
+                // The timer would wait for its next millisecond.
+                _ => consume_budget().await,
+            }
+        };
         let router = &mut self.router;
         tokio::select! {
             Some(event) = self.from_switch.recv() => match event {

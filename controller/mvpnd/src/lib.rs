@@ -141,6 +141,7 @@ fn act(arguments: &Arguments) -> anyhow::Result<()> {
 }
 
 fn run(path: &Path, state: PathBuf, arguments: &Arguments) -> anyhow::Result<()> {
+    mvpn_linux::return_large_blocks();
     Log::start(arguments.log_level.clone(), arguments.log_format)?;
     let setup = Setup::read(path)?;
     let launch = Launch {

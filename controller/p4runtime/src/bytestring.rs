@@ -20,7 +20,10 @@ pub(crate) fn canonicalise(bytes: &mut Vec<u8>) {
     bytes.drain(..bytes.len() - significant(bytes).len());
 }
 
-fn significant(mut bytes: &[u8]) -> &[u8] {
+pub(crate) fn significant(mut bytes: &[u8]) -> &[u8] {
+    while let [0, 0, 0, 0, _, ..] = bytes {
+        bytes = &bytes[4..];
+    }
     while let [0, _, ..] = bytes {
         bytes = &bytes[1..];
     }

@@ -55,10 +55,10 @@ impl Options {
 }
 
 /// Returns once the server has answered a call.
-pub(crate) async fn open(options: &Options) -> Result<P4RuntimeClient<Channel>, Error> {
+pub(crate) async fn open(options: &Options) -> Result<(Channel, P4RuntimeClient<Channel>), Error> {
     let channel = endpoint(options)?.connect().await;
     let channel = channel.map_err(|error| failure(options, explain(&error)))?;
-    let mut stub = P4RuntimeClient::new(channel).max_decoding_message_size(MAX_MESSAGE_LEN);
+    let mut stub = P4RuntimeClient::new(channel.clone()).max_decoding_message_size(MAX_MESSAGE_LEN);
 
     // In TLS 1.3 a server judges the client after the client has finished its handshake, so a
     // refusal shows only now. Any status that is the server's own will do as an answer.
@@ -72,7 +72,7 @@ pub(crate) async fn open(options: &Options) -> Result<P4RuntimeClient<Channel>, 
             let cause = format!("the connection ended before any answer; {guess}");
             Err(failure(options, cause))
         }
-        Ok(_) => Ok(stub),
+        Ok(_) => Ok((channel, stub)),
     }
 }
 

@@ -5,9 +5,13 @@ use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use tokio::sync::mpsc;
+use tonic::client::Grpc;
+use tonic::codegen::http::uri::PathAndQuery;
 use tonic::transport::Channel;
-use tonic::{Code, Status};
+use tonic::{Code, Request, Status};
+use tonic_prost::ProstCodec;
 
+use crate::encoded::WriteRequest;
 use crate::proto::v1::get_forwarding_pipeline_config_request::ResponseType;
 use crate::proto::v1::p4_runtime_client::P4RuntimeClient;
 use crate::proto::v1::set_forwarding_pipeline_config_request::Action;
@@ -15,13 +19,14 @@ use crate::proto::v1::{self, forwarding_pipeline_config::Cookie, stream_message_
 use crate::session::LossCounters;
 use crate::write::{self, Outcome};
 use crate::{
-    Entity, Error, MAX_BATCH_LEN, MulticastGroup, Options, PacketOut, Record, Records, Schema,
-    StreamLosses, Update, WriteError, channel,
+    EncodedUpdate, Entity, Error, MAX_BATCH_LEN, MulticastGroup, Options, PacketOut, Record,
+    Records, Schema, StreamLosses, WriteError, channel,
 };
 
 /// Reads, writes and sends packets for a [`Session`](crate::Session). Cheap to clone.
 #[derive(Debug, Clone)]
 pub struct Client {
+    channel: Channel,
     pub(crate) stub: P4RuntimeClient<Channel>,
     pub(crate) device_id: u64,
     pub(crate) election_id: u128,
@@ -44,8 +49,10 @@ pub struct Running {
 impl Client {
     /// Connects without arbitrating, which is enough to read and disturbs no other controller.
     pub async fn connect(options: &Options) -> Result<Self, Error> {
+        let (channel, stub) = channel::open(options).await?;
         Ok(Self {
-            stub: channel::open(options).await?,
+            channel,
+            stub,
             device_id: options.device_id,
             election_id: options.election_id,
             request_timeout: options.request_timeout,
@@ -114,12 +121,16 @@ impl Client {
     /// updates of one request, so an update that depends on another belongs in a later call.
     pub async fn write(
         &self,
-        updates: impl IntoIterator<Item = Update>,
+        updates: impl IntoIterator<Item = impl Into<EncodedUpdate>>,
     ) -> Vec<Result<(), WriteError>> {
         let mut updates = updates.into_iter().fuse();
         let mut outcomes = Vec::new();
         loop {
-            let batch: Vec<_> = updates.by_ref().take(MAX_BATCH_LEN).collect();
+            let batch: Vec<_> = updates
+                .by_ref()
+                .take(MAX_BATCH_LEN)
+                .map(Into::into)
+                .collect();
             let len = batch.len();
             if len == 0 {
                 return outcomes;
@@ -199,15 +210,18 @@ impl Client {
         Ok(())
     }
 
-    async fn write_batch(&self, updates: Vec<Update>) -> Result<Vec<Outcome>, WriteError> {
+    async fn write_batch(&self, updates: Vec<EncodedUpdate>) -> Result<Vec<Outcome>, WriteError> {
         let len = updates.len();
-        let request = v1::WriteRequest {
-            device_id: self.device_id,
-            election_id: Some(self.election_id.into()),
-            updates,
-            ..Default::default()
+        let request = WriteRequest::new(self.device_id, self.election_id, updates);
+        let call = async {
+            let mut grpc = Grpc::new(self.channel.clone());
+            let ready = grpc.ready().await;
+            ready.map_err(|error| Status::unknown(error.to_string()))?;
+            let codec = ProstCodec::<_, v1::WriteResponse>::default();
+            let method = PathAndQuery::from_static("/p4.v1.P4Runtime/Write");
+            grpc.unary(Request::new(request), method, codec).await
         };
-        match tokio::time::timeout(self.request_timeout, self.stub.clone().write(request)).await {
+        match tokio::time::timeout(self.request_timeout, call).await {
             Ok(Ok(_)) => Ok(vec![Ok(()); len]),
             Ok(Err(status)) => write::outcomes(status, len),
             Err(_) => Err(WriteError::Unknown(Error::Timeout(self.request_timeout))),

@@ -1,26 +1,71 @@
 //! The two halves of a table entry, in a normal form.
 //!
 //! A switch may return fields in any order and with padded values. Both halves are therefore kept
-//! sorted, canonical and serialised: equal entries have equal bytes whoever built them, and each
-//! half costs one small allocation.
+//! sorted and canonical: equal entries are equal whoever built them.
 
 use std::fmt;
 
 use prost::Message;
 
 use crate::bytestring::canonicalise;
+use crate::encoded::{Writer, decode_own};
+use crate::packed::Packed;
+use crate::proto::v1;
 use crate::proto::v1::entity::Entity::TableEntry as TableEntity;
 use crate::proto::v1::field_match::FieldMatchType;
 use crate::proto::v1::update::Type;
-use crate::proto::v1::{self, table_action};
-use crate::{Entity, Update};
+use crate::{EncodedUpdate, Entity, Update};
+
+/// The numbers of fields in p4runtime.proto, as `MESSAGE_FIELD`.
+mod field {
+    pub(super) const UPDATE_TYPE: u32 = 1;
+    pub(super) const UPDATE_ENTITY: u32 = 2;
+    pub(super) const ENTITY_TABLE_ENTRY: u32 = 2;
+    pub(super) const ENTRY_TABLE_ID: u32 = 1;
+    pub(super) const ENTRY_MATCH: u32 = 2;
+    pub(super) const ENTRY_ACTION: u32 = 3;
+    pub(super) const MATCH_FIELD_ID: u32 = 1;
+    pub(super) const MATCH_EXACT: u32 = 2;
+    pub(super) const EXACT_VALUE: u32 = 1;
+    pub(super) const TABLE_ACTION_ACTION: u32 = 1;
+    pub(super) const ACTION_ID: u32 = 1;
+    pub(super) const ACTION_PARAMS: u32 = 4;
+    pub(super) const PARAM_ID: u32 = 2;
+    pub(super) const PARAM_VALUE: u32 = 3;
+}
+
+/// The id of a table or an action, and the rest of its message. Whatever can be packed is.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+enum Form {
+    Packed(u32, Packed),
+    Serialised(u32, Box<[u8]>),
+}
+
+impl Form {
+    fn new(id: u32, packed: Option<Packed>, rest: &impl Message) -> Self {
+        match packed {
+            Some(packed) => Self::Packed(id, packed),
+            None => Self::Serialised(id, rest.encode_to_vec().into()),
+        }
+    }
+
+    fn id(&self) -> u32 {
+        let (Self::Packed(id, _) | Self::Serialised(id, _)) = self;
+        *id
+    }
+
+    fn write(&self, out: &mut Writer, id_field: u32, value: impl Fn(&mut Writer, u32, &[u8])) {
+        out.number(id_field, self.id());
+        match self {
+            Self::Packed(_, packed) => packed.for_each(|id, bytes| value(out, id, bytes)),
+            Self::Serialised(_, rest) => out.0.extend_from_slice(rest),
+        }
+    }
+}
 
 /// What identifies an entry: its table, match fields and priority.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct EntryKey {
-    table_id: u32,
-    encoded: Box<[u8]>,
-}
+pub struct EntryKey(Form);
 
 impl EntryKey {
     /// The normal form of an entry's key.
@@ -33,30 +78,60 @@ impl EntryKey {
         };
         key.r#match.sort_by_key(|field| field.field_id);
         key.r#match.iter_mut().for_each(canonicalise_match);
-        Self {
-            table_id: entry.table_id,
-            encoded: key.encode_to_vec().into(),
-        }
+        let exact = key
+            .r#match
+            .iter()
+            .filter_map(|it| match &it.field_match_type {
+                Some(FieldMatchType::Exact(exact)) => Some((it.field_id, &exact.value)),
+                _ => None,
+            });
+        let is_plain = exact.clone().count() == key.r#match.len()
+            && (key.priority, key.is_default_action) == (0, false);
+        let packed = is_plain.then(|| Packed::new(exact)).flatten();
+        Self(Form::new(entry.table_id, packed, &key))
+    }
+
+    /// The same, for exact matches alone.
+    pub(crate) fn exact(table_id: u32, fields: Packed) -> Self {
+        Self(Form::Packed(table_id, fields))
     }
 
     /// The [`id`](crate::Table::id) of the entry's table.
     pub fn table_id(&self) -> u32 {
-        self.table_id
+        self.0.id()
     }
 
     /// The update that adds the entry.
     pub fn insert(&self, action: &ActionCall) -> Update {
-        self.update(Type::Insert, Some(action))
+        self.encode(Type::Insert, Some(action)).decode()
     }
 
     /// The update that changes the entry's action.
     pub fn modify(&self, action: &ActionCall) -> Update {
-        self.update(Type::Modify, Some(action))
+        self.encode(Type::Modify, Some(action)).decode()
     }
 
     /// The update that removes the entry.
     pub fn delete(&self) -> Update {
-        self.update(Type::Delete, None)
+        self.encode(Type::Delete, None).decode()
+    }
+
+    /// Any of those three, for a caller that has many.
+    pub fn encode(&self, kind: Type, action: Option<&ActionCall>) -> EncodedUpdate {
+        let entry = |out: &mut Writer| {
+            self.write(out);
+            if let Some(action) = action {
+                out.message(field::ENTRY_ACTION, |out| {
+                    out.message(field::TABLE_ACTION_ACTION, |out| action.write(out));
+                });
+            }
+        };
+        EncodedUpdate::new(|out| {
+            out.number(field::UPDATE_TYPE, kind as u32);
+            out.message(field::UPDATE_ENTITY, |out| {
+                out.message(field::ENTITY_TABLE_ENTRY, entry);
+            });
+        })
     }
 
     /// The query for this one entry.
@@ -66,29 +141,26 @@ impl EntryKey {
 
     /// The key as a message, for requests that this crate does not build.
     pub fn to_proto(&self) -> v1::TableEntry {
-        v1::TableEntry {
-            table_id: self.table_id,
-            ..decode_own(&self.encoded)
-        }
+        let mut out = Writer::default();
+        self.write(&mut out);
+        decode_own(&out.0)
     }
 
-    fn update(&self, kind: Type, action: Option<&ActionCall>) -> Update {
-        let action = action.map(|action| v1::TableAction {
-            r#type: Some(table_action::Type::Action(action.to_proto())),
+    fn write(&self, out: &mut Writer) {
+        self.0.write(out, field::ENTRY_TABLE_ID, |out, id, value| {
+            out.message(field::ENTRY_MATCH, |out| {
+                out.number(field::MATCH_FIELD_ID, id);
+                out.message(field::MATCH_EXACT, |out| {
+                    out.bytes(field::EXACT_VALUE, value)
+                });
+            });
         });
-        let entry = v1::TableEntry {
-            action,
-            ..self.to_proto()
-        };
-        Update::new(kind, TableEntity(entry))
     }
 }
 
 /// An action with its arguments.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct ActionCall {
-    encoded: Box<[u8]>,
-}
+pub struct ActionCall(Form);
 
 impl ActionCall {
     /// The normal form of an action.
@@ -97,19 +169,30 @@ impl ActionCall {
         for param in &mut action.params {
             canonicalise(&mut param.value);
         }
-        Self {
-            encoded: action.encode_to_vec().into(),
-        }
+        let id = std::mem::take(&mut action.action_id);
+        let packed = Packed::new(action.params.iter().map(|it| (it.param_id, &it.value)));
+        Self(Form::new(id, packed, &action))
+    }
+
+    /// The same, for arguments that are packed already.
+    pub(crate) fn packed(action_id: u32, arguments: Packed) -> Self {
+        Self(Form::Packed(action_id, arguments))
     }
 
     pub(crate) fn to_proto(&self) -> v1::Action {
-        decode_own(&self.encoded)
+        let mut out = Writer::default();
+        self.write(&mut out);
+        decode_own(&out.0)
     }
-}
 
-/// Decodes what this module encoded, which cannot fail.
-fn decode_own<M: Message + Default>(encoded: &[u8]) -> M {
-    M::decode(encoded).unwrap_or_default()
+    fn write(&self, out: &mut Writer) {
+        self.0.write(out, field::ACTION_ID, |out, id, value| {
+            out.message(field::ACTION_PARAMS, |out| {
+                out.number(field::PARAM_ID, id);
+                out.bytes(field::PARAM_VALUE, value);
+            });
+        });
+    }
 }
 
 fn canonicalise_match(field: &mut v1::FieldMatch) {
@@ -150,28 +233,61 @@ impl fmt::Debug for ActionCall {
 mod tests {
     use super::*;
 
-    fn key(fields: &[(u32, &[u8])]) -> EntryKey {
+    fn entry(fields: &[(u32, &[u8])]) -> v1::TableEntry {
         let exact = |&(field_id, value): &(u32, &[u8])| v1::FieldMatch {
             field_id,
             field_match_type: Some(FieldMatchType::Exact(v1::field_match::Exact {
                 value: value.to_vec(),
             })),
         };
-        EntryKey::new(v1::TableEntry {
+        v1::TableEntry {
+            table_id: 0x0200_0001,
             r#match: fields.iter().map(exact).collect(),
             ..Default::default()
-        })
+        }
     }
 
-    fn call(params: &[(u32, &[u8])]) -> ActionCall {
+    fn action(params: &[(u32, &[u8])]) -> v1::Action {
         let param = |&(param_id, value): &(u32, &[u8])| v1::action::Param {
             param_id,
             value: value.to_vec(),
         };
-        ActionCall::new(v1::Action {
-            action_id: 1,
+        v1::Action {
+            action_id: 0x0100_0001,
             params: params.iter().map(param).collect(),
-        })
+        }
+    }
+
+    fn key(fields: &[(u32, &[u8])]) -> EntryKey {
+        EntryKey::new(entry(fields))
+    }
+
+    fn call(params: &[(u32, &[u8])]) -> ActionCall {
+        ActionCall::new(action(params))
+    }
+
+    /// The generated decoder is the judge, on both sides of each bound of packing.
+    #[test]
+    fn updates_of_any_size_are_what_the_generated_messages_would_be() {
+        for id in [0, 1, 14, 15, 300] {
+            for len in (0..20).chain([100, 127, 128, 20_000]) {
+                let values: &[(u32, &[u8])] = &[(id, &vec![0xa5; len]), (id + 1, &[7])];
+                let r#type = Some(v1::table_action::Type::Action(action(values)));
+                let expected = v1::TableEntry {
+                    action: Some(v1::TableAction { r#type }),
+                    ..entry(values)
+                };
+                let expected = Update::new(Type::Modify, TableEntity(expected));
+                assert_eq!(key(values).modify(&call(values)), expected);
+            }
+        }
+    }
+
+    #[test]
+    fn a_key_is_the_same_from_integers_as_from_a_switch() {
+        let packed = Packed::of_integers([(2, 0x0700), (1, 0)].map(Some).into_iter()).unwrap();
+        let read = key(&[(1, &[0, 0]), (2, &[0, 7, 0])]);
+        assert_eq!(EntryKey::exact(read.table_id(), packed), read);
     }
 
     #[test]

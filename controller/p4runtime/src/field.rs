@@ -22,10 +22,14 @@ impl Field {
         (&self.name, self.width)
     }
 
+    pub(crate) fn holds(&self, value: u128) -> bool {
+        u128::BITS - value.leading_zeros() <= self.width
+    }
+
     /// The canonical bytes of `value`. `owner` names the field's table, action or header.
     pub(crate) fn encode(&self, owner: &str, value: u128) -> Result<Vec<u8>, ValueError> {
         let Self { name, width, .. } = self;
-        if u128::BITS - value.leading_zeros() > *width {
+        if !self.holds(value) {
             let problem = format!("{value:#x} does not fit the {width} bits of {name}");
             return Err(ValueError::new(owner, problem));
         }

@@ -1,6 +1,7 @@
 //! Handles for tables and actions.
 
 use crate::field::{Field, check_count};
+use crate::packed::Packed;
 use crate::proto::v1::entity::Entity::TableEntry as TableEntity;
 use crate::proto::v1::field_match::{Exact, FieldMatchType, Lpm, Ternary};
 use crate::proto::v1::{self, action::Param};
@@ -72,7 +73,22 @@ impl Table {
 
     /// The key of an entry in a table without ternary fields.
     pub fn key(&self, matches: &[Match]) -> Result<EntryKey, ValueError> {
-        self.key_with_priority(matches, 0)
+        match self.pack(matches) {
+            Some(fields) => Ok(EntryKey::exact(self.id, fields)),
+            None => self.key_with_priority(matches, 0),
+        }
+    }
+
+    /// A short cut for most keys, which needs no allocation.
+    fn pack(&self, matches: &[Match]) -> Option<Packed> {
+        let value = |((field, kind), wanted): (&(Field, MatchKind), &Match)| match (kind, *wanted) {
+            (MatchKind::Exact, Match::Exact(value)) if field.holds(value) => {
+                Some((field.id, value))
+            }
+            _ => None,
+        };
+        let values = self.fields.iter().zip(matches).map(value);
+        (matches.len() == self.fields.len()).then(|| Packed::of_integers(values))?
     }
 
     /// The key of an entry in a table with ternary fields. Priorities start at 1; the highest wins.
@@ -225,6 +241,11 @@ impl Action {
     /// The action with these arguments.
     pub fn call(&self, arguments: &[u128]) -> Result<ActionCall, ValueError> {
         check_count(&self.name, self.params.len(), arguments.len())?;
+        let values = self.params.iter().zip(arguments);
+        let values = values.map(|(param, &value)| param.holds(value).then_some((param.id, value)));
+        if let Some(arguments) = Packed::of_integers(values) {
+            return Ok(ActionCall::packed(self.id, arguments));
+        }
         let encode = |(param, &value): (&Field, &u128)| {
             Ok(Param {
                 param_id: param.id,

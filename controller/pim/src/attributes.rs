@@ -94,9 +94,9 @@ impl Heard {
     }
 }
 
-/// What a route has [`Heard`], in order of rank.
+/// What a route has [`Heard`], in order of rank. A slice is a word smaller than a `Vec`.
 #[derive(Debug, Default)]
-pub(crate) struct HeardList(Vec<Heard>);
+pub(crate) struct HeardList(Box<[Heard]>);
 
 impl HeardList {
     pub(crate) fn get_mut(&mut self, from: Peer) -> Option<&mut Heard> {
@@ -105,7 +105,14 @@ impl HeardList {
 
     pub(crate) fn insert(&mut self, new: Heard) {
         let index = self.0.partition_point(|heard| heard.rank() < new.rank());
-        self.0.insert(index, new);
+        self.edit(|list| list.insert(index, new));
+    }
+
+    fn edit<T>(&mut self, change: impl FnOnce(&mut Vec<Heard>) -> T) -> T {
+        let mut list = std::mem::take(&mut self.0).into_vec();
+        let outcome = change(&mut list);
+        self.0 = list.into();
+        outcome
     }
 
     /// Takes out those of one link that are unwanted, or beyond its limit.
@@ -118,7 +125,7 @@ impl HeardList {
         let goes = |heard: &mut Heard| {
             heard.from.interface == interface && (is_unwanted(heard) || places.next().is_none())
         };
-        self.0.extract_if(.., goes).collect()
+        self.edit(|list| list.extract_if(.., goes).collect())
     }
 
     /// The ways to `root` that neighbours have asked for.

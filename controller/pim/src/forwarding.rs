@@ -6,7 +6,7 @@ use crate::{InterfaceId, Prefix};
 
 /// What to do with the packets of a route. A packet follows its (S,G) if that has a value, and
 /// otherwise its (*,G), so each value is the net result of all the state that applies.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Forwarding {
     /// Where packets are accepted from.
     pub incoming: Incoming,
@@ -31,7 +31,7 @@ impl Forwarding {
 }
 
 /// Where the packets of a route come from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Incoming {
     /// From the RPF interface of the source or of the RP.
@@ -46,7 +46,7 @@ pub enum Incoming {
 
 /// How many of a route's accepted packets the instance needs to see. With any but `None`, it also
 /// needs samples of those that come from a wrong peer.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Signal {
     /// None.

@@ -4,12 +4,14 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
+use mvpn_collections::HashSet;
 use mvpn_wire::pim::{self, ALL_PIM_ROUTERS, HOLDTIME_FOREVER, Hello, LanPruneDelay};
 
 use crate::address::is_unicast;
+use crate::consensus::Negotiated;
 use crate::context::Context;
 use crate::igmp::{Group, Igmp, Role};
-use crate::neighbors::{Negotiated, Neighbors};
+use crate::neighbors::Neighbors;
 use crate::packing::{Batch, pack};
 use crate::timers::{Deadline, Timer};
 use crate::{
@@ -24,7 +26,7 @@ pub(crate) struct Interface {
     pub(crate) igmp: Option<Box<Igmp>>,
     pub(crate) static_joins: BTreeSet<RouteId>,
     /// The routes for which it has a join, a prune or members, if it has a subnet.
-    pub(crate) requested: BTreeSet<RouteId>,
+    pub(crate) requested: HashSet<RouteId>,
 }
 
 /// What both protocols know of an interface.
@@ -97,7 +99,7 @@ impl Interface {
         let link = Link::new(id, &config);
         Self {
             static_joins: usable_static_joins(cx, &link, &config.static_joins),
-            requested: BTreeSet::new(),
+            requested: HashSet::default(),
             pim: config
                 .pim
                 .map(|pim| PimInterface::start(cx, link.clone(), pim.clamped())),

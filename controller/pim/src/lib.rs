@@ -25,6 +25,7 @@
 mod address;
 mod attributes;
 mod config;
+mod consensus;
 mod context;
 mod counters;
 mod datagram;
@@ -40,6 +41,7 @@ mod neighbors;
 mod packet;
 mod packing;
 mod route;
+mod route_table;
 mod rpf;
 mod snoop;
 mod timers;

@@ -1,14 +1,14 @@
-//! The PIM neighbours on one link, and what they agree on (RFC 7761 sections 4.3.2 to 4.3.4).
+//! The PIM neighbours on one link (RFC 7761 sections 4.3.1 and 4.3.4).
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 use std::mem;
 use std::sync::Arc;
-use std::time::Duration;
 
-use mvpn_wire::pim::{Hello, LanPruneDelay};
+use mvpn_wire::pim::Hello;
 
 use crate::address::{from_wire, is_unicast};
+use crate::consensus::{Consensus, Negotiated, Options};
 use crate::context::Context;
 use crate::counters::count_for_log;
 use crate::timers::{Deadline, Time, Timer};
@@ -34,15 +34,6 @@ impl Neighbor {
     }
 }
 
-/// The options of a neighbour's last hello.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Options {
-    pub(crate) generation_id: Option<u32>,
-    pub(crate) dr_priority: Option<u32>,
-    lan_prune_delay: Option<LanPruneDelay>,
-    join_attributes: bool,
-}
-
 /// What a hello or a timeout changed. A periodic hello changes nothing.
 #[derive(Debug, Default)]
 pub(crate) struct Change {
@@ -54,21 +45,6 @@ pub(crate) struct Change {
     pub(crate) remapped: Vec<Address>,
 }
 
-/// The values that follow from all the hellos on a link.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Negotiated {
-    /// DR(I).
-    pub(crate) dr: Address,
-    /// Effective_Propagation_Delay(I).
-    pub(crate) propagation_delay: Duration,
-    /// Effective_Override_Interval(I).
-    pub(crate) override_interval: Duration,
-    /// Suppression_Enabled(I).
-    pub(crate) suppression_enabled: bool,
-    /// Every neighbour can read join attributes (RFC 5384 section 3.2).
-    pub(crate) join_attributes: bool,
-}
-
 #[derive(Debug)]
 pub(crate) struct Neighbors {
     interface: InterfaceId,
@@ -76,6 +52,7 @@ pub(crate) struct Neighbors {
     /// Boxed, as a map has room for eleven values and most links have one neighbour.
     by_primary: BTreeMap<Address, Box<Neighbor>>,
     primary_of_secondary: BTreeMap<Address, Address>,
+    consensus: Consensus,
     has_peer: bool,
 }
 
@@ -86,6 +63,7 @@ impl Neighbors {
             name,
             by_primary: BTreeMap::new(),
             primary_of_secondary: BTreeMap::new(),
+            consensus: Consensus::default(),
             has_peer: false,
         }
     }
@@ -115,6 +93,7 @@ impl Neighbors {
         self.has_peer = true;
         self.by_primary
             .insert(peer, Neighbor::new(now, Options::default()));
+        self.consensus = self.consensus.with(peer, Options::default());
     }
 
     /// Records a hello from `primary`.
@@ -129,26 +108,23 @@ impl Neighbors {
         if holdtime == 0 {
             return Ok(self.remove(cx, primary, "goodbye"));
         }
-        let options = Options {
-            generation_id: hello.generation_id,
-            dr_priority: hello.dr_priority,
-            lan_prune_delay: hello.lan_prune_delay,
-            join_attributes: hello.join_attributes,
-        };
+        let options = Options::from(hello);
         let is_full = self.len() >= limit.unwrap_or(cx.config.limits.neighbors)
             || cx.totals.neighbors >= cx.config.limits.total_neighbors;
-        let mut change = Change::default();
+        let (mut change, mut has_new_options) = (Change::default(), false);
         let neighbor = match self.by_primary.entry(primary) {
             Entry::Occupied(entry) => {
                 let neighbor = entry.into_mut();
                 let old = mem::replace(&mut neighbor.options, options);
                 change.started = old.generation_id != options.generation_id;
                 change.renegotiate = old != options;
+                has_new_options = change.renegotiate;
                 neighbor
             }
             Entry::Vacant(_) if is_full => return Err(Discard::NeighborLimit),
             Entry::Vacant(entry) => {
                 cx.totals.neighbors += 1;
+                self.consensus = self.consensus.with(primary, options);
                 change = Change {
                     started: true,
                     renegotiate: true,
@@ -176,6 +152,9 @@ impl Neighbors {
             self.claim(cx, primary, &listed);
             change.remapped.extend(old.into_iter().chain(listed));
         }
+        if has_new_options {
+            self.consensus = self.consensus_without(None);
+        }
         Ok(change)
     }
 
@@ -188,6 +167,7 @@ impl Neighbors {
         let Some(mut neighbor) = self.by_primary.remove(&primary) else {
             return Change::default();
         };
+        self.consensus = self.consensus_without(None);
         cx.totals.neighbors -= usize::from(!self.has_peer);
         tracing::info!(interface = %self.name, neighbor = %primary, reason, "PIM neighbor down");
         cx.note(Event::NeighborDown(self.interface, primary, reason));
@@ -231,49 +211,23 @@ impl Neighbors {
     }
 
     pub(crate) fn negotiate(&self, me: Address, config: &PimConfig) -> Negotiated {
-        let mut negotiated = Negotiated {
-            dr: self.dr(me, config.dr_priority, None),
-            propagation_delay: PimConfig::PROPAGATION_DELAY_DEFAULT,
-            override_interval: PimConfig::T_OVERRIDE_DEFAULT,
-            suppression_enabled: true,
-            join_attributes: self.iter().all(|(_, it)| it.options.join_attributes),
-        };
-        let offers = || {
-            self.by_primary
-                .values()
-                .map(|neighbor| neighbor.options.lan_prune_delay)
-        };
-        let lan_delay_enabled = offers().all(|offer| offer.is_some());
-        if lan_delay_enabled {
-            let longest = |ours, field: fn(LanPruneDelay) -> u16| {
-                let theirs = offers().flatten().map(field).max().unwrap_or(0);
-                Duration::from_millis(theirs.into()).max(ours)
-            };
-            negotiated.propagation_delay =
-                longest(config.propagation_delay, |offer| offer.propagation_delay_ms);
-            negotiated.override_interval =
-                longest(config.override_interval, |offer| offer.override_interval_ms);
-            negotiated.suppression_enabled =
-                offers().flatten().any(|offer| !offer.tracking_support);
-        }
-        negotiated
+        self.consensus.negotiate(me, config)
     }
 
-    /// Section 4.3.2: the highest priority, if all have one, and then the highest address.
-    pub(crate) fn dr(&self, me: Address, my_priority: u32, without: Option<Address>) -> Address {
-        let rivals = || {
-            self.iter()
-                .filter(|&(address, _)| Some(address) != without)
-                .map(|(address, neighbor)| (neighbor.options.dr_priority, address))
+    /// The DR, if one neighbour took no part in the election.
+    pub(crate) fn dr_without(&self, me: Address, my_priority: u32, absent: Address) -> Address {
+        let consensus = match self.get(absent) {
+            Some(_) => self.consensus_without(Some(absent)),
+            None => self.consensus,
         };
-        let all_have_priority = rivals().all(|(priority, _)| priority.is_some());
-        let rank = |(priority, address): (Option<u32>, Address)| {
-            (priority.filter(|_| all_have_priority), address)
-        };
-        let (_, dr) = rivals()
-            .map(rank)
-            .fold(rank((Some(my_priority), me)), Ord::max);
-        dr
+        consensus.dr(me, my_priority)
+    }
+
+    fn consensus_without(&self, absent: Option<Address>) -> Consensus {
+        let others = self.iter().filter(|&(address, _)| Some(address) != absent);
+        others.fold(Consensus::default(), |all, (address, it)| {
+            all.with(address, it.options)
+        })
     }
 }
 

@@ -1,15 +1,18 @@
 //! The state of one (*,G), or of one (S,G) with its (S,G,rpt) (RFC 7761 sections 4.1.2 to 4.1.4).
 
 use std::cmp::Reverse;
+use std::sync::Arc;
 use std::time::Duration;
 
 use mvpn_wire::pim;
+use smallvec::SmallVec;
 
 use crate::attributes::{Attributes, HeardList};
 use crate::rpf::Peer;
 use crate::timers::{Deadline, Time};
 use crate::{Address, Forwarding, InterfaceId, Metric, Rp, view};
 
+/// There may be a million, so what few of them have is boxed.
 #[derive(Debug)]
 pub(crate) struct Route {
     pub(crate) created: Time,
@@ -25,13 +28,13 @@ pub(crate) struct Route {
     pub(crate) keepalive_timer: Deadline,
     pub(crate) mute_timer: Deadline,
     /// `None` is the NoInfo state.
-    pub(crate) register: Option<Registering>,
+    pub(crate) register: Option<Box<Registering>>,
     /// As of the last settling.
-    pub(crate) forwarding: Option<Forwarding>,
+    pub(crate) forwarding: Option<Arc<Forwarding>>,
     /// As of the last settling: where the source's tree is joined.
     pub(crate) joined_on: Option<InterfaceId>,
     /// Sorted by interface.
-    links: Vec<LinkState>,
+    links: SmallVec<[LinkState; 1]>,
 }
 
 /// The upstream machine in its Joined state (sections 4.5.4 and 4.5.5).
@@ -43,8 +46,8 @@ pub(crate) struct Joined {
     pub(crate) neighbor: Option<Peer>,
     /// What RPF' would be without Asserts.
     pub(crate) next_hop: Option<Peer>,
-    /// What joins carry.
-    pub(crate) attributes: Attributes,
+    /// What joins carry, if anything.
+    pub(crate) attributes: Option<Box<Attributes>>,
     /// Runs while there is a neighbour.
     pub(crate) join_timer: Deadline,
 }
@@ -56,6 +59,12 @@ pub(crate) struct UpstreamRpt {
     /// RPF'(S,G,rpt) != RPF'(*,G).
     pub(crate) is_diverted: bool,
     pub(crate) override_timer: Deadline,
+}
+
+impl UpstreamRpt {
+    pub(crate) fn is_blank(&self) -> bool {
+        !self.is_pruned && !self.is_diverted && !self.override_timer.is_running()
+    }
 }
 
 /// The Register machine outside NoInfo (section 4.4.1).
@@ -73,7 +82,7 @@ pub(crate) struct Registering {
 pub(crate) struct LinkState {
     pub(crate) interface: InterfaceId,
     pub(crate) join: Option<Downstream>,
-    pub(crate) rpt_prune: Option<Downstream>,
+    pub(crate) rpt_prune: Option<Box<Downstream>>,
     pub(crate) receivers: Option<Receivers>,
     pub(crate) assert: Option<Box<Assert>>,
 }
@@ -193,7 +202,7 @@ impl Route {
             register: None,
             forwarding: None,
             joined_on: None,
-            links: Vec::new(),
+            links: SmallVec::new(),
         }
     }
 
@@ -247,10 +256,6 @@ impl Route {
         change: impl FnOnce(&mut LinkState) -> T,
     ) -> T {
         let index = self.position(interface).unwrap_or_else(|index| {
-            // Most routes have one interface, and a `Vec` would start with room for four.
-            if self.links.is_empty() {
-                self.links.reserve_exact(1);
-            }
             self.links.insert(index, LinkState::new(interface));
             index
         });

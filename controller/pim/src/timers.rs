@@ -8,8 +8,10 @@ use mvpn_wire::pim::HOLDTIME_FOREVER;
 
 use crate::{Address, InterfaceId, RouteId, SourceGroup};
 
-/// Nanoseconds since the instance was created: half the size of an `Instant`.
+/// Nanoseconds since the instance was created: half the size of an `Instant`. Its alignment
+/// leaves no padding in a queue's entries or a route.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[repr(Rust, packed(4))]
 pub(crate) struct Time(u64);
 
 impl Time {

@@ -21,12 +21,15 @@ impl<K> Default for Deadlines<K> {
 impl<K: Copy + Ord> Deadlines<K> {
     /// Replaces the key's deadline. `None` cancels it.
     pub(crate) fn set(&mut self, key: K, at: Option<Instant>) {
-        if let Some(old) = self.by_key.remove(&key) {
-            self.by_time.remove(&(old, key));
-        }
-        if let Some(at) = at {
-            self.by_key.insert(key, at);
-            self.by_time.insert((at, key));
+        let old = match at {
+            Some(at) => self.by_key.insert(key, at),
+            None => self.by_key.remove(&key),
+        };
+        if old != at {
+            if let Some(old) = old {
+                self.by_time.remove(&(old, key));
+            }
+            self.by_time.extend(at.map(|at| (at, key)));
         }
     }
 

@@ -116,6 +116,7 @@ impl Router {
             pim.stop_originating(now, own);
         });
         self.timers.set(Timer::Greeting(group), None);
+        self.greeted.remove(&group);
         self.program_tree(now, own.into(), None);
         self.timers
             .set(Timer::Farewell(group), Some(now + FAREWELL_TIME));
@@ -197,7 +198,8 @@ impl Router {
         newcomer: Option<Ipv4Addr>,
     ) {
         if let Some(domain) = self.domains.get_mut(&group) {
-            let first = domain.greeting.start(newcomer);
+            self.greeted.insert(group);
+            let first = domain.greeting.start(newcomer, self.greeted.len());
             self.timers.hasten(Timer::Greeting(group), now + first);
         }
     }
@@ -209,6 +211,9 @@ impl Router {
         let (vrf, (newcomers, next)) = (domain.vrf, domain.greeting.repeat());
         self.timers
             .set(Timer::Greeting(group), next.map(|delay| now + delay));
+        if next.is_none() {
+            self.greeted.remove(&group);
+        }
         let has_newcomers = !newcomers.is_empty();
         self.with_pim(vrf, |pim, _| pim.greet(now, MULTICAST_TUNNEL, newcomers));
         self.announce_data_mdts(now, vrf);

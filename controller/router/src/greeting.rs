@@ -9,6 +9,8 @@ use std::net::Ipv4Addr;
 use std::time::Duration;
 
 const FIRST_DELAY: Duration = Duration::from_millis(125);
+/// A hello goes to every PE of its VPN, so all of a router's VPNs together repeat no more often.
+const CROWDED_GAP: Duration = Duration::from_millis(5);
 const LAST_DELAY: Duration = Duration::from_secs(16);
 /// Hellos can be forged, and a flood of them must not grow the set without end.
 const MAX_NEWCOMERS: usize = 4096;
@@ -21,12 +23,12 @@ pub(crate) struct Greeting {
 }
 
 impl Greeting {
-    /// Returns the time until the first repetition.
-    pub(crate) fn start(&mut self, newcomer: Option<Ipv4Addr>) -> Duration {
+    /// Returns the time until the first repetition. `crowd` is how many VPNs are sending hellos so.
+    pub(crate) fn start(&mut self, newcomer: Option<Ipv4Addr>, crowd: usize) -> Duration {
         let has_room = self.newcomers.len() < MAX_NEWCOMERS;
         self.newcomers.extend(newcomer.filter(|_| has_room));
-        self.delay = FIRST_DELAY;
-        FIRST_DELAY
+        self.delay = FIRST_DELAY.max(CROWDED_GAP * crowd as u32);
+        self.delay
     }
 
     pub(crate) fn forget(&mut self, pe: Ipv4Addr) {

@@ -95,6 +95,8 @@ pub struct Router {
     pub(crate) vpns: BTreeMap<VrfId, Vpn>,
     pub(crate) policies: BTreeMap<VrfId, VpnPolicy>,
     pub(crate) domains: BTreeMap<PGroup, Domain>,
+    /// Those that have a [`Timer::Greeting`].
+    pub(crate) greeted: BTreeSet<PGroup>,
     pub(crate) data_mdts: DataMdts,
     pub(crate) aggregates: Aggregates,
     pub(crate) vpls: Vpls,

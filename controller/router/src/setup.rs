@@ -1,6 +1,6 @@
 //! Builds a router from its configuration.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -56,6 +56,7 @@ impl Router {
             vpns: BTreeMap::new(),
             policies: BTreeMap::new(),
             domains: BTreeMap::new(),
+            greeted: BTreeSet::new(),
             // The other half is for Default MDTs, aggregate VPNs and unicast.
             data_mdts: DataMdts::new(&config.data_mdt, limits.tunnels / 2),
             aggregates: Default::default(),

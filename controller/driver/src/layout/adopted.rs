@@ -12,15 +12,15 @@ type Outputs = (Vec<InterfaceId>, Vec<(Purpose, Replica)>);
 
 impl Layout {
     /// The intents whose own entries are not in the switch as they should be.
-    pub(crate) fn unwritten(&self) -> impl Iterator<Item = &Intent> {
+    pub(crate) fn unwritten(&self) -> impl Iterator<Item = Intent> {
         let is_unwritten = |key: &Key| self.ledger.is_about_to_write(key);
-        let placements = self.placements.values();
-        let differing = placements.filter(move |(_, it)| it.keys.iter().any(is_unwritten));
-        differing.map(|(intent, _)| intent)
+        let placements = self.placements.iter();
+        let differing = placements.filter(move |(_, it)| it.keys().any(is_unwritten));
+        differing.map(|(subject, it)| it.intent(subject))
     }
 
     pub(crate) fn subjects(&self) -> impl Iterator<Item = Subject> {
-        self.placements.keys().copied()
+        self.placements.iter().map(|(subject, _)| subject)
     }
 
     /// `latest`, with the outputs that its entry has in the switch. It takes nothing else from that

@@ -6,15 +6,18 @@ mod bridging;
 mod inheritance;
 mod intents;
 mod multicast;
+mod placements;
 mod replicas;
 mod status;
 mod tunnels;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
 
+use mvpn_collections::HashMap;
 use mvpn_intent::{Carrier, Intent, InterfaceId, NextHop, Replica, Subject, TreeId, Tunnel};
 
+use self::placements::Placements;
 use self::replicas::{Holding, Purpose, Shared};
 use crate::error::PlanError;
 use crate::ids::{ABOVE_INTERFACES, Ids, LAST_INTERFACE};
@@ -27,7 +30,7 @@ use crate::spaces::{Party, Spaces};
 use crate::{Program, Resource, Usage};
 
 /// A hold on something shared. Claims are released in this order, so a set outlasts its groups.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 enum Claim {
     Party(u16, Party),
     Member(Junction, Member),
@@ -49,13 +52,6 @@ impl Claim {
     }
 }
 
-#[derive(Debug, Default)]
-struct Placement {
-    /// The first is the entry that counts the intent's packets, if any does.
-    keys: Vec<Key>,
-    claims: Vec<Claim>,
-}
-
 #[derive(Debug)]
 pub(crate) struct Layout {
     pub(crate) pipeline: Pipeline,
@@ -71,7 +67,7 @@ pub(crate) struct Layout {
     senders: Ids<Ipv4Addr>,
     replicas: Ids<(Purpose, Replica)>,
     shared: HashMap<Shared, Holding>,
-    placements: HashMap<Subject, (Intent, Placement)>,
+    placements: Placements,
     /// The claims of the intent being placed.
     claims: Vec<Claim>,
     /// Those of replaced intents, whose entries may still be in the switch.
@@ -88,7 +84,7 @@ impl Layout {
             pipeline: program.pipeline.clone(),
             ledger: Ledger::new(Occupancy::new(tables)),
             profile: program.profile,
-            ports: HashMap::new(),
+            ports: HashMap::default(),
             replication: Replication::new(capacity, program.profile.cpu_port),
             tunnels: Ids::new("tunnel", "switch/tunnel", capacity.tunnels),
             carriers: Ids::new("carrier", "switch/carrier", capacity.tunnels),
@@ -98,8 +94,8 @@ impl Layout {
             // Flows and labels may name more than the switch has been told of.
             senders: Ids::above_interfaces("sender", "switch/sender", ABOVE_INTERFACES),
             replicas: Ids::above_interfaces("replica", "switch/replica", capacity.replicas),
-            shared: HashMap::new(),
-            placements: HashMap::new(),
+            shared: HashMap::default(),
+            placements: Placements::default(),
             claims: Vec::new(),
             retired: BTreeMap::new(),
             inherited: Vec::new(),
@@ -111,16 +107,16 @@ impl Layout {
         let planned = self.plan(intent);
         let claims = std::mem::take(&mut self.claims);
         let objects = planned.inspect_err(|_| self.abandon(&claims))?;
-        let keys: Vec<_> = objects.iter().map(|(key, _)| key.clone()).collect();
-        objects
-            .into_iter()
-            .for_each(|object| self.ledger.set(object));
-        if let Some((_, mut old)) = self.placements.remove(&intent.subject()) {
-            old.keys.retain(|key| !keys.contains(key));
-            self.discard(old);
+        let keys = || objects.iter().map(|(key, _)| key);
+        if let Some(old) = (self.placements).insert(intent.clone(), keys().cloned(), claims) {
+            self.discard(
+                old.keys().filter(|&old| keys().all(|key| key != old)),
+                old.claims(),
+            );
         }
-        let placed = (intent.clone(), Placement { keys, claims });
-        self.placements.insert(intent.subject(), placed);
+        for object in objects {
+            self.ledger.set(object);
+        }
         Ok(())
     }
 
@@ -128,23 +124,26 @@ impl Layout {
         if let Subject::Interface(id) = subject {
             self.ports.remove(&id);
         }
-        if let Some((_, old)) = self.placements.remove(&subject) {
-            self.discard(old);
+        if let Some(old) = self.placements.remove(subject) {
+            self.discard(old.keys(), old.claims());
         }
     }
 
     /// Takes back an intent of this round, and returns it. `former` gets the ids that it had, as
     /// its claims are only retired.
     pub(crate) fn revert(&mut self, subject: Subject, former: Option<&Intent>) -> Option<Intent> {
-        let (latest, Placement { mut keys, claims }) = self.placements.remove(&subject)?;
-        if former.is_some_and(|former| self.place(former).is_ok())
-            && let Some((_, kept)) = self.placements.get(&subject)
-        {
-            keys.retain(|key| !kept.keys.contains(key));
+        let latest = self.placements.remove(subject)?;
+        if let Some(former) = former {
+            // If that fails too, nothing stands in.
+            _ = self.place(former);
         }
-        keys.into_iter().for_each(|key| self.ledger.unset(key));
-        self.abandon(&claims);
-        Some(latest)
+        let kept = self.placements.get(subject);
+        let is_kept = |key| kept.is_some_and(|kept| kept.keys().any(|it| it == key));
+        for key in latest.keys().filter(|&key| !is_kept(key)) {
+            self.ledger.unset(key.clone());
+        }
+        self.abandon(latest.claims());
+        Some(latest.intent(subject))
     }
 
     /// For claims that no working entry needs. Their meetings end at once, so that the rest of the
@@ -158,9 +157,9 @@ impl Layout {
         }
     }
 
-    fn discard(&mut self, old: Placement) {
-        self.retire(&old.claims);
-        old.keys.into_iter().for_each(|key| self.ledger.unset(key));
+    fn discard<'a>(&mut self, keys: impl Iterator<Item = &'a Key>, claims: &[Claim]) {
+        self.retire(claims);
+        keys.for_each(|key| self.ledger.unset(key.clone()));
     }
 
     fn retire(&mut self, claims: &[Claim]) {

@@ -7,10 +7,10 @@ use mvpn_intent::{Carrier, Replica};
 use mvpn_wire::MacAddr;
 use serde::{Deserialize, Serialize};
 
-use super::{Claim, Layout, Placement};
+use super::{Claim, Layout};
 use crate::entries::Rewrite;
 use crate::error::PlanError;
-use crate::ledger::Object;
+use crate::ledger::{Key, Object};
 
 /// What a replica is a copy of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -35,7 +35,8 @@ pub(super) enum Shared {
 pub(super) struct Holding {
     id: u16,
     holders: usize,
-    pub(super) placement: Placement,
+    pub(super) key: Key,
+    pub(super) claims: Vec<Claim>,
 }
 
 impl Layout {
@@ -99,19 +100,14 @@ impl Layout {
         } else {
             let first_claim = self.claims.len();
             let (id, object) = plan(self)?;
-            let placement = Placement {
-                keys: vec![object.0.clone()],
+            let holding = Holding {
+                id,
+                holders: 1,
+                key: object.0.clone(),
                 claims: self.claims.split_off(first_claim),
             };
             self.ledger.set(object);
-            self.shared.insert(
-                shared,
-                Holding {
-                    id,
-                    holders: 1,
-                    placement,
-                },
-            );
+            self.shared.insert(shared, holding);
             id
         };
         self.claims.push(Claim::Shared(shared));
@@ -126,7 +122,7 @@ impl Layout {
         {
             *holders -= 1;
         } else if let Some(last) = self.shared.remove(&shared) {
-            self.discard(last.placement);
+            self.discard([&last.key].into_iter(), &last.claims);
         }
     }
 }

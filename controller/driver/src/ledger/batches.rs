@@ -1,6 +1,8 @@
 //! The requests that bring the switch up to date, and what became of them.
 
-use mvpn_p4runtime::{Code, MAX_BATCH_LEN, Update, WriteError};
+use std::collections::BTreeSet;
+
+use mvpn_p4runtime::{Code, EncodedUpdate, MAX_BATCH_LEN, WriteError};
 
 use super::{Held, Key, Ledger, Operation};
 use crate::Refusal;
@@ -27,16 +29,14 @@ impl Ledger {
     /// The next updates, or none if no table had room for what was next.
     ///
     /// A switch may reorder a batch, so each holds one tier.
-    pub(crate) fn take_batch(&mut self) -> Vec<Update> {
+    pub(crate) fn take_batch(&mut self) -> Vec<EncodedUpdate> {
         let deleting = self.to_write.is_empty();
-        let keys = if deleting {
-            one_tier(self.to_delete.iter().rev())
-        } else {
-            one_tier(self.to_write.iter())
+        let keys = match deleting {
+            true => take_one_tier(&mut self.to_delete, BTreeSet::pop_last),
+            false => take_one_tier(&mut self.to_write, BTreeSet::pop_first),
         };
-        let mut updates = Vec::new();
+        let mut updates = Vec::with_capacity(keys.len());
         for key in keys {
-            self.to_write.remove(&key);
             self.to_delete.remove(&key);
             let Some(slot) = self.slots.get(&key) else {
                 continue;
@@ -96,7 +96,12 @@ impl Ledger {
                 }
                 return;
             }
-            (_, None) => return self.record(key, Held::Desired),
+            // It has been in no queue since it was taken.
+            (_, None) => {
+                self.installed += usize::from(slot.held != Held::Desired);
+                slot.held = Held::Desired;
+                return self.refused.remove(&key);
+            }
             (_, Some(rejection)) => rejection,
         };
         match (operation, code) {
@@ -150,8 +155,19 @@ fn rejection(outcome: Result<(), WriteError>) -> Result<Option<(Code, String)>, 
     }
 }
 
-fn one_tier<'a>(keys: impl Iterator<Item = &'a Key>) -> Vec<Key> {
-    let mut tier = None;
-    let same_tier = keys.take_while(|key| *tier.get_or_insert(key.tier()) == key.tier());
-    same_tier.take(MAX_BATCH_LEN).cloned().collect()
+fn take_one_tier(
+    queue: &mut BTreeSet<Key>,
+    pop: fn(&mut BTreeSet<Key>) -> Option<Key>,
+) -> Vec<Key> {
+    let mut keys: Vec<Key> = Vec::with_capacity(queue.len().min(MAX_BATCH_LEN));
+    while keys.len() < MAX_BATCH_LEN
+        && let Some(key) = pop(queue)
+    {
+        if keys.first().is_some_and(|first| first.tier() != key.tier()) {
+            queue.insert(key);
+            break;
+        }
+        keys.push(key);
+    }
+    keys
 }

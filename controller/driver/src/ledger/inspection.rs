@@ -1,6 +1,8 @@
 //! Holding what is read from the switch against the ledger, while writing goes on.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
+
+use mvpn_collections::HashSet;
 
 use super::{Held, Key, Ledger, Value};
 use crate::occupancy::Occupancy;

@@ -4,9 +4,10 @@ mod batches;
 mod inspection;
 mod object;
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 use std::mem;
 
+use mvpn_collections::{DenseMap, HashMap, remove_dense};
 use mvpn_p4runtime::{ActionCall, Counts, EntryKey};
 
 pub(crate) use self::batches::Step;
@@ -23,7 +24,7 @@ enum Held {
     #[default]
     Nothing,
     /// `None` is a value that is not known, or that no intent could have.
-    Other(Option<Value>),
+    Other(Option<Box<Value>>),
     Desired,
 }
 
@@ -39,7 +40,7 @@ struct Slot {
 #[derive(Debug)]
 pub(crate) struct Ledger {
     pub(crate) occupancy: Occupancy,
-    slots: HashMap<Key, Slot>,
+    slots: DenseMap<Key, Slot>,
     /// How many slots hold what is desired.
     installed: usize,
     to_write: BTreeSet<Key>,
@@ -59,7 +60,7 @@ impl Ledger {
     pub(crate) fn new(occupancy: Occupancy) -> Self {
         Self {
             occupancy,
-            slots: HashMap::new(),
+            slots: DenseMap::default(),
             installed: 0,
             to_write: BTreeSet::new(),
             to_delete: BTreeSet::new(),
@@ -68,15 +69,12 @@ impl Ledger {
             stuck: BTreeSet::new(),
             inspection: None,
             inspections: 0,
-            cleared: HashMap::new(),
+            cleared: HashMap::default(),
         }
     }
 
     pub(crate) fn set(&mut self, (key, value): Object) {
-        let slot = self.slots.entry(key.clone()).or_default();
-        if slot.desired.as_ref() != Some(&value) {
-            self.desire(key, Some(value));
-        }
+        self.desire(key, Some(value));
     }
 
     pub(crate) fn unset(&mut self, key: Key) {
@@ -85,14 +83,15 @@ impl Ledger {
 
     /// Going back to what the switch holds costs no update.
     fn desire(&mut self, key: Key, desired: Option<Value>) {
-        let Some(slot) = self.slots.get_mut(&key) else {
+        let slot = self.slots.entry(key.clone()).or_default();
+        if desired.is_some() && slot.desired == desired {
             return;
-        };
+        }
         let former = mem::replace(&mut slot.desired, desired);
         let held = match &mut slot.held {
             Held::Nothing => Held::Nothing,
-            Held::Desired => Held::Other(former),
-            Held::Other(found) => Held::of(found.take(), slot.desired.as_ref()),
+            Held::Desired => Held::Other(former.map(Box::new)),
+            Held::Other(found) => Held::of(found.take().map(|it| *it), slot.desired.as_ref()),
         };
         self.record(key, held);
     }
@@ -108,18 +107,18 @@ impl Ledger {
 
     /// Puts `key` in the one queue that its slot calls for.
     fn schedule(&mut self, key: Key) {
-        self.to_write.remove(&key);
         self.to_delete.remove(&key);
         self.stuck.remove(&key);
-        let Some(slot) = self.slots.get(&key) else {
+        let slot = self.slots.get(&key);
+        if slot.is_some_and(|it| it.desired.is_some() && it.held != Held::Desired) {
+            self.to_write.insert(key);
             return;
-        };
-        match (&slot.desired, &slot.held) {
-            (Some(_), Held::Desired) => {}
-            (Some(_), _) => _ = self.to_write.insert(key),
-            (None, Held::Nothing) => _ = self.slots.remove(&key),
-            (None, _) if key.is_meter() => {}
-            (None, _) => _ = self.to_delete.insert(key),
+        }
+        self.to_write.remove(&key);
+        match slot.filter(|it| it.desired.is_none()).map(|it| &it.held) {
+            Some(Held::Nothing) => _ = remove_dense(&mut self.slots, &key),
+            Some(_) if !key.is_meter() => _ = self.to_delete.insert(key),
+            _ => {}
         }
     }
 
@@ -193,9 +192,13 @@ impl Ledger {
     /// What an entry does in the switch, if that is known.
     pub(crate) fn held_action(&self, key: &Key) -> Option<&ActionCall> {
         let slot = self.slots.get(key)?;
-        match (&slot.held, &slot.desired) {
-            (Held::Other(Some(Value::Action(call))), _)
-            | (Held::Desired, Some(Value::Action(call))) => Some(call),
+        let value = match &slot.held {
+            Held::Nothing => None,
+            Held::Other(found) => found.as_deref(),
+            Held::Desired => slot.desired.as_ref(),
+        };
+        match value? {
+            Value::Action(call) => Some(call),
             _ => None,
         }
     }
@@ -225,7 +228,7 @@ impl Held {
     fn of(found: Option<Value>, desired: Option<&Value>) -> Self {
         match (desired, &found) {
             (Some(desired), Some(found)) if desired.is_met_by(found) => Self::Desired,
-            _ => Self::Other(found),
+            _ => Self::Other(found.map(Box::new)),
         }
     }
 }

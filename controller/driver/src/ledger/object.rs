@@ -3,7 +3,8 @@
 use std::collections::BTreeSet;
 
 use mvpn_p4runtime::proto::v1::entity::Entity as Kind;
-use mvpn_p4runtime::{ActionCall, EntryKey, MulticastGroup, Replica, Update};
+use mvpn_p4runtime::proto::v1::update::Type;
+use mvpn_p4runtime::{ActionCall, EncodedUpdate, EntryKey, MulticastGroup, Replica, Update};
 
 use crate::pipeline::Tier;
 
@@ -20,7 +21,8 @@ pub(crate) enum Key {
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Value {
-    Replicas(BTreeSet<Replica>),
+    /// In ascending order.
+    Replicas(Box<[Replica]>),
     /// A meter's cell always exists, so one update serves and none deletes it.
     Rates(Box<Update>),
     Action(ActionCall),
@@ -47,29 +49,40 @@ impl Key {
         matches!(self, Self::Meter(_))
     }
 
-    pub(super) fn update(&self, operation: Operation, value: Option<&Value>) -> Option<Update> {
+    pub(super) fn update(
+        &self,
+        operation: Operation,
+        value: Option<&Value>,
+    ) -> Option<EncodedUpdate> {
         use Operation::{Delete, Insert, Modify};
         Some(match (operation, self, value) {
-            (Delete, Self::Entry(_, entry), _) => entry.delete(),
-            (Insert, Self::Entry(_, entry), Some(Value::Action(action))) => entry.insert(action),
-            (Modify, Self::Entry(_, entry), Some(Value::Action(action))) => entry.modify(action),
-            (Delete, &Self::Group(id), _) => MulticastGroup::delete(id),
+            (Delete, Self::Entry(_, entry), _) => entry.encode(Type::Delete, None),
+            (Insert, Self::Entry(_, entry), Some(Value::Action(action))) => {
+                entry.encode(Type::Insert, Some(action))
+            }
+            (Modify, Self::Entry(_, entry), Some(Value::Action(action))) => {
+                entry.encode(Type::Modify, Some(action))
+            }
+            (Delete, &Self::Group(id), _) => MulticastGroup::delete(id).into(),
             (_, &Self::Group(id), Some(Value::Replicas(replicas))) => {
-                let replicas = replicas.clone();
+                let replicas = replicas.iter().copied().collect();
                 let group = MulticastGroup { id, replicas };
-                if operation == Insert {
-                    group.insert()
-                } else {
-                    group.modify()
+                match operation {
+                    Insert => group.insert().into(),
+                    _ => group.modify().into(),
                 }
             }
-            (_, Self::Meter(_), Some(Value::Rates(update))) => Update::clone(update),
+            (_, Self::Meter(_), Some(Value::Rates(update))) => Update::clone(update).into(),
             _ => return None,
         })
     }
 }
 
 impl Value {
+    pub(crate) fn of_group(replicas: BTreeSet<Replica>) -> Self {
+        Self::Replicas(replicas.into_iter().collect())
+    }
+
     /// Whether a switch that reports `found` holds this.
     pub(super) fn is_met_by(&self, found: &Self) -> bool {
         let is_close = |(ours, theirs): (i64, i64)| {

@@ -24,6 +24,8 @@ pub(super) fn add_state(page: &mut Page, switch: &Switch) {
         let help = "Entries and groups that the switch should hold.";
         page.add("mvpn_switch_entries", &[("state", state)], count, help);
     }
+    let help = "Insertions, changes and deletions that the switch has confirmed.";
+    page.add("mvpn_switch_updates_total", &[], health.updates, help);
     let AuditTotals {
         completed,
         failed,

@@ -115,7 +115,9 @@ impl Instance {
 
     /// The events that are a macro changing. Says whether any machine went to NoInfo.
     pub(super) fn settle_asserts(&mut self, id: RouteId) -> bool {
-        let Some(macros) = self.macros(id) else {
+        let links = self.routes.get(&id).map_or(&[][..], |route| route.links());
+        let has_any = links.iter().any(|link| link.assert.is_some());
+        let Some(macros) = has_any.then(|| self.macros(id)).flatten() else {
             return false;
         };
         let links = macros.route.links().iter();

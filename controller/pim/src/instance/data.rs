@@ -134,7 +134,7 @@ impl Macros<'_> {
 
     /// Where the route's entry accepts packets, or would if it were not muted.
     pub(super) fn incoming(&self) -> Incoming {
-        match &self.route.forwarding {
+        match self.route.forwarding.as_deref() {
             Some(_) if self.route.is_muted() => self.source_rule().incoming,
             Some(forwarding) => forwarding.incoming,
             None => Incoming::Nothing,

@@ -7,7 +7,6 @@ use mvpn_wire::pim::SourceKind;
 use super::Instance;
 use super::receive::Entry;
 use crate::packing::Action;
-use crate::route::Downstream;
 use crate::timers::{Time, Timer};
 use crate::{Discard, InterfaceId, Mrib, RouteId};
 
@@ -34,7 +33,7 @@ impl Instance {
                 timers.increase(Timer::RptExpiry(id, i), &mut prune.expiry_timer, expiry)
             }
             None => {
-                let prune = link.rpt_prune.insert(Downstream::default());
+                let prune = link.rpt_prune.insert(Box::default());
                 timers.set(Timer::RptExpiry(id, i), &mut prune.expiry_timer, expiry);
                 timers.set(
                     Timer::RptPrunePending(id, i),

@@ -28,18 +28,20 @@ mod upstream_rpt;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Instant;
 
+use mvpn_collections::Interner;
+
 pub use self::restart::is_succession;
 use crate::address::addresses_of;
 use crate::context::Context;
 use crate::interface::Interface;
 use crate::interfaces::Interfaces;
 use crate::packing::Batch;
-use crate::route::Route;
+use crate::route_table::RouteTable;
 use crate::rpf::{Peer, RpfCache};
 use crate::timers::{Time, Timer};
 use crate::{
-    Address, Config, Decapsulated, Discard, InterfaceConfig, InterfaceId, Message, Mrib, Packet,
-    Prefix, RouteId, SourceGroup, Unicast,
+    Address, Config, Decapsulated, Discard, Forwarding, InterfaceConfig, InterfaceId, Message,
+    Mrib, Packet, Prefix, RouteId, SourceGroup, Unicast,
 };
 
 /// PIM and IGMP for one routing table.
@@ -52,13 +54,17 @@ pub struct Instance {
     epoch: Instant,
     cx: Context,
     interfaces: Interfaces,
-    routes: BTreeMap<RouteId, Route>,
+    routes: RouteTable,
+    /// Most routes are forwarded as many others are.
+    forwardings: Interner<Forwarding>,
     rpf: RpfCache,
     bidir: bidir::Bidir,
     ranges: ranges::Ranges,
     muting: mute::Muting,
     resyncs: resync::Resyncs,
     unsettled: BTreeSet<RouteId>,
+    /// The routes that have yet to follow a change of their unicast route.
+    rerouted: BTreeSet<RouteId>,
     /// The routes that are joined to each neighbour.
     joined: BTreeSet<(Peer, RouteId)>,
     /// The routes that each peer has joined, or pruned off the shared tree.
@@ -92,13 +98,15 @@ impl Instance {
             epoch: now,
             cx: Context::new(config.clamped(), seed).with_events(),
             interfaces: Interfaces::default(),
-            routes: BTreeMap::new(),
+            routes: RouteTable::default(),
+            forwardings: Interner::default(),
             rpf: RpfCache::default(),
             bidir: bidir::Bidir::default(),
             ranges: ranges::Ranges::default(),
             muting: mute::Muting::new(),
             resyncs: resync::Resyncs::default(),
             unsettled: BTreeSet::new(),
+            rerouted: BTreeSet::new(),
             joined: BTreeSet::new(),
             held_by_peers: BTreeSet::new(),
             lost_asserts: BTreeSet::new(),
@@ -135,6 +143,8 @@ impl Instance {
         if self.interfaces.get(id).is_none() {
             return;
         }
+        // No route may go on naming it.
+        self.unsettled.append(&mut self.rerouted);
         self.drop_from_routes(id);
         self.cancel_resync(id);
         let Some(mut interface) = self.interfaces.remove(id) else {
@@ -203,12 +213,16 @@ impl Instance {
     }
 
     /// Looks up again every source, RP and proxy within `prefix`.
+    ///
+    /// If very many routes depend on those, the rest follow in timeouts that are due at once. So
+    /// the first are in the switch meanwhile, and other events get their turn.
     pub fn routes_changed(&mut self, now: Instant, prefix: Prefix, mrib: &dyn Mrib) {
         self.advance(now);
         for target in self.rpf.targets_in(addresses_of(prefix)) {
-            self.reroute(target, self.interfaces.look_up(target, mrib));
+            let moved = self.reroute(target, self.interfaces.look_up(target, mrib));
+            self.rerouted.extend(moved);
         }
-        self.settle();
+        self.settle_rerouted();
     }
 
     /// Looks up again the RP of every group, and the ranges. Call it for the first RPs too.
@@ -313,6 +327,9 @@ impl Instance {
     /// Runs the timers that are due.
     pub fn handle_timeout(&mut self, now: Instant, mrib: &dyn Mrib) {
         self.advance(now);
+        if !self.rerouted.is_empty() {
+            self.settle_rerouted();
+        }
         while let Some(timer) = self.cx.timers.pop_due(self.cx.now) {
             match timer {
                 Timer::NeighborLiveness(id, address) => self.neighbor_expires(id, address),
@@ -366,7 +383,9 @@ impl Instance {
     pub fn is_dr_without(&self, interface: InterfaceId, neighbor: Address) -> bool {
         self.interfaces.pim(interface).is_some_and(|pim| {
             let me = pim.link.address;
-            pim.neighbors.dr(me, pim.config.dr_priority, Some(neighbor)) == me
+            pim.neighbors
+                .dr_without(me, pim.config.dr_priority, neighbor)
+                == me
         })
     }
 

@@ -12,7 +12,10 @@ use crate::{
 impl Instance {
     /// When [`handle_timeout`](Self::handle_timeout) is next needed.
     pub fn poll_timeout(&self) -> Option<Instant> {
-        let next = self.cx.timers.next()?;
+        let next = match self.rerouted.is_empty() {
+            true => self.cx.timers.next()?,
+            false => self.cx.now,
+        };
         Some(self.epoch + next.since(Time::START))
     }
 
@@ -63,7 +66,8 @@ impl Instance {
 
     /// The forwarding of one route, if it has any.
     pub fn forwarding(&self, id: impl Into<RouteId>) -> Option<Forwarding> {
-        self.routes.get(&id.into())?.forwarding.clone()
+        let route = self.routes.get(&id.into())?;
+        route.forwarding.as_deref().cloned()
     }
 
     /// Whether a source's packets are needed on `interface`: they would be passed on, or its

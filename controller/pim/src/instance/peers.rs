@@ -52,8 +52,8 @@ impl Instance {
             };
             route.update(i, |link| {
                 for (timer, state) in [
-                    (Timer::Expiry(id, i), &mut link.join),
-                    (Timer::RptExpiry(id, i), &mut link.rpt_prune),
+                    (Timer::Expiry(id, i), link.join.as_mut()),
+                    (Timer::RptExpiry(id, i), link.rpt_prune.as_deref_mut()),
                 ] {
                     if let Some(state) = state {
                         self.cx.timers.decrease(timer, &mut state.expiry_timer, at);

@@ -40,6 +40,10 @@ impl Macros<'_> {
 impl Instance {
     /// The events "CouldRegister changes" and "RP changed".
     pub(super) fn settle_register(&mut self, sg: SourceGroup) {
+        let route = self.routes.get(&sg.into());
+        if route.is_none_or(|route| route.rp.is_none() && route.register.is_none()) {
+            return;
+        }
         let target = self
             .macros(sg.into())
             .and_then(|macros| macros.register_target());
@@ -54,11 +58,13 @@ impl Instance {
                 .timers
                 .stop(Timer::RegisterStop(sg), &mut old.register_stop_timer);
         }
-        route.register = target.map(|rp| Registering {
-            state: State::Join,
-            rp,
-            register_stop_timer: Deadline::default(),
-            backoff: FIRST_BACKOFF,
+        route.register = target.map(|rp| {
+            Box::new(Registering {
+                state: State::Join,
+                rp,
+                register_stop_timer: Deadline::default(),
+                backoff: FIRST_BACKOFF,
+            })
         });
         self.enter_register_join(sg);
     }
@@ -171,7 +177,7 @@ impl Instance {
     }
 
     fn registering(&self, sg: SourceGroup) -> Option<&Registering> {
-        self.routes.get(&sg.into())?.register.as_ref()
+        self.routes.get(&sg.into())?.register.as_deref()
     }
 
     fn register_state(&self, sg: SourceGroup) -> Option<State> {

@@ -1,13 +1,16 @@
 //! The life of a route: its creation, its settling after each change, and its end.
 
-use std::mem;
 use std::ops::RangeInclusive;
+use std::{iter, mem};
 
 use super::macros::Macros;
 use super::{Instance, Reported};
 use crate::route::Route;
 use crate::rpf::{Dependent, Path, Peer, Target};
 use crate::{Address, Discard, InterfaceId, Mrib, RouteId, Rp};
+
+/// How many routes follow a unicast route in one call: about a millisecond's work.
+const REROUTING_SLICE: usize = 512;
 
 impl Instance {
     /// Creates the route if there is none. The caller goes on to give it a reason to exist.
@@ -69,7 +72,7 @@ impl Instance {
 
     /// A (*,G) sorts first, so it is settled before the sources that inherit from it.
     pub(super) fn settle(&mut self) {
-        while let Some(id) = self.unsettled.pop_first() {
+        while let Some(&id) = self.unsettled.first() {
             self.take_transitions(id);
             self.update_forwarding(id);
             self.remove_if_unneeded(id);
@@ -79,6 +82,12 @@ impl Instance {
             }
         }
         self.resync_if_room();
+    }
+
+    pub(super) fn settle_rerouted(&mut self) {
+        let slice = iter::from_fn(|| self.rerouted.pop_first()).take(REROUTING_SLICE);
+        self.unsettled.extend(slice);
+        self.settle();
     }
 
     pub(super) fn take_transitions(&mut self, id: RouteId) {
@@ -100,21 +109,19 @@ impl Instance {
         };
         let (forwarding, joined_on) = (macros.forwarding(), macros.joined_on());
         if let Some(route) = self.routes.get_mut(&id)
-            && (route.forwarding != forwarding || route.joined_on != joined_on)
+            && (route.forwarding.as_deref() != forwarding.as_ref() || route.joined_on != joined_on)
         {
             route.joined_on = joined_on;
-            let old = mem::replace(&mut route.forwarding, forwarding);
+            let new = forwarding.map(|it| self.forwardings.intern(it));
+            let old = mem::replace(&mut route.forwarding, new);
             let reported = old.map_or(Reported::Nothing, |_| Reported::OlderState);
             self.unreported.entry(id).or_insert(reported);
         }
     }
 
     fn remove_if_unneeded(&mut self, id: RouteId) {
-        let Some((_, route)) = self
-            .routes
-            .extract_if(id..=id, |_, route| !route.is_needed())
-            .next()
-        else {
+        let is_unneeded = self.routes.get(&id).is_some_and(|route| !route.is_needed());
+        let Some(route) = is_unneeded.then(|| self.routes.remove(&id)).flatten() else {
             return;
         };
         if let Some(source) = id.source {
@@ -147,11 +154,7 @@ impl Instance {
         if self.interfaces.is_peer(interface) {
             return self.routes_held_by(interface);
         }
-        let routes = self
-            .routes
-            .iter()
-            .filter(|(_, route)| route.has_state_on(interface));
-        routes.map(|(&id, _)| id).collect()
+        self.routes.search(|route| route.has_state_on(interface))
     }
 
     /// RP(G). An SSM group has none, whatever the mapping says (section 4.8.1).
@@ -207,18 +210,21 @@ impl Instance {
                 vector: old.vector,
                 ..self.interfaces.resolve(old.rpf, old.metric)
             };
-            self.reroute(target, new);
+            let moved = self.reroute(target, new);
+            self.unsettled.extend(moved);
         }
     }
 
-    pub(super) fn reroute(&mut self, target: Target, new: Path) {
+    /// Returns the routes that the caller must have settled.
+    pub(super) fn reroute(&mut self, target: Target, new: Path) -> Vec<RouteId> {
         let old = self.rpf.path(target);
-        if old != new {
-            self.rpf.set_path(target, new);
-            self.unsettled.extend(self.rpf.routes_of(target));
-            if target.vector.is_none() {
-                self.rpa_reroutes(target.address, old);
-            }
+        if old == new {
+            return Vec::new();
         }
+        self.rpf.set_path(target, new);
+        if target.vector.is_none() {
+            self.rpa_reroutes(target.address, old);
+        }
+        self.rpf.routes_of(target).collect()
     }
 }

@@ -36,7 +36,8 @@ impl Instance {
         };
         let attributes = neighbor
             .map(|neighbor| macros.attributes_for(neighbor))
-            .unwrap_or_default();
+            .filter(|attributes| !attributes.is_empty())
+            .map(Box::new);
         let root = self.root(id).filter(|_| macros.join_desired());
         let Some(route) = self.routes.get_mut(&id) else {
             return;
@@ -113,7 +114,8 @@ impl Instance {
             self.cx
                 .timers
                 .set(Timer::Join(id), &mut joined.join_timer, at);
-            let join = Item::join(joined.root, joined.attributes.to_wire());
+            let attributes = joined.attributes.as_ref().map(|it| it.to_wire());
+            let join = Item::join(joined.root, attributes.unwrap_or_default());
             self.queue(neighbor, id, join);
         }
     }
@@ -181,23 +183,21 @@ impl Instance {
         for entry in entries {
             self.see_rpt_entry(target, entry, override_by, mrib);
             let id = entry.route();
-            let affected = match (entry.kind, entry.action) {
+            let others = match (entry.kind, entry.action) {
                 (SourceKind::SourceGroupRpt, Action::Join) => continue,
-                (SourceKind::StarGroup, Action::Prune) => id..=*RouteId::sources_of(id.group).end(),
-                _ => id..=id,
+                (SourceKind::StarGroup, Action::Prune) => self.sources_of(id.group),
+                _ => Vec::new(),
             };
-            for (&id, route) in self.routes.range_mut(affected) {
-                let Some(joined) = route
-                    .upstream
-                    .as_mut()
-                    .filter(|joined| joined.neighbor == Some(target))
-                else {
+            let attributes = Some(&entry.attributes).filter(|it| !it.is_empty());
+            for id in [id].into_iter().chain(others) {
+                let joined = self.routes.get_mut(&id).and_then(|it| it.upstream.as_mut());
+                let Some(joined) = joined.filter(|it| it.neighbor == Some(target)) else {
                     continue;
                 };
                 let (timer, deadline) = (Timer::Join(id), &mut joined.join_timer);
                 match entry.action {
                     // RFC 5496 section 3.3.4: only a join that says the same stands in for ours.
-                    Action::Join if entry.attributes != joined.attributes => {}
+                    Action::Join if attributes != joined.attributes.as_deref() => {}
                     Action::Join => self.cx.timers.increase(timer, deadline, suppress_until),
                     Action::Prune => self.cx.timers.decrease(timer, deadline, override_by),
                 }

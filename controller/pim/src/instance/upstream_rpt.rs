@@ -40,7 +40,12 @@ impl Instance {
 
     /// The events "PruneDesired(S,G,rpt) changes" and "RPF'(S,G,rpt) -> RPF'(*,G)".
     pub(super) fn settle_upstream_rpt(&mut self, id: RouteId) {
-        let Some(macros) = self.macros(id) else {
+        let is_at_rest = !self.routes.contains_key(&RouteId::star(id.group))
+            && self
+                .routes
+                .get(&id)
+                .is_none_or(|route| route.rpt.is_blank());
+        let Some(macros) = (!is_at_rest).then(|| self.macros(id)).flatten() else {
             return;
         };
         let (is_pruned, neighbor) = (macros.prune_desired(), macros.rpf_prime_rpt());

@@ -55,11 +55,14 @@ impl Directory {
     }
 
     pub(super) fn is_member(&self, target: RouteTarget, pe: Ipv4Addr) -> bool {
-        let next = self
-            .members
-            .get(&target)
-            .and_then(|it| it.range((pe, Label::from_bits(0))..).next());
-        next.is_some_and(|&(found, _)| found == pe)
+        self.label_of(target, pe).is_some()
+    }
+
+    /// One of [`Self::members`].
+    pub(super) fn label_of(&self, target: RouteTarget, pe: Ipv4Addr) -> Option<Label> {
+        let labels = (pe, Label::from_bits(0))..=(pe, Label::from_bits(u32::MAX));
+        let &(_, label) = self.members.get(&target)?.range(labels).next_back()?;
+        Some(label)
     }
 
     /// Whether its members are VPLS instances, as their labels tell, if it has any.
@@ -241,7 +244,9 @@ impl Router {
             Advert::Member(key) => {
                 self.aggregates.directory.set_member(key, exists);
                 self.aggregates.audiences.clear();
-                self.unsettle_vpn_of(key.target);
+                let vrf = self.aggregates.vrfs.get(&key.target);
+                let work = vrf.map(|&vrf| Work::Member(vrf, key.pe));
+                self.aggregates.unsettled.extend(work);
                 self.reconsider_default_trees(now);
             }
             Advert::Binding { key, tree, sender } => {

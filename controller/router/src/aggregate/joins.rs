@@ -72,7 +72,7 @@ impl Router {
             self.ask_for_joins(now, vrf, pe);
         }
         if let Some(vpn) = self.aggregates.vpns.get_mut(&vrf) {
-            let first = vpn.greeting.start(Some(pe));
+            let first = vpn.greeting.start(Some(pe), 0);
             self.hasten_alarm(Alarm::Greeting(vrf), now + first);
         }
     }

@@ -9,6 +9,7 @@ use mvpn_intent::{Change, Intent, Subject, VrfId};
 use mvpn_pim::InterfaceId;
 use mvpn_wire::Label;
 
+use super::Work;
 use crate::Router;
 use crate::receive::Discard;
 
@@ -94,8 +95,38 @@ impl Router {
             }
         }
         let has_migrated = self.migrate(now, vrf);
-        self.direct_members(now, vrf, |router, pe| !router.joins_over_mdt(vrf, pe));
+        let members = self
+            .vrfs
+            .get(&vrf)
+            .into_iter()
+            .flat_map(|it| it.members.keys());
+        let ways = Vec::from_iter(members.map(|&pe| (pe, !self.joins_over_mdt(vrf, pe))));
+        self.direct_members(now, vrf, ways);
         has_migrated
+    }
+
+    /// The same for one PE, at a cost that does not grow with the VPN. An instance, and a VRF that
+    /// may be migrating, depend on all their members together.
+    pub(super) fn settle_member(&mut self, now: Instant, vrf: VrfId, pe: Ipv4Addr) {
+        let table = self.vrfs.get(&vrf).filter(|it| it.default_group.is_none());
+        let vpn = self.aggregates.vpns.get(&vrf);
+        let Some(vpn) = vpn.filter(|_| table.is_some() && pe != self.address) else {
+            return self.unsettle(Work::Vpn(vrf));
+        };
+        let wanted = self.aggregates.directory.label_of(vpn.target, pe);
+        let wanted = wanted.filter(|&label| vpn.label.is_some() && vpn.can_carry(label));
+        let present = self.member(vrf, pe);
+        if present.map(|member| member.label) == wanted {
+            return;
+        }
+        if let Some(member) = present {
+            self.remove_members(now, vrf, &[(pe, member)]);
+        }
+        if let Some(label) = wanted {
+            let outcome = self.add_member(now, vrf, pe, label);
+            self.count(outcome);
+            self.direct_members(now, vrf, [(pe, true)]);
+        }
     }
 
     pub(crate) fn member(&self, vrf: VrfId, pe: Ipv4Addr) -> Option<Member> {
@@ -136,13 +167,7 @@ impl Router {
     }
 
     fn remove_members(&mut self, now: Instant, vrf: VrfId, gone: &[(Ipv4Addr, Member)]) {
-        self.direct_members(now, vrf, |router, pe| {
-            let stays = gone.binary_search_by_key(&pe, |&(pe, _)| pe).is_err();
-            stays
-                && router
-                    .member(vrf, pe)
-                    .is_some_and(|member| member.is_direct)
-        });
+        self.direct_members(now, vrf, gone.iter().map(|&(pe, _)| (pe, false)));
         for (_, member) in gone {
             self.with_pim(vrf, |pim, _| pim.remove_interface(now, member.interface));
         }
@@ -192,26 +217,21 @@ impl Router {
         }
     }
 
+    /// Sets [`Member::is_direct`] for some PEs.
     fn direct_members(
         &mut self,
         now: Instant,
         vrf: VrfId,
-        is_direct: impl Fn(&Self, Ipv4Addr) -> bool,
+        ways: impl IntoIterator<Item = (Ipv4Addr, bool)>,
     ) {
-        let members = self
-            .vrfs
-            .get(&vrf)
-            .into_iter()
-            .flat_map(|table| &table.members);
-        let changed = members.filter(|&(&pe, member)| member.is_direct != is_direct(self, pe));
-        let changed: Vec<_> = changed.map(|(&pe, _)| pe).collect();
-        if let Some(table) = self.vrfs.get_mut(&vrf).filter(|_| !changed.is_empty()) {
-            for pe in changed {
-                table
-                    .members
-                    .entry(pe)
-                    .and_modify(|member| member.is_direct ^= true);
+        let mut has_changed = false;
+        for (pe, is_direct) in ways {
+            let table = self.vrfs.get_mut(&vrf);
+            if let Some(member) = table.and_then(|table| table.members.get_mut(&pe)) {
+                has_changed |= std::mem::replace(&mut member.is_direct, is_direct) != is_direct;
             }
+        }
+        if has_changed {
             self.with_pim(vrf, |pim, routes| {
                 pim.routes_changed(now, Ipv4Net::default(), routes)
             });

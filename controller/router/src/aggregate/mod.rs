@@ -25,6 +25,7 @@ mod root;
 mod vpn;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::net::Ipv4Addr;
 use std::time::Instant;
 
 use mvpn_intent::{OverlapId, TreeId, UpstreamLabel, VrfId};
@@ -77,6 +78,8 @@ enum Work {
     /// One that this router roots.
     Tree(PGroup),
     Vpn(VrfId),
+    /// One PE's part in a VPN.
+    Member(VrfId, Ipv4Addr),
     Label(UpstreamLabel),
     /// It may have lost its last user.
     Fanout(u32),
@@ -118,6 +121,7 @@ impl Router {
             Some(Work::Client(client)) => self.settle_client(now, client),
             Some(Work::Tree(group)) => self.settle_own_tree(group),
             Some(Work::Vpn(vrf)) => self.settle_vpn(now, vrf),
+            Some(Work::Member(vrf, pe)) => self.settle_member(now, vrf, pe),
             Some(Work::Label(label)) => self.settle_label(now, label),
             Some(Work::Fanout(id)) => self.sweep_fanout(id),
             None => {}

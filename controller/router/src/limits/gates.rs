@@ -23,15 +23,14 @@ impl Router {
         let (vrf, subject) = (id.vrf, Subject::Flow(id));
         let Some(mut forwarding) = wanted else {
             self.quotas.outputs.release(id, &mut self.quotas.shares);
-            self.quotas.shares.release(subject);
+            self.quotas.shares.stop_waiting(subject);
             return None;
         };
-        let table = id.source.map_or(Share::SharedFlows, |_| Share::SourceFlows);
-        if !self.admit(table, vrf, subject) {
+        if !self.quotas.outputs.admit(id, &mut self.quotas.shares) {
+            self.wait(Share::of_flow(id), vrf, subject);
             return None;
         }
         let outputs = self.output_set(id, &forwarding);
-        let counted = outputs.interfaces.clone();
         match self
             .quotas
             .outputs
@@ -40,6 +39,7 @@ impl Router {
             Ok(()) => self.quotas.shares.stop_waiting(subject),
             Err(share) => {
                 self.wait(share, vrf, subject);
+                let counted = self.output_set(id, &forwarding).interfaces;
                 let old = self.quotas.outputs.of(id).iter().copied();
                 let outgoing = &mut forwarding.outgoing;
                 outgoing.retain(|it| counted.binary_search(it).is_err());

@@ -3,9 +3,10 @@
 //! Flows with equal outputs share their replication groups and their tunnel. So it is by variety,
 //! and not by number, that a customer could use those up.
 
-use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 use std::sync::Arc;
 
+use mvpn_collections::HashMap;
 use mvpn_intent::{FlowId, InterfaceId};
 
 use super::shares::{Share, Shares};
@@ -31,13 +32,27 @@ impl OutputSet {
 
 #[derive(Debug, Default)]
 pub(super) struct OutputSets {
-    by_flow: HashMap<FlowId, Arc<OutputSet>>,
+    /// Every flow that has a place in the switch. `None` until its first outputs find room.
+    by_flow: HashMap<FlowId, Option<Arc<OutputSet>>>,
     flow_counts: HashMap<Arc<OutputSet>, usize>,
 }
 
 impl OutputSets {
     pub(super) fn of(&self, flow: FlowId) -> &[InterfaceId] {
-        self.by_flow.get(&flow).map_or(&[], |set| &set.interfaces)
+        let set = self.by_flow.get(&flow).and_then(Option::as_ref);
+        set.map_or(&[], |set| &set.interfaces)
+    }
+
+    /// Gives the flow a place in its table, and says whether it has one now.
+    pub(super) fn admit(&mut self, flow: FlowId, shares: &mut Shares) -> bool {
+        if let Entry::Vacant(place) = self.by_flow.entry(flow) {
+            if !shares.has_room(Share::of_flow(flow), flow.vrf) {
+                return false;
+            }
+            shares.take(Share::of_flow(flow), flow.vrf);
+            place.insert(None);
+        }
+        true
     }
 
     /// Gives the flow these outputs. If there is no room for them, it keeps those that it has.
@@ -50,7 +65,7 @@ impl OutputSets {
         let set = match self.flow_counts.get_key_value(&new) {
             Some((known, _)) => Arc::clone(known),
             None => {
-                let old = self.by_flow.get(&flow);
+                let old = self.by_flow.get(&flow).and_then(Option::as_ref);
                 let ending = old.filter(|&old| self.flow_counts.get(old) == Some(&1));
                 let freed = ending.map_or(&[][..], |old| old.needs());
                 let lacks =
@@ -65,15 +80,24 @@ impl OutputSets {
             }
         };
         *self.flow_counts.entry(Arc::clone(&set)).or_default() += 1;
-        self.release(flow, shares);
-        self.by_flow.insert(flow, set);
+        if let Some(old) = self.by_flow.insert(flow, Some(set)).flatten() {
+            self.release_set(old, shares);
+        }
         Ok(())
     }
 
+    /// Its place and its outputs.
     pub(super) fn release(&mut self, flow: FlowId, shares: &mut Shares) {
         let Some(set) = self.by_flow.remove(&flow) else {
             return;
         };
+        shares.give_back(Share::of_flow(flow), flow.vrf);
+        if let Some(set) = set {
+            self.release_set(set, shares);
+        }
+    }
+
+    fn release_set(&mut self, set: Arc<OutputSet>, shares: &mut Shares) {
         if let Some(flows @ 2..) = self.flow_counts.get_mut(&set) {
             *flows -= 1;
             return;

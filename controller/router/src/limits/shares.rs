@@ -1,9 +1,10 @@
 //! Who holds what of the switch, and who waits for room.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 
+use mvpn_collections::HashMap;
 use mvpn_config::{Config, VrfLimits};
-use mvpn_intent::{Limits, Subject, VrfId};
+use mvpn_intent::{FlowId, Limits, Subject, VrfId};
 use serde::{Deserialize, Serialize};
 
 use super::allowance::count;
@@ -37,6 +38,10 @@ impl Share {
         Self::Tunnels,
         Self::ProviderTrees,
     ];
+
+    pub(super) fn of_flow(flow: FlowId) -> Self {
+        flow.source.map_or(Self::SharedFlows, |_| Self::SourceFlows)
+    }
 
     /// Its key in the configuration.
     pub(crate) fn name(self) -> &'static str {
@@ -98,6 +103,7 @@ pub(crate) struct Shares {
     pub(super) pools: [Pool; Share::ALL.len()],
     /// The holdings that have changed since they were noted.
     pub(super) unnoted: BTreeSet<Claim>,
+    /// But for flows, which are known by their outputs.
     held: HashMap<Subject, Claim>,
     awaited: HashMap<Subject, Claim>,
     /// The same by claim. No queue is empty.

@@ -42,6 +42,7 @@ impl Service {
             election_id: health.election_id.try_into().unwrap_or(u64::MAX),
             installed: health.totals.installed as u64,
             pending: health.totals.pending as u64,
+            updates: health.updates,
             refused: health.totals.refused as u64,
             resources: usage.into_iter().map(resource).collect(),
         })
