@@ -8,6 +8,7 @@ PATH=$PATH:/usr/sbin:/sbin
 # Each command, and the package that has it.
 declare -A packages=(
     [bird]=bird2
+    [dot]=graphviz
     [dpkg-shlibdeps]=dpkg-dev
     [exabgp]=exabgp
     [gobgpd]=gobgpd

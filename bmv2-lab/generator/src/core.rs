@@ -18,8 +18,10 @@ const HELLO_PERIOD: Duration = Duration::from_secs(30);
 const JOIN_PERIOD: Duration = Duration::from_secs(60);
 /// Lets the trees that the router has just announced share messages.
 const JOIN_DELAY: Duration = Duration::from_millis(50);
-/// Within Triggered_Hello_Delay, and long enough for the tree to be in the router's switch.
-const GREETING_DELAY: Duration = Duration::from_secs(1);
+/// A PE answers a new neighbour within Triggered_Hello_Delay. It waits for the longest if the
+/// router has so much to install that an earlier hello might be lost.
+const GREETING_DELAYS: (Duration, Duration) = (Duration::from_millis(500), Duration::from_secs(5));
+const GREETING_DELAY_PER_MEMBER: Duration = Duration::from_micros(50);
 /// Keeps greetings to 3,000 a second. With a carrier's periodic hellos, that is all that bmv2 takes.
 const GREETING_GAP: Duration = Duration::from_micros(333);
 /// A prime, by which the PEs' places in the period of hellos are shuffled.
@@ -197,7 +199,8 @@ impl Core {
         let at = self.periodic_hello_after(now, pe, vpn);
         self.periodic.push(Reverse((at, Task::Hello(pe, vpn))));
         if self.introduced.contains(&vpn) {
-            self.greetings.push_back((now + GREETING_DELAY, pe, vpn));
+            self.greetings
+                .push_back((now + self.greeting_delay(), pe, vpn));
         }
     }
 
@@ -219,9 +222,15 @@ impl Core {
         };
         for pe in (1..=self.carrier.other_pes).map(Pe) {
             if self.reaches_router(pe, vpn) {
-                self.greetings.push_back((now + GREETING_DELAY, pe, vpn));
+                self.greetings
+                    .push_back((now + self.greeting_delay(), pe, vpn));
             }
         }
+    }
+
+    fn greeting_delay(&self) -> Duration {
+        let delay = GREETING_DELAY_PER_MEMBER * self.carrier.member_count() as u32;
+        delay.clamp(GREETING_DELAYS.0, GREETING_DELAYS.1)
     }
 
     fn reaches_router(&self, pe: Pe, vpn: Vpn) -> bool {

@@ -10,7 +10,7 @@ use mvpn_driver::{Driver, Program};
 use mvpn_generator::addresses::{CORE_ROUTER, REFLECTOR};
 use mvpn_generator::{CORE_PORT, Edge, Vpn, reflector};
 use mvpn_p4runtime::Schema;
-use mvpn_router::{IgpRoute, InterfaceId, NextHop, Punt, PuntReason, Router, VrfId};
+use mvpn_router::{IgpRoute, InterfaceId, NextHop, Punt, PuntReason, Router, Service, VrfId};
 use mvpn_tcp::{Action, ConnectionId, Endpoint};
 
 const P4INFO: &[u8] = include_bytes!("../../../p4/generated/v1model/p4info.bin");
@@ -142,7 +142,7 @@ impl Subject {
             driver.handle_outcomes(vec![Ok(()); updates.len()])?;
         }
         from_fn(|| router.poll_transmit()).for_each(|it| _ = driver.packet_out(it));
-        from_fn(|| router.poll_port_action()).for_each(drop);
+        from_fn(|| router.poll_socket_action(Service::Pim)).for_each(drop);
         _ = (router.poll_edits(), driver.poll_edits());
         if router.poll_counter_request().is_some() {
             router.handle_counters(self.now, HashMap::new());

@@ -152,7 +152,7 @@ impl Neighbor {
 
 impl Config {
     /// The core interface whose subnet holds `address`.
-    pub fn core_link_to(&self, address: Ipv4Addr) -> Option<&Interface> {
+    pub(crate) fn core_link_to(&self, address: Ipv4Addr) -> Option<&Interface> {
         let mut core = self.interfaces.iter().filter(|link| link.vrf.is_none());
         core.find(|link| link.address.contains(&address))
     }

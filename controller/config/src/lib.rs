@@ -25,6 +25,7 @@ mod vpls;
 
 pub use aggregate::*;
 pub use bgp::*;
+pub use characters::{printable, steers};
 pub use encoding::{DecodeError, decode};
 pub use error::ConfigError;
 pub use limits::{InterfaceLimits, Limits, Punts, VrfLimits};

@@ -7,6 +7,7 @@ use mvpn_wire::PGroup;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::multicast::ALL_GROUPS;
 use crate::{schema, values};
 
 /// A VRF's multicast domain (draft-rosen-vpn-mcast-07 section 4).
@@ -140,7 +141,7 @@ pub struct FlowRule {
 }
 
 pub(crate) fn every_group() -> Ipv4Net {
-    Ipv4Net::new_assert(Ipv4Addr::new(224, 0, 0, 0), 4)
+    ALL_GROUPS
 }
 
 /// The rate above which a flow moves to a Data MDT.

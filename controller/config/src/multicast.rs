@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{schema, values};
 
-const ALL_GROUPS: Ipv4Net = Ipv4Net::new_assert(Ipv4Addr::new(224, 0, 0, 0), 4);
+pub(crate) const ALL_GROUPS: Ipv4Net = Ipv4Net::new_assert(Ipv4Addr::new(224, 0, 0, 0), 4);
 const SSM_GROUPS: Ipv4Net = Ipv4Net::new_assert(Ipv4Addr::new(232, 0, 0, 0), 8);
 
 /// `[multicast]` for the global table, and `[vrf.multicast]` for a VRF.

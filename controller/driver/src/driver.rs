@@ -93,6 +93,14 @@ impl Driver {
         }
     }
 
+    /// One more request, while others are in flight: more of the tier that they write.
+    pub(crate) fn poll_companion(&mut self) -> Option<Vec<EncodedUpdate>> {
+        let step = self.layout.ledger.next_step();
+        let is_same = matches!(step, Step::Write(_)) && self.round.is_at(step);
+        let updates = is_same.then(|| self.layout.ledger.take_batch())?;
+        (!updates.is_empty()).then_some(updates)
+    }
+
     fn next_batch(&mut self) -> Option<Vec<EncodedUpdate>> {
         while !self.is_frozen() {
             let step = self.layout.ledger.next_step();

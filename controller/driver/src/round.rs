@@ -21,6 +21,12 @@ pub(crate) struct Round {
     is_wave: bool,
 }
 
+impl Round {
+    pub(crate) fn is_at(&self, step: Step) -> bool {
+        self.step == Some(step)
+    }
+}
+
 impl Driver {
     pub(crate) fn begin_round(&mut self) {
         let mut inbox = mem::take(&mut self.inbox);

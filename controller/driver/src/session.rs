@@ -4,6 +4,8 @@ use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::StreamExt;
+use futures_util::stream::FuturesOrdered;
 use mvpn_memory::Edits;
 use mvpn_p4runtime::{self as p4runtime, Client, Code, Session, WriteError};
 use tokio::sync::mpsc;
@@ -19,6 +21,8 @@ use crate::{Error, Event, Seat, queues};
 /// The pause after any other failure doubles from the first to the last, until a write succeeds.
 const FIRST_PAUSE: Duration = Duration::from_millis(10);
 const LAST_PAUSE: Duration = Duration::from_secs(1);
+/// In flight at once, so that the switch has the next while we read its answer to the last.
+const MOST_REQUESTS: usize = 2;
 /// How often some of what was refused is tried again.
 const RETRY_INTERVAL: Duration = Duration::from_secs(1);
 
@@ -199,10 +203,15 @@ impl Task {
     }
 
     async fn flush(&self, client: &Client, progress: &mut Progress) -> Result<(), Error> {
+        let mut requests = FuturesOrdered::new();
         loop {
             let (updates, edits, refused) = {
                 let driver = &mut self.shared.lock().driver;
-                let updates = driver.poll_encoded();
+                let updates = match requests.len() {
+                    0 => driver.poll_encoded(),
+                    1..MOST_REQUESTS => driver.poll_companion(),
+                    _ => None,
+                };
                 (updates, driver.poll_edits(), driver.poll_refused())
             };
             if !edits.is_empty() {
@@ -211,11 +220,14 @@ impl Task {
             if !refused.is_empty() {
                 _ = self.events.send(Event::Refused(refused)).await;
             }
-            let Some(updates) = updates else {
+            if let Some(updates) = updates {
+                requests.push_back(client.write(updates));
+                continue;
+            }
+            let Some(outcomes) = requests.next().await else {
                 self.note_refusals(progress);
                 return Ok(());
             };
-            let outcomes = client.write(updates).await;
             let mut state = self.shared.lock();
             state.updates += outcomes.iter().flatten().count() as u64;
             state.driver.handle_outcomes(outcomes)?;

@@ -5,11 +5,11 @@ use std::io::Write;
 use clap::Args;
 use mvpn_api::v1::daemon_client::DaemonClient;
 use mvpn_api::v1::{GetHealthRequest, GetLogLevelRequest, HealthCheck, SetLogLevelRequest};
+use mvpn_config::printable;
 
 use crate::client::{self, Remote, refusal};
 use crate::outcome::Outcome;
 use crate::table::{columns, print_table};
-use crate::text::printable;
 
 columns!(HealthCheck, |check| {
     "CHECK" => check.name,

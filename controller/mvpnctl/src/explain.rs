@@ -7,10 +7,10 @@ use std::time::Duration;
 use clap::Args;
 use mvpn_api::v1::diagnosis_client::DiagnosisClient;
 use mvpn_api::v1::{ExplainRequest, Explanation, ExplanationStep};
+use mvpn_config::printable;
 
 use crate::client::{self, Remote, refusal};
 use crate::outcome::Outcome;
-use crate::text::printable;
 
 const MAX_INTERVAL: Duration = Duration::from_secs(30);
 const LINE_WIDTH: usize = 100;

@@ -2,9 +2,8 @@
 
 use std::io::{self, Write};
 
+use mvpn_config::steers;
 use serde::Serialize;
-
-use crate::text::steers;
 
 /// Escapes the characters that steer a terminal and that JSON allows as they are. `serde_json`
 /// never divides a character between two writes.

@@ -18,7 +18,6 @@ mod plan;
 mod restart;
 mod show;
 mod table;
-mod text;
 mod tls;
 mod topology;
 

@@ -4,11 +4,11 @@ use std::io::Write;
 
 use clap::Args;
 use mvpn_api::v1::{Event, MonitorRequest};
+use mvpn_config::printable;
 
 use crate::client::{self, Remote, Router, Unreachable, refusal};
 use crate::filter::{GROUP, INTERFACE, NEIGHBOR, Only, SOURCE, VRF};
 use crate::json;
-use crate::text::printable;
 
 #[rustfmt::skip]
 const KINDS: [&str; 14] = [

@@ -3,9 +3,10 @@
 use std::io::{self, Write};
 use std::process::ExitCode;
 
+use mvpn_config::printable;
+
 use crate::client::Unreachable;
 use crate::json;
-use crate::text::printable;
 
 const FAILED: u8 = 1;
 const WRONG_USAGE: u8 = 2;

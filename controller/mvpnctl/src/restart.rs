@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 
 use mvpn_api::v1::daemon_client::DaemonClient;
 use mvpn_api::v1::{Everything, RestartRequest, System};
+use mvpn_config::printable;
 
 use crate::client::{self, ANSWER_TIMEOUT, Remote, Router, Unreachable, refusal};
 use crate::json;
-use crate::text::printable;
 
 const POLL_PERIOD: Duration = Duration::from_millis(50);
 

@@ -2,9 +2,8 @@
 
 use std::io::{self, Write};
 
+use mvpn_config::printable;
 use unicode_width::UnicodeWidthStr;
-
-use crate::text::printable;
 
 /// A longer cell is written in full, but does not widen its column for the other lines.
 const WIDEST_COLUMN: usize = 60;

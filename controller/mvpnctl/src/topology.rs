@@ -7,10 +7,10 @@ use anyhow::ensure;
 use clap::{Args, ValueEnum};
 use mvpn_api::v1::diagnosis_client::DiagnosisClient;
 use mvpn_api::v1::{Adjacency, AdjacencyRequest};
+use mvpn_config::printable;
 use tonic::transport::Channel;
 
 use crate::client;
-use crate::text::printable;
 
 const GLOBAL: &str = "global";
 /// Graphviz refuses a string of over 16 kB, and a label is no place for an essay.

@@ -8,13 +8,14 @@ use std::fs::{self, File};
 use std::io::{self, ErrorKind};
 use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use anyhow::Context;
 use mvpn_memory::{Edits, Journal, MAX_FILE_BYTES, Memory, Notebook, Topic, Write};
 use tokio::time::sleep;
 
+use crate::lock;
 use crate::storage::{self, OWNER_ONLY, StateDirectory};
 
 const NAME: &str = "journal";
@@ -120,8 +121,7 @@ impl JournalFile {
     }
 
     fn lock(&self) -> Option<MutexGuard<'_, Writer>> {
-        let locked = self.0.as_ref()?.lock();
-        Some(locked.unwrap_or_else(PoisonError::into_inner))
+        self.0.as_deref().map(lock)
     }
 }
 

@@ -16,7 +16,6 @@ mod monitor;
 mod owner;
 #[doc(hidden)]
 pub mod parsers;
-mod printable;
 mod recall;
 mod reload;
 mod role;
@@ -33,15 +32,16 @@ use std::mem::ManuallyDrop;
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use anyhow::Context;
 use clap::{CommandFactory, Parser};
 use clap_complete::Shell;
+use mvpn_config::printable;
 
 use crate::launch::Launch;
 use crate::logging::{Format, Levels, Log};
-use crate::printable::printable;
 use crate::role::Role;
 use crate::setup::Setup;
 
@@ -134,7 +134,7 @@ fn act(arguments: &Arguments) -> anyhow::Result<()> {
             let rehearsal = recall::rehearse(&state, &setup.config, &setup.target.program);
             rehearsal.context("a restart would interrupt forwarding")?;
         }
-        let name = printable(&path.to_string_lossy());
+        let name = printable(&path.to_string_lossy()).into_owned();
         return Ok(writeln!(io::stdout(), "{name}: ok")?);
     }
     run(path, state, arguments)
@@ -171,4 +171,9 @@ fn report(error: &anyhow::Error, format: Format) {
             _ => _ = writeln!(io::stderr(), "{}", printable(fault)),
         }
     }
+}
+
+/// Takes the lock even if a holder has panicked.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -1,11 +1,13 @@
 //! Hands the router's events to those who watch, without ever waiting for them.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, Mutex, Weak};
 use std::time::SystemTime;
 
 use mvpn_router::{Event, Router};
 use tokio::sync::Notify;
+
+use crate::lock;
 
 pub(crate) const MAX_MONITORS: usize = 16;
 /// For each monitor. The earliest events are kept, as the cause of a flood comes before it.
@@ -81,8 +83,4 @@ impl Monitor {
         }
         self.filled.notify_one();
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

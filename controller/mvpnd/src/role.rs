@@ -1,7 +1,7 @@
 //! Whether this process runs the router or stands by, for those who ask.
 
 use std::hash::{BuildHasher, RandomState};
-use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex, OnceLock};
 use std::time::{Instant, SystemTime};
 
 use mvpn_api::v1;
@@ -9,6 +9,7 @@ use mvpn_config::Config;
 
 use crate::handle::Handle;
 use crate::journal::JournalFile;
+use crate::lock;
 
 /// A restart in place keeps the process id, but not this.
 static RUN_ID: LazyLock<u64> = LazyLock::new(|| RandomState::new().hash_one(SystemTime::now()));
@@ -88,12 +89,11 @@ impl Post {
     }
 
     pub(crate) fn set_wait(&self, wait: Wait) {
-        *self.0.wait.lock().unwrap_or_else(PoisonError::into_inner) = wait;
+        *lock(&self.0.wait) = wait;
     }
 
     pub(crate) fn wait(&self) -> Wait {
-        let wait = self.0.wait.lock();
-        wait.unwrap_or_else(PoisonError::into_inner).clone()
+        lock(&self.0.wait).clone()
     }
 
     pub(crate) fn system_of_standby(&self) -> v1::System {

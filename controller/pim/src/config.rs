@@ -244,8 +244,6 @@ pub struct PimConfig {
     pub triggered_hello_delay: Duration,
     /// t_periodic.
     pub join_prune_period: Duration,
-    /// The holdtime of our joins, rounded up to seconds; `None` for 3.5 periods.
-    pub join_prune_holdtime: Option<Duration>,
     /// Propagation_Delay(I).
     pub propagation_delay: Duration,
     /// Override_Interval(I).
@@ -261,7 +259,6 @@ impl Default for PimConfig {
             hello_holdtime: None,
             triggered_hello_delay: Duration::from_secs(5),
             join_prune_period: Duration::from_secs(60),
-            join_prune_holdtime: None,
             propagation_delay: Self::PROPAGATION_DELAY_DEFAULT,
             override_interval: Self::T_OVERRIDE_DEFAULT,
         }
@@ -278,7 +275,7 @@ impl PimConfig {
     }
 
     pub(crate) fn join_prune_holdtime_secs(&self) -> u16 {
-        holdtime_secs(self.join_prune_holdtime, self.join_prune_period)
+        holdtime_secs(None, self.join_prune_period)
     }
 
     /// Brings every value into the range that the timers and the wire can hold.

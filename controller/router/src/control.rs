@@ -204,8 +204,3 @@ pub(crate) fn is_routable_group(group: Ipv4Addr) -> bool {
 pub(crate) fn is_link_local(group: Ipv4Addr) -> bool {
     matches!(group.octets(), [224, 0, 0, _])
 }
-
-/// Whether no host can have this address (RFC 1812 section 5.3.7).
-pub(crate) fn is_martian(address: Ipv4Addr) -> bool {
-    matches!(address.octets(), [0 | 127 | 224.., ..])
-}

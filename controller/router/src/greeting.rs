@@ -9,7 +9,8 @@ use std::net::Ipv4Addr;
 use std::time::Duration;
 
 const FIRST_DELAY: Duration = Duration::from_millis(125);
-/// A hello goes to every PE of its VPN, so all of a router's VPNs together repeat no more often.
+/// For each VPN that is greeting. A hello goes to every PE of its VPN, and a thousand VPNs at the
+/// first interval would swamp them all.
 const CROWDED_GAP: Duration = Duration::from_millis(5);
 const LAST_DELAY: Duration = Duration::from_secs(16);
 /// Hellos can be forged, and a flood of them must not grow the set without end.
@@ -42,5 +43,22 @@ impl Greeting {
             true => (self.newcomers.clone(), Some(self.delay)),
             false => (std::mem::take(&mut self.newcomers), None),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_crowd_greets_less_often_and_ends_no_later() {
+        let delays = |crowd| {
+            let mut greeting = Greeting::default();
+            let first = greeting.start(None, crowd);
+            let delays = std::iter::successors(Some(first), |_| greeting.repeat().1);
+            Vec::from_iter(delays.map(|delay| delay.as_millis()))
+        };
+        assert_eq!(delays(1), [125, 250, 500, 1000, 2000, 4000, 8000, 16_000]);
+        assert_eq!(delays(1000), [5000, 10_000]);
     }
 }

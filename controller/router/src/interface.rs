@@ -30,7 +30,7 @@ pub struct Interface {
     /// The largest IP packet that the router itself sends.
     pub mtu: u16,
     /// Whether it also appears in an IP stack of the host: the provider's, or its VRF's.
-    pub has_twin: bool,
+    pub(crate) has_twin: bool,
     /// Whether its link works.
     pub is_up: bool,
     pub(crate) is_bsr_border: bool,

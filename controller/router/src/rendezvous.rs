@@ -8,7 +8,8 @@ use std::time::Instant;
 use mvpn_intent::VrfId;
 use mvpn_pim::{Instance, InterfaceId, Message, Packet, Unicast};
 use mvpn_rp::{Discovery, Link, Transmit};
-use mvpn_wire::pim;
+use mvpn_wire::frame::INTERNETWORK_CONTROL;
+use mvpn_wire::pim::{self, ALL_PIM_ROUTERS};
 
 use crate::aggregate::Member;
 use crate::event::{Event, EventKind};
@@ -17,9 +18,6 @@ use crate::multicast::encode;
 use crate::rib::Rib;
 use crate::router::Timer;
 use crate::{Interface, Router};
-
-pub(crate) const ALL_PIM_ROUTERS: Ipv4Addr = Ipv4Addr::new(224, 0, 0, 13);
-const INTERNETWORK_CONTROL: u8 = 0xc0;
 
 /// A routing table as discovery sees it. All other PEs are on the multicast tunnel, whether an MDT
 /// or their labels reach them.

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail, ensure};
 use mvpn_generator::addresses::{CORE_INTERFACE, CORE_ROUTER, REFLECTOR, ROUTER};
 use mvpn_generator::{CORE_PORT, Carrier, Core, reflector};
 use mvpn_linux::{AsyncPacketSocket, GatewayRoute, LinkIndex, MAX_FRAME_LEN, PacketSocket};
-use mvpn_wire::bgp::Framer;
+use mvpn_wire::bgp::{self, Framer};
 use mvpn_wire::port;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
@@ -19,7 +19,6 @@ use tokio::time::{interval, timeout, timeout_at};
 use super::rig::{FAR_END, Rig, lay_cable};
 use crate::network::namespace::{Namespace, Reader};
 
-const BGP_PORT: u16 = 179;
 const KEEPALIVE_PERIOD: Duration = Duration::from_secs(30);
 /// The longest that the core link's task sleeps, since BGP may give it something to send.
 const LONGEST_SLEEP: Duration = Duration::from_millis(50);
@@ -50,7 +49,8 @@ impl Backbone {
             preferred_source: None,
         };
         netlink.add_route(route).await?;
-        let [bgp, pim] = [BGP_PORT, port::TCP_PORT].map(|port| namespace.visit(|| listen(port)));
+        let [bgp, pim] =
+            [bgp::TCP_PORT, port::TCP_PORT].map(|port| namespace.visit(|| listen(port)));
 
         let (updates, to_send) = mpsc::unbounded_channel();
         updates.send([reflector::opening(), reflector::table(carrier)].concat())?;

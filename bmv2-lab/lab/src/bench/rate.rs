@@ -107,10 +107,9 @@ impl Tester<'_> {
         let (began, mut sent, mut arrived) = (Instant::now(), 0, 0);
         while arrived < total && began.elapsed() < self.trial + GRACE {
             let due = total.min((rate * began.elapsed().as_secs_f64()) as u64 + 1);
-            for _ in sent..due.min(sent + BURST) {
-                self.source.send(&frame)?;
-                sent += 1;
-            }
+            let burst = BURST.min(due - sent);
+            (0..burst).try_for_each(|_| self.source.send(&frame))?;
+            sent += burst;
             arrived += self.count_arrivals()?;
             if sent == due {
                 thread::sleep(TICK);

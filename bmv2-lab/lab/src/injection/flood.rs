@@ -5,7 +5,7 @@ use std::net::Ipv4Addr;
 
 use mvpn_wire::MacAddr;
 use mvpn_wire::frame::{Arp, Ipv4, checksum, ether_type, protocol};
-use mvpn_wire::igmp::{self, GroupRecord, RecordType};
+use mvpn_wire::igmp::{self, ALL_IGMPV3_ROUTERS, GroupRecord, RecordType};
 use mvpn_wire::pim::{self, ALL_PIM_ROUTERS, GroupSet, JoinPrune, Source, SourceKind};
 use serde::Deserialize;
 
@@ -15,7 +15,6 @@ use crate::datagram::mac_of;
 const CHANNELS_PER_MESSAGE: u32 = 32;
 /// Joins count only from a neighbour, so one frame in this many is a hello.
 const HELLO_EVERY: u32 = 16;
-const ALL_IGMPV3_ROUTERS: Ipv4Addr = Ipv4Addr::new(224, 0, 0, 22);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "kebab-case")]

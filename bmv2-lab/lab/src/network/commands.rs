@@ -122,7 +122,7 @@ pub(crate) fn switch(
 
 fn switch_of(scenario: &Scenario, router: RouterId, programs: &Programs) -> Result<Command> {
     let device_id = config(scenario, router)?.switch.device_id;
-    let ports = scenario.ports_of(router).into_iter().map(|it| it.number);
+    let ports = scenario.ports_of(router).map(|it| it.number);
     let mut switch = switch(
         programs,
         device_id,

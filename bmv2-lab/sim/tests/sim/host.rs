@@ -4,12 +4,10 @@ use std::collections::BTreeSet;
 use std::net::Ipv4Addr;
 
 use mvpn_wire::frame::{Arp, ArpOperation, Ethernet, Ipv4, ether_type, protocol};
-use mvpn_wire::igmp::{GroupRecord, RecordType};
+use mvpn_wire::igmp::{ALL_IGMPV3_ROUTERS, GroupRecord, RecordType};
 use mvpn_wire::{MacAddr, igmp};
 
 use crate::scenario;
-
-const ALL_IGMPV3_ROUTERS: Ipv4Addr = Ipv4Addr::new(224, 0, 0, 22);
 
 /// A source, or any, and a group.
 pub(crate) type Channel = (Option<Ipv4Addr>, Ipv4Addr);

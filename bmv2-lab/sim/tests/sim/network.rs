@@ -103,6 +103,12 @@ impl Network {
         Ok(())
     }
 
+    /// How often a router has discarded something for this reason.
+    pub(crate) fn discards(&self, name: &str, reason: &str) -> u64 {
+        let discards = self.nodes[name].router.discards();
+        discards.get(reason).copied().unwrap_or(0)
+    }
+
     /// How many entries and groups each switch holds.
     pub(crate) fn switch_sizes(&self) -> Vec<usize> {
         let nodes = self.nodes.values();

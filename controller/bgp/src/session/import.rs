@@ -1,12 +1,12 @@
 //! From a peer's UPDATE to the RIB (RFC 4271 section 9).
 
-use std::net::Ipv4Addr;
 use std::sync::Arc;
 
 use mvpn_wire::Label;
 use mvpn_wire::bgp::{
     Family, Nlri, Notification, PathAttributes, Route, RouteDistinguisher, Update,
 };
+use mvpn_wire::frame::is_martian;
 use tracing::debug;
 
 use super::Negotiated;
@@ -126,9 +126,4 @@ fn check_label_block(route: Route) -> Option<&'static str> {
     let last = base.value() + u32::from(size.checked_sub(1)?);
     let is_usable = base >= Label::FIRST_UNRESERVED && Label::from_bits(last).value() == last;
     (!is_usable).then_some("label block is out of range")
-}
-
-/// RFC 1812 section 5.3.7.
-fn is_martian(address: Ipv4Addr) -> bool {
-    matches!(address.octets(), [0 | 127 | 224.., ..])
 }

@@ -61,7 +61,7 @@ impl Ledger {
         updates
     }
 
-    /// Takes the outcomes of the batch in flight. After an error, only [`Self::adopt`] can tell
+    /// Takes the outcomes of the oldest batch in flight. After an error, only [`Self::adopt`] can tell
     /// what the switch holds, and the batch stays in flight until then.
     pub(crate) fn settle(
         &mut self,
@@ -71,7 +71,8 @@ impl Ledger {
             .into_iter()
             .map(rejection)
             .collect::<Result<_, _>>()?;
-        let in_flight = std::mem::take(&mut self.in_flight);
+        let len = rejections.len().min(self.in_flight.len());
+        let in_flight = Vec::from_iter(self.in_flight.drain(..len));
         for ((key, operation), rejection) in in_flight.into_iter().zip(rejections) {
             self.settle_one(key, operation, rejection);
         }

@@ -36,7 +36,7 @@ struct Slot {
     inspected: u32,
 }
 
-/// One batch is in flight at a time, and nothing is set or unset until its outcome is in.
+/// Nothing is set or unset while a batch is in flight.
 #[derive(Debug)]
 pub(crate) struct Ledger {
     pub(crate) occupancy: Occupancy,
@@ -45,6 +45,7 @@ pub(crate) struct Ledger {
     installed: usize,
     to_write: BTreeSet<Key>,
     to_delete: BTreeSet<Key>,
+    /// In the order in which their batches were taken.
     in_flight: Vec<(Key, Operation)>,
     refused: Backlog<Key>,
     /// Objects that the switch would not delete. They may name any id.

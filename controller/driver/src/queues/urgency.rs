@@ -2,11 +2,11 @@
 
 use mvpn_intent::{Punt, PuntReason};
 use mvpn_wire::frame::{Ethernet, Gre, Ipv4, Mpls, ether_type, protocol};
-use mvpn_wire::pim;
+use mvpn_wire::{bgp, pim, port};
 
 const OSPF: u8 = 89;
 /// BGP, and PIM over TCP.
-const TCP_PORTS: [u16; 2] = [179, 8471];
+const TCP_PORTS: [u16; 2] = [bgp::TCP_PORT, port::TCP_PORT];
 /// BFD, over one hop and over several.
 const UDP_PORTS: [u16; 2] = [3784, 4784];
 /// The first octet of a PIM hello: version 2, type 0.

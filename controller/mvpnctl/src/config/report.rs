@@ -3,10 +3,10 @@
 use std::io::{self, IsTerminal, Write};
 
 use mvpn_api::v1::{ConfigCommit, ConfigDifference, ConfigOutcome, ConfigText};
+use mvpn_config::printable;
 use serde::Serialize;
 
 use crate::table::{columns, or_dash, print_table};
-use crate::text::printable;
 
 /// A configuration that has passed its check.
 #[derive(Serialize)]

@@ -1,7 +1,8 @@
 //! Core state against wasted bandwidth, in SVG.
 
+use mvpn_config::printable;
+
 use super::report::{Report, Setting};
-use crate::text::printable;
 
 const WIDTH: f64 = 760.0;
 const LEFT: f64 = 80.0;

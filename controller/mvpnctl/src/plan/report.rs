@@ -3,12 +3,12 @@
 use std::io::{self, Write};
 
 use anyhow::ensure;
+use mvpn_config::printable;
 use mvpn_plan::{Outcome, Policy, survey};
 use serde::Serialize;
 
 use super::network::Network;
 use crate::table::{columns, or_dash, print_table};
-use crate::text::printable;
 
 #[derive(Serialize)]
 pub(super) struct Report {

@@ -2,11 +2,11 @@
 
 use std::io::{self, Write};
 
+use mvpn_config::printable;
 use serde::Serialize;
 use serde_json::Value;
 
 use super::cells::{clock, yes_no};
-use crate::text::printable;
 
 pub(super) fn print_detail(message: &impl Serialize, out: &mut impl Write) -> io::Result<()> {
     let mut lines = Vec::new();

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 use std::io;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use ipnet::Ipv4Net;
 use mvpn_linux::{LinkIndex, LinkWatcher, Netlink};
@@ -13,6 +13,7 @@ use tokio::time::sleep;
 
 use super::ERROR_PAUSE;
 use super::stack::{Stack, TwinLinks};
+use crate::lock;
 
 type Changes = BTreeMap<Ipv4Net, Option<OfferedRoute>>;
 
@@ -27,19 +28,13 @@ pub(super) struct Offers {
 
 impl Offers {
     pub(super) fn set(&self, prefix: Ipv4Net, route: Option<OfferedRoute>) {
-        self.unwritten().insert(prefix, route);
+        lock(&self.unwritten).insert(prefix, route);
         self.wake.notify_one();
     }
 
     /// Has the routes of an earlier run deleted, unless they have been offered again by now.
     pub(super) fn sweep(&self) {
         self.sweep.notify_one();
-    }
-
-    fn unwritten(&self) -> MutexGuard<'_, Changes> {
-        self.unwritten
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -110,7 +105,7 @@ impl OfferWriter {
     }
 
     async fn write_changes(&mut self) {
-        let changes = std::mem::take(&mut *self.offers.unwritten());
+        let changes = std::mem::take(&mut *lock(&self.offers.unwritten));
         for (prefix, route) in changes {
             match route {
                 Some(route) => self.wanted.insert(prefix, route),

@@ -3,12 +3,12 @@
 use std::fmt::{self, Write};
 use std::time::SystemTime;
 
+use mvpn_config::{printable, steers};
 use serde_json::{Map, Value, json};
 use tracing::Level;
 use tracing::field::{Field, Visit};
 
 use super::levels::name_of;
-use crate::printable::{printable, steers};
 
 /// Of the message and of each value. With the queue's length, it bounds the log's memory.
 const LONGEST_TEXT: usize = 2048;
@@ -117,7 +117,7 @@ impl Line {
                 _ => write!(text, " {name}={value}"),
             };
         }
-        printable(&text)
+        printable(&text).into_owned()
     }
 
     fn json(&self, time: impl fmt::Display) -> String {

@@ -12,7 +12,7 @@ use std::io::{self, Write};
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{self, SyncSender};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::thread;
 use std::time::Duration;
 
@@ -28,7 +28,7 @@ pub(crate) use self::line::Format;
 use self::line::{Fields, Line};
 use self::quota::Quotas;
 use self::writer::{Order, Writer};
-use crate::systemd;
+use crate::{lock, systemd};
 
 const QUEUE_LEN: usize = 4096;
 /// A log that nobody reads must not keep the daemon from ending.
@@ -122,10 +122,6 @@ impl Log {
         }
         lock(&self.levels).admit(topic, *site.level())
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Where `tracing`'s events enter.

@@ -10,12 +10,11 @@ use anyhow::Context;
 use mvpn_config::{Config, Neighbor, Password};
 use mvpn_linux::set_tcp_md5_key;
 use mvpn_router::Service;
-use mvpn_wire::port;
+use mvpn_wire::frame::INTERNETWORK_CONTROL;
+use mvpn_wire::{bgp, port};
 use socket2::SockRef;
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 
-const BGP_PORT: u16 = 179;
-const DSCP_CS6: u32 = 0xc0;
 const BACKLOG: u32 = 128;
 
 /// RFC 6559 section 4.1.
@@ -55,7 +54,7 @@ impl SocketOptions {
         let options = Self {
             service: Service::Bgp,
             is_enabled: config.bgp.is_some(),
-            address: SocketAddrV4::new(Ipv4Addr::UNSPECIFIED, BGP_PORT),
+            address: SocketAddrV4::new(Ipv4Addr::UNSPECIFIED, bgp::TCP_PORT),
             peers: neighbors.map(peer).collect::<anyhow::Result<_>>()?,
         };
         if options.peers.values().any(|peer| peer.password.is_some()) {
@@ -160,7 +159,7 @@ fn new_socket(ttl: u8) -> io::Result<TcpSocket> {
     let socket = TcpSocket::new_v4()?;
     socket.set_reuseaddr(true)?;
     socket.set_nodelay(true)?;
-    SockRef::from(&socket).set_tos_v4(DSCP_CS6)?;
+    SockRef::from(&socket).set_tos_v4(INTERNETWORK_CONTROL.into())?;
     SockRef::from(&socket).set_ttl_v4(ttl.into())?;
     Ok(socket)
 }

@@ -71,8 +71,8 @@ impl Instance {
     }
 
     /// Whether a source's packets are needed on `interface`: they would be passed on, or its
-    /// tree is joined there, and they set the SPTbit and keep the join alive. Whenever the answer may have
-    /// changed, [`poll_forwarding`](Self::poll_forwarding) names the (S,G) or its (*,G).
+    /// tree is joined there, and they set the SPTbit and keep the join alive. Whenever the answer
+    /// may have changed, [`poll_forwarding`](Self::poll_forwarding) names the (S,G) or its (*,G).
     pub fn wants_from(&self, interface: InterfaceId, sg: SourceGroup) -> bool {
         let entry = |id| {
             let route = self.routes.get(&id)?;

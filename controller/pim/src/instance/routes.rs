@@ -91,6 +91,12 @@ impl Instance {
     }
 
     pub(super) fn take_transitions(&mut self, id: RouteId) {
+        // A source's word on the shared tree must go to the neighbour that the (*,G) has joined.
+        let star = RouteId::star(id.group);
+        if id != star && self.rerouted.remove(&star) {
+            self.take_transitions(star);
+            self.unsettled.insert(star);
+        }
         // Asserts and JoinDesired depend on each other. Each further round has ended an Assert.
         self.settle_asserts(id);
         self.settle_upstream(id);

@@ -33,6 +33,7 @@ mod random_sparse;
 mod register;
 mod reliable;
 mod rendezvous;
+mod rerouting;
 mod snoop;
 mod snoop_captures;
 mod snoop_igmp;

@@ -8,9 +8,10 @@ use mvpn_intent::TreeId;
 use mvpn_pim::SourceGroup;
 use mvpn_wire::Label;
 use mvpn_wire::bgp::{RouteDistinguisher, RouteTarget, TreeAttribute, TreeKind};
+use mvpn_wire::frame::is_martian;
 use serde::{Deserialize, Serialize};
 
-use crate::control::{is_martian, is_routable_group};
+use crate::control::is_routable_group;
 use crate::receive::Discard;
 
 const NO_GROUP: Ipv4Net = Ipv4Net::new_assert(Ipv4Addr::UNSPECIFIED, 32);

@@ -22,16 +22,19 @@ const DSCP_BITS: u8 = 0xfc;
 const PIPE_TTL: u8 = 255;
 
 impl Router {
-    /// Lets the owner report socket events to PIM over TCP, and fetch its bytes. `None` without
-    /// refresh reduction.
-    pub fn with_port<T>(&mut self, now: Instant, act: impl FnOnce(&mut Port) -> T) -> Option<T> {
+    /// Acts on PIM over TCP, and follows what comes of it. `None` without refresh reduction.
+    pub(crate) fn with_port<T>(
+        &mut self,
+        now: Instant,
+        act: impl FnOnce(&mut Port) -> T,
+    ) -> Option<T> {
         let result = self.port.as_mut().map(act);
         self.settle(now);
         result
     }
 
     /// The next thing to do to a socket of PIM over TCP.
-    pub fn poll_port_action(&mut self) -> Option<mvpn_port::Action> {
+    pub(crate) fn poll_port_action(&mut self) -> Option<mvpn_port::Action> {
         self.port.as_mut()?.poll_action()
     }
 

@@ -106,11 +106,14 @@ impl Router {
     }
 
     /// The same for one PE, at a cost that does not grow with the VPN. An instance, and a VRF that
-    /// may be migrating, depend on all their members together.
+    /// may be migrating, depend on all their members together. So do changes that come together,
+    /// as each would move the same flows again.
     pub(super) fn settle_member(&mut self, now: Instant, vrf: VrfId, pe: Ipv4Addr) {
+        let all = Work::Member(vrf, Ipv4Addr::UNSPECIFIED)..=Work::Member(vrf, Ipv4Addr::BROADCAST);
+        let is_alone = self.aggregates.unsettled.extract_if(all, |_| true).count() == 0;
         let table = self.vrfs.get(&vrf).filter(|it| it.default_group.is_none());
         let vpn = self.aggregates.vpns.get(&vrf);
-        let Some(vpn) = vpn.filter(|_| table.is_some() && pe != self.address) else {
+        let Some(vpn) = vpn.filter(|_| is_alone && table.is_some() && pe != self.address) else {
             return self.unsettle(Work::Vpn(vrf));
         };
         let wanted = self.aggregates.directory.label_of(vpn.target, pe);
@@ -210,6 +213,12 @@ impl Router {
             && let Some(interface) = pes.interfaces.remove(&pe)
         {
             pes.addresses.remove(&interface);
+            // Any VPN may have a member that found no room.
+            if pes.interfaces.len() + 1 == MAX_PES {
+                let all = &mut self.aggregates;
+                all.unsettled
+                    .extend(all.vpns.keys().copied().map(Work::Vpn));
+            }
             self.changes.push_back(Change::Remove(Subject::Sender(pe)));
             self.port
                 .iter_mut()

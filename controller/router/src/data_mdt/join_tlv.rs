@@ -6,15 +6,15 @@ use std::time::Instant;
 use mvpn_intent::{TreeId, VrfId};
 use mvpn_pim::SourceGroup;
 use mvpn_wire::PGroup;
-use mvpn_wire::frame::{Ipv4, Udp, protocol};
+use mvpn_wire::frame::{Ipv4, Udp, is_martian, protocol};
 use mvpn_wire::mdt::{self, Tlv};
+use mvpn_wire::pim::ALL_PIM_ROUTERS;
 
 use super::cache::{Announcement, Entry};
 use crate::Router;
-use crate::control::{is_martian, is_routable_group};
+use crate::control::is_routable_group;
 use crate::interface::MULTICAST_TUNNEL;
 use crate::receive::Discard;
-use crate::rendezvous::ALL_PIM_ROUTERS;
 
 const IP_AND_UDP_LEN: u16 = 28;
 

@@ -6,9 +6,9 @@
 use mvpn_intent::{Transmit, Tunnel};
 use mvpn_wire::PGroup;
 use mvpn_wire::frame::{Ipv4, Udp, protocol};
+use mvpn_wire::pim::ALL_PIM_ROUTERS;
 
 use crate::Router;
-use crate::rendezvous::ALL_PIM_ROUTERS;
 
 /// RFC 863.
 const PRIMER: Udp<'static> = Udp {

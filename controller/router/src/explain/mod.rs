@@ -24,6 +24,8 @@ mod walk;
 use std::net::Ipv4Addr;
 use std::time::Instant;
 
+use mvpn_wire::frame::is_martian;
+
 pub use self::code::{Code, Stage};
 pub use self::evidence::{Evidence, Installation, Sample};
 use self::search::Search;
@@ -31,7 +33,7 @@ pub use self::topology::Adjacency;
 pub use self::trace::{Explanation, State, Step, Trace, Verdict};
 use self::walk::Walk;
 use crate::Router;
-use crate::control::{is_martian, is_routable_group};
+use crate::control::is_routable_group;
 
 /// Why a question is about no flow.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

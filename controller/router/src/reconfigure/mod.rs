@@ -42,7 +42,7 @@ impl Refused {
     fn shortage(kind: &str) -> Self {
         Self(format!(
             "there is no room for more {kind}; those removed keep their place for five minutes, \
-             or twice the BGP hold time"
+             or twice the longer of BGP's hold-time and restart-time"
         ))
     }
 }

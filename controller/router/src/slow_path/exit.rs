@@ -5,13 +5,13 @@ use std::net::Ipv4Addr;
 use std::time::Instant;
 
 use mvpn_intent::{DscpModel, Encapsulation, Transmit, TreeId, VrfId};
-use mvpn_wire::frame::{Gre, Ipv4, Mpls, ether_type, protocol};
+use mvpn_wire::frame::{Gre, Ipv4, Mpls, ether_type, is_martian, protocol};
 use mvpn_wire::{Malformed, PGroup};
 
 use super::entry::pieces;
 use super::next_hop;
 use crate::Router;
-use crate::control::{is_martian, is_routable_group};
+use crate::control::is_routable_group;
 use crate::data_mdt::{holds_mdt_tlvs, is_primer};
 use crate::interface::MULTICAST_TUNNEL;
 use crate::receive::Discard;

@@ -6,6 +6,7 @@ use std::time::Instant;
 
 use mvpn_intent::{self as intent, Accept, Change, FlowId, Intent, Signal, Subject, Tunnel, VrfId};
 use mvpn_pim::{InterfaceId, RouteId};
+use mvpn_wire::igmp::ALL_IGMPV3_ROUTERS;
 use mvpn_wire::pim::ALL_PIM_ROUTERS;
 
 use super::Outputs;
@@ -14,7 +15,7 @@ use crate::Router;
 use crate::aggregate::{Leg, User};
 
 /// The flows by which the switch forwards IGMP's reports, and Join/Prunes for no local router.
-pub(super) const REPORTS: RouteId = RouteId::star(Ipv4Addr::new(224, 0, 0, 22));
+pub(super) const REPORTS: RouteId = RouteId::star(ALL_IGMPV3_ROUTERS);
 const JOIN_PRUNES: RouteId = RouteId::star(ALL_PIM_ROUTERS);
 
 /// The kinds of frame that have no entry of their own.

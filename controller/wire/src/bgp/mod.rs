@@ -29,8 +29,11 @@ pub use notification::{ErrorCode, Notification};
 pub use open::Open;
 pub use route_refresh::RouteRefresh;
 pub use update::{
-    AS_TRANS, Aggregator, AsPath, AsWidth, AttributeType, Community, Connector, ConnectorForm,
+    Aggregator, AsPath, AsWidth, AttributeType, Community, Connector, ConnectorForm,
     ExtendedCommunity, Layer2Info, Nlri, Origin, PathAttributes, Route, Segment, SegmentKind,
     SkippedNlri, TreeAttribute, TreeKind, UnknownAttribute, Update, UpdatePacker,
 };
 pub use vpn_ids::{RouteDistinguisher, RouteTarget, parse_as_number};
+
+/// The TCP port that connections are made to.
+pub const TCP_PORT: u16 = 179;

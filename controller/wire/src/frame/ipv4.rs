@@ -18,7 +18,12 @@ const OPTION_NO_OPERATION: u8 = 1;
 const OPTION_ROUTER_ALERT: u8 = 0x94;
 
 /// The precedence of routing protocols, DSCP CS6.
-const INTERNETWORK_CONTROL: u8 = 0xc0;
+pub const INTERNETWORK_CONTROL: u8 = 0xc0;
+
+/// Whether no host can have this address (RFC 1812 section 5.3.7).
+pub fn is_martian(address: Ipv4Addr) -> bool {
+    matches!(address.octets(), [0 | 127 | 224.., ..])
+}
 
 /// Where a fragment lies in its datagram.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]

@@ -17,7 +17,7 @@ pub use checksum::checksum;
 pub(crate) use checksum::fill_checksum;
 pub use ethernet::Ethernet;
 pub use icmp::{Echo, fragmentation_needed};
-pub use ipv4::{Fragment, Ipv4};
+pub use ipv4::{Fragment, INTERNETWORK_CONTROL, Ipv4, is_martian};
 pub use ipv6::Ipv6;
 pub use transport::{Tcp, Udp};
 pub use tunnel::{Gre, Mpls};

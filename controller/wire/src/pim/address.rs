@@ -9,6 +9,7 @@ const FAMILY_IPV4: u8 = 1;
 const FAMILY_IPV6: u8 = 2;
 
 pub(super) const NATIVE_ENCODING: u8 = 0;
+pub(super) const GROUP_BIDIRECTIONAL: u8 = 0x80;
 
 /// The layout that Encoded-Group and Encoded-Source addresses share.
 pub(super) struct Masked {

@@ -4,12 +4,13 @@ use std::net::IpAddr;
 
 use serde::Serialize;
 
-use super::address::{Masked, NATIVE_ENCODING, decode_unicast, encode_unicast};
+use super::address::{
+    GROUP_BIDIRECTIONAL, Masked, NATIVE_ENCODING, decode_unicast, encode_unicast,
+};
 use crate::Malformed;
 use crate::reader::Reader;
 
 const NO_FORWARD: u8 = 0x80;
-const GROUP_BIDIRECTIONAL: u8 = 0x80;
 const GROUP_ADMIN_SCOPE_ZONE: u8 = 0x01;
 
 /// A Bootstrap message, or one semantic fragment of it (section 4.1).

@@ -4,11 +4,11 @@ use std::net::IpAddr;
 
 use serde::Serialize;
 
-use super::address::{Masked, NATIVE_ENCODING, decode_unicast, encode_unicast, host_mask_len};
+use super::address::{
+    GROUP_BIDIRECTIONAL, Masked, NATIVE_ENCODING, decode_unicast, encode_unicast, host_mask_len,
+};
 use crate::Malformed;
 use crate::reader::Reader;
-
-const GROUP_BIDIRECTIONAL: u8 = 0x80;
 
 const SOURCE_SPARSE: u8 = 0x04;
 const SOURCE_WILDCARD: u8 = 0x02;

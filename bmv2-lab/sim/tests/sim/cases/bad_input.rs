@@ -3,9 +3,10 @@
 use std::net::Ipv4Addr;
 
 use mvpn_router::{InterfaceId, Punt, PuntReason, VrfId};
+use mvpn_wire::MacAddr;
 use mvpn_wire::frame::{Arp, Echo, Ethernet, Gre, Ipv4, ether_type, protocol};
 use mvpn_wire::igmp::RecordType;
-use mvpn_wire::{MacAddr, pim};
+use mvpn_wire::pim::{self, ALL_PIM_ROUTERS};
 use rand::rngs::SmallRng;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
@@ -14,7 +15,6 @@ use crate::network::Network;
 use crate::scenario::DEFAULT_MDT;
 
 const GROUP: Ipv4Addr = Ipv4Addr::new(232, 1, 1, 1);
-const ALL_PIM_ROUTERS: Ipv4Addr = Ipv4Addr::new(224, 0, 0, 13);
 const BLUE_MDT: Ipv4Addr = Ipv4Addr::new(232, 0, 0, 2);
 const STRANGER: Ipv4Addr = Ipv4Addr::new(10, 255, 0, 9);
 const MAC: MacAddr = MacAddr([2, 0, 0, 0, 0, 9]);

@@ -16,3 +16,12 @@ mod random_networks;
 mod tofino;
 mod tunnels;
 mod vpls;
+
+/// In a network of PEs around one core router, which is number 0.
+fn name_of(router: usize) -> String {
+    if router == 0 {
+        "p".to_owned()
+    } else {
+        format!("pe{router}")
+    }
+}

@@ -93,15 +93,6 @@ fn encoded(packets: Vec<Ipv4<'_>>) -> Vec<Vec<u8>> {
     packets.iter().map(Ipv4::encode).collect()
 }
 
-fn discards(network: &Network, router: &str, reason: &str) -> u64 {
-    network.nodes[router]
-        .router
-        .discards()
-        .get(reason)
-        .copied()
-        .unwrap_or(0)
-}
-
 #[test]
 fn an_oversize_packet_is_fragmented_before_it_is_encapsulated() {
     let mut network = with(SMALL_MTUS);
@@ -218,7 +209,7 @@ fn gre_with_a_checksum_and_sequence_numbers_arrives_intact_and_in_order() {
         }
     }
     assert_eq!(
-        ["malformed", "out_of_sequence"].map(|reason| discards(&network, "pe3", reason)),
+        ["malformed", "out_of_sequence"].map(|reason| network.discards("pe3", reason)),
         [2, 4]
     );
 }
@@ -290,7 +281,7 @@ fn a_pe_with_the_other_encapsulation_is_named_until_it_is_put_right() {
         )
     };
     assert_eq!(peers(&network), [(false, true), (true, false)]);
-    assert!(discards(&network, "pe3", "wrong_encapsulation") > 0);
+    assert!(network.discards("pe3", "wrong_encapsulation") > 0);
 
     let config = &mut network.nodes.get_mut("pe1").unwrap().config;
     config.vrfs[0].mdt.as_mut().unwrap().encapsulation = mvpn_config::Encapsulation::Gre;
@@ -335,5 +326,5 @@ fn a_c_group_may_equal_a_p_group_but_the_global_table_may_not_join_one() {
         .pim()
         .igmp_groups(network.now);
     assert_eq!(Vec::from_iter(joined.map(|it| it.group)), [GROUP]);
-    assert_eq!(discards(&network, "pe3", "provider_group"), 1);
+    assert_eq!(network.discards("pe3", "provider_group"), 1);
 }

@@ -4,7 +4,6 @@ use mvpn_wire::{bgp, port};
 
 use crate::decode::record::{Message, Path, Ports, Record, Stamp};
 
-const BGP_PORT: u16 = 179;
 const BGP_MARKER: [u8; 16] = [0xff; 16];
 
 #[derive(Clone, Copy)]
@@ -17,7 +16,7 @@ pub(in crate::decode) enum Protocol {
 impl Protocol {
     pub(in crate::decode) fn at(ports: Ports) -> Option<Self> {
         match (ports.source_port, ports.destination_port) {
-            (BGP_PORT, _) | (_, BGP_PORT) => Some(Self::Bgp),
+            (bgp::TCP_PORT, _) | (_, bgp::TCP_PORT) => Some(Self::Bgp),
             (port::TCP_PORT, _) | (_, port::TCP_PORT) => Some(Self::Pim),
             _ => None,
         }

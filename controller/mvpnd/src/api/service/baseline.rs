@@ -2,9 +2,10 @@
 //! which metrics rely on.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::findings::Message;
+use crate::lock;
 
 /// What each counter had reached when it was last cleared.
 pub(super) type Zeros = HashMap<String, u64>;
@@ -14,12 +15,12 @@ pub(super) struct Baseline(Arc<Mutex<Zeros>>);
 
 impl Baseline {
     pub(super) fn replace(&self, zeros: Zeros) {
-        *self.lock() = zeros;
+        *lock(&self.0) = zeros;
     }
 
     pub(super) fn subtract_from(&self, message: &mut impl Message) {
         for (name, count) in message.counters() {
-            let mut zeros = self.lock();
+            let mut zeros = lock(&self.0);
             match zeros.get(&name).map(|&zero| count.checked_sub(zero)) {
                 Some(Some(rest)) => *count = rest,
                 // It has started again, as with a reloaded switch.
@@ -27,10 +28,6 @@ impl Baseline {
                 None => {}
             }
         }
-    }
-
-    fn lock(&self) -> MutexGuard<'_, Zeros> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

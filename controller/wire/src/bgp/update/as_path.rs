@@ -9,7 +9,7 @@ use crate::bgp::registry::present_as_text;
 use crate::reader::{Malformed, Reader};
 
 /// Stands in for an AS number that does not fit in two octets (RFC 6793 section 9).
-pub const AS_TRANS: u16 = 23456;
+pub(super) const AS_TRANS: u16 = 23456;
 
 const MAX_SEGMENT_LEN: usize = 255;
 

@@ -4,11 +4,12 @@ use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::net::{Ipv4Addr, Ipv6Addr};
 
+use super::as_path::AS_TRANS;
 use super::attribute_header::{OPTIONAL, PARTIAL, RawAttribute, TRANSITIVE, exactly, list_of};
 use super::nlri::Layout;
 use super::{
-    AS_TRANS, Aggregator, AsPath, AsWidth, AttributeType as Type, Connector, Origin, Route,
-    SkippedNlri, TreeAttribute, UnknownAttribute, Update, opaque, vpls,
+    Aggregator, AsPath, AsWidth, AttributeType as Type, Connector, Origin, Route, SkippedNlri,
+    TreeAttribute, UnknownAttribute, Update, opaque, vpls,
 };
 use crate::bgp::{AttributeError, DecodeError, ErrorCode, Family, Message, Peering, Recovery};
 use crate::reader::{Malformed, Reader};

@@ -15,7 +15,7 @@ mod vpls;
 use serde::Serialize;
 
 pub(super) use as_path::two_octet_asn;
-pub use as_path::{AS_TRANS, Aggregator, AsPath, AsWidth, Segment, SegmentKind};
+pub use as_path::{Aggregator, AsPath, AsWidth, Segment, SegmentKind};
 pub use attribute_header::AttributeType;
 pub use attributes::{Origin, PathAttributes, UnknownAttribute};
 pub use community::{Community, ExtendedCommunity};

@@ -82,7 +82,7 @@ fn senseless_routes_are_counted_and_change_nothing() {
         None,
     );
     forge(&mut network, whole_vpn(label(51), pe4), &[], None);
-    assert_eq!(discards(&network, "pe2", "ambiguous_mvpn_route"), 2);
+    assert_eq!(network.discards("pe2", "ambiguous_mvpn_route"), 2);
     let unusable = [
         (whole_vpn(label(3), pe4), None),
         (whole_vpn(label(52), GROUP), None),
@@ -115,7 +115,7 @@ fn senseless_routes_are_counted_and_change_nothing() {
     ];
     for (count, (nlri, tree)) in (1..).zip(unusable) {
         forge(&mut network, nlri, &["1:1"], tree);
-        assert_eq!(discards(&network, "pe2", "unusable_mvpn_route"), count);
+        assert_eq!(network.discards("pe2", "unusable_mvpn_route"), count);
     }
     // Another VPN's Default MDT, and a route in the receiver's own name.
     let mdt = source_tree(loopback(1), PGroup([232, 0, 0, 1].into()));

@@ -17,6 +17,7 @@ use std::net::Ipv4Addr;
 
 use mvpn_router::view::AggregateVpn;
 
+use super::name_of;
 use crate::network::Network;
 
 const GROUP: Ipv4Addr = Ipv4Addr::new(232, 1, 1, 1);
@@ -147,14 +148,6 @@ impl Star {
     }
 }
 
-fn name_of(router: usize) -> String {
-    if router == 0 {
-        "p".to_owned()
-    } else {
-        format!("pe{router}")
-    }
-}
-
 fn loopback(router: usize) -> Ipv4Addr {
     Ipv4Addr::new(10, 255, 0, if router == 0 { 100 } else { router as u8 })
 }
@@ -183,15 +176,6 @@ fn stream(network: &mut Network, streams: &[(&str, Ipv4Addr)], rate: u32, second
 fn copies(network: &mut Network, sender: &str, group: Ipv4Addr) -> [usize; PES] {
     network.send(sender, group);
     std::array::from_fn(|at| network.segments[at].copies)
-}
-
-fn discards(network: &Network, router: &str, reason: &str) -> u64 {
-    network.nodes[router]
-        .router
-        .discards()
-        .get(reason)
-        .copied()
-        .unwrap_or(0)
 }
 
 /// The provider's multicast routes in the core router.

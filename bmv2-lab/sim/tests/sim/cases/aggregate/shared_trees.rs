@@ -55,7 +55,7 @@ fn one_entry_in_the_core_serves_every_sender_wherever_the_root_is() {
             let before = data_seen(&network);
             stream(&mut network, &EVERYONE, 1, 70);
             assert_eq!(data_seen(&network), before, "{kind} at {root}");
-            assert_eq!(discards(&network, &name_of(root), "aggregate_register"), 0);
+            assert_eq!(network.discards(&name_of(root), "aggregate_register"), 0);
             assert!(
                 ["pe1", "pe2", "pe3"]
                     .iter()

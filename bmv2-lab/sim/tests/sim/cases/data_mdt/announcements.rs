@@ -1,13 +1,13 @@
 //! Join TLVs that no well-behaved PE sends.
 
+use mvpn_wire::MacAddr;
 use mvpn_wire::frame::{Gre, Ipv4, Udp, ether_type, protocol};
-use mvpn_wire::{MacAddr, pim};
+use mvpn_wire::pim::{self, ALL_PIM_ROUTERS};
 
 use super::*;
 use crate::cases::bad_input::frame;
 
 const PE1: [u8; 4] = [10, 255, 0, 1];
-const ALL_PIM_ROUTERS: Ipv4Addr = Ipv4Addr::new(224, 0, 0, 13);
 const RED_MDT: [u8; 4] = [232, 0, 0, 1];
 const BLUE_MDT: [u8; 4] = [232, 0, 0, 2];
 const DATA_MDT: [u8; 4] = [232, 9, 0, 0];
@@ -40,15 +40,6 @@ fn deliver(network: &mut Network, tree: [u8; 4], packet: &[u8]) {
     network.settle();
 }
 
-fn discards(network: &Network, reason: &str) -> u64 {
-    network.nodes["pe3"]
-        .router
-        .discards()
-        .get(reason)
-        .copied()
-        .unwrap_or(0)
-}
-
 #[test]
 fn a_bad_one_is_counted_and_a_good_one_beside_it_is_taken() {
     let mut network = start(DEFAULT_MDT);
@@ -66,7 +57,7 @@ fn a_bad_one_is_counted_and_a_good_one_beside_it_is_taken() {
     ];
     for (count, packet) in (1..).zip(bad) {
         deliver(&mut network, RED_MDT, &packet);
-        assert_eq!(discards(&network, "malformed_join_tlv"), count);
+        assert_eq!(network.discards("pe3", "malformed_join_tlv"), count);
     }
     assert!(states(&network, "pe3").is_empty());
 
@@ -94,7 +85,7 @@ fn only_a_pe_speaks_for_its_trees_and_only_on_the_default_mdt() {
         &datagram([10, 255, 0, 2], &tlv([232, 9, 0, 3])),
     );
     deliver(&mut network, DATA_MDT, &packet);
-    assert_eq!(discards(&network, "misplaced_join_tlv"), 3);
+    assert_eq!(network.discards("pe3", "misplaced_join_tlv"), 3);
     assert_eq!(states(&network, "pe3"), ["joined"]);
 }
 
@@ -128,7 +119,7 @@ fn one_that_names_another_vpns_tree_maps_nothing() {
             .first()
             .map(|mdt| mdt.state);
         assert_eq!(
-            (in_blue, discards(&network, "foreign_data_mdt")),
+            (in_blue, network.discards("pe3", "foreign_data_mdt")),
             (state, state.is_none().into())
         );
     }

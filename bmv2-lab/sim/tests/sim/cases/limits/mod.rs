@@ -16,7 +16,6 @@ use crate::network::Network;
 use crate::scenario::DEFAULT_MDT;
 
 const RED1: Ipv4Addr = Ipv4Addr::new(192, 168, 1, 10);
-const REPORTS: Ipv4Addr = Ipv4Addr::new(224, 0, 0, 22);
 const MAC: MacAddr = MacAddr([2, 0, 0, 0, 0, 9]);
 
 /// The scenario, with these keys in `[limits]` at each PE.
@@ -72,15 +71,6 @@ fn standing(network: &Network, pe: &str, vrf: &str, name: &str) -> (usize, usize
     (limit.used, limit.sharing.unwrap().waiting)
 }
 
-fn discards(network: &Network, pe: &str, reason: &str) -> u64 {
-    network.nodes[pe]
-        .router
-        .discards()
-        .get(reason)
-        .copied()
-        .unwrap_or(0)
-}
-
 fn link_local(source: Ipv4Addr, group: Ipv4Addr, protocol: u8, message: &[u8]) -> Vec<u8> {
     let packet = Ipv4::link_local(source, group, protocol, message).encode();
     super::bad_input::frame(MacAddr::of_group(group), ether_type::IPV4, &packet)
@@ -94,7 +84,12 @@ fn report(records: impl IntoIterator<Item = (RecordType, Ipv4Addr, Vec<Ipv4Addr>
     };
     let records = records.into_iter().map(record).collect();
     let report = igmp::Message::V3Report { records }.encode();
-    link_local(Ipv4Addr::UNSPECIFIED, REPORTS, protocol::IGMP, &report)
+    link_local(
+        Ipv4Addr::UNSPECIFIED,
+        igmp::ALL_IGMPV3_ROUTERS,
+        protocol::IGMP,
+        &report,
+    )
 }
 
 fn pim_from(source: Ipv4Addr, message: &pim::Message) -> Vec<u8> {

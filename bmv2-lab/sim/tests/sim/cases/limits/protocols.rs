@@ -48,7 +48,7 @@ fn one_sites_joins_leave_routes_for_the_other_sites() {
     hello(&mut network, "red2", neighbor(2, 2), 100);
     join(&mut network, 0..10);
     network.join("red2", "red1", group(101));
-    assert_eq!(discards(&network, "pe2", "interface_route_limit"), 8);
+    assert_eq!(network.discards("pe2", "interface_route_limit"), 8);
     assert_eq!(network.send("red1", group(100)), ["red2"]);
 
     for number in 200..203 {
@@ -59,7 +59,7 @@ fn one_sites_joins_leave_routes_for_the_other_sites() {
         [6, 4]
     );
     assert_eq!(network.send("red1", group(201)), ["red4"]);
-    assert_eq!(discards(&network, "pe2", "route_limit"), 1);
+    assert_eq!(network.discards("pe2", "route_limit"), 1);
     assert_blue_can_join(&mut network);
 
     // The joins expire, and the hosts' next reports find room.
@@ -88,7 +88,7 @@ fn groups_and_sources_are_limited_on_each_interface_and_in_all() {
             network.join(host, "red1", group(number));
         }
         assert_eq!(used(&network, ["red/red0", "red/red4"], name), [3, 2]);
-        assert_eq!(discards(&network, "pe2", reason), 3);
+        assert_eq!(network.discards("pe2", reason), 3);
         assert_blue_can_join(&mut network);
 
         network.leave("red2", "red1", group(0));
@@ -112,7 +112,7 @@ fn neighbours_are_limited_on_each_interface_and_in_all() {
         used(&network, ["red/red0", "red/red4"], "pim-neighbors"),
         [3, 2]
     );
-    assert_eq!(discards(&network, "pe2", "neighbor_limit"), 15);
+    assert_eq!(network.discards("pe2", "neighbor_limit"), 15);
     network.run_for(11.0);
     assert_eq!(used(&network, ["red", "blue"], "pim-neighbors"), [2, 2]);
 }
@@ -160,7 +160,7 @@ fn hosts_are_limited_on_each_interface_and_in_all() {
         used(&network, ["red/red0", "red/red4"], "arp-hosts"),
         [3, 2]
     );
-    assert_eq!(discards(&network, "pe2", "host_limit"), 15);
+    assert_eq!(network.discards("pe2", "host_limit"), 15);
     network.send("blue1", neighbor(2, 10));
     network.run_for(0.1);
     assert_eq!(network.send("blue1", neighbor(2, 10)), ["blue2"]);
@@ -206,7 +206,7 @@ fn a_report_cannot_go_through_a_large_group_again_and_again() {
     );
     let leaves = vec![(RecordType::ToInclude, group(0), Vec::new()); 100];
     inject(&mut network, "red2", &report(leaves));
-    assert_eq!(discards(&network, "pe2", "igmp_report_limit"), 67);
+    assert_eq!(network.discards("pe2", "igmp_report_limit"), 67);
 }
 
 #[test]

@@ -173,7 +173,7 @@ fn another_pe_can_make_a_vrf_keep_and_join_only_so_many_data_mdts() {
         limit(&network, "pe2", "red", "data-mdt-announcements").used,
         2
     );
-    assert!(discards(&network, "pe2", "data_mdt_limit") > 0);
+    assert!(network.discards("pe2", "data_mdt_limit") > 0);
     assert_eq!(standing(&network, "pe2", "red", "provider-trees"), (1, 1));
     let trees = |network: &Network| network.nodes["pe2"].table("global").pim().usage().routes;
     let joined = trees(&network);

@@ -15,6 +15,7 @@ use mvpn_wire::MacAddr;
 use mvpn_wire::frame::{Ethernet, Ipv4, ether_type, protocol};
 use mvpn_wire::igmp::{self, GroupRecord, RecordType};
 
+use super::name_of;
 use crate::network::Network;
 
 /// A PE and a port: 10 and 11 are green's, and 20 is grey's.
@@ -95,14 +96,6 @@ fn config(router: usize, in_instances: &str) -> String {
         .unwrap();
     }
     text
-}
-
-fn name_of(router: usize) -> String {
-    if router == 0 {
-        "p".to_owned()
-    } else {
-        format!("pe{router}")
-    }
 }
 
 fn green(network: &Network, pe: usize) -> Instance<'_> {
