@@ -19,8 +19,9 @@ use nix::unistd::Pid;
 use serde::{Deserialize, Serialize};
 
 use super::Bench;
+use super::bare::Contents;
 use super::figure::{Figure, Run};
-use super::rig::{FLOWS, GLANCE, Rig, settled_use};
+use super::rig::{FLOWS, GLANCE, Rig};
 use super::site::{LOT, Site};
 use super::usage::Usage;
 use crate::network::namespace::{End, Namespace, Reader};
@@ -101,6 +102,7 @@ pub(crate) fn weigh_in_guest() -> Result<ExitCode> {
     guest::be_init(async {
         let bench: Bench = serde_json::from_slice(&fs::read(file("bench.json"))?)?;
         guest::load_modules(&["drivers/net/veth"])?;
+        guest::make_tmp_writable()?;
         let mut weighings = Weighings::new();
         for _ in 0..bench.runs(RUNS) {
             weighings.push([weigh_mvpnd(&bench).await?, weigh_pimd(&bench).await?]);
@@ -116,7 +118,8 @@ async fn weigh_mvpnd(bench: &Bench) -> Result<Cost> {
     let sources = Site::at(rig.port(SOURCES_PORT)).await?;
     rig.start_switch().await?;
     rig.start_daemon().await?;
-    let installed = async || Ok(settled_use(&rig.api.switch().await?, FLOWS) as usize);
+    // Asking the daemon would add to its time.
+    let installed = async || Contents::of(&rig).await?.count(FLOWS);
     let cost = weigh(bench, &rig, rig.daemon()?, [receivers, sources], installed).await?;
     rig.stop().await?;
     Ok(cost)

@@ -1,6 +1,7 @@
 //! The guest's first process: a network namespace for each router, and FRR in it.
 
 use std::fs::{self, File};
+use std::os::unix::fs::symlink;
 use std::path::Path;
 use std::process::ExitCode;
 use std::time::Duration;
@@ -11,7 +12,7 @@ use nix::kmod::{ModuleInitFlags, finit_module};
 use nix::mount::{MsFlags, mount};
 use nix::sys::reboot::{RebootMode, reboot};
 
-use super::{Tenant, device, tenants_file};
+use super::{Tenant, device, files, tenants_file};
 use crate::network::linux::configure;
 use crate::network::namespace::Namespace;
 use crate::network::{frr, process};
@@ -53,6 +54,20 @@ fn mount_files() -> nix::Result<()> {
     mount(hostfs, ROOT, hostfs, MsFlags::empty(), Some(ROOT))?;
     mount(proc, "/proc", proc, MsFlags::empty(), None::<&str>)?;
     mount(sysfs, "/sys", sysfs, MsFlags::empty(), None::<&str>)
+}
+
+/// bmv2 keeps its pipeline there. What the machine has in it, such as programs, stays in reach.
+pub(crate) fn make_tmp_writable() -> Result<()> {
+    let (tmp, former) = (Path::new("/tmp"), files().directory().join("tmp"));
+    let (tmpfs, none) = (Some("tmpfs"), None::<&str>);
+    fs::create_dir(&former)?;
+    mount(Some(tmp), &former, none, MsFlags::MS_BIND, none)?;
+    mount(tmpfs, tmp, tmpfs, MsFlags::empty(), none)?;
+    for entry in fs::read_dir(&former)? {
+        let name = entry?.file_name();
+        symlink(former.join(&name), tmp.join(&name))?;
+    }
+    Ok(())
 }
 
 async fn run() -> Result<()> {

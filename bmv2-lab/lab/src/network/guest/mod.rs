@@ -17,7 +17,7 @@ use nix::fcntl::{FcntlArg, FdFlag, fcntl};
 use nix::mount::{MsFlags, mount};
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::init::{be_init, guest_main, load_modules};
+pub(crate) use self::init::{be_init, guest_main, load_modules, make_tmp_writable};
 use super::namespace::Namespace;
 use super::plan::Plan;
 use super::process::Process;
