@@ -1,6 +1,6 @@
 TARGET := $(or $(CARGO_TARGET_DIR),target)
 
-.PHONY: build deb demo soak test lint fuzz p4 p4-tofino p4-tofino1 p4-tofino2 clean
+.PHONY: build bench deb demo soak test lint fuzz p4 p4-tofino p4-tofino1 p4-tofino2 clean
 
 ## Build the four programs into target/release.
 build:
@@ -13,6 +13,10 @@ demo: build
 ## Subject a network to random changes and faults for 30 minutes; SOAK has any options.
 soak: build
 	$(TARGET)/release/mvpn-lab soak $(SOAK)
+
+## Measure the routers beside their baselines, in about half an hour. Keep the machine quiet.
+bench: build
+	bmv2-lab/bench/run.sh $(TARGET)/release $(TARGET)/bench
 
 ## Make the Debian package in target/debian.
 deb: build

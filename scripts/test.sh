@@ -26,14 +26,14 @@ clippy=(cargo clippy --workspace --all-targets --locked -- -D warnings)
 quick_lint() {
     step cargo fmt --all --check
     step rustfmt --edition 2024 --check fuzz/engine/src/main.rs
-    step ruff check --config pipeline-tests/pyproject.toml p4 controller
-    step ruff format --check --config pipeline-tests/pyproject.toml p4 controller
+    step ruff check --config pipeline-tests/pyproject.toml p4 controller bmv2-lab
+    step ruff format --check --config pipeline-tests/pyproject.toml p4 controller bmv2-lab
     step ruff check pipeline-tests
     step ruff format --check pipeline-tests
-    step mypy --strict p4/tofino.py
+    step mypy --strict p4/tofino.py bmv2-lab/bench/plot.py
     (cd pipeline-tests && step mypy)
     if have shellcheck "the shell scripts' lint"; then
-        step shellcheck .ci/run p4/*.sh scripts/*.sh fuzz/*.sh fuzz/*/*.sh packaging/*.sh packaging/debian/p*
+        step shellcheck .ci/run bmv2-lab/*/*.sh p4/*.sh scripts/*.sh fuzz/*.sh fuzz/*/*.sh packaging/*.sh packaging/debian/p*
     fi
 }
 

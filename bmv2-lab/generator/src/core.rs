@@ -18,16 +18,12 @@ const HELLO_PERIOD: Duration = Duration::from_secs(30);
 const JOIN_PERIOD: Duration = Duration::from_secs(60);
 /// Lets the trees that the router has just announced share messages.
 const JOIN_DELAY: Duration = Duration::from_millis(50);
-/// A PE answers a new neighbour within Triggered_Hello_Delay. It waits for the longest if the
-/// router has so much to install that an earlier hello might be lost.
-const GREETING_DELAYS: (Duration, Duration) = (Duration::from_millis(500), Duration::from_secs(5));
-const GREETING_DELAY_PER_MEMBER: Duration = Duration::from_micros(50);
-/// Keeps greetings to 3,000 a second. With a carrier's periodic hellos, that is all that bmv2 takes.
-const GREETING_GAP: Duration = Duration::from_micros(333);
+/// Within Triggered_Hello_Delay, and long enough for the tree to be in the router's switch.
+const GREETING_DELAY: Duration = Duration::from_secs(1);
 /// A prime, by which the PEs' places in the period of hellos are shuffled.
 const STRIDE: u64 = 61_813;
 /// The most greetings at once, after a pause of the owner's.
-const GREETING_BURST: u32 = 16;
+const GREETING_BURST: u32 = 32;
 
 /// What the router has said to the other PEs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -60,14 +56,15 @@ pub struct Core {
     periodic: BinaryHeap<Reverse<(Instant, Task)>>,
     /// The PEs' triggered hellos, in the order in which they are due.
     greetings: VecDeque<(Instant, Pe, Vpn)>,
+    greeting_gap: Duration,
     next_greeting: Instant,
     outbox: VecDeque<Vec<u8>>,
     heard: Heard,
 }
 
 impl Core {
-    /// One that has yet to hear of the router.
-    pub fn new(carrier: Carrier, now: Instant) -> Self {
+    /// One that has yet to hear of the router. Triggered hellos wait their turn at the given rate.
+    pub fn new(carrier: Carrier, greetings_per_second: u32, now: Instant) -> Self {
         Self {
             carrier,
             started: now,
@@ -77,6 +74,7 @@ impl Core {
             introduced: BTreeSet::new(),
             periodic: BinaryHeap::from([Reverse((now, Task::CoreHello))]),
             greetings: VecDeque::new(),
+            greeting_gap: Duration::from_secs(1) / greetings_per_second,
             next_greeting: now,
             outbox: VecDeque::new(),
             heard: Heard::default(),
@@ -199,8 +197,7 @@ impl Core {
         let at = self.periodic_hello_after(now, pe, vpn);
         self.periodic.push(Reverse((at, Task::Hello(pe, vpn))));
         if self.introduced.contains(&vpn) {
-            self.greetings
-                .push_back((now + self.greeting_delay(), pe, vpn));
+            self.greetings.push_back((now + GREETING_DELAY, pe, vpn));
         }
     }
 
@@ -222,15 +219,9 @@ impl Core {
         };
         for pe in (1..=self.carrier.other_pes).map(Pe) {
             if self.reaches_router(pe, vpn) {
-                self.greetings
-                    .push_back((now + self.greeting_delay(), pe, vpn));
+                self.greetings.push_back((now + GREETING_DELAY, pe, vpn));
             }
         }
-    }
-
-    fn greeting_delay(&self) -> Duration {
-        let delay = GREETING_DELAY_PER_MEMBER * self.carrier.member_count() as u32;
-        delay.clamp(GREETING_DELAYS.0, GREETING_DELAYS.1)
     }
 
     fn reaches_router(&self, pe: Pe, vpn: Vpn) -> bool {
@@ -249,8 +240,8 @@ impl Core {
                 break (pe, vpn);
             }
         };
-        let earliest = now.checked_sub(GREETING_GAP * GREETING_BURST);
-        self.next_greeting = self.next_greeting.max(earliest.unwrap_or(now)) + GREETING_GAP;
+        let earliest = now.checked_sub(self.greeting_gap * GREETING_BURST);
+        self.next_greeting = self.next_greeting.max(earliest.unwrap_or(now)) + self.greeting_gap;
         Some(frames::mdt_hello(pe, vpn))
     }
 }

@@ -18,6 +18,7 @@ use tokio::time::{interval, timeout, timeout_at};
 
 use super::rig::{FAR_END, Rig, lay_cable};
 use crate::network::namespace::{Namespace, Reader};
+use crate::programs::SwitchKind;
 
 const KEEPALIVE_PERIOD: Duration = Duration::from_secs(30);
 /// The longest that the core link's task sleeps, since BGP may give it something to send.
@@ -54,7 +55,8 @@ impl Backbone {
 
         let (updates, to_send) = mpsc::unbounded_channel();
         updates.send([reflector::opening(), reflector::table(carrier)].concat())?;
-        let core = Shared(Arc::new(Mutex::new(Core::new(carrier, Instant::now()))));
+        let core = Core::new(carrier, greeting_rate(rig.programs.kind), Instant::now());
+        let core = Shared(Arc::new(Mutex::new(core)));
         let mut tasks = JoinSet::new();
         tasks.spawn(forward(
             core.clone(),
@@ -94,6 +96,14 @@ impl Backbone {
 impl Shared {
     fn lock(&self) -> MutexGuard<'_, Core> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// With a carrier's periodic hellos, about as many as the switch can pass up in a second.
+fn greeting_rate(switch: SwitchKind) -> u32 {
+    match switch {
+        SwitchKind::Bmv2 => 3000,
+        SwitchKind::Embedded => 12_000,
     }
 }
 

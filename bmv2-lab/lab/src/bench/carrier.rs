@@ -20,7 +20,7 @@ const VPNS: u32 = 1000;
 const PES: u16 = 100;
 const RUNS: u8 = 3;
 /// Between questions that make the daemon list every interface.
-const PAUSE: Duration = Duration::from_millis(250);
+const PAUSE: Duration = Duration::from_millis(500);
 const ROSEN_HOLD: Duration = Duration::from_secs(600);
 /// The hold is measured in so many parts.
 const WINDOWS: u32 = 10;
@@ -88,6 +88,10 @@ pub(super) async fn rosen(bench: &Bench) -> Result<Figure> {
             "entries_seconds",
             median(starts.iter().map(|it| it.entries_seconds)),
         )
+        .detail(
+            "nearly_seconds",
+            median(starts.iter().map(|it| it.nearly_seconds)),
+        )
         .detail("start_seconds", start))
 }
 
@@ -146,7 +150,9 @@ fn megabytes(kib: u64) -> f64 {
 struct Start {
     /// Until the switch had an entry for each member.
     entries_seconds: f64,
-    /// Until the PE had all its neighbours too, and the core had joined all its trees.
+    /// Until the PE had 99% of its neighbours too. One whose hello was lost comes with its next.
+    nearly_seconds: f64,
+    /// Until it had them all, and the core had joined all its trees.
     start_seconds: f64,
     core_entries: usize,
 }
@@ -186,9 +192,13 @@ impl Stage {
         };
         rig.until_holding(table, members as u32).await?;
         let entries_seconds = began.elapsed().as_secs_f64();
-        if carrier.trees == Trees::Rosen {
-            rig.until_neighbors(members + 1, PAUSE).await?;
-        }
+        let neighbors = match carrier.trees {
+            Trees::Rosen => members + 1,
+            Trees::Aggregate => 1,
+        };
+        rig.until_neighbors(neighbors * 99 / 100, PAUSE).await?;
+        let nearly_seconds = began.elapsed().as_secs_f64();
+        rig.until_neighbors(neighbors, PAUSE).await?;
         let has_all_trees = async || {
             let joined = settled_use(&rig.api.switch().await?, TREES) as usize;
             let (vpns, is_rosen) = (
@@ -201,11 +211,12 @@ impl Stage {
             } else {
                 own.len()
             };
-            Ok(!own.contains(&None) && backbone.core().entries() == joined + rooted)
+            Ok(joined > 0 && !own.contains(&None) && backbone.core().entries() == joined + rooted)
         };
         rig.until("every tree", PAUSE, has_all_trees).await?;
         let start = Start {
             entries_seconds,
+            nearly_seconds,
             start_seconds: began.elapsed().as_secs_f64(),
             core_entries: backbone.core().entries(),
         };

@@ -44,7 +44,7 @@ pub(super) struct Rig {
     pub(super) namespace: Namespace,
     pub(super) api: Api,
     edge: Edge,
-    programs: Programs,
+    pub(super) programs: Programs,
     switch: Option<Child>,
     daemon: Option<Child>,
 }

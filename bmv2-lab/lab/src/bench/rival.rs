@@ -19,9 +19,8 @@ use nix::unistd::Pid;
 use serde::{Deserialize, Serialize};
 
 use super::Bench;
-use super::bare::Contents;
 use super::figure::{Figure, Run};
-use super::rig::{FLOWS, GLANCE, Rig};
+use super::rig::{FLOWS, GLANCE, Rig, settled_use};
 use super::site::{LOT, Site};
 use super::usage::Usage;
 use crate::network::namespace::{End, Namespace, Reader};
@@ -118,8 +117,8 @@ async fn weigh_mvpnd(bench: &Bench) -> Result<Cost> {
     let sources = Site::at(rig.port(SOURCES_PORT)).await?;
     rig.start_switch().await?;
     rig.start_daemon().await?;
-    // Asking the daemon would add to its time.
-    let installed = async || Contents::of(&rig).await?.count(FLOWS);
+    // Its answers count against the daemon, but reading the switch here would take a minute.
+    let installed = async || Ok(settled_use(&rig.api.switch().await?, FLOWS) as usize);
     let cost = weigh(bench, &rig, rig.daemon()?, [receivers, sources], installed).await?;
     rig.stop().await?;
     Ok(cost)
