@@ -312,6 +312,7 @@ fn faults_that_could_sway_selection_withdraw_the_routes() {
         (&[ORIGIN, AS_PATH, "c0 80 08 00000001 40010103"], 128),
         (&[ORIGIN, AS_PATH, "c0 80 07 00000001 c02000"], 128),
         (&[ORIGIN, AS_PATH, "c0 80 0a 00000001 800f03000180"], 128),
+        (&[ORIGIN, AS_PATH, "c0 80 0a 00000001 400203020115"], 128),
     ] {
         let update = decode(&[&[VPN_REACH], attributes].concat());
         assert_eq!(
@@ -321,6 +322,19 @@ fn faults_that_could_sway_selection_withdraw_the_routes() {
         );
         assert!(update.treat_as_withdraw());
         assert_eq!(update.announced[0].nlri, vpn_nlri());
+    }
+}
+
+#[test]
+fn an_attribute_set_may_have_as_numbers_of_either_width() {
+    for set in [
+        "c0 80 0b 0000fde9 400204 0201 15b3",
+        "c0 80 0d 0000fde9 400206 0201 000015b3",
+        "c0 80 0d 0000fde9 c00706 15b3 0a000001",
+        "c0 80 0f 0000fde9 c00708 000015b3 0a000001",
+    ] {
+        let update = decode(&[VPN_REACH, ORIGIN, AS_PATH, set]);
+        assert_eq!(faults(&update), [], "{set}");
     }
 }
 

@@ -66,10 +66,12 @@ fn end_of_rib(fields: [&[u8]; 3]) -> Option<Family> {
     is_marker.then_some(family)
 }
 
-/// Checks a recognized attribute by itself, as one between four-octet speakers of an AS.
-pub(super) fn check_alone(attribute: RawAttribute<'_>) -> Result<(), Malformed> {
+/// Checks a recognized attribute by itself, as one between speakers of an AS.
+pub(super) fn check_alone(attribute: RawAttribute<'_>, as_width: AsWidth) -> Result<(), Malformed> {
     attribute.check_flags()?;
-    Decoder::default().store(attribute.kind, attribute.value)
+    let mut decoder = Decoder::default();
+    decoder.peering.as_width = as_width;
+    decoder.store(attribute.kind, attribute.value)
 }
 
 fn malformed_list(cause: Malformed) -> DecodeError {

@@ -2,7 +2,7 @@
 //! does not carry a fault to routers that would reset their sessions over it (RFC 7606 section 1).
 
 use super::attribute_header::{OPTIONAL, RawAttribute, TRANSITIVE, list_of};
-use super::{AttributeType as Type, decode};
+use super::{AsWidth, AttributeType as Type, decode};
 use crate::reader::{Malformed, Reader};
 
 /// Each fault withdraws the routes. Any other type passes, as nothing is known of it.
@@ -30,7 +30,9 @@ fn check_attribute_set(value: &[u8]) -> Result<(), Malformed> {
             kind if kind.carries_nlri() => return Err(Malformed::Invalid("routes in a set")),
             // It is the customer's, and following it would let a peer choose our stack's depth.
             Type::ATTR_SET => {}
-            kind if kind.category().is_some() => decode::check_alone(inner)?,
+            // The RFC wants four-octet AS numbers, but routers older than it send two.
+            kind if kind.category().is_some() => decode::check_alone(inner, AsWidth::Two)
+                .or_else(|_| decode::check_alone(inner, AsWidth::Four))?,
             _ => check(inner)?,
         }
     }
