@@ -2,7 +2,7 @@ TARGET := $(or $(CARGO_TARGET_DIR),target)
 
 .PHONY: build bench deb demo soak test lint fuzz p4 p4-tofino p4-tofino1 p4-tofino2 clean
 
-## Build the four programs into target/release.
+## Build the programs into target/release.
 build:
 	cargo build --release --locked
 

@@ -66,7 +66,7 @@ struct Arguments {
     /// Only validate the configuration, and the files that it names
     #[arg(long)]
     check: bool,
-    /// Do that, and fail too if a start would now be cold, and so interrupt forwarding
+    /// As --check, and fail too if a start would now be cold, and so interrupt forwarding
     #[arg(long)]
     check_restart: bool,
     /// Wait until the switch has no other primary, and then take over

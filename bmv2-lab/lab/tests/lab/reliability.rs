@@ -57,7 +57,7 @@ fn fails_with(old: &str, new: &str) -> (Value, String) {
 }
 
 #[test]
-fn a_restart_without_the_state_file_loses_packets() {
+fn a_restart_without_the_journal_loses_packets() {
     let (report, failures) = fails_with(KILL, "kill = { router = 'pe1', state = 'removed' }");
     assert!(failures.contains("is killed: packet"), "{failures}");
     assert!(disturbances(&report)[0]["lost"] != 0);

@@ -28,7 +28,7 @@ pub(crate) struct Node {
     pub(crate) counters_read: usize,
     /// How many updates the switch has been sent.
     pub(crate) updates: usize,
-    /// What its state file holds.
+    /// What its journal holds.
     pub(crate) memory: Memory,
     /// Its controller was killed, and only the switch is left.
     pub(crate) is_dead: bool,

@@ -37,7 +37,7 @@ pub(crate) struct Switch {
     pub(crate) driver: Driver,
     pub(crate) device: Device,
     pub(crate) now: Instant,
-    /// What a state file would hold.
+    /// What a journal would hold.
     pub(crate) memory: Memory,
     /// The device refuses more.
     pub(crate) max_groups: Option<usize>,

@@ -1,4 +1,4 @@
-//! A driver with a state file, and the proxy in front of its switch.
+//! A driver with a journal, and the proxy in front of its switch.
 
 use std::sync::{Arc, Mutex};
 

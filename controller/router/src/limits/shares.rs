@@ -79,7 +79,7 @@ impl Share {
         }
     }
 
-    /// Unless it is configured, one VRF leaves the others a fifth.
+    /// Unless it is configured, one VRF leaves the others at least a fifth.
     fn limit(self, given: &VrfLimits, capacity: usize) -> usize {
         let most = capacity * 4 / 5;
         let (given, usual) = match self {

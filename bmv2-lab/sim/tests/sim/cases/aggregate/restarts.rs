@@ -218,7 +218,7 @@ fn a_label_that_was_another_vrfs_is_not_taken_by_a_restart() {
 
 /// The file has a note of every topic of the router and the driver. It must never be changed.
 #[test]
-fn a_state_file_of_format_1_opens_whole() {
+fn a_journal_of_format_1_opens_whole() {
     let file = include_str!("state-1.txt");
     let config = Star::new(MDT, &[&[1]]).text(1);
     let config = mvpn_config::Config::parse("pe1", config.as_bytes()).unwrap();
