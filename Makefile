@@ -14,7 +14,7 @@ demo: build
 soak: build
 	$(TARGET)/release/mvpn-lab soak $(SOAK)
 
-## Measure the routers beside their baselines, in about half an hour. Keep the machine quiet.
+## Measure the routers beside their baselines, in about 35 minutes. Keep the machine quiet.
 bench: build
 	bmv2-lab/bench/run.sh $(TARGET)/release $(TARGET)/bench
 
